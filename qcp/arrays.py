@@ -1,0 +1,37 @@
+"""Names for array types, and the few matrix helpers that every layer needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def dagger(matrices: Array) -> Array:
+    """The conjugate transpose of a matrix, or of each matrix in a stack."""
+    return np.conj(np.swapaxes(matrices, -1, -2))
+
+
+def nearest_isometry(matrix: Array) -> Array:
+    """The polar factor: the matrix with orthonormal columns that is closest to `matrix`."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return left @ right
+
+
+def complete_to_unitary(isometry: Array) -> Array:
+    """A unitary whose first columns are `isometry`."""
+    basis, _ = np.linalg.qr(isometry, mode="complete")
+    return np.hstack([isometry, basis[:, isometry.shape[1] :]])
+
+
+def qubits_for(dimension: int) -> int:
+    """The fewest qubits that hold `dimension` levels."""
+    return (int(dimension) - 1).bit_length()
+
+
+def pad(matrix: Array, rows: int, columns: int) -> Array:
+    """A matrix, or each matrix in a stack, filled up with zeros below and to the right."""
+    padded = np.zeros((*matrix.shape[:-2], rows, columns), dtype=complex)
+    padded[..., : matrix.shape[-2], : matrix.shape[-1]] = matrix
+    return padded

@@ -1,0 +1,1 @@
+"""What qcp reads from and writes to disk."""

@@ -1,0 +1,1 @@
+"""Channels, priors and problems. All input is validated here."""

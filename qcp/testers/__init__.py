@@ -1,0 +1,1 @@
+"""Testers: one file a kind, and the synthesis and evaluation that they share."""

@@ -1,0 +1,1 @@
+"""Limits on the success probability: arrays in, numbers out."""
