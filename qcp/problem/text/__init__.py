@@ -1,0 +1,1 @@
+"""Parsers for what people type: arithmetic, channel expressions and matrices."""
