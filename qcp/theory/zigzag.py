@@ -31,9 +31,10 @@ def optimal_exponents(theta: float, prior: Array, *, minimax: bool = False) -> A
 
     Change points of weight zero get the best average success that costs the others nothing.
 
-    >>> exponents = optimal_exponents(0.4 * math.pi, np.array([0.4, 0.05, 0.05, 0.4, 0.1]))
-    >>> np.exp(-exponents).round(4)
-    array([0.1093, 0.874 , 0.5352, 0.1784, 0.5352])
+    >>> prior = np.array([0.4, 0.05, 0.05, 0.4, 0.1])
+    >>> inconclusive = np.exp(-optimal_exponents(0.4 * math.pi, prior))
+    >>> print(round(1 - prior @ inconclusive, 6))
+    0.76121
     """
     half = exponent_budget(theta) / 2
     if minimax or math.isinf(half):

@@ -1,0 +1,19 @@
+"""Numbers and users' labels, as they are shown to a person."""
+
+
+def number(value: float, decimals: int = 6) -> str:
+    """Fixed decimals, or an exponent where those would hide a small value."""
+    return (
+        f"{value:.3e}"
+        if 1e-15 < abs(value) < 10 ** (2 - decimals) / 10
+        else f"{value:.{decimals}f}"
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """One line, with control characters spelled out so that a terminal does not act on them."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in " ".join(text.split()))
