@@ -7,24 +7,59 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from qcp.errors import InputError, NumericalError, QcpWarning
+    from qcp.experiment.compile import CompiledTester, compile
+    from qcp.experiment.design import design
+    from qcp.experiment.report import Outcome, Report
+    from qcp.experiment.run import run
     from qcp.problem.channel import Channel
     from qcp.problem.problem import Problem
+    from qcp.testers.evaluate import Rates
+    from qcp.testers.gram import GramTester
+    from qcp.testers.naimark import Dilation, naimark
+    from qcp.testers.tester import Tester
+    from qcp.theory.bounds import Bounds, bounds
 
 # Names load on first use, so that `qcp --help` does not wait for Qiskit.
 _HOMES = {
+    "Bounds": "theory.bounds",
     "Channel": "problem.channel",
+    "CompiledTester": "experiment.compile",
+    "Dilation": "testers.naimark",
+    "GramTester": "testers.gram",
     "InputError": "errors",
     "NumericalError": "errors",
+    "Outcome": "experiment.report",
     "Problem": "problem.problem",
     "QcpWarning": "errors",
+    "Rates": "testers.evaluate",
+    "Report": "experiment.report",
+    "Tester": "testers.tester",
+    "bounds": "theory.bounds",
+    "compile": "experiment.compile",
+    "design": "experiment.design",
+    "naimark": "testers.naimark",
+    "run": "experiment.run",
 }
 
 __all__ = [
+    "Bounds",
     "Channel",
+    "CompiledTester",
+    "Dilation",
+    "GramTester",
     "InputError",
     "NumericalError",
+    "Outcome",
     "Problem",
     "QcpWarning",
+    "Rates",
+    "Report",
+    "Tester",
+    "bounds",
+    "compile",
+    "design",
+    "naimark",
+    "run",
 ]
 
 

@@ -1,0 +1,106 @@
+"""The choice of physical qubits, from a device's calibration."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit.transpiler import Target
+from scipy.sparse.csgraph import shortest_path
+
+from qcp.arrays import Array
+from qcp.errors import InputError
+
+# What a two-qubit gate costs at least, so that distance counts on a device without calibration.
+MIN_GATE_COST = 1e-6
+# Calibrations report a dead gate as error 1. Its cost is large, but finite, so that it is the last
+# resort and no more.
+MAX_ERROR = 1 - 1e-9
+# A gate between qubits that are not neighbours costs this much more: about one failed gate. So a
+# layout that needs no swaps wins over any that does, unless a gate in it is dead.
+SWAP_PENALTY = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """What a circuit asks of each of its qubits.
+
+    Attributes:
+        pairs: A symmetric matrix of the number of gates on each pair.
+        singles: The number of one-qubit gates.
+        reads: The number of measurements and resets.
+        waits: The number of other qubits' measurements that the qubit has to stay coherent for.
+    """
+
+    pairs: Array
+    singles: Array
+    reads: Array
+    waits: Array
+
+
+def best_layout(target: Target, work: Workload, fixed: Sequence[int] = ()) -> tuple[int, ...]:
+    """Connected physical qubits with a low total error. The first are those in `fixed`.
+
+    It grows a layout greedily from every start, which for two qubits is an exhaustive search.
+    """
+    linked, pair_cost = _pair_costs(target)
+    own_cost = _own_costs(target, work)
+    starts = [list(fixed)] if fixed else [[qubit] for qubit in range(target.num_qubits)]
+    cost, layout = min(_grown(start, work.pairs, own_cost, linked, pair_cost) for start in starts)
+    inner = linked[np.ix_(layout, layout)]
+    if math.isinf(cost) or np.isinf(shortest_path(inner)).any():
+        raise InputError(
+            f"qubits: the tester needs {len(own_cost)} qubits that are connected among themselves, "
+            + (f"and {list(fixed)} do not give that" if fixed else "and the device has none")
+        )
+    return layout
+
+
+def _grown(
+    start: list[int], pairs: Array, own_cost: Array, linked: Array, pair_cost: Array
+) -> tuple[float, tuple[int, ...]]:
+    layout, total = np.full(len(pairs), -1), 0.0
+    for count in range(len(pairs)):
+        placed = layout >= 0
+        given = count < len(start)
+        qubit = count if given else int(np.argmax(np.where(placed, -1, pairs[placed].sum(axis=0))))
+        costs = own_cost[qubit] + pairs[qubit, placed] @ pair_cost[layout[placed]]
+        if not given:
+            costs[~linked[layout[placed]].any(axis=0)] = math.inf
+            costs[layout[placed]] = math.inf
+        layout[qubit] = start[count] if given else np.argmin(costs)
+        total += costs[layout[qubit]]
+    return total, tuple(layout.tolist())
+
+
+def _pair_costs(target: Target) -> tuple[Array, Array]:
+    """Which qubits are neighbours, and the cost of one gate between any two."""
+    direct = np.full((target.num_qubits,) * 2, math.inf)
+    for entries in target.values():
+        for where, entry in entries.items():
+            if where is not None and len(where) == 2:
+                cost = min(direct[where], _cost(entry and entry.error) + MIN_GATE_COST)
+                direct[where] = direct[where[::-1]] = cost
+    linked = np.isfinite(direct)
+    far = 3 * shortest_path(np.where(linked, direct, 0)) + SWAP_PENALTY
+    return linked, np.where(linked, direct, np.minimum(far, 1e9))
+
+
+def _own_costs(target: Target, work: Workload) -> Array:
+    """The cost of putting each logical qubit on each physical one."""
+
+    def entry(name: str, qubit: int, field: str) -> float | None:
+        return getattr(target.get(name, {}).get((qubit,)), field, None)
+
+    qubits = range(target.num_qubits)
+    known = target.qubit_properties or [None] * len(qubits)
+    gate = [_cost(entry("sx", qubit, "error")) for qubit in qubits]
+    read = [_cost(entry("measure", qubit, "error")) for qubit in qubits]
+    # Dephasing for a time τ flips the phase with a chance of about τ / 2 T2.
+    t2 = [getattr(properties, "t2", None) or math.inf for properties in known]
+    wait = [(entry("measure", qubit, "duration") or 0) / (2 * t2[qubit]) for qubit in qubits]
+    return np.column_stack([2 * work.singles, work.reads, work.waits]) @ [gate, read, wait]
+
+
+def _cost(error: float | None) -> float:
+    return -math.log1p(-min(error or 0, MAX_ERROR))

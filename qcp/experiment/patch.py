@@ -1,0 +1,74 @@
+"""The few qubits of a device that an experiment uses, as a small device of their own.
+
+Compiling for a whole device, or simulating its noise, costs seconds a call.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import rustworkx
+from qiskit.circuit import IfElseOp
+from qiskit.providers import BackendV2, Options
+from qiskit.transpiler import Target
+
+
+def patch_target(target: Target, qubits: Sequence[int]) -> Target:
+    """The part of `target` on `qubits`, which are renumbered 0, 1, … in that order."""
+    number = {qubit: index for index, qubit in enumerate(qubits)}
+    known = target.qubit_properties
+    properties = [known[qubit] for qubit in qubits] if known else None
+    patch = Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=properties)
+    for name, entries in target.items():
+        operation = target.operation_from_name(name)
+        if isinstance(operation, type):
+            patch.add_instruction(operation, name=name)
+        elif operation.num_qubits <= len(qubits):
+            kept = {
+                where and tuple(number[qubit] for qubit in where): entry
+                for where, entry in entries.items()
+                if where is None or all(qubit in number for qubit in where)
+            }
+            if kept:
+                patch.add_instruction(operation, kept, name=name)
+    return patch
+
+
+def free_target(gates: Sequence[str], qubits: int) -> Target:
+    """A fully connected, error-free device with these gates."""
+    target = Target.from_configuration([*gates, "measure", "reset"], num_qubits=qubits)
+    target.add_instruction(IfElseOp, name="if_else")
+    return target
+
+
+def coupling_graph(target: Target) -> "rustworkx.PyGraph[Any, Any] | None":
+    """Which qubits share a gate, in either direction, or None if all do."""
+    coupling = target.build_coupling_map()
+    return None if coupling is None else coupling.graph.to_undirected(multigraph=False)
+
+
+def has_errors(target: Target) -> bool:
+    entries = (entry for gate in target.values() for entry in gate.values() if entry)
+    return bool(target.qubit_properties) or any(entry.error for entry in entries)
+
+
+class PatchBackend(BackendV2):
+    """A patch in the form that `NoiseModel.from_backend` reads."""
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(name="patch")
+        self._patch = target
+
+    @property
+    def target(self) -> Target:
+        return self._patch
+
+    @property
+    def max_circuits(self) -> None:
+        return None
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        return Options()
+
+    def run(self, run_input: object, **options: object) -> NoReturn:
+        raise NotImplementedError("a patch only describes qubits")

@@ -1,0 +1,127 @@
+"""Everything that is known about an experiment before its first shot."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcp.arrays import Array
+from qcp.errors import InputError, NumericalError
+from qcp.experiment.calibrate import record_model
+from qcp.experiment.compile import CompiledTester
+from qcp.experiment.likelihood import RecordModel
+from qcp.problem.numbers import whole_number
+from qcp.problem.problem import Problem
+from qcp.testers.decoding import Decoding
+from qcp.testers.evaluate import Rates
+from qcp.testers.tester import MAX_CONFUSION_ENTRIES
+from qcp.theory.bounds import Bounds, bounds
+
+# Up to this many change points all are run. Past it, a spread of SPREAD is.
+ALL_CHANGE_POINTS = 32
+SPREAD = 16
+# The accuracy of the least accurate tester, which comes from a solver.
+OPTIMUM_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What is needed to judge counts, with no tester and no device at hand.
+
+    Attributes:
+        before, after, prior: Labels of the problem's channels and prior.
+        actual_before, actual_after: Labels of other channels that the slots hold, if they do.
+        layout: The physical qubits, if the backend has any.
+        weights: The prior at each of `change_points`.
+        predicted: Rows of (success, wrong, inconclusive) for each of `change_points`, on an ideal
+            device with the channels of the design.
+        predicted_actual: The same with the actual channels, if they differ.
+        overall: The predicted success over all change points, which `bounds` limit.
+        model: What the calibrated decoder needs, if it was asked for.
+    """
+
+    before: str
+    after: str
+    steps: int
+    prior: str
+    actual_before: str | None
+    actual_after: str | None
+    tester: str
+    criterion: str
+    qubits: int
+    two_qubit_gates: int
+    backend: str
+    noisy: bool
+    layout: tuple[int, ...] | None
+    change_points: tuple[int, ...]
+    weights: Array
+    predicted: Array
+    predicted_actual: Array | None
+    overall: float
+    bounds: Bounds
+    decoding: Decoding
+    model: RecordModel | None
+
+
+def make_plan(compiled: CompiledTester, points: tuple[int, ...], *, calibrated: bool) -> Plan:
+    tester, problem = compiled.tester, compiled.tester.problem
+    model = record_model(compiled) if calibrated else None
+    rates, limits = tester.rates(), bounds(problem, tester.criterion, tester.kind == "sdp")
+    overall = float(rates.success.min() if problem.minimax else problem.prior @ rates.success)
+    ceiling = limits.upper if limits.optimum is None else limits.optimum
+    if overall > ceiling + OPTIMUM_TOLERANCE:
+        raise NumericalError(
+            f"the tester's predicted success {overall:.7f} exceeds the limit {ceiling:.7f}"
+        )
+    before, after = compiled.actual
+    swapped = before is not problem.before or after is not problem.after
+    return Plan(
+        before=problem.before.label,
+        after=problem.after.label,
+        steps=problem.steps,
+        prior=problem.prior_label,
+        actual_before=None if before is problem.before else before.label,
+        actual_after=None if after is problem.after else after.label,
+        tester=tester.kind,
+        criterion=tester.criterion,
+        qubits=len(compiled.qubits),
+        two_qubit_gates=compiled.two_qubit_gates,
+        backend=compiled.device.name,
+        noisy=compiled.device.noisy,
+        layout=None if compiled.device.backend is None else compiled.qubits,
+        change_points=points,
+        weights=problem.prior[list(points)],
+        predicted=_rows(rates, points),
+        predicted_actual=_rows(tester.rates(before=before, after=after), points)
+        if swapped
+        else None,
+        overall=overall,
+        bounds=limits,
+        decoding=tester.decoding,
+        model=model,
+    )
+
+
+def chosen_change_points(problem: Problem, given: Iterable[int] | None) -> tuple[int, ...]:
+    """The user's change points in rising order, or all of them, or for large N a spread."""
+    steps = problem.steps
+    if given is None:
+        points = set(range(steps + 1)) if steps < ALL_CHANGE_POINTS else _spread(problem)
+    elif isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"change points: expected a list of whole numbers, got {given!r:.60}")
+    else:
+        points = {whole_number(point, "change point", 0, steps) for point in given}
+    if not 0 < len(points) <= (most := MAX_CONFUSION_ENTRIES // (steps + 2)):
+        raise InputError(f"change points: expected between 1 and {most:,}, got {len(points):,}")
+    return tuple(sorted(points))
+
+
+def _spread(problem: Problem) -> set[int]:
+    """Both ends, the likeliest point, and evenly spaced ones that are odd and even in turn."""
+    steps, inner = problem.steps, np.arange(1, SPREAD - 3)
+    spaced = inner * steps // (SPREAD - 3) // 2 * 2 + inner % 2
+    return {0, 1, steps - 1, steps, int(np.argmax(problem.prior)), *spaced.tolist()}
+
+
+def _rows(rates: Rates, points: tuple[int, ...]) -> Array:
+    return np.column_stack([rates.success, rates.wrong, rates.inconclusive])[list(points)]

@@ -1,0 +1,134 @@
+"""A report in words and a table: for a terminal, as plain text, and for a notebook."""
+
+import html
+import io
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console, Group
+from rich.table import Table
+from rich.text import Text
+
+from qcp.experiment.plan import OPTIMUM_TOLERANCE
+from qcp.experiment.statistics import FAMILY_WISE_LEVEL, INTERVAL_LEVEL
+from qcp.text import counted, number, printable
+
+if TYPE_CHECKING:
+    from qcp.experiment.report import Outcome, Report
+
+
+def for_terminal(report: "Report") -> Group:
+    header, *rows = _table(report)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for title in header:
+        table.add_column(title, justify="right")
+    for row in rows:
+        table.add_row(*row)
+    colour = {True: "green", False: "red", None: "yellow"}[report.consistent]
+    # Text objects are never read as markup.
+    head, tail = (map(Text, map(printable, part)) for part in (_head(report), _tail(report)))
+    return Group(*head, table, *tail, Text(_verdict(report), style=f"bold {colour}"))
+
+
+def as_text(report: "Report") -> str:
+    page = io.StringIO()
+    Console(file=page, width=100, color_system=None, force_jupyter=False).print(report)
+    return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+
+
+def as_html(report: "Report") -> str:
+    def paragraph(lines: list[str]) -> str:
+        return f"<p>{'<br>'.join(map(html.escape, lines))}</p>"
+
+    def row(cells: list[str], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    header, *rows = _table(report)
+    body = "".join(row(cells, "td") for cells in rows)
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore">{paragraph(_head(report))}'
+        f"<table><thead>{row(header, 'th')}</thead><tbody>{body}</tbody></table>"
+        f"{paragraph(_tail(report))}<p><b>{html.escape(_verdict(report))}</b></p></div>"
+    )
+
+
+def _head(report: "Report") -> list[str]:
+    plan, fewest, most = report.plan, report.shots.min(), report.shots.max()
+    shots = counted(most, "shot") if fewest == most else f"{fewest:,} to {most:,} shots"
+    where = f", qubits {', '.join(map(str, plan.layout))}" if plan.layout else ""
+    seed = "" if report.seed is None else f", seed {report.seed}"
+    lines = [
+        f"{plan.before} → {plan.after}, {counted(plan.steps, 'step')}, prior: {plan.prior}",
+        f"{plan.tester} tester on {plan.backend}{where}: {shots} a change point{seed}",
+    ]
+    for name, label in (("before", plan.actual_before), ("after", plan.actual_after)):
+        if label is not None:
+            lines.append(f"The device really applies {label} as {name}; the tester is not told.")
+    if len(report.change_points) <= plan.steps:
+        lines.append(
+            f"Only the {len(report.change_points)} change points below were run, of "
+            f"{plan.steps + 1:,}, and the averages are over those."
+        )
+    return lines
+
+
+def _table(report: "Report") -> list[list[str]]:
+    header = ["change point", "predicted", "observed", f"{INTERVAL_LEVEL:.0%} interval"]
+    rows = [[*header, "inconclusive", "wrong"]]
+    columns = (report.plan.predicted[:, 0], report.tallies, report.intervals)
+    for point, chance, tally, (low, high) in zip(report.change_points, *columns, strict=True):
+        name = f"{point} (none)" if point == report.plan.steps else str(point)
+        success = [number(chance, 4), number(tally[0] / tally.sum(), 4)]
+        rows.append([name, *success, f"{low:.4f} – {high:.4f}", f"{tally[2]:,}", f"{tally[1]:,}"])
+    return rows
+
+
+def _tail(report: "Report") -> list[str]:
+    plan, limits = report.plan, report.bounds
+    lines = [
+        f"Average success: observed {number(report.observed.success, 4)} "
+        f"± {number(report.standard_error, 4)}, predicted {number(report.predicted.success)}"
+    ]
+    if limits.optimum is None:
+        limit = f"Optimum: between {number(limits.lower)} and {number(limits.upper)}"
+    else:
+        limit = f"Optimum: {number(limits.optimum)}"
+    reached = limits.optimum is not None and plan.overall > limits.optimum - OPTIMUM_TOLERANCE
+    scope = "" if len(report.change_points) > plan.steps else " over all change points"
+    scope = " at its worst change point" if plan.prior == "minimax" else scope
+    lines.append(
+        f"{limit}, which this tester attains{scope}"
+        if reached
+        else f"{limit}; this tester has {number(plan.overall)}{scope}"
+    )
+    if plan.predicted_actual is not None:
+        lines.append(
+            f"Exact, with the actual channels: {_rates(report.average(plan.predicted_actual))}"
+        )
+    if report.confidence is not None:
+        lines.append(f"Plain decoder: {_rates(report.plain)}")
+        lines.append(
+            f"Calibrated decoder, confidence {report.confidence:g}: {_rates(report.observed)}"
+        )
+    size = f"{counted(plan.qubits, 'qubit')}, {counted(plan.two_qubit_gates, 'two-qubit gate')}"
+    return [*lines, f"Circuit: {size} outside the slots", *limits.notes]
+
+
+def _verdict(report: "Report") -> str:
+    if report.consistent is None:
+        loss = report.observed.success - report.predicted.success
+        return (
+            f"Noisy backend, so no verdict. Against the ideal device, success is {loss:+.4f} "
+            f"and wrong is {report.observed.wrong - report.predicted.wrong:+.4f}."
+        )
+    if report.forbidden_answers:
+        wrong = counted(report.forbidden_answers, "wrong answer")
+        return f"Verdict: NOT consistent with the prediction: {wrong}, where there should be none."
+    return (
+        f"Verdict: {'' if report.consistent else 'NOT '}consistent with the prediction "
+        f"(exact binomial tests, p = {report.p_value:.2g}, family-wise level {FAMILY_WISE_LEVEL})."
+    )
+
+
+def _rates(outcome: "Outcome") -> str:
+    return ", ".join(f"{name} {value:.4f}" for name, value in vars(outcome).items())

@@ -1,0 +1,65 @@
+"""Run a tester and judge the counts."""
+
+from collections.abc import Iterable, Sequence
+
+from qcp.errors import InputError
+from qcp.experiment.compile import CompiledTester
+from qcp.experiment.device import as_device
+from qcp.experiment.plan import chosen_change_points, make_plan
+from qcp.experiment.progress import with_progress
+from qcp.experiment.report import Report, threshold
+from qcp.experiment.sample import checked_seed, checked_shots, sample
+from qcp.testers.tester import Tester
+
+
+def run(
+    tester: Tester,
+    backend: object = None,
+    shots: int = 4096,
+    seed: int | None = None,
+    *,
+    change_points: Iterable[int] | None = None,
+    actual_before: object = None,
+    actual_after: object = None,
+    qubits: Sequence[int] | None = None,
+    decoder: str = "plain",
+    confidence: float | None = None,
+    progress: bool = True,
+) -> Report:
+    """Sample the tester's circuit for each change point, and compare with the prediction.
+
+    Args:
+        tester: From `design`.
+        backend: None for ideal Aer; a name such as "fake_marrakesh" or an IBM device's; any
+            `BackendV2`; a V2 sampler; or an Aer `NoiseModel`.
+        shots: Shots for each change point.
+        seed: Makes a simulation repeatable. A sampler keeps its own seed.
+        change_points: Which to run. By default all, or a spread of about 16 past 31 steps.
+        actual_before: A channel to put in the slots instead of the one designed for.
+        actual_after: Likewise. The prediction stays that of the design.
+        qubits: Physical qubits, the device under test first. See `compile`.
+        decoder: "plain", or "calibrated" to read each record by its likelihood under the
+            backend's noise.
+        confidence: The posterior below which the calibrated decoder abstains, by default 0.9.
+        progress: Whether to show a progress bar in a terminal.
+
+    >>> import qcp
+    >>> tester = qcp.design(qcp.Problem("id", "rz(0.8*pi)", steps=3))
+    >>> report = qcp.run(tester, shots=500, seed=1)
+    >>> round(report.predicted.success, 6), report.observed.wrong, report.consistent
+    (0.690983, 0.0, True)
+    """
+    if not isinstance(tester, Tester):
+        raise InputError(f"tester: expected one from qcp.design, got a {type(tester).__name__}")
+    shots, seed = checked_shots(shots, tester.decoding.bits), checked_seed(seed)
+    confidence = threshold(decoder, confidence)
+    points = chosen_change_points(tester.problem, change_points)
+    actual = tester.actual_channels(actual_before, actual_after)
+    compiled = CompiledTester(tester, as_device(backend), qubits, actual)
+    plan = make_plan(compiled, points, calibrated=confidence is not None)
+
+    counts: Iterable[dict[str, int]] = sample(compiled, points, shots, seed)
+    if progress:
+        counts = with_progress(counts, len(points), "Sampling")
+    repeatable = compiled.device.takes_seed
+    return Report(plan, list(counts), seed=seed if repeatable else None, confidence=confidence)
