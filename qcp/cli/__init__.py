@@ -1,0 +1,71 @@
+"""The `qcp` command. Its modules import nothing heavy until a command runs, so help is instant."""
+
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, NoReturn
+
+import typer
+
+from qcp import __version__
+from qcp.errors import InputError, NumericalError, QcpWarning
+from qcp.text import printable
+
+# Each is a module here, with a function of the same name.
+COMMANDS = ("run", "bounds", "sweep", "export", "analyze", "submit", "collect")
+BAD_INPUT, NUMERICAL_FAILURE = 2, 3
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _name in COMMANDS:
+    if find_spec(f"qcp.cli.{_name}"):
+        app.command(_name)(getattr(import_module(f"qcp.cli.{_name}"), _name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"qcp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Name the moment a quantum channel changes, without ever being wrong.
+
+    Try: qcp run --before id --after "rz(0.8*pi)" --steps 7
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and turn the errors that a user can cause into one line and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", QcpWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="qcp")
+        except (InputError, OSError) as error:
+            _fail(error, BAD_INPUT)
+        except NumericalError as error:
+            _fail(error, NUMERICAL_FAILURE)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {printable(str(message))}", file=sys.stderr)
+
+
+def _fail(error: Exception, status: int) -> NoReturn:
+    print(f"error: {printable(str(error))}", file=sys.stderr)
+    raise SystemExit(status)

@@ -1,0 +1,91 @@
+"""The arguments that several commands share, each described once."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from qcp.errors import InputError
+
+ProblemFile = Annotated[
+    Path | None,
+    Argument(metavar="[PROBLEM.toml]", help="A problem file. Flags override what it says."),
+]
+Before = Annotated[
+    str | None, Option(metavar="CHANNEL", help="The channel before the change: id, cz, a file…")
+]
+After = Annotated[
+    str | None,
+    Option(metavar="CHANNEL", help='The channel after it: "rz(0.8*pi)", "amplitude_damping(0.9)"…'),
+]
+Steps = Annotated[str | None, Option(metavar="N", help="How many times the device is used.")]
+Prior = Annotated[
+    str | None,
+    Option(metavar="P", help="uniform (default), minimax, geometric(r), N+1 weights, or a file."),
+]
+Criterion = Annotated[str, Option(metavar="NAME", help="unambiguous or min-error.")]
+Kind = Annotated[
+    str, Option("--tester", metavar="KIND", help="auto, online, deferred, gram, local or sdp.")
+]
+Reads = Annotated[
+    int,
+    Option(metavar="R", help="How often the online tester reads each flag. 2 helps on hardware."),
+]
+Backend = Annotated[
+    str, Option(metavar="NAME", help="aer, a fake device such as fake_marrakesh, or an IBM device.")
+]
+Qubits = Annotated[
+    str | None,
+    Option(
+        metavar="Q,Q,…", help="Physical qubits, the device under test first. Default: the best."
+    ),
+]
+Shots = Annotated[int, Option(metavar="S", help="Shots for each change point.")]
+Seed = Annotated[int | None, Option(metavar="S", help="Makes a simulation repeatable.")]
+ChangePoints = Annotated[
+    str | None,
+    Option(
+        metavar="K,K,…", help="The change points to run. Default: all, or past N = 31 a spread."
+    ),
+]
+Decoder = Annotated[
+    str, Option(metavar="NAME", help="plain, or calibrated to the backend's noise (online tester).")
+]
+Confidence = Annotated[
+    float | None,
+    Option(metavar="C", help="The calibrated decoder abstains below this posterior. Default: 0.9."),
+]
+Solver = Annotated[
+    str | None, Option(metavar="NAME", help="A CVXPY solver to use instead of Clarabel.")
+]
+SolverOptions = Annotated[
+    list[str] | None,
+    Option("--solver-option", metavar="KEY=VALUE", help="An option for the solver. Repeatable."),
+]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a figure: .png, .pdf or .svg.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def whole_numbers(text: str | None, flag: str) -> list[int] | None:
+    if text is None:
+        return None
+    parts = re.split(r"\s*[,\s]\s*", text.strip(" []()").rstrip(","))
+    if not all(re.fullmatch(r"-?[0-9]{1,18}", part) for part in parts):
+        raise InputError(f"{flag}: expected whole numbers such as 0,3,7, got {text!r:.60}")
+    return [int(part) for part in parts]
+
+
+def solver_settings(pairs: list[str] | None) -> dict[str, Any] | None:
+    """KEY=VALUE pairs. A value is a JSON number or boolean if it reads as one, else text."""
+    settings = {}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise InputError(f"--solver-option: expected KEY=VALUE, got {pair!r:.60}")
+        try:
+            settings[key] = json.loads(value.lower())
+        except (ValueError, RecursionError):
+            settings[key] = value
+    return settings or None

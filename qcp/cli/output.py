@@ -1,0 +1,31 @@
+"""What commands print on standard output."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    from qcp.experiment.report import Report
+
+CONTRADICTED = 1
+
+
+def print_json(content: Mapping[str, object]) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def finish_with(report: "Report", as_json: bool) -> None:
+    """Print a report, and exit with status 1 if its counts contradict the prediction."""
+    if as_json:
+        print_json(report.to_dict())
+    else:
+        from rich.console import Console
+
+        console = Console()
+        # In a pipe or a file, a sentence stays on one line.
+        console.width = console.width if console.is_terminal else 1000
+        console.print(report)
+    if report.consistent is False:
+        raise typer.Exit(CONTRADICTED)

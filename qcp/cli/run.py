@@ -1,0 +1,75 @@
+"""`qcp run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import qcp
+from qcp.cli import options
+from qcp.cli.output import finish_with
+
+ActualBefore = Annotated[
+    str | None, Option(metavar="CHANNEL", help="Run against this channel in place of --before.")
+]
+ActualAfter = Annotated[
+    str | None, Option(metavar="CHANNEL", help="Run against this channel in place of --after.")
+]
+Output = Annotated[
+    Path | None, Option(metavar="RUN.json", help="Save the problem, raw counts and report.")
+]
+
+
+def run(
+    file: options.ProblemFile = None,
+    before: options.Before = None,
+    after: options.After = None,
+    steps: options.Steps = None,
+    prior: options.Prior = None,
+    kind: options.Kind = "auto",
+    criterion: options.Criterion = "unambiguous",
+    reads: options.Reads = 1,
+    backend: options.Backend = "aer",
+    qubits: options.Qubits = None,
+    shots: options.Shots = 4096,
+    seed: options.Seed = None,
+    change_points: options.ChangePoints = None,
+    actual_before: ActualBefore = None,
+    actual_after: ActualAfter = None,
+    decoder: options.Decoder = "plain",
+    confidence: options.Confidence = None,
+    solver: options.Solver = None,
+    solver_options: options.SolverOptions = None,
+    as_json: options.Json = False,
+) -> None:
+    """Build the best tester, run it, and check it against the bound."""
+    from qcp.experiment.device import as_device
+    from qcp.files.problem_file import read_problem
+
+    problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
+    points = options.whole_numbers(change_points, "--change-points")
+    layout = options.whole_numbers(qubits, "--qubits")
+    settings = options.solver_settings(solver_options)
+    device = as_device(backend)
+    tester = qcp.design(
+        problem,
+        kind,
+        criterion=criterion,
+        backend=device,
+        reads=reads,
+        solver=solver,
+        solver_options=settings,
+    )
+    report = qcp.run(
+        tester,
+        device,
+        shots,
+        seed,
+        change_points=points,
+        actual_before=actual_before,
+        actual_after=actual_after,
+        qubits=layout,
+        decoder=decoder,
+        confidence=confidence,
+    )
+    finish_with(report, as_json)

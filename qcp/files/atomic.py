@@ -1,0 +1,35 @@
+"""Writing files so that a reader, or an interruption, never finds half of one."""
+
+import os
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+
+from qcp.errors import InputError
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Write beside `path`, flush to disk, and rename into place."""
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".qcp-{secrets.token_hex(6)}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def check_output(path: Path, what: str, is_replaceable: Callable[[Path], bool]) -> None:
+    """Refuse, before any work, a path that cannot be written or that holds something else."""
+    if path.exists() and not (path.is_file() and is_replaceable(path)):
+        raise InputError(
+            f"{path} exists and is not {what} that qcp may replace; choose another name, "
+            "or remove it first"
+        )
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path} cannot be written: {folder} is not a folder that is open to you")
