@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from qcp.testers.naimark import Dilation, naimark
     from qcp.testers.tester import Tester
     from qcp.theory.bounds import Bounds, bounds
+    from qcp.theory.overlap import Overlap, overlap
 
 # Names load on first use, so that `qcp --help` does not wait for Qiskit.
 _HOMES = {
@@ -29,6 +30,7 @@ _HOMES = {
     "InputError": "errors",
     "NumericalError": "errors",
     "Outcome": "experiment.report",
+    "Overlap": "theory.overlap",
     "Problem": "problem.problem",
     "QcpWarning": "errors",
     "Rates": "testers.evaluate",
@@ -38,6 +40,7 @@ _HOMES = {
     "compile": "experiment.compile",
     "design": "experiment.design",
     "naimark": "testers.naimark",
+    "overlap": "theory.overlap",
     "run": "experiment.run",
 }
 
@@ -50,6 +53,7 @@ __all__ = [
     "InputError",
     "NumericalError",
     "Outcome",
+    "Overlap",
     "Problem",
     "QcpWarning",
     "Rates",
@@ -59,6 +63,7 @@ __all__ = [
     "compile",
     "design",
     "naimark",
+    "overlap",
     "run",
 ]
 

@@ -25,6 +25,11 @@ def complete_to_unitary(isometry: Array) -> Array:
     return np.hstack([isometry, basis[:, isometry.shape[1] :]])
 
 
+def phase_free_distance(first: Array, second: Array) -> float:
+    """The largest difference between entries, once the global phases are aligned."""
+    return float(np.abs(first * np.exp(1j * np.angle(np.vdot(first, second))) - second).max())
+
+
 def qubits_for(dimension: int) -> int:
     """The fewest qubits that hold `dimension` levels."""
     return (int(dimension) - 1).bit_length()

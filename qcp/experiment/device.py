@@ -35,6 +35,7 @@ class Device:
         noise: An explicit noise model. Without one, a backend's calibration stands in.
         simulator: The user's own Aer simulator, whose options are to be kept.
         runner: The sampler or backend to send circuits to, or None to run them on Aer here.
+        takes_kraus: Whether a slot may hold Aer's Kraus and matrix instructions.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Device:
     noise: NoiseModel | None = None
     simulator: AerSimulator | None = None
     runner: BaseSamplerV2 | BackendV2 | None = None
+    takes_kraus: bool = False
 
     @property
     def abilities(self) -> Abilities:
@@ -54,10 +56,6 @@ class Device:
             features = offered_by(self.backend).features | {MID_CIRCUIT}
             return Abilities(self.backend.num_qubits, features)
         return offered_by(self.backend)
-
-    @property
-    def takes_kraus(self) -> bool:
-        return self.backend is None and (self.runner is None or isinstance(self.runner, AerSampler))
 
     @property
     def takes_seed(self) -> bool:
@@ -84,6 +82,10 @@ class Device:
         return None if self.noise is None else free_target(noise_basis(self.noise), qubits)
 
 
+# No device in particular: what an export is for when no backend is named.
+PORTABLE = Device("any backend")
+
+
 def as_device(backend: object) -> Device:
     """Accept None, a name, a `BackendV2`, a V2 sampler or an Aer noise model."""
     if isinstance(backend, Device):
@@ -91,7 +93,7 @@ def as_device(backend: object) -> Device:
     if backend is None or isinstance(backend, str):
         name = "aer" if backend is None else backend.strip().lower()
         if name in ("aer", "aer_simulator"):
-            return Device("aer")
+            return Device("aer", takes_kraus=True)
         return _from_backend(fake_backend(name) if name.startswith("fake") else real_backend(name))
     if isinstance(backend, NoiseModel):
         return _from_aer(AerSimulator(), backend)
@@ -110,7 +112,7 @@ def _from_aer(simulator: AerSimulator, noise: NoiseModel | None) -> Device:
     if simulator.coupling_map is not None:
         return Device(simulator.name, noise is not None, simulator, noise, simulator)
     name = "aer" if noise is None else "aer with a noise model"
-    return Device(name, noise is not None, None, noise, simulator)
+    return Device(name, noise is not None, None, noise, simulator, takes_kraus=True)
 
 
 def _from_backend(backend: BackendV2) -> Device:
@@ -134,4 +136,4 @@ def _from_sampler(sampler: Any) -> Device:
         behind = _from_backend(sampler.backend())
     else:
         behind = Device(type(sampler).__name__, not isinstance(sampler, StatevectorSampler))
-    return Device(behind.name, behind.noisy, behind.backend, behind.noise, runner=sampler)
+    return replace(behind, runner=sampler)

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 
@@ -12,9 +13,9 @@ from qcp.experiment.translate import native_use
 from qcp.problem.channel import Channel
 from qcp.testers.slots import (
     plain_circuit,
+    plain_slot,
     slot_circuit,
     slot_kraus,
-    stinespring_circuit,
 )
 from qcp.testers.tester import Tester
 
@@ -43,47 +44,37 @@ class Filler:
         self, content: Channel | QuantumCircuit, patch: Target | None, turn: int
     ) -> QuantumCircuit:
         if isinstance(content, QuantumCircuit):
-            return self._native(content, patch, turn)
+            return self._native(plain_circuit(content), patch, turn)
         if (content, turn) not in self._known:
-            self._known[content, turn] = self._native(self._circuit(content, patch), patch, turn)
+            # Gates are translated to meet a noise model, but a Kraus instruction is what it is.
+            if self._device.takes_kraus and (patch is None or len(content.kraus) > 1):
+                made = self._widened(_for_aer(content), turn)
+            else:
+                made = self._native(self._plain(content), patch, turn)
+            self._known[content, turn] = made
         return self._known[content, turn]
 
     def sample_uses(self) -> list[list[tuple[int, ...]]]:
         """For each channel, the qubits of each gate, for the choice of a layout."""
-        circuits = [self._widened(plain_circuit(self._plain(c)), 0) for c in self._channels]
+        circuits = [self._widened(self._plain(channel), 0) for channel in self._channels]
         return [
             [tuple(circuit.find_bit(q).index for q in part.qubits) for part in circuit.data]
             for circuit in circuits
         ]
 
-    def _circuit(self, channel: Channel, patch: Target | None) -> QuantumCircuit:
-        if not self._device.takes_kraus or (patch is not None and len(channel.kraus) == 1):
-            return self._plain(channel)
-        circuit = slot_circuit(channel)
-        if len(channel.kraus) > 1 or set(circuit.count_ops()) <= _aer_gates():
-            return circuit
-        circuit = circuit.copy_empty_like()
-        circuit.unitary(slot_kraus(channel)[0], circuit.qubits)
-        return circuit
-
     def _plain(self, channel: Channel) -> QuantumCircuit:
-        if channel.circuit is not None:
-            return channel.circuit
-        circuit = stinespring_circuit(channel)
+        circuit = plain_slot(channel)
         if self._turns == 1 and self._tester.problem.steps > 1:
             for qubit in circuit.qubits[self._tester.skeleton.slot_qubits :]:
                 circuit.reset(qubit)
         return circuit
 
-    def _native(self, circuit: QuantumCircuit, patch: Target | None, turn: int) -> QuantumCircuit:
+    def _native(self, plain: QuantumCircuit, patch: Target | None, turn: int) -> QuantumCircuit:
+        wide = self._widened(plain, turn)
         if patch is None:
-            return self._widened(circuit, turn)
-        plain = self._widened(plain_circuit(circuit), turn)
-        opaque = any(
-            not (part.is_standard_gate() or part.is_directive() or part.name in patch)
-            for part in plain.data
-        )
-        return plain if opaque else native_use(plain, patch)
+            return wide
+        known = (p.is_standard_gate() or p.is_directive() or p.name in patch for p in wide.data)
+        return native_use(wide, patch) if all(known) else wide
 
     def _widened(self, circuit: QuantumCircuit, turn: int) -> QuantumCircuit:
         slot, own = self._tester.skeleton.slot_qubits, self._tester.qubits
@@ -92,9 +83,17 @@ class Filler:
         return wide.compose(circuit, [*range(slot), *shares.tolist()])
 
 
+def _for_aer(channel: Channel) -> QuantumCircuit:
+    circuit = slot_circuit(channel)
+    if channel.circuit is not None and not set(circuit.count_ops()) <= _aer_gates():
+        circuit = circuit.copy_empty_like()
+        circuit.unitary(slot_kraus(channel)[0], circuit.qubits)
+    return circuit
+
+
 @cache
 def _aer_gates() -> set[str]:
     """What both of the simulation methods in use take without translation."""
     methods = [AerSimulator(method=name) for name in ("density_matrix", "matrix_product_state")]
     first, second = (set(method.configuration().basis_gates) for method in methods)
-    return first & second | {"barrier"}
+    return first & second & {*get_standard_gate_name_mapping(), "unitary"} | {"barrier"}

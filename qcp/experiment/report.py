@@ -12,6 +12,7 @@ from qcp.errors import InputError
 from qcp.experiment import render
 from qcp.experiment.plan import Plan
 from qcp.experiment.statistics import FAMILY_WISE_LEVEL, family_p_value, interval
+from qcp.problem.problem import Problem
 from qcp.testers.evaluate import split_rows
 
 if TYPE_CHECKING:
@@ -56,7 +57,9 @@ class Report:
         *,
         seed: int | None = None,
         confidence: float | None = None,
+        problem: Problem | None = None,
     ) -> None:
+        self.problem = problem
         self.plan, self.seed, self.confidence = plan, seed, confidence
         self.change_points, self.bounds = plan.change_points, plan.bounds
         self.raw_counts = dict(zip(plan.change_points, map(dict, raw_counts), strict=True))
@@ -95,7 +98,9 @@ class Report:
     def at_confidence(self, confidence: float) -> "Report":
         """The same counts, read by the calibrated decoder with another threshold."""
         counts = list(self.raw_counts.values())
-        return Report(self.plan, counts, seed=self.seed, confidence=confidence)
+        return Report(
+            self.plan, counts, seed=self.seed, confidence=confidence, problem=self.problem
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

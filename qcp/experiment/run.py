@@ -61,5 +61,5 @@ def run(
     counts: Iterable[dict[str, int]] = sample(compiled, points, shots, seed)
     if progress:
         counts = with_progress(counts, len(points), "Sampling")
-    repeatable = compiled.device.takes_seed
-    return Report(plan, list(counts), seed=seed if repeatable else None, confidence=confidence)
+    used = seed if compiled.device.takes_seed else None
+    return Report(plan, list(counts), seed=used, confidence=confidence, problem=tester.problem)

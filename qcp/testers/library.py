@@ -13,7 +13,7 @@ from qiskit.circuit.library import CXGate, Isometry
 from qiskit.exceptions import QiskitError
 from qiskit.synthesis import TwoQubitBasisDecomposer
 
-from qcp.arrays import Array
+from qcp.arrays import Array, phase_free_distance
 from qcp.testers.gates import GateList, apply_ops
 from qcp.testers.skeleton import Op
 
@@ -42,8 +42,7 @@ def library_gates(isometry: Array, qubits: Sequence[int]) -> list[Op] | None:
 
 def synthesis_error(ops: Sequence[Op], isometry: Array, qubits: Sequence[int]) -> float:
     """The largest entry by which `ops` miss `isometry`, global phase aside."""
-    made = apply_ops(ops, qubits, np.eye(*isometry.shape))
-    return float(np.abs(made * np.exp(1j * np.angle(np.vdot(made, isometry))) - isometry).max())
+    return phase_free_distance(apply_ops(ops, qubits, np.eye(*isometry.shape)), isometry)
 
 
 @cache

@@ -4,9 +4,9 @@ import numpy as np
 from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.quantum_info import Kraus, Operator
 
-from qcp.arrays import Array, complete_to_unitary, pad, qubits_for
+from qcp.arrays import Array, complete_to_unitary, pad, phase_free_distance, qubits_for
 from qcp.problem.channel import Channel
-from qcp.testers.synthesis import synthesize
+from qcp.testers.synthesis import SYNTHESIS_TOLERANCE, synthesize
 from qcp.testers.template import as_circuit
 
 # Gates whose definitions come from Qiskit's rounding synthesis.
@@ -66,8 +66,18 @@ def environment_qubits(channel: Channel) -> int:
     return qubits_for(len(channel.kraus))
 
 
-def stinespring_circuit(channel: Channel) -> QuantumCircuit:
-    """The channel in plain gates, on the slot and then on an environment that starts in |0⟩."""
+def plain_slot(channel: Channel) -> QuantumCircuit:
+    """The channel in standard gates: the user's own if they hold up, else a Stinespring circuit."""
+    if channel.circuit is not None:
+        circuit = plain_circuit(channel.circuit)
+        # A library gate's definition may come from Qiskit's rounding synthesis.
+        if phase_free_distance(Operator(circuit).data, channel.kraus[0]) < SYNTHESIS_TOLERANCE:
+            return circuit
+    return _stinespring_circuit(channel)
+
+
+def _stinespring_circuit(channel: Channel) -> QuantumCircuit:
+    """An isometry onto the slot and, above it, an environment that starts in |0⟩."""
     slot, environment = slot_qubits(channel), environment_qubits(channel)
     inputs = qubits_for(channel.input_dimension)
     columns = pad(channel.kraus, 1 << slot, channel.input_dimension)
