@@ -1,0 +1,123 @@
+"""Semidefinite programs over Hermitian matrices, assembled straight into conic form.
+
+The trade-off curve solves one small program hundreds of times, and the exact optimum has thousands
+of small blocks. A modelling layer would take longer than the solver on both.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from qcp.arrays import Array, dagger
+from qcp.theory.affine import Affine, cone_rows, hermitian_basis, widened
+from qcp.theory.solvers import ConicForm, Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a solver returned, with its errors computed afresh.
+
+    Attributes:
+        point: The unknowns after a leading 1, for `Affine.at`.
+        multipliers: The dual vector of each cone.
+        value: The objective at `point`.
+        gap: The distance between `value` and the dual objective.
+        residual: The worst violation of a primal or dual constraint.
+        status: The solver's own word.
+    """
+
+    point: Array
+    multipliers: list[Array]
+    value: float
+    gap: float
+    residual: float
+    status: str
+
+
+class Program:
+    """Maximise an affine function subject to linear matrix equations and inequalities.
+
+    Declare everything first. `maximise` may then be called with any number of objectives.
+    """
+
+    def __init__(self, real: bool) -> None:
+        self._real = real
+        self._width = 1
+        self._equations: list[sparse.csr_array] = []
+        self._cones: list[Affine] = []
+
+    def unknown(self, size: int, *, positive: bool = True) -> Affine:
+        basis = hermitian_basis(size, self._real or size == 1)
+        shifted = (basis.data, basis.indices + self._width, basis.indptr)
+        self._width += basis.shape[1]
+        matrix = Affine(size, sparse.csr_array(shifted, (size**2, self._width)))
+        if positive:
+            self.require_positive(matrix)
+        return matrix
+
+    def require_positive(self, matrix: Affine) -> int:
+        """Add matrix ⪰ 0, and return the number by which `multiplier` knows it."""
+        self._cones.append(matrix)
+        return len(self._cones) - 1
+
+    def require_zero(self, matrix: Affine) -> None:
+        basis = hermitian_basis(matrix.size, self._real or matrix.size == 1)
+        self._equations.append(sparse.csr_array(basis.conj().T @ matrix.terms))
+
+    def least(self, numbers: list[Affine]) -> Affine:
+        """An unknown below all of `numbers`: their minimum, once it is maximised."""
+        floor = self.unknown(1, positive=False)
+        for number in numbers:
+            self.require_positive(number - floor)
+        return floor
+
+    def maximise(self, objective: Affine, solver: Solver | None = None) -> Solution:
+        gain = widened(objective.terms, self._width).toarray()[0].real
+        form = self._form
+        unknowns, dual, status = (solver or Solver()).minimise(-gain[1:], form)
+        return Solution(
+            point=np.append(1.0, unknowns),
+            multipliers=form.split(dual),
+            value=float(gain[0] + gain[1:] @ unknowns),
+            gap=abs(float(form.offset @ dual - gain[1:] @ unknowns)),
+            residual=form.residual(-gain[1:], unknowns, dual),
+            status=status,
+        )
+
+    def multiplier(self, solution: Solution, cone: int) -> Array:
+        """The matrix Z with which the inequality H ⪰ 0 enters the Lagrangian, as tr(ZH)."""
+        size = self._cones[cone].size
+        rows = cone_rows(size, self._real or size == 1)
+        matrix = (solution.multipliers[cone] @ rows).reshape(size, size).T
+        return (matrix + dagger(matrix)) / 2
+
+    @cached_property
+    def _form(self) -> ConicForm:
+        cones = [cone_rows(c.size, self._real or c.size == 1) @ c.terms for c in self._cones]
+        rows = sparse.vstack([widened(r, self._width) for r in self._equations + cones]).real
+        rows = sparse.csc_array(rows, copy=True)
+        rows.eliminate_zeros()
+        return ConicForm(
+            matrix=-rows[:, 1:],
+            offset=rows[:, [0]].toarray().ravel(),
+            equations=sum(r.shape[0] for r in self._equations),
+            sides=[_side(c.size, self._real) for c in self._cones],
+        )
+
+
+def work(sizes: Iterable[int], real: bool) -> float:
+    """Roughly the seconds that Clarabel takes on one core, for inequalities of these sizes.
+
+    Each puts a dense block, as wide as its triangle is long, into every linear system. The
+    constants are a fit to timings, good to a factor of about three.
+    """
+    sides = np.array([_side(size, real) for size in sizes], dtype=float)
+    triangles = sides * (sides + 1) / 2
+    return float(np.sum(2e-4 + 8e-7 * triangles**2 + 6e-10 * triangles**3))
+
+
+def _side(size: int, real: bool) -> int:
+    return size if real or size == 1 else 2 * size

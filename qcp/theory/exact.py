@@ -1,0 +1,170 @@
+"""The exact optimum over all testers, as a semidefinite program over Gram matrices.
+
+Let φ_x be the tester's unnormalised state if the device took the path x, and G the Gram matrix of
+these. Before a use, M ⪰ 0 is the Gram matrix of the memory vectors ⟨a|φ_x⟩, for input states a. Its
+partial trace over a is G, and the next G is linear in it. A closed sector is measured:
+G ⪰ Σ_k X_k with X_k ⪰ 0, and change point k succeeds with chance Σ_x weight(x, k) X_k[x, x]. A
+tester is never wrong exactly when X_k lies on the paths that only k can take.
+"""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+from scipy import sparse
+
+from qcp.arrays import Array
+from qcp.errors import InputError, NumericalError, QcpWarning
+from qcp.problem.problem import Problem
+from qcp.theory.affine import Affine, total
+from qcp.theory.alphabet import Alphabet
+from qcp.theory.conic import Program, Solution, work
+from qcp.theory.sectors import Sector, own_paths, sectors
+from qcp.theory.solvers import Solver
+
+# Estimated seconds on one core. The largest block that passes takes about 4 GB.
+MAX_SECONDS = 300.0
+# Assembling a sector's constraints takes about this long, however small they are.
+_SECONDS_PER_SECTOR = 3e-3
+# Python's own overhead passes the solver's time long before the limit above is reached.
+_MAX_SECTORS = 10_000
+# A gap or residual up to the first passes, and one up to the second passes with a warning.
+_CLEAN, _USABLE = 1e-6, 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The solved program.
+
+    Attributes:
+        error: The larger of the duality gap and the worst violation of a constraint.
+        memories: For each open sector, M for each input block, indexed by (path, input state).
+    """
+
+    value: float
+    gap: float
+    error: float
+    sectors: list[Sector]
+    memories: dict[Sector, list[Array]]
+
+
+def solve_exactly(
+    problem: Problem, alphabet: Alphabet, unambiguous: bool, solver: Solver
+) -> Optimum:
+    check_size(alphabet, problem.steps, unambiguous)
+    program, tree = Program(alphabet.real), list(sectors(alphabet, problem.steps))
+    memories: dict[Sector, list[Affine]] = {}
+    successes: list[list[Affine]] = [[] for _ in problem.prior]
+    for sector in tree:
+        if sector.parent is None:
+            gram = Affine.constant(np.eye(1))
+        else:
+            pairs = zip(memories[sector.parent], alphabet.products, strict=True)
+            gram = total([m.mapped(_one_use(sector, m.size, products)) for m, products in pairs])
+        if sector.open:
+            memories[sector] = _memories(program, gram, alphabet)
+            continue
+        rest = [gram]
+        for k, paths in _answers(sector, unambiguous):
+            effect = program.unknown(int(paths.sum()))
+            successes[k].append(effect.trace(np.diag(sector.weights[paths, k])))
+            rest.append(effect.embedded(np.eye(sector.size)[:, paths]) * -1.0)
+        if len(rest) > 1:
+            program.require_positive(total(rest))
+
+    totals = [total(parts) for parts in successes]
+    if problem.minimax:
+        goal = program.least(totals)
+    else:
+        goal = total([part * weight for part, weight in zip(totals, problem.prior, strict=True)])
+    solution = program.maximise(goal, solver)
+    error = _checked_error(solution, solver)
+    found = {sector: [m.at(solution.point) for m in parts] for sector, parts in memories.items()}
+    return Optimum(solution.value, solution.gap, error, tree, found)
+
+
+def estimated_seconds(
+    alphabet: Alphabet, steps: int, unambiguous: bool, limit: float = MAX_SECONDS
+) -> float:
+    """How long the program takes, within a factor of about three; infinity once past `limit`."""
+    seconds = 0.0
+    for number, sector in enumerate(sectors(alphabet, steps)):
+        if not sector.open:
+            sizes = [int(paths.sum()) for _, paths in _answers(sector, unambiguous)]
+            sizes += [sector.size] if sizes else []
+        elif _has_choice(alphabet):
+            sizes = [sector.size * block.shape[1] for block in alphabet.blocks]
+        else:
+            sizes = []
+        seconds += _SECONDS_PER_SECTOR + work(sizes, alphabet.real)
+        # Sectors only grow, so one that is too large to measure ends the count early.
+        if number > _MAX_SECTORS or max(seconds, work([sector.size], alphabet.real)) > limit:
+            return np.inf
+    return seconds
+
+
+def check_size(alphabet: Alphabet, steps: int, unambiguous: bool) -> None:
+    def fits(n: int) -> bool:
+        return estimated_seconds(alphabet, n, unambiguous) <= MAX_SECONDS
+
+    if fits(steps):
+        return
+    too_many = next(2**power for power in count() if not fits(2**power))
+    most = too_many // 2
+    while too_many - most > 1:
+        middle = (most + too_many) // 2
+        most, too_many = (middle, too_many) if fits(middle) else (most, middle)
+    reach = f"up to steps = {most}" if most else "for no number of steps"
+    raise InputError(
+        f"steps: the exact optimum is out of reach at {steps:,}, and works {reach} for these"
+        " channels; the lower and upper bounds, and the local tester, need no exact solution"
+    )
+
+
+def _has_choice(alphabet: Alphabet) -> bool:
+    """False for sources, and wherever symmetry leaves a single input."""
+    return sum(block.shape[1] for block in alphabet.blocks) > 1
+
+
+def _answers(sector: Sector, unambiguous: bool) -> Iterator[tuple[int, Array]]:
+    """The change points that a closed sector can name, each with a mask of the paths it may use."""
+    for k in np.flatnonzero(sector.weights.any(axis=0)).tolist():
+        paths = own_paths(sector.weights, k) if unambiguous else np.ones(sector.size, dtype=bool)
+        if paths.any():
+            yield k, paths
+
+
+def _memories(program: Program, gram: Affine, alphabet: Alphabet) -> list[Affine]:
+    if not _has_choice(alphabet):
+        return [gram]
+    memories, traces = [], []
+    for block in alphabet.blocks:
+        memories.append(program.unknown(gram.size * block.shape[1]))
+        for state in np.eye(block.shape[1]):
+            traces.append(memories[-1].embedded(np.kron(np.eye(gram.size), state)))
+    program.require_zero(total(traces) - gram)
+    return memories
+
+
+def _one_use(sector: Sector, side: int, products: Array) -> sparse.csr_array:
+    """The map G[xi, yj] = Σ_ab (L_i†L_j)[a, b] M[xa, yb], from the parent's M of this side."""
+    entries = products[sector.letters[:, None], sector.letters]
+    u, v, a, b = np.nonzero(entries)
+    start = sector.prefixes * products.shape[2]
+    places = (u * sector.size + v, (start[u] + a) * side + start[v] + b)
+    return sparse.csr_array((entries[u, v, a, b], places), shape=(sector.size**2, side**2))
+
+
+def _checked_error(solution: Solution, solver: Solver) -> float:
+    error = max(solution.residual, solution.gap)
+    report = (
+        f"{solver.name} ended as {solution.status}, with a duality gap of {solution.gap:.1e}"
+        f" and a residual of {solution.residual:.1e}"
+    )
+    if not error <= _USABLE:
+        raise NumericalError(f"{report}; change solver_options, or use the bounds")
+    if error > _CLEAN:
+        warnings.warn(f"{report}, so the optimum is no more accurate", QcpWarning, stacklevel=4)
+    return error

@@ -1,0 +1,86 @@
+"""The trade-off curve f of one use."""
+
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcp.arrays import Array
+from qcp.errors import InputError
+from qcp.problem.messages import shown
+from qcp.problem.problem import Problem
+from qcp.theory.criteria import is_unambiguous
+from qcp.theory.region import region_of
+from qcp.theory.unitary import half_angle, overlap
+
+# An argument may pass the end of the curve by this much, the accuracy of `max_before`.
+_OVERSHOOT = 1e-6
+
+
+class TradeOff:
+    """f(p): the best chance of recognising after in one use, if before is recognised with chance p.
+
+    Call it with a number or an array of numbers from 0 to `max_before`. For two unitaries it is a
+    closed form. Otherwise each (p, f(p)) is attained, and is within 1e-6 of the true curve.
+
+    Attributes:
+        criterion: "unambiguous" or "min-error".
+        max_before: The largest possible p, the paper's p̄.
+    """
+
+    def __init__(self, problem: Problem, criterion: str = "unambiguous") -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem: expected a qcp.Problem, got {shown(problem)}")
+        self._unambiguous = is_unambiguous(criterion)
+        self._region = region_of(problem, self._unambiguous)
+        self._theta = None
+        if problem.is_unitary:
+            self._theta = half_angle(problem.before.kraus[0], problem.after.kraus[0])
+        self.criterion: str = criterion
+        self.max_before: float = self._region.extremes[0].before if self._unambiguous else 1.0
+
+    @overload
+    def __call__(self, before: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, before: ArrayLike) -> Array: ...
+    def __call__(self, before: ArrayLike) -> float | Array:
+        p = self._checked(before)
+        after = self._refined(p) if self._theta is None else self._closed_form(self._theta, p)
+        return float(after) if p.ndim == 0 else after
+
+    def __repr__(self) -> str:
+        return f"TradeOff(criterion={self.criterion!r}, max_before={self.max_before:.6f})"
+
+    def _checked(self, before: ArrayLike) -> Array:
+        expected = f"expected numbers from 0 to max_before = {self.max_before:.6g}"
+        try:
+            p = np.asarray(before).astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            raise InputError(f"trade-off curve: {expected}, got {shown(before)}") from None
+        outside = ~((p >= -_OVERSHOOT) & (p <= self.max_before + _OVERSHOOT))
+        if outside.any():
+            raise InputError(f"trade-off curve: {expected}, got {p[outside].flat[0]:.6g}")
+        return np.clip(p, 0, self.max_before)
+
+    def _closed_form(self, theta: float, p: Array) -> Array:
+        if not self._unambiguous:
+            return np.sin(np.minimum(np.arccos(np.sqrt(p)) + theta, np.pi / 2)) ** 2
+        if overlap(theta) == 0:
+            return np.ones_like(p)
+        return (self.max_before - p) / np.maximum(1 - p, overlap(theta) ** 2)
+
+    def _refined(self, p: Array) -> Array:
+        while True:
+            after = np.interp(p, *self._region.boundary())
+            if not self._region.refine(p.ravel(), after.ravel()):
+                return after
+
+
+def tradeoff(problem: Problem, criterion: str = "unambiguous") -> TradeOff:
+    """The curve on which both of the paper's bounds rest. It ignores `steps` and the prior.
+
+    >>> f = tradeoff(Problem("id", "amplitude_damping(0.9)", steps=1))
+    >>> round(f(0), 6), round(f.max_before, 6)
+    (0.9, 0.269874)
+    """
+    return TradeOff(problem, criterion)
