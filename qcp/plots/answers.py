@@ -1,0 +1,142 @@
+"""Figures about a tester's answers: success for each change point, and the confusion matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm
+from numpy.typing import ArrayLike
+
+from qcp.arrays import Array
+from qcp.errors import InputError
+from qcp.experiment.plan import ALL_CHANGE_POINTS, chosen_change_points
+from qcp.experiment.report import Report
+from qcp.experiment.statistics import INTERVAL_LEVEL
+from qcp.plots import style
+from qcp.testers.tester import Tester
+
+# An exact chance below this is the rounding error of a zero.
+ZERO_CHANCE = 1e-13
+# The colour scale reaches at least this far down.
+FAINTEST = 1e-3
+MAX_ANNOTATED_COLUMNS = 10
+
+
+def success(report: Report, *, ax: Axes | None = None) -> Axes:
+    """Observed success with its 95% interval, beside the prediction, for each change point run.
+
+    Wrong answers are drawn if there were any. The change points are evenly spaced on the axis,
+    whatever their values.
+    """
+    style.expect(report, Report, "report", "a qcp.Report, from run or analyze")
+    plan, places = report.plan, np.arange(len(report.change_points))
+    observed, wrong = (report.tallies[:, :2] / report.shots[:, None]).T
+    size = 5 if len(places) <= ALL_CHANGE_POINTS else 2
+
+    ax = style.axes(ax)
+    ax.hlines(plan.predicted[:, 0], places - 0.4, places + 0.4, "black", label="predicted")
+    if plan.predicted_actual is not None:
+        actual, label = plan.predicted_actual[:, 0], "predicted, actual channels"
+        ax.hlines(actual, places - 0.4, places + 0.4, style.GREEN, "dotted", label=label)
+    ax.errorbar(
+        places,
+        observed,
+        np.abs(report.intervals.T - observed),
+        fmt="o",
+        color=style.BLUE,
+        markersize=size,
+        capsize=size / 2,
+        linewidth=1,
+        label=f"observed, {INTERVAL_LEVEL:.0%} interval",
+    )
+    if wrong.any():
+        ax.plot(places, wrong, "x", color=style.RED, ms=size, label="wrong", gid="wrong")
+        style.start_at_zero(ax)
+    _mark(ax, "x", [str(point) for point in report.change_points])
+    ax.set_xlim(-0.7, len(places) - 0.3)
+    where = f"$N$ = {plan.steps:,}, {plan.tester} tester on {style.literal(plan.backend, 24)}"
+    ax.set_title(f"{style.pair_label(plan.before, plan.after)}\n{where}", fontsize="medium")
+    style.legend_below(ax)
+    return style.finish(ax, "change point $k$", "probability" if wrong.any() else "success")
+
+
+def confusion(source: Report | Tester | ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """How often each answer comes for each change point, on a logarithmic scale. White is never.
+
+    Args:
+        source: A report, for observed shares; a tester, for exact chances; or an array with
+            N + 1 rows and N + 2 columns, such as `tester.confusion(after=...)`. Past 31 steps, the
+            answers that have no row of their own are summed in the column "other".
+        ax: Where to draw.
+    """
+    points, rows = _rows(source)
+    names, steps = [str(point) for point in points], rows.shape[1] - 2
+    if steps < ALL_CHANGE_POINTS or len(points) > steps:
+        answers, shown = [*map(str, range(steps + 1)), "?"], rows
+    else:
+        other = np.delete(rows[:, :-1], points, axis=1).sum(axis=1)
+        answers = [*names, "other", "?"]
+        shown = np.column_stack([rows[:, points], other, rows[:, -1]])
+    right = rows[np.arange(len(points)), points]
+    faintest = right[right > ZERO_CHANCE].min(initial=FAINTEST)
+    scale = LogNorm(10 ** np.floor(np.log10(faintest)), 1)
+    # The palest blues are left out, so that a rare answer differs from none.
+    shades = ListedColormap(colormaps["Blues"](np.linspace(0.15, 1, 128)))
+
+    ax = style.axes(ax)
+    image = ax.imshow(
+        np.ma.masked_less_equal(shown, ZERO_CHANCE),
+        cmap=shades.with_extremes(bad="white"),
+        norm=scale,
+        aspect="auto",
+        interpolation="nearest",
+    )
+    ax.figure.colorbar(
+        image, ax=ax, label="share of shots" if isinstance(source, Report) else "probability"
+    )
+    if max(shown.shape) <= MAX_ANNOTATED_COLUMNS:
+        for row, column in np.argwhere(shown > ZERO_CHANCE):
+            chance = shown[row, column]
+            text = f"{chance:.3f}".lstrip("0")[:4] if chance >= FAINTEST else f"{chance:.0e}"
+            color = "white" if scale(chance) > 0.55 else "black"
+            ax.text(column, row, text, color=color, ha="center", va="center", fontsize="x-small")
+    _mark(ax, "x", answers)
+    _mark(ax, "y", names)
+    ax.grid(False)
+    ax.set(xlabel="answer (? is inconclusive)", ylabel="change point $k$")
+    return ax
+
+
+def _rows(source: Report | Tester | ArrayLike) -> tuple[list[int], Array]:
+    if isinstance(source, Report):
+        return list(source.change_points), source.counts / source.shots[:, None]
+    if isinstance(source, Tester):
+        points = list(chosen_change_points(source.problem, None))
+        return points, source.confusion(change_points=points)
+    refusal = InputError(
+        "confusion: expected a report, a tester, or probabilities in N + 1 rows and N + 2 columns"
+    )
+    try:
+        rows = np.asarray(source).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise refusal from None
+    if rows.ndim != 2 or not 1 < len(rows) == rows.shape[1] - 1:
+        raise refusal
+    if not (np.abs(rows - 0.5) <= 0.5 + FAINTEST).all():
+        raise refusal
+    return list(range(len(rows))), rows
+
+
+def _mark(ax: Axes, axis: str, names: Sequence[str]) -> None:
+    """Name evenly spaced places along an axis, and always the last."""
+    last = len(names) - 1
+    places = style.thinned(len(names))
+    if places[-1] != last:
+        places[-1] = last
+    labels = [names[place] for place in places]
+    if axis == "y":
+        ax.set_yticks(places, labels, fontsize="small")
+    else:
+        crowded = len(labels) * max(map(len, labels)) > 40
+        ax.set_xticks(places, labels, fontsize="small", rotation=90 if crowded else 0)

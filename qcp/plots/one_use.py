@@ -1,0 +1,81 @@
+"""Figures about a single use: the eigenvalue polygon and the trade-off curve."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from qcp.errors import InputError
+from qcp.plots import style
+from qcp.problem.problem import Problem
+from qcp.theory.tradeoff import tradeoff as tradeoff_curve
+from qcp.theory.unitary import overlap, spectrum
+
+CURVE_POINTS = 65
+
+
+def polygon(problem: Problem, *, ax: Axes | None = None) -> Axes:
+    """The eigenvalues of U0†U1 on the unit circle, their polygon, and its distance t from 0."""
+    style.expect(problem, Problem, "problem", "a qcp.Problem")
+    if not problem.is_unitary:
+        raise InputError(
+            "polygon: only two unitaries have an eigenvalue polygon; for other channels, draw "
+            "the trade-off curve"
+        )
+    found = spectrum(problem.before.kraus[0], problem.after.kraus[0])
+    corners, theta = np.exp(1j * (found.centre + found.phases)), found.half_angle
+    nearest = overlap(theta) * np.exp(1j * found.centre)
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 241))
+
+    ax = style.axes(ax)
+    ax.plot(circle.real, circle.imag, color=style.GREY, linewidth=0.8)
+    ax.fill(corners.real, corners.imag, facecolor=(style.BLUE, 0.2), edgecolor=style.BLUE, lw=1.5)
+    # The arc is stated because at the angles of real drift the markers fall on each other.
+    arc = f"{len(corners)} eigenvalues, arc {np.ptp(found.phases).round(13) / np.pi:.3g}π"
+    ax.plot(corners.real, corners.imag, "o", color=style.BLUE, label=arc, gid="eigenvalues")
+    ax.plot(
+        [0, nearest.real],
+        [0, nearest.imag],
+        "--x",
+        color=style.RED,
+        label=_overlap_label(theta),
+        gid="overlap",
+    )
+    ticks = [-1, 0, 1]
+    ax.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal", xticks=ticks, yticks=ticks)
+    ax.set_title(style.series_label(problem, None), fontsize="medium")
+    style.legend_below(ax, columns=1)
+    return style.finish(ax, "real part", "imaginary part")
+
+
+def tradeoff(
+    problem: Problem,
+    criterion: str = "unambiguous",
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The curve f of `qcp.tradeoff`. Draw on the same axes again to compare several pairs.
+
+    Args:
+        problem: Only its two channels matter.
+        criterion: "unambiguous" or "min-error".
+        label: Plain text for the legend, in place of the channels' names.
+        ax: Where to draw.
+    """
+    curve = tradeoff_curve(problem, criterion)
+    # Closer together at both ends, where the curve can turn sharply.
+    before = curve.max_before * np.sin(np.linspace(0, np.pi / 2, CURVE_POINTS)) ** 2
+    after = curve(before)
+
+    ax = style.axes(ax)
+    look = style.next_look(ax, style.series_label(problem, label))
+    marked = [0, *(CURVE_POINTS * np.array([0.3, 0.5, 0.7])).astype(int).tolist(), CURVE_POINTS - 1]
+    ax.plot(before, after, markevery=marked, markersize=5, gid="curve", **look._asdict())
+    ax.plot(before[[-1, -1]], [after[-1], 0], ":", color=look.color, linewidth=1)
+    style.legend_below(ax, columns=1 if label is None else 3)
+    return style.finish(ax, "$p$: success given before", "$f(p)$: success given after")
+
+
+def _overlap_label(theta: float) -> str:
+    if 0 < theta < 0.05:
+        return f"overlap $t$ = 1 − {2 * np.sin(theta / 2) ** 2:.3g}"
+    return f"overlap $t$ = {overlap(theta):.4g}"

@@ -1,0 +1,102 @@
+"""The figures that `--plot` writes, drawn without pyplot or a display."""
+
+import io
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from qcp.errors import InputError
+from qcp.experiment.report import Report
+from qcp.files.atomic import check_output, write_atomically
+from qcp.plots import style
+from qcp.plots.answers import confusion, success
+from qcp.plots.limits import bounds
+from qcp.plots.one_use import polygon, tradeoff
+from qcp.problem.problem import Problem
+
+MARK = "qcp figure 1"
+# For each format, the metadata that marks a figure as ours and leaves out the date.
+_METADATA: dict[str, dict[str, str | None]] = {
+    ".png": {"Software": MARK},
+    ".pdf": {"Creator": MARK, "CreationDate": None},
+    ".svg": {"Creator": MARK, "Date": None},
+}
+# No figure of ours comes near this size.
+MAX_BYTES = 50_000_000
+DOTS_PER_INCH = 200
+
+
+def check_figure_path(path: Path) -> None:
+    """Refuse an unknown format, and a file that is not one of qcp's own figures."""
+    if path.suffix.lower() not in _METADATA:
+        raise InputError(f"--plot: expected a name that ends in .png, .pdf or .svg, got {path}")
+    check_output(path, "a figure", _is_ours)
+
+
+def save_report_figure(report: Report, path: Path) -> None:
+    """Success against its prediction, and the confusion matrix."""
+    figure = _figure(panels=2)
+    success(report, ax=figure.axes[0])
+    confusion(report, ax=figure.axes[1])
+    _save(figure, path)
+
+
+def save_bounds_figure(
+    problem: Problem,
+    path: Path,
+    criterion: str = "unambiguous",
+    exact: bool = False,
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+) -> None:
+    """The polygon if there is one, the trade-off curve, and the bounds for N up to `steps`."""
+    figure = _figure(panels=3 if problem.is_unitary else 2)
+    if problem.is_unitary:
+        polygon(problem, ax=figure.axes[0])
+    tradeoff(problem, criterion, ax=figure.axes[-2])
+    bounds(
+        problem,
+        criterion=criterion,
+        exact_up_to=problem.steps if exact else 0,
+        solver=solver,
+        solver_options=solver_options,
+        ax=figure.axes[-1],
+    )
+    title = f"{criterion}, prior: {style.literal(problem.prior_label, 30)}"
+    figure.axes[-1].set_title(title, fontsize="medium")
+    _save(figure, path)
+
+
+def _figure(panels: int) -> Figure:
+    width, height = style.PANEL_INCHES
+    figure = Figure((panels * width, height), layout="constrained")
+    figure.subplots(1, panels)
+    return figure
+
+
+def _save(figure: Figure, path: Path) -> None:
+    check_figure_path(path)
+    suffix, content = path.suffix.lower(), io.BytesIO()
+    figure.savefig(
+        content,
+        format=suffix[1:],
+        dpi=DOTS_PER_INCH,
+        metadata=_METADATA[suffix],
+        bbox_inches="tight",
+    )
+    write_atomically(path, content.getvalue())
+
+
+def _is_ours(path: Path) -> bool:
+    """Only the file's own metadata counts: a paper that includes our figure holds the mark too."""
+    if path.stat().st_size > MAX_BYTES:
+        return False
+    content = path.read_bytes()
+    if not content.startswith(b"%PDF"):
+        return not content or MARK.encode() in content[:1024]
+    info = re.search(rb"/Info (\d+) 0 R", content[-1024:])
+    found = info and re.search(rb"\n%b 0 obj\n(.*?)endobj" % info[1], content, re.DOTALL)
+    return bool(found and f"/Creator ({MARK})".encode() in found[1])
