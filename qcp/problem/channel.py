@@ -1,10 +1,20 @@
 """A validated quantum channel."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 
 from qcp.arrays import Array
+from qcp.errors import InputError
+from qcp.problem.algebra.kraus import trace_defect
+from qcp.problem.algebra.rank import smallest_weight
+from qcp.problem.algebra.tolerances import RANK_TOLERANCE, TRACE_TOLERANCE
+from qcp.problem.limits import check_size
+from qcp.problem.messages import refusing, shown, sized
+
+_ADVICE = "pass the operators to Problem instead, which cleans them up or says what is wrong"
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,7 +22,7 @@ class Channel:
     """The map ρ ↦ Σ K ρ K†, as `Problem` holds it. Qubit 0 is the lowest bit of an index.
 
     Attributes:
-        kraus: Complex array (rank, output dimension, input dimension). The operators are
+        kraus: Read-only complex array (rank, output dimension, input dimension). The operators are
             linearly independent and Σ K†K = I to machine precision. A source has input dimension 1.
         label: What to call the channel in a report.
         circuit: The user's own gates, if the channel is unitary and came as gates. Slots hold
@@ -22,6 +32,27 @@ class Channel:
     kraus: Array = field(repr=False)
     label: str
     circuit: QuantumCircuit | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        with refusing("a Channel holds an array of Kraus operators"):
+            kraus = np.asarray(self.kraus)
+            if kraus.ndim != 3 or kraus.size == 0:
+                raise InputError(f"a Channel cannot hold {sized(kraus.shape)}; {_ADVICE}")
+            check_size(*kraus.shape)
+            kraus = np.array(kraus, dtype=complex, order="C")
+        if not (np.all(np.abs(kraus) < 2) and np.abs(trace_defect(kraus)).max() <= TRACE_TOLERANCE):
+            raise InputError(f"a Channel must be trace preserving to machine precision; {_ADVICE}")
+        if smallest_weight(kraus) < RANK_TOLERANCE / 2:
+            raise InputError(f"a Channel's operators must be linearly independent; {_ADVICE}")
+        if not isinstance(self.label, str):
+            raise InputError(f"a Channel's label is text, got {shown(self.label)}")
+        kraus.setflags(write=False)
+        object.__setattr__(self, "kraus", kraus)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling forgets that an array was read-only.
+        state["kraus"].setflags(write=False)
+        self.__dict__.update(state)
 
     @property
     def input_dimension(self) -> int:

@@ -1,15 +1,20 @@
 """Pieces that the messages about bad input share."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
-from qcp.errors import InputError
+from qcp.errors import InputError, QcpWarning
+
+_subjects: ContextVar[str] = ContextVar("subjects", default="")
 
 
 def shortened(text: str, width: int = 60) -> str:
     """`text` on one line of at most `width` characters, with nothing that steers a terminal."""
-    line = " ".join(text[: 8 * width].split())
+    line = " ".join(text.strip()[: 8 * width].split())
     line = "".join(c if c.isprintable() else "?" for c in line)
     return line if len(line) <= width else line[: width - 3] + "..."
 
@@ -25,16 +30,49 @@ def shown(value: object) -> str:
     return f"a value of type {type(value).__name__}"
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """ "; did you mean ...?" if a known word is close to `word`, and otherwise nothing."""
+def sized(shape: tuple[int, ...]) -> str:
+    """An array's shape in words."""
+    if len(shape) < 2:
+        return f"a list of {shape[0]:,} numbers" if shape and shape[0] != 1 else "a single number"
+    return f"a {'×'.join(map(str, shape))} {'matrix' if len(shape) == 2 else 'array'}"
+
+
+def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
+    """The end of a message: the known word that is closest to `word`, if one is close."""
     close = difflib.get_close_matches(word.lower()[:60], list(known), n=1)
-    return f"; did you mean '{close[0]}'?" if close else ""
+    return f"; did you mean '{close[0]}'?" if close else otherwise
 
 
 @contextmanager
 def about(subject: str) -> Iterator[None]:
-    """Start the message of any `InputError` raised inside with `subject`."""
+    """Start every `InputError` and `note` from inside with `subject`."""
+    token = _subjects.set(f"{_subjects.get()}{subject}: ")
     try:
         yield
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
+    finally:
+        _subjects.reset(token)
+
+
+@contextmanager
+def refusing(problem: str) -> Iterator[None]:
+    """Turn whatever another library raises on bad input into an `InputError`."""
+    try:
+        yield
+    except (InputError, QcpWarning):
+        raise
+    except BaseException as error:
+        # A Rust panic in Qiskit is no Exception, and its class cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        reason = shortened(str(error).strip("\"'"), 160) or type(error).__name__
+        raise InputError(f"{problem} ({reason})") from None
+
+
+def note(message: str) -> None:
+    """Warn about input that is used all the same, at the line of the user's own code."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("qcp."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(_subjects.get() + message, QcpWarning, stacklevel=level)

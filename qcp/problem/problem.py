@@ -1,41 +1,85 @@
 """The change-point problem."""
 
-import numpy as np
+from typing import Any, NoReturn
 
 from qcp.arrays import Array
-from qcp.errors import InputError
 from qcp.problem.channel import Channel
-from qcp.problem.convert import as_channel, is_bare_identity
+from qcp.problem.convert import as_pair
 from qcp.problem.limits import MAX_STEPS
 from qcp.problem.numbers import whole_number
-from qcp.problem.text.arithmetic import parse_number
+from qcp.problem.prior import as_prior
 
 
 class Problem:
-    """A device is used `steps` times: k uses apply `before`, the rest apply `after`."""
+    """A device is used `steps` times: the first k uses apply `before`, the rest apply `after`.
 
-    def __init__(self, before: object, after: object, steps: object, prior: object = None) -> None:
-        self.steps: int = whole_number(steps, "steps", 1, MAX_STEPS)
-        like = as_channel(after, "after") if is_bare_identity(before) else None
-        self.before: Channel = as_channel(before, "before", like)
-        self.after: Channel = as_channel(after, "after", self.before)
-        self.minimax: bool = isinstance(prior, str) and prior == "minimax"
-        self.prior_label: str = "uniform" if prior is None else "custom"
-        weights = np.ones(self.steps + 1)
-        if isinstance(prior, str):
-            self.prior_label = prior
-            if prior.startswith("geometric"):
-                rate = parse_number(prior[9:]).real
-                weights = (1 - rate) ** np.arange(self.steps + 1)
-                weights[:-1] *= rate
-            elif prior not in ("uniform", "minimax"):
-                weights = np.array([parse_number(x).real for x in prior.split(",")])
-        elif prior is not None:
-            weights = np.array(prior, dtype=float)
-        if weights.shape != (self.steps + 1,) or weights.min() < 0 or not weights.sum() > 0:
-            raise InputError(f"prior: expected {self.steps + 1} weights, none negative")
-        self.prior: Array = weights / weights.sum()
+    The change point k is in 0..steps, and k = steps means no change. A problem is immutable.
+
+    Args:
+        before: A Qiskit gate, circuit, operator, channel or state, an Aer error, a unitary array,
+            a list of Kraus operators, a path, or text such as "rz(pi/3) then bit_flip(0.1)".
+        after: The same, of equal dimensions. A bare "id" takes those of the other channel.
+        steps: How often the device is used.
+        prior: "uniform" (the default), "minimax", "geometric(r)", steps + 1 weights, or their file.
+
+    Attributes:
+        before, after: The validated channels.
+        steps: The number of uses.
+        prior: The probability of each change point, read-only. Uniform for minimax.
+        minimax: Whether the worst change point counts, in place of the average.
+        prior_label: What to call the prior in a report.
+
+    Raises:
+        InputError: For input that is not valid, is ambiguous, or is over a limit.
+
+    >>> problem = Problem("id", "cp(pi/3)", steps=3, prior=[2, 1, 1, 0])
+    >>> problem
+    Problem(before='id', after='cp(pi/3)', steps=3, prior='custom')
+    >>> problem.before.input_dimension, problem.prior.tolist()
+    (4, [0.5, 0.25, 0.25, 0.0])
+    """
+
+    before: Channel
+    after: Channel
+    steps: int
+    prior: Array
+    minimax: bool
+    prior_label: str
+
+    def __init__(
+        self, before: object, after: object, steps: int | str, prior: object = None
+    ) -> None:
+        count = whole_number(steps, "steps", 1, MAX_STEPS)
+        first, second = as_pair(before, after)
+        weights, label, minimax = as_prior(prior, count)
+        self.__setstate__(
+            {
+                "before": first,
+                "after": second,
+                "steps": count,
+                "prior": weights,
+                "minimax": minimax,
+                "prior_label": label,
+            }
+        )
 
     @property
     def is_unitary(self) -> bool:
         return self.before.is_unitary and self.after.is_unitary
+
+    def __repr__(self) -> str:
+        return (
+            f"Problem(before={self.before.label!r}, after={self.after.label!r},"
+            f" steps={self.steps}, prior={self.prior_label!r})"
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling forgets that an array was read-only.
+        state["prior"].setflags(write=False)
+        self.__dict__.update(state)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a Problem cannot be changed; make a new one with another {name}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("a Problem cannot be changed")

@@ -16,12 +16,12 @@ _PLAIN = str.maketrans(
 _SPACE = re.compile(r"\s*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^)[+-]?[0-9]+)?")
 _WORD = re.compile(r"(?:np\.|numpy\.|math\.)?([A-Za-z]+)|([π°%])|\\\[(Pi)\]")
+_EXPONENTIAL = re.compile(r"[eE]\s*(\^|\*\*)")
 _DEGREE = math.pi / 180
 _UNITS = {"deg": _DEGREE, "degree": _DEGREE, "degrees": _DEGREE, "°": _DEGREE, "%": 0.01}
 _UNITS |= {"rad": 1.0, "mrad": 1e-3}
-_IMAGINARY = ("i", "j", "im")
 _CONSTANTS: dict[str, complex] = {"pi": math.pi, "π": math.pi, "tau": math.tau, "e": math.e}
-_CONSTANTS |= dict.fromkeys(_IMAGINARY, 1j)
+_CONSTANTS |= dict.fromkeys(("i", "j", "im"), 1j)
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     "sqrt": cmath.sqrt,
     "exp": cmath.exp,
@@ -41,7 +41,7 @@ _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
 
 def plain_signs(text: str) -> str:
     """`text` with typographic minus, times and division signs made ASCII, at the same length."""
-    return text.translate(_PLAIN)
+    return text if text.isascii() else text.translate(_PLAIN)
 
 
 class Scanner:
@@ -101,6 +101,10 @@ class Scanner:
             self.position = space.end()
 
 
+def is_arithmetic_word(word: str) -> bool:
+    return any(word.lower() in table for table in (_CONSTANTS, _FUNCTIONS, _UNITS))
+
+
 def parse_number(text: str) -> complex:
     """The value of a whole text.
 
@@ -157,6 +161,9 @@ def _product(scanner: Scanner) -> complex:
             # 1/2pi is π/2 to some readers and 1/(2π) to others; 1/2j is −i/2 to Python.
             if divided:
                 raise scanner.error("* or brackets, to show what the / divides by,")
+            # In "1e -5" the e is a broken exponent, not Euler's number.
+            if word == "e" and not scanner.peek(_EXPONENTIAL):
+                raise scanner.error("an exponent such as e-5, without spaces,")
             value *= _power(scanner)
         else:
             return value
@@ -175,6 +182,8 @@ def _power(scanner: Scanner) -> complex:
     if not scanner.take("**", "^"):
         return base
     exponent = _signed(scanner)
+    if _next_word(scanner) in _CONSTANTS:
+        raise scanner.error("* or brackets, to show where the exponent ends,")
     if base.imag == exponent.imag == 0 and (base.real >= 0 or exponent.real % 1 == 0):
         return complex(base.real**exponent.real)
     return base**exponent

@@ -1,0 +1,1 @@
+"""From matrices that nearly describe a channel to Kraus operators that do."""

@@ -1,0 +1,37 @@
+"""Qiskit's QPY files."""
+
+import io
+import warnings
+
+from qiskit import QuantumCircuit, qpy
+
+from qcp.errors import InputError
+from qcp.problem.circuits import flattened
+from qcp.problem.formats.isolated import run_isolated, serve
+from qcp.problem.messages import refusing
+
+_DAMAGED = "is a damaged QPY file, or one that this version of Qiskit cannot read"
+
+
+def read_qpy(data: bytes) -> QuantumCircuit:
+    """The file's one circuit. It is loaded here only once another process has survived it."""
+    run_isolated(__name__, data, _DAMAGED)
+    return _load(data)
+
+
+def _load(data: bytes) -> QuantumCircuit:
+    with refusing(_DAMAGED), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        circuits = qpy.load(io.BytesIO(data))
+        if len(circuits) != 1:
+            raise InputError(f"holds {len(circuits)} circuits; save one use of the device alone")
+        return flattened(circuits[0])
+
+
+def _trial(data: bytes) -> bytes:
+    _load(data)
+    return b""
+
+
+if __name__ == "__main__":
+    serve(_trial)

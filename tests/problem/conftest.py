@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from qiskit.quantum_info import Choi, Kraus
+
+from qcp.errors import InputError
+from qcp.problem.convert import as_channel
+
+
+@pytest.fixture(scope="session")
+def read():
+    """The Kraus operators of anything that names a channel."""
+    return lambda value: as_channel(value, "after").kraus
+
+
+@pytest.fixture(scope="session")
+def refusal():
+    """The message with which a channel is refused."""
+
+    def message(value):
+        with pytest.raises(InputError) as caught:
+            as_channel(value, "after")
+        text = str(caught.value)
+        assert text.startswith("after: ") and text.isprintable()
+        return text
+
+    return message
+
+
+@pytest.fixture(scope="session")
+def gap():
+    """The distance between Kraus operators and a Qiskit channel, by Qiskit's Choi matrices."""
+    return lambda kraus, other: np.abs(Choi(Kraus(list(kraus))).data - Choi(other).data).max()
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write text or bytes to a file, and return its name."""
+
+    def write(name, content):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return str(path)
+
+    return write
