@@ -76,16 +76,12 @@ class Program:
 
     def maximise(self, objective: Affine, solver: Solver | None = None) -> Solution:
         gain = widened(objective.terms, self._width).toarray()[0].real
-        form = self._form
-        unknowns, dual, status = (solver or Solver()).minimise(-gain[1:], form)
-        return Solution(
-            point=np.append(1.0, unknowns),
-            multipliers=form.split(dual),
-            value=float(gain[0] + gain[1:] @ unknowns),
-            gap=abs(float(form.offset @ dual - gain[1:] @ unknowns)),
-            residual=form.residual(-gain[1:], unknowns, dual),
-            status=status,
-        )
+        if self._width == 1:
+            return Solution(np.ones(1), [], float(gain[0]), 0.0, 0.0, "Solved")
+        found = (solver or Solver()).minimise(-gain[1:], self._form)
+        point, multipliers = np.append(1.0, found.unknowns), self._form.split(found.dual)
+        value = float(gain @ point)
+        return Solution(point, multipliers, value, found.gap, found.residual, found.status)
 
     def multiplier(self, solution: Solution, cone: int) -> Array:
         """The matrix Z with which the inequality H ⪰ 0 enters the Lagrangian, as tr(ZH)."""
@@ -105,18 +101,22 @@ class Program:
             offset=rows[:, [0]].toarray().ravel(),
             equations=sum(r.shape[0] for r in self._equations),
             sides=[_side(c.size, self._real) for c in self._cones],
+            real=self._real,
         )
 
 
-def work(sizes: Iterable[int], real: bool) -> float:
-    """Roughly the seconds that Clarabel takes on one core, for inequalities of these sizes.
+def work(sizes: Iterable[int], real: bool, inherited: float = 0) -> tuple[float, float]:
+    """Roughly the seconds that Clarabel takes on one core for inequalities of these sizes.
 
-    Each puts a dense block, as wide as its triangle is long, into every linear system. The
+    Each adds a dense block, as wide as its triangle is long, to every linear system. It fills in
+    against the blocks that it is coupled to, whose width `inherited` comes back increased. The
     constants are a fit to timings, good to a factor of about three.
     """
     sides = np.array([_side(size, real) for size in sizes], dtype=float)
     triangles = sides * (sides + 1) / 2
-    return float(np.sum(2e-4 + 8e-7 * triangles**2 + 6e-10 * triangles**3))
+    widths = inherited + np.cumsum(triangles)
+    seconds = np.sum(2e-4 + 4e-7 * triangles**2 + 6e-10 * triangles * widths**2)
+    return float(seconds), inherited + float(triangles.sum())
 
 
 def _side(size: int, real: bool) -> int:

@@ -8,7 +8,7 @@ tester is never wrong exactly when X_k lies on the paths that only k can take.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
@@ -30,6 +30,8 @@ MAX_SECONDS = 300.0
 _SECONDS_PER_SECTOR = 3e-3
 # Python's own overhead passes the solver's time long before the limit above is reached.
 _MAX_SECTORS = 10_000
+# Only trivial pairs get this far, and each sector holds a weight for every change point.
+_MAX_STEPS = 1_000
 # A gap or residual up to the first passes, and one up to the second passes with a warning.
 _CLEAN, _USABLE = 1e-6, 1e-3
 
@@ -89,7 +91,10 @@ def estimated_seconds(
     alphabet: Alphabet, steps: int, unambiguous: bool, limit: float = MAX_SECONDS
 ) -> float:
     """How long the program takes, within a factor of about three; infinity once past `limit`."""
+    if steps > _MAX_STEPS:
+        return np.inf
     seconds = 0.0
+    widths: dict[Sector | None, float] = {None: 0}
     for number, sector in enumerate(sectors(alphabet, steps)):
         if not sector.open:
             sizes = [int(paths.sum()) for _, paths in _answers(sector, unambiguous)]
@@ -98,9 +103,10 @@ def estimated_seconds(
             sizes = [sector.size * block.shape[1] for block in alphabet.blocks]
         else:
             sizes = []
-        seconds += _SECONDS_PER_SECTOR + work(sizes, alphabet.real)
+        solving, widths[sector] = work(sizes, alphabet.real, widths[sector.parent])
+        seconds += _SECONDS_PER_SECTOR + solving
         # Sectors only grow, so one that is too large to measure ends the count early.
-        if number > _MAX_SECTORS or max(seconds, work([sector.size], alphabet.real)) > limit:
+        if number > _MAX_SECTORS or max(seconds, work([sector.size], alphabet.real)[0]) > limit:
             return np.inf
     return seconds
 
@@ -111,16 +117,22 @@ def check_size(alphabet: Alphabet, steps: int, unambiguous: bool) -> None:
 
     if fits(steps):
         return
-    too_many = next(2**power for power in count() if not fits(2**power))
-    most = too_many // 2
-    while too_many - most > 1:
-        middle = (most + too_many) // 2
-        most, too_many = (middle, too_many) if fits(middle) else (most, middle)
+    most = largest_fitting(fits)
     reach = f"up to steps = {most}" if most else "for no number of steps"
     raise InputError(
         f"steps: the exact optimum is out of reach at {steps:,}, and works {reach} for these"
         " channels; the lower and upper bounds, and the local tester, need no exact solution"
     )
+
+
+def largest_fitting(fits: Callable[[int], bool]) -> int:
+    """The largest number of steps that fits, or 0."""
+    too_many = next(2**power for power in count() if not fits(2**power))
+    most = too_many // 2
+    while too_many - most > 1:
+        middle = (most + too_many) // 2
+        most, too_many = (middle, too_many) if fits(middle) else (most, middle)
+    return most
 
 
 def _has_choice(alphabet: Alphabet) -> bool:

@@ -114,15 +114,16 @@ class OneUse:
 
     def _check_size(self, unambiguous: bool) -> None:
         alphabet = self._alphabet
-        sizes = [block.shape[1] for block in alphabet.blocks]
+        seconds, width = work([block.shape[1] for block in alphabet.blocks], alphabet.real)
         for letters in alphabet.groups:
             own = (alphabet.weights[letters] == 0).sum(axis=0)
-            sizes += [len(letters), *(own if unambiguous else [len(letters)] * 2)]
-        if work(sizes, alphabet.real) > MAX_SOLVE_SECONDS:
+            sizes = [*(own if unambiguous else [len(letters)] * 2), len(letters)]
+            seconds += work(sizes, alphabet.real, width)[0]
+        if seconds > MAX_SOLVE_SECONDS:
             raise InputError(
-                f"these channels need semidefinite blocks of size {max(sizes)}, too large for the"
-                " trade-off curve; any pair on two qubits works, so keep only the qubits on which"
-                " the channels differ, or use fewer Kraus operators"
+                f"{len(alphabet.letters)} independent Kraus operators on an input of dimension"
+                f" {alphabet.letters.shape[2]} are too many for the trade-off curve; any pair on two"
+                " qubits works, so keep only the qubits on which the channels differ"
             )
 
     def _group(self, letters: Array, unambiguous: bool) -> _Group:

@@ -4,6 +4,7 @@ Every solve adds a corner to the inner polygon and a side to the outer one. They
 where a bound looks, so a few dozen solves do the work of a thousand evenly spread ones.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from functools import partial
@@ -30,9 +31,11 @@ MAX_STEPS = 100_000
 
 
 class Region:
-    """Attributes:
-    extremes: All solves so far, by rising tilt: from the best on before to the best on after.
-    tolerance: The distance between the polygons that counts as none.
+    """The two polygons, and the means to refine them.
+
+    Attributes:
+        extremes: All solves so far, by rising tilt: from the best on before to the best on after.
+        tolerance: The distance between the polygons that counts as none.
     """
 
     def __init__(self, solve: Callable[[float], Extreme]) -> None:
@@ -63,10 +66,20 @@ class Region:
     def boundary(self) -> tuple[Array, Array]:
         """The inner polygon's corners that no other corner beats twice, by rising `before`."""
         before, after = self.corners()
-        order = np.lexsort((-after, -before))
-        record = np.maximum.accumulate(after[order])
-        kept = order[np.diff(record, prepend=-1.0) > 0][::-1]
+        kept = _undominated(before, after)
         return before[kept], after[kept]
+
+    def probes(self, pairs: Array, dimension: int) -> list[Array]:
+        """For each pair in the inner polygon, an input that attains it: a mix of two corners'."""
+        before, after = self.corners()
+        kept = _undominated(before, after)
+        inputs = [self.extremes[i].probe for i in kept]
+        corners = [np.eye(dimension) / dimension if probe is None else probe for probe in inputs]
+        places = np.interp(pairs[:, 1], after[kept[::-1]], np.arange(len(kept))[::-1])
+        return [
+            (1 - place % 1) * corners[math.floor(place)] + place % 1 * corners[math.ceil(place)]
+            for place in places
+        ]
 
     def excess(self, before: Array, after: Array) -> Array:
         """By how much both successes must drop for a pair to be inside the inner polygon."""
@@ -107,6 +120,12 @@ class Region:
         self.extremes.insert(i + 1, self._solve(tilt))
         self._tilts.insert(i + 1, tilt)
         return True
+
+
+def _undominated(before: Array, after: Array) -> Array:
+    order = np.lexsort((-after, -before))
+    record = np.maximum.accumulate(after[order])
+    return order[np.diff(record, prepend=-1.0) > 0][::-1]
 
 
 def region_of(problem: Problem, unambiguous: bool, letters: Alphabet | None = None) -> Region:

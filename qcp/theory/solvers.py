@@ -21,7 +21,11 @@ _CLARABEL_DEFAULTS = {
     "tol_gap_rel": 1e-10,
     "tol_feas": 1e-10,
     "chordal_decomposition_enable": False,
+    # The programs are scaled already, and equilibration costs the complex ones three digits.
+    "equilibrate_enable": False,
 }
+# A first attempt with a larger gap or residual is followed by one in the other form.
+_GOOD_ENOUGH = 2e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,7 @@ class ConicForm:
     offset: Array
     equations: int
     sides: list[int]
+    real: bool
 
     def split(self, rows: Array) -> list[Array]:
         ends = np.cumsum([side * (side + 1) // 2 for side in self.sides])
@@ -47,6 +52,28 @@ class ConicForm:
             squares = (hermitian_basis(side, True) @ np.transpose(pair)).T.reshape(2, side, side)
             worst = max(worst, -float(np.linalg.eigvalsh(squares).min()))
         return worst
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A solver's answer, with its duality gap and worst violated constraint computed afresh."""
+
+    unknowns: Array
+    dual: Array
+    status: str
+    gap: float
+    residual: float
+
+    @classmethod
+    def of(
+        cls, cost: Array, form: ConicForm, unknowns: Array, dual: Array, status: object
+    ) -> "Attempt":
+        gap = abs(float(form.offset @ dual + cost @ unknowns))
+        return cls(unknowns, dual, str(status), gap, form.residual(cost, unknowns, dual))
+
+    @property
+    def error(self) -> float:
+        return max(self.residual, self.gap)
 
 
 class Solver:
@@ -67,24 +94,37 @@ class Solver:
                 f" choose from {', '.join(known)}"
             )
 
-    def minimise(self, cost: Array, form: ConicForm) -> tuple[Array, Array, str]:
-        """The unknowns, the dual vector and the status."""
+    def minimise(self, cost: Array, form: ConicForm) -> Attempt:
         if self.name != "CLARABEL":
             return self._through_cvxpy(cost, form)
-        cones = [clarabel.ZeroConeT(form.equations)] + [
+        # Clarabel is faster on the primal, but stalls near 1e-7 on the real form of a complex one.
+        first = self._clarabel(cost, form, dualise=not form.real)
+        if first.error <= _GOOD_ENOUGH or first.status in ("MaxIterations", "MaxTime"):
+            return first
+        return min(first, self._clarabel(cost, form, dualise=form.real), key=lambda a: a.error)
+
+    def _clarabel(self, cost: Array, form: ConicForm, *, dualise: bool) -> Attempt:
+        rows, columns = form.matrix.shape
+        linear, matrix, offset, zeros = cost, form.matrix, form.offset, form.equations
+        if dualise:
+            in_cones = sparse.eye_array(rows - zeros, rows, k=zeros)
+            matrix = sparse.vstack([form.matrix.T, -in_cones], format="csc")
+            linear, offset, zeros = form.offset, np.append(-cost, np.zeros(rows - zeros)), columns
+        cones = [clarabel.ZeroConeT(zeros)] + [
             clarabel.PSDTriangleConeT(side) if side > 1 else clarabel.NonnegativeConeT(1)
             for side in form.sides
         ]
-        quadratic = sparse.csc_array((len(cost), len(cost)))
+        quadratic = sparse.csc_array((len(linear), len(linear)))
         try:
             found = clarabel.DefaultSolver(
-                quadratic, cost, form.matrix, form.offset, cones, self._settings()
+                quadratic, linear, matrix, offset, cones, self._settings()
             ).solve()
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # A panic in Rust is no `Exception`.
             raise NumericalError(f"Clarabel failed: {shortened(str(error), 200)}") from error
-        return np.array(found.x), np.array(found.z), str(found.status)
+        x, z = np.array(found.x), np.array(found.z)
+        return Attempt.of(cost, form, *((-z[:columns], x) if dualise else (x, z)), found.status)
 
     def _settings(self) -> Any:
         settings = clarabel.DefaultSettings()
@@ -98,7 +138,7 @@ class Solver:
                 ) from None
         return settings
 
-    def _through_cvxpy(self, cost: Array, form: ConicForm) -> tuple[Array, Array, str]:
+    def _through_cvxpy(self, cost: Array, form: ConicForm) -> Attempt:
         import cvxpy
 
         x = cvxpy.Variable(len(cost))
@@ -125,7 +165,7 @@ class Solver:
             np.ravel(cone.dual_value) @ hermitian_basis(side, True)
             for side, cone in zip(form.sides, cones, strict=True)
         ]
-        return np.array(x.value), np.concatenate(duals), str(program.status)
+        return Attempt.of(cost, form, np.array(x.value), np.concatenate(duals), program.status)
 
 
 def _semidefinite_solvers() -> list[str]:

@@ -1,0 +1,198 @@
+"""The sdp tester: the exact optimum for any two channels, as one circuit that measures at its end."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from qcp.arrays import Array, dagger, nearest_isometry, qubits_for
+from qcp.errors import InputError, NumericalError, QcpWarning
+from qcp.problem.problem import Problem
+from qcp.testers.decoding import Decoding
+from qcp.testers.naimark import measurement, naimark
+from qcp.testers.skeleton import Block, Skeleton
+from qcp.testers.slots import slot_qubits
+from qcp.testers.synthesis import synthesize
+from qcp.testers.tester import Tester
+from qcp.theory.alphabet import Alphabet, alphabet
+from qcp.theory.criteria import is_unambiguous
+from qcp.theory.exact import MAX_SECONDS, estimated_seconds, largest_fitting, solve_exactly
+from qcp.theory.measurement import extended, span
+from qcp.theory.sectors import Sector, sectors
+from qcp.theory.solvers import Solver
+from qcp.theory.strategy import Strategy, realise
+
+# The device and the memory together. A block on 7 qubits has about 10,000 entangling gates.
+MAX_REGISTER_QUBITS = 7
+# What `auto` accepts: seconds for the solver, and the size of the register.
+_QUICK_SECONDS, _QUICK_QUBITS = 5.0, 6
+# Synthesis takes about this long for each entry of a block's matrix.
+_SECONDS_PER_ENTRY = 1e-4
+# A tester may fall this far short of the optimum in silence, and this far with a warning.
+_CLEAN_LOSS, _USABLE_LOSS = 1e-5, 1e-2
+
+
+class SdpTester(Tester):
+    """A state, a unitary on the device and a memory before each later use, and one measurement.
+
+    The unitaries come from factoring the Gram matrices of the semidefinite program. The measurement
+    is then optimised for the states that those unitaries really make.
+    """
+
+    kind = "sdp"
+
+    def __init__(
+        self,
+        problem: Problem,
+        criterion: str = "unambiguous",
+        *,
+        solver: str | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        unambiguous, chosen = is_unambiguous(criterion), Solver(solver, solver_options)
+        letters = alphabet(problem)
+        _check_size(problem, letters, unambiguous)
+        optimum = solve_exactly(problem, letters, unambiguous, chosen)
+        strategy = realise(problem, letters, optimum, unambiguous)
+        _check_loss(optimum.value - strategy.value)
+
+        blocks, povm = _blocks(problem, letters, optimum.sectors, strategy)
+        if not unambiguous:
+            povm[np.argmax(problem.prior)] += povm[-1]
+            povm[-1] = 0
+        dilation = naimark(povm)
+        blocks.append(tuple(measurement(dilation, range(dilation.qubits))))
+        slot = slot_qubits(problem.before)
+        skeleton = Skeleton(dilation.qubits, dilation.qubits, slot, tuple(blocks))
+        outcomes = dilation.outcomes
+        if not unambiguous:
+            # Levels that only noise can reach still have to name a change point.
+            outcomes = tuple(min(outcome, problem.steps) for outcome in outcomes)
+        super().__init__(
+            problem, skeleton, Decoding.of_outcomes(outcomes, problem.steps), criterion
+        )
+
+
+def builds_in_seconds(problem: Problem, criterion: str = "unambiguous") -> bool:
+    """A quick estimate of whether `SdpTester` is small enough to build and to simulate."""
+    unambiguous = is_unambiguous(criterion)
+    try:
+        letters = alphabet(problem)
+    except InputError:
+        return False
+    return _fits(problem, letters, problem.steps, unambiguous, _QUICK_SECONDS, _QUICK_QUBITS)
+
+
+def _fits(
+    problem: Problem, letters: Alphabet, steps: int, unambiguous: bool, seconds: float, qubits: int
+) -> bool:
+    """Whether the tester is within both limits, even if every Gram matrix has full rank."""
+    seconds -= estimated_seconds(letters, steps, unambiguous, seconds)
+    if seconds < 0:
+        return False
+    opened, closed = Counter[int](), Counter[int]()
+    for sector in sectors(letters, steps):
+        (opened if sector.open else closed)[sector.uses] += sector.size
+    slot, parked, spread = slot_qubits(problem.before), 0, _idle(letters)[1].shape[1]
+    for uses in range(steps):
+        parked = parked * spread + closed[uses]
+        register = slot + qubits_for(opened[uses] * problem.before.input_dimension + parked)
+        seconds -= _SECONDS_PER_ENTRY * 4**register
+        if register > qubits or seconds < 0:
+            return False
+    return True
+
+
+def _check_size(problem: Problem, letters: Alphabet, unambiguous: bool) -> None:
+    def fits(steps: int) -> bool:
+        return _fits(problem, letters, steps, unambiguous, MAX_SECONDS, MAX_REGISTER_QUBITS)
+
+    if not fits(problem.steps):
+        most = largest_fitting(fits)
+        reach = f"takes at most {most}" if most else "is too large at any number"
+        other = "the local tester takes any number" if unambiguous else "the bounds take any number"
+        raise InputError(
+            f"steps: the sdp tester {reach} for these channels, and got {problem.steps:,}; {other}"
+        )
+
+
+def _check_loss(loss: float) -> None:
+    report = f"the sdp tester's success is {loss:.1e} below the solver's optimum"
+    if not loss <= _USABLE_LOSS:
+        raise NumericalError(f"{report}; use a more accurate solver, or the local tester")
+    if loss > _CLEAN_LOSS:
+        warnings.warn(report, QcpWarning, stacklevel=3)
+
+
+def _idle(letters: Alphabet) -> tuple[Array, Array]:
+    """The input that comes out purest among a few, and a basis of its outputs."""
+    inputs = [*np.eye(letters.letters.shape[2]), *(block[:, 0, 0] for block in letters.blocks)]
+    outputs = [span((letters.letters @ state).T) for state in inputs]
+    return min(zip(inputs, outputs, strict=True), key=lambda pair: pair[1].shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Parked:
+    """States that only wait for the last measurement: their basis, and its effects for 0..N."""
+
+    frame: Array
+    effects: Array
+
+
+def _blocks(
+    problem: Problem, letters: Alphabet, tree: list[Sector], strategy: Strategy
+) -> tuple[list[Block], Array]:
+    """The gates before each use, and the POVM on the register after the last.
+
+    The register is the slot and then the memory. Each open sector owns a range of memory levels.
+    Closed ones are parked in the levels above, and feed the device an idle input meanwhile.
+    """
+    slot, answers = slot_qubits(problem.before), problem.steps + 1
+    idle_input, idle_outputs = _idle(letters)
+    levels = {uses: list(level) for uses, level in groupby(tree, lambda sector: sector.uses)}
+    frames: dict[Sector, Array] = {tree[0]: np.ones((1, 1))}
+    parked, qubits, blocks = [_Parked(np.zeros((1, 0)), np.zeros((answers, 0, 0)))], 0, []
+
+    def placed(states: Array, offset: int) -> Array:
+        """Columns on the register, from an array (memory, device, column)."""
+        register = np.zeros((1 << qubits - slot, 1 << slot, states.shape[2]), dtype=complex)
+        register[offset : offset + len(states), : states.shape[1]] = states
+        return register.reshape(1 << qubits, -1)
+
+    for uses in range(problem.steps):
+        moving, offsets, offset = [s for s in frames if s.open], {}, 0
+        for sector in moving:
+            offsets[sector], offset = offset, offset + len(strategy.moves[sector])
+            rest = frames[sector] @ dagger(strategy.leftovers[sector])
+            parked.append(_Parked(rest, np.zeros((answers, rest.shape[1], rest.shape[1]))))
+        waiting = np.hstack([part.frame for part in parked])
+        count = waiting.shape[1]
+        qubits = max(qubits, slot + qubits_for(offset + count))
+
+        step = placed(np.einsum("mn,i->min", np.eye(count), idle_input), offset) @ dagger(waiting)
+        for sector in moving:
+            step += placed(strategy.moves[sector], offsets[sector]) @ dagger(frames[sector])
+        source = span(dagger(step))
+        isometry = extended(source, nearest_isometry(step @ source))
+        blocks.append(tuple(synthesize(isometry, range(qubits))))
+
+        effects = [block_diag(*(part.effects[k] for part in parked)) for k in range(answers)]
+        outputs = np.kron(np.eye(count), idle_outputs)
+        outputs = outputs.reshape(count, len(idle_outputs), outputs.shape[1])
+        spread = np.eye(idle_outputs.shape[1])
+        parked = [_Parked(placed(outputs, offset), np.kron(effects, spread))]
+        frames = {}
+        for sector in levels.get(uses + 1, []):
+            assert sector.parent is not None
+            frames[sector] = placed(strategy.frames[sector], offsets[sector.parent])
+            if not sector.open:
+                effects = [dagger(rows) @ rows for rows in strategy.measurements[sector][:-1]]
+                parked.append(_Parked(frames[sector], np.array(effects)))
+
+    povm = np.sum([part.frame @ part.effects @ dagger(part.frame) for part in parked], axis=0)
+    return blocks, np.concatenate([povm, [np.eye(1 << qubits) - povm.sum(axis=0)]])
