@@ -1,0 +1,104 @@
+"""`qcp analyze`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from qcp.cli import options
+from qcp.cli.output import CONTRADICTED, finish_with, print_json
+from qcp.errors import InputError
+
+if TYPE_CHECKING:
+    from qcp.experiment.report import Report
+    from qcp.files.locate import Finding
+
+Source = Annotated[
+    Path, Argument(metavar="DIR", help="The folder of an export. Or, alone, a saved RUN.json.")
+]
+CountsFile = Annotated[
+    Path | None,
+    Argument(metavar="[COUNTS.json]", help='{"<exported file\'s name>": {"<bits>": count}}'),
+]
+BitOrder = Annotated[
+    str | None,
+    Option(metavar="SIDE", help="Where bit 0 is in a key: right (default, as in Qiskit) or left."),
+]
+Noisy = Annotated[
+    bool, Option("--noisy", help="The counts come from a noisy device: compare, but do not judge.")
+]
+Decoder = Annotated[
+    str | None, Option(metavar="NAME", help="plain or calibrated. Default: as was exported or run.")
+]
+
+
+def analyze(
+    source: Source,
+    counts: CountsFile = None,
+    bit_order: BitOrder = None,
+    noisy: Noisy = False,
+    decoder: Decoder = None,
+    confidence: options.Confidence = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Turn the counts of exported circuits, from any device, into a report."""
+    from qcp.files.locate import Finding
+
+    if plot is not None:
+        from qcp.plots.save import check_figure_path, save_report_figure
+
+        check_figure_path(plot)
+    result: Report | Finding
+    if counts is not None:
+        result = _from_counts(source, counts, bit_order or "right", noisy, decoder, confidence)
+    elif source.is_dir():
+        raise InputError("the counts are missing; give `qcp analyze DIR COUNTS.json`")
+    elif noisy or bit_order:
+        raise InputError("--noisy and --bit-order describe a counts file; a run record has its own")
+    else:
+        result = _from_record(source, decoder, confidence)
+
+    if result.consistent is False and counts is not None:
+        hint = "these counts were judged as from an ideal simulator; for a real device give --noisy"
+        print(f"note: {hint}", file=sys.stderr)
+    if not isinstance(result, Finding):
+        if plot is not None:
+            save_report_figure(result, plot)
+        finish_with(result, as_json)
+    elif plot is not None:
+        raise InputError("--plot: the figure needs known change points, and a template has none")
+    else:
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            print(result)
+        raise Exit(CONTRADICTED if result.consistent is False else 0)
+
+
+def _from_counts(
+    folder: Path, counts: Path, side: str, noisy: bool, decoder: str | None, level: float | None
+) -> "Report | Finding":
+    from qcp.files.analyze import chosen_threshold, judged
+    from qcp.files.locate import finding
+    from qcp.files.manifest import read_manifest
+    from qcp.files.measured import matched_counts
+
+    manifest, side = read_manifest(folder), side.strip().lower()
+    level = chosen_threshold(manifest.confidence, decoder, level)
+    found = matched_counts(manifest, counts, side)
+    if list(found) == [None]:
+        return finding(manifest, found[None], side, noisy, level)
+    return judged(manifest, found, side, noisy, level)
+
+
+def _from_record(path: Path, decoder: str | None, level: float | None) -> "Report":
+    from qcp.experiment.report import Report
+    from qcp.files.analyze import chosen_threshold
+    from qcp.files.run_record import load_report
+
+    saved = load_report(path)
+    level = chosen_threshold(saved.confidence, decoder, level)
+    counts = list(saved.raw_counts.values())
+    return Report(saved.plan, counts, seed=saved.seed, confidence=level, problem=saved.problem)

@@ -1,0 +1,104 @@
+"""`qcp export`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import qcp
+from qcp.cli import options
+from qcp.cli.output import print_json
+from qcp.text import counted, printable
+
+Output = Annotated[Path, Option(metavar="DIR", help="The folder for the circuits and manifest.")]
+Format = Annotated[str, Option("--format", metavar="NAME", help="qasm2, qasm3 or qpy.")]
+Dialect = Annotated[str, Option(metavar="NAME", help="standard, or cirq or braket for those.")]
+Backend = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Compile for this device. Default: plain gates, for any device."),
+]
+ChangePoints = Annotated[
+    str | None, Option(metavar="K,K,…", help="The change points to write. Default: all.")
+]
+Template = Annotated[
+    bool, Option("--template", help="Write one circuit with open slots, for your own device.")
+]
+NoBarriers = Annotated[bool, Option("--no-barriers", help="Leave out the barriers around slots.")]
+
+
+def export(
+    file: options.ProblemFile = None,
+    *,
+    output: Output,
+    before: options.Before = None,
+    after: options.After = None,
+    steps: options.Steps = None,
+    prior: options.Prior = None,
+    kind: options.Kind = "auto",
+    criterion: options.Criterion = "unambiguous",
+    reads: options.Reads = 1,
+    format: Format = "qasm3",
+    dialect: Dialect = "standard",
+    no_barriers: NoBarriers = False,
+    template: Template = False,
+    change_points: ChangePoints = None,
+    backend: Backend = None,
+    qubits: options.Qubits = None,
+    decoder: options.Decoder = "plain",
+    confidence: options.Confidence = None,
+    solver: options.Solver = None,
+    solver_options: options.SolverOptions = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a tester's circuits as OpenQASM or QPY, to run them anywhere."""
+    from qcp.files import export as writing
+    from qcp.files.dialects import spelling
+    from qcp.files.folder import check_folder
+    from qcp.files.manifest import MANIFEST_NAME
+    from qcp.files.problem_file import read_problem
+
+    format, dialect = format.strip().lower(), dialect.strip().lower()
+    spelling(format, dialect)
+    problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
+    points = options.whole_numbers(change_points, "--change-points")
+    layout = options.whole_numbers(qubits, "--qubits")
+    writing.check_request(problem.steps, points, template)
+    check_folder(output, ())
+    device = writing.export_device(backend)
+    tester = qcp.design(
+        problem,
+        kind,
+        criterion=criterion,
+        backend=device,
+        reads=reads,
+        solver=solver,
+        solver_options=options.solver_settings(solver_options),
+    )
+    paths = writing.export(
+        tester,
+        output,
+        format,
+        backend=device,
+        qubits=layout,
+        change_points=points,
+        template=template,
+        dialect=dialect,
+        barriers=not no_barriers,
+        decoder=decoder,
+        confidence=confidence,
+    )
+    if as_json:
+        files = {path.name: point for point, path in paths.items()}
+        manifest = str(output / MANIFEST_NAME)
+        print_json({"tester": tester.kind, "format": format, "manifest": manifest, "files": files})
+        return
+
+    what = "a template" if template else counted(len(paths), "circuit")
+    first = next(iter(paths.values())).name
+    print(printable(f"Wrote {what} of the {tester.kind} tester, and {MANIFEST_NAME}, to {output}"))
+    if template:
+        print("Put your device in the slots, which hold the open gates use_1, use_2 and so on.")
+    print(f'Save the counts as {{"{first}": {{"<bits>": count, …}}, …}}, and then run')
+    order = "" if dialect == "standard" else " --bit-order left"
+    print("  " + printable(f"qcp analyze {shlex.quote(str(output))} COUNTS.json{order}"))
