@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,11 @@ from matplotlib.figure import Figure
 
 from qcp.errors import InputError
 from qcp.experiment.report import Report
+from qcp.experiment.study import Row
 from qcp.files.atomic import check_output, write_atomically
 from qcp.plots import style
 from qcp.plots.answers import confusion, success
+from qcp.plots.grid import draw_sweep
 from qcp.plots.limits import bounds
 from qcp.plots.one_use import polygon, tradeoff
 from qcp.problem.problem import Problem
@@ -67,6 +69,14 @@ def save_bounds_figure(
     )
     title = f"{criterion}, prior: {style.literal(problem.prior_label, 30)}"
     figure.axes[-1].set_title(title, fontsize="medium")
+    _save(figure, path)
+
+
+def save_sweep_figure(rows: Sequence[Row], path: Path, before: str, after: str) -> None:
+    """A sweep's results, under the names of its channels. At least one point has succeeded."""
+    figure = _figure(panels=1)
+    figure.suptitle(style.pair_label(before, after), fontsize="medium")
+    draw_sweep(rows, figure.axes[0])
     _save(figure, path)
 
 

@@ -1,0 +1,174 @@
+"""`qcp sweep`."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from qcp.cli import options
+from qcp.cli.output import CONTRADICTED, print_json
+from qcp.errors import InputError
+from qcp.text import counted, number, printable
+
+POINTS_FAILED = 3
+# A longer table is cut short on the screen if the file holds it all.
+MAX_PRINTED_ROWS = 60
+
+Before = Annotated[
+    str, Option(metavar="CHANNEL", help="The channel before the change. It may hold {x}.")
+]
+After = Annotated[
+    str, Option(metavar="CHANNEL", help='The channel after it: "amplitude_damping({x})"…')
+]
+Steps = Annotated[str, Option(metavar="N,…", help="The values of N: 7, 1..10 or 1..5,10,100.")]
+Values = Annotated[
+    str | None,
+    Option(metavar="X,…", help="The values of {x}: 0.6,0.9,0.99, or 0..pi:21 for 21 even ones."),
+]
+Task = Annotated[
+    str, Option(metavar="NAME", help="bounds; exact, which adds the optimum; or run, to simulate.")
+]
+Backend = Annotated[str, Option(metavar="NAME", help="aer, or a fake device.")]
+Seed = Annotated[int, Option(metavar="S", help="Each point's own seed is derived from this.")]
+Output = Annotated[
+    Path | None,
+    Option(metavar="FILE.csv", help="Save each row as it finishes. The same command resumes."),
+]
+Retry = Annotated[bool, Option("--retry", help="Compute again the points recorded as failed.")]
+Workers = Annotated[
+    int | None, Option(metavar="W", help="Local processes; 0 for none. Default: one a core.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster at this address.")
+]
+
+
+def sweep(
+    before: Before,
+    after: After,
+    steps: Steps,
+    values: Values = None,
+    task: Task = "bounds",
+    prior: options.Prior = None,
+    criterion: options.Criterion = "unambiguous",
+    kind: options.Kind = "auto",
+    backend: Backend = "aer",
+    shots: options.Shots = 4096,
+    seed: Seed = 0,
+    solver: options.Solver = None,
+    solver_options: options.SolverOptions = None,
+    output: Output = None,
+    retry: Retry = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Cover a grid of a channel parameter and N."""
+    from qcp.files.sweep import sweep as compute
+
+    if plot is not None:
+        from qcp.plots.save import check_figure_path, save_sweep_figure
+
+        check_figure_path(plot)
+        if output is not None and output.resolve() == plot.resolve():
+            raise InputError("--plot and --output name the same file; give each its own")
+    rows = compute(
+        before,
+        after,
+        steps=_steps(steps),
+        values=None if values is None else _values(values),
+        task=task,
+        prior=prior,
+        criterion=criterion,
+        kind=kind,
+        backend=backend,
+        shots=shots,
+        seed=seed,
+        solver=solver,
+        solver_options=options.solver_settings(solver_options),
+        output=output,
+        retry=retry,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    failed, consistent = sum(row["error"] is not None for row in rows), _consistent(rows)
+    if as_json:
+        print_json({"rows": rows, "failed": failed, "consistent": consistent})
+    else:
+        printed = rows if output is None else rows[:MAX_PRINTED_ROWS]
+        _print_table(printed, task)
+        if len(printed) < len(rows):
+            print(f"{'…':>10} and {len(rows) - len(printed):,} more")
+        saved = "" if output is None else f", all in {printable(str(output))}"
+        print(f"{counted(len(rows), 'point')}, {failed:,} failed{saved}")
+        if consistent is not None:
+            print(f"Verdict: {'' if consistent else 'NOT '}consistent with the predictions.")
+    if plot is not None and failed < len(rows):
+        save_sweep_figure(rows, plot, before, after)
+    if consistent is False or failed:
+        raise Exit(CONTRADICTED if consistent is False else POINTS_FAILED)
+
+
+def _steps(text: str) -> Iterator[int]:
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,18})\s*(?:\.\.\s*([0-9]{1,18})\s*)?", part)
+        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+        if not span:
+            raise InputError(
+                f"--steps: expected whole numbers and rising ranges, such as 1..5,10; got "
+                f"{part!r:.60}"
+            )
+        yield from span
+
+
+def _values(text: str) -> Iterator[float]:
+    from qcp.experiment.grid import MAX_POINTS
+    from qcp.problem.messages import about
+    from qcp.problem.numbers import whole_number
+    from qcp.problem.text.arithmetic import parse_number
+
+    def real(word: str) -> float:
+        if (value := parse_number(word)).imag:
+            raise InputError(f"expected a real number, got {word!r:.60}")
+        return value.real
+
+    with about("--values"):
+        for part in text.split(","):
+            first, dots, rest = part.partition("..")
+            last, colon, count = rest.partition(":")
+            if not dots:
+                yield real(part)
+                continue
+            if not colon:
+                raise InputError(f"a range needs its number of values, as in {part.strip():.40}:11")
+            start, end = real(first), real(last)
+            gaps = whole_number(count, "the number of values", 2, MAX_POINTS) - 1
+            yield from (start, end)
+            for index in range(1, gaps):
+                # Rounding makes 0..1:11 hold the 0.3 that one would type, so the two are one point.
+                value = (start * (gaps - index) + end * index) / gaps
+                yield 0.0 if abs(value) < 1e-14 * abs(end - start) else float(f"{value:.14g}")
+
+
+def _consistent(rows: list[dict[str, Any]]) -> bool | None:
+    """One verdict at the level of a single run, however many points were simulated."""
+    from qcp.experiment.statistics import FAMILY_WISE_LEVEL
+
+    chances = [row["p_value"] for row in rows if row.get("p_value") is not None]
+    return min(chances) * len(chances) >= FAMILY_WISE_LEVEL if chances else None
+
+
+def _print_table(rows: list[dict[str, Any]], task: str) -> None:
+    names = ["lower", "optimum", "upper"]
+    if task == "run":
+        names = ["upper", "predicted", "success", "wrong"]
+    print(f"{'x':>10} {'N':>8}", *(f"{name:>10}" for name in names))
+    for row in rows:
+        cells = [f"{'-' if row[name] is None else number(row[name]):>10}" for name in names]
+        place = (
+            f"{'-' if row['value'] is None else format(row['value'], 'g'):>10} {row['steps']:>8}"
+        )
+        print(place, *([f"  failed: {printable(row['error'])}"] if row["error"] else cells))

@@ -1,0 +1,134 @@
+import io
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+from qiskit.quantum_info import random_unitary
+from scipy.optimize import nnls
+
+import qcp
+from qcp import plots
+from qcp.files.sweep import sweep
+from qcp.plots.grid import draw_sweep
+
+TURN = qcp.Problem("id", "rz(0.8*pi)", 4)
+T = np.cos(0.4 * np.pi)
+
+
+def fresh():
+    return Figure().subplots()
+
+
+def line(ax, name, index=0):
+    return [line for line in ax.lines if line.get_gid() == name][index].get_xydata()
+
+
+@pytest.fixture(scope="module")
+def report():
+    return qcp.run(qcp.design(TURN), shots=300, seed=1, actual_after="rz(0.6*pi)")
+
+
+@settings(max_examples=10)
+@given(st.integers(2, 4), st.floats(0, 1), st.integers(0, 1000))
+def test_the_polygon_marks_its_point_nearest_to_the_origin(dimension, power, seed):
+    after = random_unitary(dimension, seed=seed).power(power).data
+    ax = plots.polygon(qcp.Problem(np.eye(dimension), after, 1), ax=fresh())
+    corners = line(ax, "eigenvalues")
+    np.testing.assert_allclose(np.poly(corners @ [1, 1j]), np.poly(after), atol=1e-9)
+    weights, _ = nnls(np.vstack([corners.T, np.full(dimension, 1e4)]), [0, 0, 1e4])
+    np.testing.assert_allclose(line(ax, "overlap")[1], weights @ corners, atol=1e-6)
+
+
+def test_a_tiny_angle_keeps_its_digits():
+    problem = qcp.Problem("id", "rz(2e-6)", 10_000)
+    assert "1 − 5e-13" in plots.polygon(problem, ax=fresh()).get_legend().texts[1].get_text()
+    ax = plots.bounds(problem, ax=fresh())
+    assert ax.get_ylim()[1] < 1e-12 and ax.get_xscale() == "log"
+    assert line(ax, "optimum")[-1] == pytest.approx([10_000, 5e-13], rel=1e-3, abs=0)
+
+
+def test_the_curve_of_two_unitaries_is_a_hyperbola():
+    before, after = line(plots.tradeoff(TURN, ax=fresh()), "curve").T
+    np.testing.assert_allclose((1 - before) * (1 - after), T**2)
+    assert before[[0, -1]] == pytest.approx([0, 1 - T**2], abs=1e-4)
+
+
+def test_bounds_show_the_optimum_as_far_as_it_was_asked_for():
+    problem = qcp.Problem("id", "amplitude_damping(0.9)", 3)
+    ax = plots.bounds(problem, [2, 3], exact_up_to=2, ax=fresh())
+    found = [line(ax, name)[:, 1] for name in ("lower", "optimum", "upper")]
+    expected = [[0.416770, 0.364641], [0.423916, np.nan], [0.433785, 0.392808]]
+    np.testing.assert_allclose(found, expected, atol=2e-6)
+
+
+@pytest.mark.parametrize("prior", ["geometric(0.3)", "minimax"])
+def test_a_prior_carries_over_to_fewer_steps(prior):
+    ax = plots.bounds(qcp.Problem("id", "s", 5, prior), ax=fresh())
+    expected = [qcp.bounds(qcp.Problem("id", "s", n, prior)).optimum for n in range(1, 6)]
+    np.testing.assert_allclose(line(ax, "optimum")[:, 1], expected)
+
+
+def test_pairs_on_one_axes_differ_without_colour_and_all_stay_in_view():
+    ax = plots.bounds(TURN, ax=plots.bounds(qcp.Problem("id", "t", 4), ax=fresh()))
+    assert len({line.get_marker() for line in ax.lines if line.get_gid() == "optimum"}) == 2
+    assert ax.get_ylim()[0] <= 0 and ax.get_ylim()[1] > 1 - T
+
+
+def test_success_and_confusion_show_the_counts(report):
+    ax, shares = plots.success(report, ax=fresh()), report.counts / 300
+    points, _, (bars,) = ax.containers[0]
+    np.testing.assert_allclose(points.get_ydata().astype(float), shares.diagonal())
+    np.testing.assert_allclose(np.array(bars.get_segments())[:, :, 1], report.intervals)
+    wrong = 1 - shares.diagonal() - shares[:, -1]
+    np.testing.assert_allclose(line(ax, "wrong")[:, 1], wrong, atol=1e-12)
+    image = plots.confusion(report, ax=fresh()).images[0].get_array()
+    np.testing.assert_allclose(image.filled(0), shares)
+
+
+def test_a_long_confusion_matrix_keeps_every_answer():
+    tester = qcp.design(qcp.Problem("id", "rz(0.8*pi)", 101))
+    exact = plots.confusion(tester, ax=fresh()).images[0].get_array()
+    assert exact.count() == 2 * len(exact)
+    np.testing.assert_allclose(exact.diagonal(), 1 - T)
+    report = qcp.run(tester, shots=30, seed=1, change_points=[0, 50], actual_after="rz(1)")
+    ax = plots.confusion(report, ax=fresh())
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["0", "50", "other", "?"]
+    np.testing.assert_allclose(ax.images[0].get_array().sum(axis=1), 1)
+
+
+def test_labels_are_not_formulas():
+    label = r"_a $\nonsense{$ b"
+    ax = plots.tradeoff(TURN, label=label, ax=fresh())
+    page = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        ax.figure.savefig(page, format="svg")
+    assert f"{label}</text>" in page.getvalue()
+
+
+def test_a_sweep_is_drawn_along_its_longer_axis():
+    rows = sweep("id", "rz({x})", values=[1, 2, 3], steps=[1, 2], workers=0)
+    expected = [[x, 1 - np.cos(x / 2)] for x in (1, 2, 3)]
+    np.testing.assert_allclose(line(draw_sweep(rows, fresh()), "optimum"), expected)
+    rows = sweep("id", "z", steps=[1, 2], task="run", shots=5, workers=0)
+    assert line(draw_sweep(rows, fresh()), "success").tolist() == [[1, 1], [2, 1]]
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda: plots.polygon(qcp.Problem("id", "bit_flip(0.1)", 1)), "two unitaries"),
+        (lambda: plots.polygon("rz(1)"), "qcp.Problem"),
+        (lambda: plots.tradeoff(TURN, ax=Figure()), "Matplotlib axes"),
+        (lambda: plots.bounds(TURN, 5), "range"),
+        (lambda: plots.bounds(qcp.Problem("id", "s", 1, [1, 2]), [2]), "prior ends"),
+        (lambda: plots.success(TURN), "qcp.Report"),
+        (lambda: plots.confusion(TURN), "a report, a tester"),
+        (lambda: plots.confusion(np.eye(3)), "N \\+ 2 columns"),
+    ],
+)
+def test_bad_input(draw, message):
+    with pytest.raises(qcp.InputError, match=message):
+        draw()
