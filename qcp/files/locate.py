@@ -107,8 +107,8 @@ def locate(
 ) -> Finding:
     """Name the change point from the counts of an exported template. One shot may be enough.
 
-    `counts` is {bits: count}, alone or under the template's name, or the path of a file with
-    that. The other arguments are those of `analyze`.
+    `counts` is {bits: count}, or the same under the template's name, or the path of a file with
+    the latter. The other arguments are those of `analyze`.
     """
     manifest = read_manifest(Path(directory))
     if not manifest.is_template:

@@ -36,7 +36,8 @@ def problem_from_json(fields: Fields) -> Problem:
     elif stored.has("weights"):
         prior = chances(stored, "weights", (steps + 1,))
     problem = Problem(_channel(fields.part("before")), _channel(fields.part("after")), steps, prior)
-    problem.prior_label = stored.get("label", str)
+    # The weights come back as numbers, but keep the name that they were given by.
+    problem.__setstate__(vars(problem) | {"prior_label": stored.get("label", str)})
     return problem
 
 

@@ -1,0 +1,48 @@
+"""`qcp collect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from qcp.cli import options
+from qcp.cli.output import CONTRADICTED, finish_with, print_json
+
+JOB_TROUBLE = 4
+
+Record = Annotated[Path, Argument(metavar="JOBS.json", help="The record that `qcp submit` wrote.")]
+Wait = Annotated[bool, Option("--wait", help="Keep asking until no job is queued or running.")]
+
+_ADVICE = {
+    "To fetch the rest, collect again later or give --wait.": {"queued", "running"},
+    "To send the rest, run the same `qcp submit` again.": {"unsent", "sending"},
+    "To try again, run the same `qcp submit` with --resubmit-failed.": {"failed"},
+}
+
+
+def collect(
+    record: Record, wait: Wait = False, plot: options.Plot = None, as_json: options.Json = False
+) -> None:
+    """Fetch the jobs that have finished, and report on them. Run it as often as you like."""
+    from qcp.files import collect as fetching
+
+    if plot is not None:
+        from qcp.plots.save import check_figure_path, save_report_figure
+
+        check_figure_path(plot)
+    submission = fetching.collect(record, wait=wait)
+    report, states = submission.report, {job.state for job in submission.jobs}
+    if plot is not None and report is not None:
+        save_report_figure(report, plot)
+
+    if as_json:
+        print_json(submission.to_dict())
+    else:
+        print(submission, *(text for text, when in _ADVICE.items() if when & states), sep="\n")
+        if report is not None:
+            print()
+            finish_with(report, as_json=False)
+    if report is not None and report.consistent is False:
+        raise Exit(CONTRADICTED)
+    if states & {"unsent", "sending"} or any(job.error for job in submission.jobs):
+        raise Exit(JOB_TROUBLE)

@@ -1,0 +1,106 @@
+"""`qcp submit`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import qcp
+from qcp.cli import options
+from qcp.cli.output import print_json
+from qcp.errors import InputError
+from qcp.text import printable
+
+Output = Annotated[
+    Path, Option(metavar="JOBS.json", help="The record of the jobs. Give it again to continue.")
+]
+Backend = Annotated[
+    str, Option(metavar="NAME", help="An IBM device. Or, to rehearse, aer or a fake device.")
+]
+ResubmitFailed = Annotated[
+    bool, Option("--resubmit-failed", help="Send failed and cancelled jobs again.")
+]
+Yes = Annotated[bool, Option("--yes", "-y", help="Submit to a real device without asking.")]
+
+
+def submit(
+    file: options.ProblemFile = None,
+    *,
+    backend: Backend,
+    output: Output,
+    before: options.Before = None,
+    after: options.After = None,
+    steps: options.Steps = None,
+    prior: options.Prior = None,
+    kind: options.Kind = "auto",
+    criterion: options.Criterion = "unambiguous",
+    reads: options.Reads = 1,
+    qubits: options.Qubits = None,
+    shots: options.Shots = 4096,
+    seed: options.Seed = None,
+    change_points: options.ChangePoints = None,
+    decoder: options.Decoder = "plain",
+    confidence: options.Confidence = None,
+    solver: options.Solver = None,
+    solver_options: options.SolverOptions = None,
+    resubmit_failed: ResubmitFailed = False,
+    yes: Yes = False,
+    as_json: options.Json = False,
+) -> None:
+    """Queue a tester's circuits on an IBM device, and record the jobs for `qcp collect`."""
+    from qcp.experiment.device import as_device
+    from qcp.files import submit as sending
+    from qcp.files.problem_file import read_problem
+
+    problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
+    points = options.whole_numbers(change_points, "--change-points")
+    layout = options.whole_numbers(qubits, "--qubits")
+    sending.check_job_path(output)
+    device = as_device(backend)
+    tester = qcp.design(
+        problem,
+        kind,
+        criterion=criterion,
+        backend=device,
+        reads=reads,
+        solver=solver,
+        solver_options=options.solver_settings(solver_options),
+    )
+    rehearsal, shown = sending.is_rehearsal(device), []
+
+    def confirm(size: str) -> bool:
+        shown.append(size)
+        print(size, file=sys.stderr if as_json else sys.stdout, flush=True)
+        return yes or rehearsal or _asked()
+
+    submission = sending.submit(
+        tester,
+        device,
+        output,
+        shots,
+        seed,
+        change_points=points,
+        qubits=layout,
+        decoder=decoder,
+        confidence=confidence,
+        resubmit_failed=resubmit_failed,
+        confirm=confirm,
+    )
+    if as_json:
+        print_json(submission.to_dict())
+        return
+    if not shown:
+        print("Every job had been submitted before, so nothing was sent.")
+    elif rehearsal:
+        print("This was a rehearsal on a simulator here; nothing was sent.")
+    print(submission)
+    print(printable(f"For the results, run: qcp collect {shlex.quote(str(output))}"))
+
+
+def _asked() -> bool:
+    if sys.stdin is None or not sys.stdin.isatty():
+        raise InputError("nothing was submitted: there is no terminal to ask in, so give --yes")
+    print("This uses your account's time. Submit? [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
