@@ -16,13 +16,12 @@ from qcp.errors import InputError
 from qcp.experiment.device import Device, as_device
 from qcp.experiment.filling import Filler
 from qcp.experiment.layout import Workload, best_layout
-from qcp.experiment.noise import calibration_noise, cut_noise
-from qcp.experiment.patch import coupling_graph, patch_target
+from qcp.experiment.noise import calibration_noise, cut_noise, misread_chances
+from qcp.experiment.patch import coupling_graph, has_errors, patch_target
 from qcp.experiment.translate import native_template
 from qcp.problem.channel import Channel
 from qcp.problem.numbers import whole_number
 from qcp.testers.kinds import require_fit
-from qcp.testers.skeleton import Skeleton
 from qcp.testers.template import Template
 from qcp.testers.tester import Tester
 from qcp.testers.uses import Uses, slot_contents
@@ -52,8 +51,9 @@ class CompiledTester:
         count = tester.qubits + self.filler.environment
         target = device.target(count)
         if target is not None and coupling_graph(target) is not None:
-            work = _workload(tester.skeleton, self.filler.sample_uses(), count)
-            self.qubits = best_layout(target, work, _chosen(qubits, count, target.num_qubits))
+            work = _workload(tester, self.filler.sample_uses(), count)
+            fixed = _chosen(qubits, count, target.num_qubits)
+            self.qubits = best_layout(target, misread_chances(device.backend), work, fixed)
             self._width = target.num_qubits
         elif qubits is not None:
             raise InputError(f"qubits: {device.name} has no physical qubits to choose from")
@@ -92,7 +92,10 @@ class CompiledTester:
         """The device's noise on the qubits in use, as far as it is known."""
         if self.device.noise is not None:
             return cut_noise(self.device.noise, self.qubits)
-        return calibration_noise(self.patch) if self.device.noisy and self.patch else None
+        if not self.device.noisy or self.patch is None or not has_errors(self.patch):
+            return None
+        misreads = misread_chances(self.device.backend)[list(self.qubits)]
+        return calibration_noise(self.patch, misreads)
 
     @cached_property
     def _wide_template(self) -> Template:
@@ -134,10 +137,10 @@ def _chosen(qubits: Sequence[int] | None, count: int, available: int) -> list[in
     return chosen
 
 
-def _workload(skeleton: Skeleton, uses: list[list[tuple[int, ...]]], count: int) -> Workload:
+def _workload(tester: Tester, uses: list[list[tuple[int, ...]]], count: int) -> Workload:
     """Count the skeleton's operations, and the uses' as if each filled half of the slots."""
     pairs, singles, reads = np.zeros((count, count)), np.zeros(count), np.zeros(count)
-    steps = len(skeleton.blocks) - 1
+    skeleton, steps = tester.skeleton, tester.problem.steps
     gates = [(where, steps / 2) for use in uses for where in use]
     for op in (op for block in skeleton.blocks for op in block):
         if op.name in ("measure", "reset"):
@@ -154,7 +157,9 @@ def _workload(skeleton: Skeleton, uses: list[list[tuple[int, ...]]], count: int)
     early = [op.qubits for block in skeleton.blocks[:-1] for op in block if op.name == "measure"]
     waits = np.full(count, len(early))
     waits[[where[0] for where in early]] = 0
-    return Workload(pairs, singles, reads, waits)
+    # Repeated readings of a flag count as one, and as a better one, since they correct each other.
+    repeats = tester.decoding.reads
+    return Workload(pairs, singles, reads / repeats**2, waits / repeats)
 
 
 def _entangling(parts: Sequence[CircuitInstruction]) -> int:

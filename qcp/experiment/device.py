@@ -17,7 +17,7 @@ from qcp.experiment.ibm import fake_backend, is_from_runtime, real_backend, runt
 from qcp.experiment.noise import noise_basis
 from qcp.experiment.patch import free_target, has_errors
 from qcp.problem.channel import Channel
-from qcp.testers.needs import MID_CIRCUIT, RESET, UNLIMITED, Abilities, offered_by
+from qcp.testers.needs import RESET, UNLIMITED, Abilities, offered_by
 from qcp.testers.slots import environment_qubits
 
 # What Qiskit's reference sampler simulates in reasonable time.
@@ -50,12 +50,7 @@ class Device:
     def abilities(self) -> Abilities:
         if isinstance(self.runner, StatevectorSampler):
             return Abilities(_STATEVECTOR_QUBITS, frozenset())
-        if self.backend is None:
-            return UNLIMITED
-        if isinstance(self.backend, AerSimulator | BasicSimulator):
-            features = offered_by(self.backend).features | {MID_CIRCUIT}
-            return Abilities(self.backend.num_qubits, features)
-        return offered_by(self.backend)
+        return UNLIMITED if self.backend is None else offered_by(self.backend)
 
     @property
     def takes_seed(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from qiskit.transpiler import Target
+from qiskit.transpiler import InstructionProperties, Target
 from scipy.sparse.csgraph import shortest_path
 
 from qcp.arrays import Array
@@ -38,13 +38,15 @@ class Workload:
     waits: Array
 
 
-def best_layout(target: Target, work: Workload, fixed: Sequence[int] = ()) -> tuple[int, ...]:
+def best_layout(
+    target: Target, misreads: Array, work: Workload, fixed: Sequence[int]
+) -> tuple[int, ...]:
     """Connected physical qubits with a low total error. The first are those in `fixed`.
 
     It grows a layout greedily from every start, which for two qubits is an exhaustive search.
     """
     linked, pair_cost = _pair_costs(target)
-    own_cost = _own_costs(target, work)
+    own_cost = _own_costs(target, misreads, work)
     starts = [list(fixed)] if fixed else [[qubit] for qubit in range(target.num_qubits)]
     cost, layout = min(_grown(start, work.pairs, own_cost, linked, pair_cost) for start in starts)
     inner = linked[np.ix_(layout, layout)]
@@ -79,27 +81,37 @@ def _pair_costs(target: Target) -> tuple[Array, Array]:
     for entries in target.values():
         for where, entry in entries.items():
             if where is not None and len(where) == 2:
-                cost = min(direct[where], _cost(entry and entry.error) + MIN_GATE_COST)
+                cost = min(direct[where], _gate_cost(target, entry, where) + MIN_GATE_COST)
                 direct[where] = direct[where[::-1]] = cost
     linked = np.isfinite(direct)
     far = 3 * shortest_path(np.where(linked, direct, 0)) + SWAP_PENALTY
     return linked, np.where(linked, direct, np.minimum(far, 1e9))
 
 
-def _own_costs(target: Target, work: Workload) -> Array:
+def _own_costs(target: Target, misreads: Array, work: Workload) -> Array:
     """The cost of putting each logical qubit on each physical one."""
+    qubits = [(qubit,) for qubit in range(target.num_qubits)]
+    gate = [_gate_cost(target, target.get("sx", {}).get(where), where) for where in qubits]
+    wait = [_decay(target, target.get("measure", {}).get(where), where) for where in qubits]
+    up, down = ([_cost(chance) for chance in column] for column in misreads.T)
+    # A flag reads 0 until the one time that it is raised.
+    raised = np.minimum(work.reads, 1) / 2
+    counts = np.column_stack([2 * work.singles, work.reads - raised, raised, work.waits])
+    return counts @ np.array([gate, up, down, wait])
 
-    def entry(name: str, qubit: int, field: str) -> float | None:
-        return getattr(target.get(name, {}).get((qubit,)), field, None)
 
-    qubits = range(target.num_qubits)
-    known = target.qubit_properties or [None] * len(qubits)
-    gate = [_cost(entry("sx", qubit, "error")) for qubit in qubits]
-    read = [_cost(entry("measure", qubit, "error")) for qubit in qubits]
-    # Dephasing for a time τ flips the phase with a chance of about τ / 2 T2.
-    t2 = [getattr(properties, "t2", None) or math.inf for properties in known]
-    wait = [(entry("measure", qubit, "duration") or 0) / (2 * t2[qubit]) for qubit in qubits]
-    return np.column_stack([2 * work.singles, work.reads, work.waits]) @ [gate, read, wait]
+def _gate_cost(target: Target, entry: InstructionProperties | None, where: Sequence[int]) -> float:
+    """The reported error, unless T1 and T2 show that it cannot be that low."""
+    return max(_cost(entry and entry.error), _decay(target, entry, where))
+
+
+def _decay(target: Target, entry: InstructionProperties | None, where: Sequence[int]) -> float:
+    """The infidelity from relaxation while an instruction lasts: τ (1 / 6 T1 + 1 / 3 T2)."""
+    if entry is None or not entry.duration or not target.qubit_properties:
+        return 0.0
+    known = [target.qubit_properties[qubit] for qubit in where]
+    rates = [1 / (6 * (q.t1 or math.inf)) + 1 / (3 * (q.t2 or math.inf)) for q in known if q]
+    return entry.duration * sum(rates)
 
 
 def _cost(error: float | None) -> float:

@@ -8,18 +8,38 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel, QuantumError
+from qiskit_aer.noise.device.parameters import readout_error_values
 
 from qcp.arrays import Array
 from qcp.experiment.patch import PatchBackend
 
 
-def calibration_noise(patch: Target) -> NoiseModel:
-    """The noise that Aer derives from calibration data: gate errors, T1, T2 and readout."""
+def misread_chances(backend: BackendV2) -> Array:
+    """For each qubit, the chance to read 1 when it is 0, and 0 when it is 1.
+
+    A `Target` holds only their mean. IBM's devices state both, and a flag is nearly always 0.
+    """
+    entries = backend.target.get("measure", {})
+    means = [getattr(entries.get((q,)), "error", None) or 0 for q in range(backend.num_qubits)]
+    chances = np.column_stack([means, means]).astype(float)
+    properties = backend.properties() if hasattr(backend, "properties") else None
+    if properties is not None:
+        for qubit, stated in enumerate(readout_error_values(properties)):
+            chances[qubit] = stated or chances[qubit]
+    return chances
+
+
+def calibration_noise(patch: Target, misreads: Array) -> NoiseModel:
+    """The noise that Aer derives from gate errors, T1 and T2, with these readout errors."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*has no QubitProperties")
-        return NoiseModel.from_backend(PatchBackend(patch))
+        model = NoiseModel.from_backend(PatchBackend(patch), readout_error=False)
+    for qubit, (up, down) in enumerate(misreads):
+        model.add_readout_error([[1 - up, up], [down, 1 - down]], [qubit])
+    return model
 
 
 def cut_noise(model: NoiseModel, qubits: Sequence[int]) -> NoiseModel:

@@ -111,7 +111,8 @@ def chosen_change_points(problem: Problem, given: Iterable[int] | None) -> tuple
         raise InputError(f"change points: expected a list of whole numbers, got {given!r:.60}")
     else:
         points = {whole_number(point, "change point", 0, steps) for point in given}
-    if not 0 < len(points) <= (most := MAX_CONFUSION_ENTRIES // (steps + 2)):
+    most = MAX_CONFUSION_ENTRIES // (steps + 2)
+    if not 0 < len(points) <= most:
         raise InputError(f"change points: expected between 1 and {most:,}, got {len(points):,}")
     return tuple(sorted(points))
 

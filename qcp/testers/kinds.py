@@ -9,6 +9,7 @@ from qcp.errors import InputError
 from qcp.problem.problem import Problem
 from qcp.testers.needs import UNLIMITED, Abilities, shortfall
 from qcp.testers.tester import Tester
+from qcp.theory.criteria import is_unambiguous
 
 # For each kind, the class in the module of that name, and the settings that it takes. The modules
 # load on demand, as some bring in a solver.
@@ -19,7 +20,6 @@ KINDS = {
     "local": ("LocalTester",),
     "sdp": ("SdpTester", "criterion", "solver", "solver_options"),
 }
-CRITERIA = ("unambiguous", "min-error")
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,6 @@ class Settings:
 
 def build(problem: Problem, kind: str, settings: Settings, offered: Abilities) -> Tester:
     """A tester of one kind, or for "auto" the best one, that a device can run."""
-    if settings.criterion not in CRITERIA:
-        expected = " or ".join(CRITERIA)
-        raise InputError(f"criterion: expected {expected}, got {settings.criterion!r:.60}")
     if kind == "auto":
         return _best(problem, settings, offered)
     if kind not in KINDS:
@@ -60,7 +57,7 @@ def require_fit(tester: Tester, offered: Abilities) -> None:
 
 
 def _of_kind(problem: Problem, kind: str, settings: Settings) -> Tester:
-    if kind != "sdp" and settings.criterion != "unambiguous":
+    if kind != "sdp" and not is_unambiguous(settings.criterion):
         raise InputError(f"the {kind} tester is unambiguous; for minimum error use the sdp tester")
     if kind != "online" and settings.reads != 1:
         raise InputError("reads: only the online tester reads its flag more than once")
@@ -86,7 +83,7 @@ def _best(problem: Problem, settings: Settings, offered: Abilities) -> Tester:
 
 
 def _ranking(problem: Problem, criterion: str) -> Iterator[str]:
-    if criterion == "min-error":
+    if not is_unambiguous(criterion):
         yield "sdp"
     elif problem.is_unitary:
         yield from ("online", "deferred", "gram")

@@ -43,7 +43,8 @@ def offered_by(backend: BackendV2) -> Abilities:
     configuration = backend.configuration() if hasattr(backend, "configuration") else None
     stated = getattr(configuration, "multi_meas_enabled", None)
     offers[MID_CIRCUIT] = any(offers.values()) if stated is None else stated
-    return Abilities(backend.num_qubits, frozenset(name for name in offers if offers[name]))
+    features = frozenset(name for name in offers if offers[name])
+    return Abilities(backend.num_qubits or UNLIMITED.qubits, features)
 
 
 def shortfall(skeleton: Skeleton, offered: Abilities) -> str | None:
