@@ -3,7 +3,6 @@
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -24,8 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _name in COMMANDS:
-    if find_spec(f"qcp.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"qcp.cli.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"qcp.cli.{_name}"), _name))
 
 
 def _print_version(asked: bool) -> None:

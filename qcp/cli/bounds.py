@@ -25,14 +25,21 @@ def bounds(
     exact: Exact = False,
     solver: options.Solver = None,
     solver_options: options.SolverOptions = None,
+    plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Give the limits on the success of any tester."""
     from qcp.files.problem_file import read_problem
 
+    if plot is not None:
+        from qcp.plots.save import check_figure_path, save_bounds_figure
+
+        check_figure_path(plot)
     problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
     settings = options.solver_settings(solver_options)
     found = qcp.bounds(problem, criterion, exact, solver=solver, solver_options=settings)
+    if plot is not None:
+        save_bounds_figure(problem, plot, criterion, exact, solver, settings)
     if as_json:
         print_json(asdict(found))
         return

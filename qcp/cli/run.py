@@ -40,12 +40,21 @@ def run(
     confidence: options.Confidence = None,
     solver: options.Solver = None,
     solver_options: options.SolverOptions = None,
+    output: Output = None,
+    plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Build the best tester, run it, and check it against the bound."""
     from qcp.experiment.device import as_device
     from qcp.files.problem_file import read_problem
+    from qcp.files.run_record import check_record_path, save_report
 
+    if output is not None:
+        check_record_path(output)
+    if plot is not None:
+        from qcp.plots.save import check_figure_path, save_report_figure
+
+        check_figure_path(plot)
     problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
     points = options.whole_numbers(change_points, "--change-points")
     layout = options.whole_numbers(qubits, "--qubits")
@@ -72,4 +81,8 @@ def run(
         decoder=decoder,
         confidence=confidence,
     )
+    if output is not None:
+        save_report(report, output)
+    if plot is not None:
+        save_report_figure(report, plot)
     finish_with(report, as_json)
