@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import dropwhile
 from pathlib import Path
 
 from qcp.errors import InputError
@@ -54,20 +55,24 @@ def _from_json(text: str) -> Counts:
 
 def _from_table(text: str) -> Counts:
     counts: Counts = {}
-    columns = [0, 1, 2]
-    titles = 0
+    columns: list[int] | None = None
+    width = titles = 0
     for number, cells in _rows(text):
         if not counts and (order := _heading_order(cells)):
-            columns = order
+            columns, width = order, len(cells)
             continue
         # A line with a file's name or a key in it is a row, however damaged, and never a title.
-        if not counts and not _is_row(cells) and titles < _MOST_TITLE_LINES:
+        if not counts and not columns and not _is_row(cells) and titles < _MOST_TITLE_LINES:
             titles += 1
             continue
+        if columns is None:
+            fields = list(dropwhile(lambda cell: not cell, cells))
+        else:
+            fields = [cells[column] for column in columns if column < len(cells) <= width]
         with about(f"line {number}"):
-            if len(cells) != 3 or not all(cells):
+            if len(fields) != 3 or not all(fields):
                 raise InputError(f"expected name, key and count, got {shown(' | '.join(cells))}")
-            name, key, count = (cells[column] for column in columns)
+            name, key, count = fields
             _add(counts.setdefault(name, {}), key, count)
     return counts
 
@@ -85,13 +90,13 @@ def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
         cells = [cell.strip().removeprefix("=").strip("'\"") for cell in cells]
         filled = [index for index, cell in enumerate(cells) if cell]
         if filled:
-            yield number, cells[filled[0] : filled[-1] + 1]
+            yield number, cells[: filled[-1] + 1]
 
 
 def _heading_order(cells: list[str]) -> list[int] | None:
     words = [re.sub(r"[\s_]", "", cell.lower()) for cell in cells]
-    order = [i for names in _HEADINGS for i, word in enumerate(words) if word in names]
-    return order if sorted(order) == [0, 1, 2] and len(words) == 3 else None
+    found = [[i for i, word in enumerate(words) if word in names] for names in _HEADINGS]
+    return [places[0] for places in found] if all(len(places) == 1 for places in found) else None
 
 
 def _is_row(cells: list[str]) -> bool:

@@ -13,8 +13,8 @@ MAX_STEPS = 10_000_000
 # Holds a 10-qubit matrix from numpy.savetxt (56 MB), or the longest prior as .npy (80 MB).
 MAX_FILE_BYTES = 128 * 10**6
 MAX_PROBLEM_FILE_BYTES = 10**6
-# The OpenQASM 3 parser is pure Python and reads some tens of kilobytes a second.
-MAX_QASM3_CHARACTERS = 200_000
+# The OpenQASM 3 parser is pure Python and takes several seconds on this much.
+MAX_QASM3_CHARACTERS = 500_000
 MAX_QASM2_CHARACTERS = 2_000_000
 # In one use of the device, with definitions and loops written out.
 MAX_GATES = 20_000

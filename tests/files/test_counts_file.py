@@ -18,6 +18,7 @@ COUNTS = {"k0.qasm": {"001": 5, "000": 0}, "k1.qasm": {"010": 1200}}
         "k0.qasm,001,5\nk0.qasm,000,0\nk1.qasm,010,1200\n",
         'Run 3, Monday\n\nName;Key;Count\nk0.qasm;\'001;5\n;;\nk1.qasm;="010";1200\nk0.qasm;000;0',
         "count\tfile\tbitstring\n5\tk0.qasm\t001\n0\tk0.qasm\t000\n1200\tk1.qasm\t010",
+        "```\nname,note,key,count\nk0.qasm,,001,5\nk0.qasm,ok,000,0\nk1.qasm,,010,1200\n```",
         "k0.qasm  001  5\nk0.qasm  000  0\nk1.qasm  010  1200",
     ],
 )
@@ -39,6 +40,7 @@ def test_counts_as_people_save_them(tmp_path, text, encoding):
         ('{"a": {"01": true}}', "whole number, got True"),
         ('{"a": {"01": NaN}}', "whole number, got nan"),
         ('{"a": {"01": 1e30}}', "at most"),
+        ("name,key,count\na,01,1,200", "line 2: expected name, key and count"),
         ("a;01;1.200", "whole number, got '1.200'"),
         ("a.qasm,01,\na.qasm,10,2", "line 1: expected name, key and count"),
         ("a.qasm,01,five\na.qasm,10,2", "line 1: the count of '01'"),

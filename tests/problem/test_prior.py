@@ -54,6 +54,7 @@ def test_weights_are_normalised(value):
         "Weights for run 3\n\n0,5\n0\n0,25\n0,25\n",
         "k,weight\n0,2\n1,0\n2,1\n3,1\n",
         "weight;k\n0,25;3\n0,5;0\n0;1\n0,25;2\n",
+        "Weights, run 3\n2\n0\n1\n1",
         ",0\n0,0.5\n1,0.0\n2,0.25\n3,0.25\n",
         "[0.5  0.\n 0.25 0.25]",
         '{"prior": [2, 0, 1, 1]}',
@@ -89,6 +90,7 @@ def test_a_long_prior_from_files(tmp_path):
         ("geometric(1.5)", "from 0 to 1"),
         ("missing.csv", "no such file"),
         ("0,1\n1,2\n2,1\n3,4", "decimal comma, or a change point"),
+        ("0;1;n/a;1", "'n/a' is not a number"),
         ("1,000\t500\t20\t1", "thousands separator"),
     ],
 )

@@ -21,6 +21,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
+# Text copied from a web page or a notebook can bring its Markdown fence along.
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _LONGEST_PATH = 4096
 
 
@@ -96,7 +98,8 @@ def decode(data: bytes) -> str:
         raise InputError("is neither text nor a binary format that qcp reads, or is cut short")
     if not text.isascii():
         text = text.translate(_INVISIBLE)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return _FENCE.sub("", text) if "```" in text else text
 
 
 def _exists(path: Path) -> bool:

@@ -4,18 +4,16 @@ Qiskit's importer is not used: it binds a defined gate's arguments in alphabetic
 `gate g(theta, alpha)` gets them swapped, and it puts no limit on the work.
 """
 
-import contextlib
-import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import openqasm3
 from openqasm3 import ast
 from qiskit import QuantumCircuit
 
 from qcp.errors import InputError
 from qcp.problem.circuits import MEASURES, unbound
 from qcp.problem.formats.qasm3_gates import Gates
+from qcp.problem.formats.qasm3_syntax import syntax_tree
 from qcp.problem.formats.qasm3_values import (
     CONSTANTS,
     Number,
@@ -30,25 +28,11 @@ _NUMBER_TYPES = (ast.IntType, ast.UintType, ast.FloatType, ast.AngleType)
 
 
 def read_qasm3(text: str) -> QuantumCircuit:
-    program = _parse(text)
+    program = syntax_tree(text)
     with refusing("is not valid OpenQASM 3"):
         reader = _Reader()
         reader.run(program.statements, dict(CONSTANTS))
         return reader.finished()
-
-
-def _parse(text: str) -> ast.Program:
-    # ANTLR prints its complaints as well as raising them.
-    with refusing("is not valid OpenQASM 3"), contextlib.redirect_stderr(io.StringIO()):
-        try:
-            return openqasm3.parse(text)
-        except openqasm3.parser.QASM3ParsingError as error:
-            cause = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None
-            if token := getattr(cause, "offendingToken", None):
-                raise InputError(
-                    f"line {token.line} is not valid OpenQASM 3 (at or before {shown(token.text)})"
-                ) from None
-            raise
 
 
 class _Reader:

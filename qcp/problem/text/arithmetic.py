@@ -10,9 +10,8 @@ from qcp.errors import InputError
 from qcp.problem.limits import MAX_NESTING
 from qcp.problem.messages import shown, suggestion
 
-_PLAIN = str.maketrans(
-    dict.fromkeys("−–‐‑", "-") | dict.fromkeys("×·⋅∗", "*") | {"÷": "/", "（": "(", "）": ")"}
-)
+_PLAIN = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width characters
+_PLAIN |= {ord(sign): plain for sign, plain in zip("−–‐‑×·⋅∗÷", "----****/", strict=True)}
 _SPACE = re.compile(r"\s*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^)[+-]?[0-9]+)?")
 _WORD = re.compile(r"(?:np\.|numpy\.|math\.)?([A-Za-z]+)|([π°%])|\\\[(Pi)\]")

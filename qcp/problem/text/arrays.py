@@ -6,7 +6,7 @@ import numpy as np
 
 from qcp.arrays import Array
 from qcp.errors import InputError
-from qcp.problem.limits import MAX_DIMENSION, check_dimension, check_entries
+from qcp.problem.limits import check_entries
 from qcp.problem.messages import shown
 from qcp.problem.text.arithmetic import is_arithmetic_word, plain_signs
 from qcp.problem.text.brackets import OPENING, parse_brackets
@@ -19,7 +19,7 @@ _ASSIGNMENT = re.compile(r"\s*(?:Out\[\d+\]|[^\W\d][\w.]*)\s*[=:]\s*")
 _CALL = re.compile(r"\s*(?:\w+\.)?(?:array|asarray|matrix|Matrix|Operator|tensor)\(\s*(?=\[)")
 _WORD = re.compile(r"(?<![\w.])[^\W\d_]\w*")
 _STARTS_WITH_NUMBER = re.compile(r"[\s\"'(+-]*[0-9.]+(?:[eE][+-]?[0-9]+)?[^\s,;]*\s*(?:[,;\t]|$)")
-_FILLER = re.compile(r"[\s,;|\"]*|\s*[-=_*]{3,}\s*")
+_FILLER = re.compile(r"[\s,;|\"=_*-]*")
 _LINE = re.compile(r"\s*(.*)\n?")
 _MOST_TITLE_LINES = 20
 
@@ -40,11 +40,6 @@ def parse_array(text: str, limit: int, *, vector: bool = False) -> Array:
     start, header = _skip_titles(text)
     body = text[start:]
     first = body.partition("\n")[0]
-    if not vector and len(first) > 2 * MAX_DIMENSION and not OPENING.search(first):
-        cells = re.sub(r"\s[+-]\s", "+", first[:200_000]).split(";" if ";" in first else None)
-        check_dimension(
-            max(len(cells), 0 if ";" in first or "\t" in first else first.count(",")) - 1
-        )
     if call := _CALL.match(body):
         body, closing, rest = body[call.end() :].rpartition("]")
         if not re.fullmatch(r"\s*(,[^\[\]]*)?\)\s*", rest[:500]):

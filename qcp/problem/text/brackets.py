@@ -10,7 +10,7 @@ from qcp.arrays import Array
 from qcp.errors import InputError
 from qcp.problem.limits import check_entries
 from qcp.problem.messages import shown
-from qcp.problem.text.cells import cell_value, row_values, split_at_spaces
+from qcp.problem.text.cells import cell_value, check_width, row_values, split_at_spaces
 
 # A bracket that opens a list, unlike those in Mathematica's Sqrt[2] and \[Pi].
 OPENING = re.compile(r"(?<![A-Za-z\\])\[|\{")
@@ -89,7 +89,7 @@ def _nested(text: str, limit: int, vector: bool) -> tuple[list[Any], str]:
             if top.children:
                 _check_gap(inside)
             else:
-                top.children = _entries(inside, vector or bracket == "}" or len(stack) > 2)
+                top.children = _entries(inside, bracket == "}" or len(stack) > 2, vector)
                 count += max(1, int(np.size(top.children)))
                 check_entries(count, limit)
             stack.pop()
@@ -105,11 +105,11 @@ def _check_gap(text: str) -> None:
         raise InputError(f"expected only commas between the brackets, got {shown(text)}")
 
 
-def _entries(text: str, wraps: bool) -> list[Any]:
+def _entries(text: str, wraps: bool, vector: bool) -> list[Any]:
     """A list, or rows. A line break ends a row in MATLAB; elsewhere a long row `wraps`."""
     semicolons = ";" in text
-    breaks = ";" if wraps and not semicolons else r"[;\n]"
-    rows = [_row(line) for line in re.split(breaks, text) if line.strip()]
+    breaks = ";" if (wraps or vector) and not semicolons else r"[;\n]"
+    rows = [_row(line, vector) for line in re.split(breaks, text) if line.strip()]
     if not rows:
         raise InputError("a pair of brackets is empty")
     # A list that was wrapped in printing ends in a shorter line.
@@ -121,7 +121,8 @@ def _entries(text: str, wraps: bool) -> list[Any]:
     return rows[0] if len(rows) == 1 else rows
 
 
-def _row(line: str) -> list[complex]:
+def _row(line: str, vector: bool) -> list[complex]:
     line = line.strip().removesuffix(",")
     cells = [cell.strip() for cell in line.split(",")] if "," in line else split_at_spaces(line)
+    check_width(len(cells), vector)
     return row_values(cells)

@@ -3,7 +3,7 @@
 import re
 
 from qcp.errors import InputError
-from qcp.problem.limits import MAX_EXPRESSION_CHARACTERS
+from qcp.problem.limits import MAX_DIMENSION, MAX_EXPRESSION_CHARACTERS, check_dimension
 from qcp.problem.messages import shown
 from qcp.problem.text.arithmetic import parse_number
 
@@ -26,7 +26,26 @@ def cell_value(cell: str) -> complex:
         raise InputError("entries were left out (...) in printing; save it with numpy.save")
     if len(cell) > MAX_EXPRESSION_CHARACTERS:
         raise InputError(f"{shown(cell)} is too long for one number")
-    return parse_number(_PRECISION.sub("", cell))
+    try:
+        return parse_number(_PRECISION.sub("", cell))
+    except InputError as error:
+        if shown(cell).lower() in str(error).lower():
+            raise
+        raise InputError(f"{shown(cell)} is not a number ({error})") from None
+
+
+def is_number(cell: str) -> bool:
+    try:
+        cell_value(cell)
+    except InputError:
+        return False
+    return True
+
+
+def check_width(cells: int, vector: bool) -> None:
+    """Refuse too large a matrix at its first row. A row may have a label at each end."""
+    if not vector and cells > MAX_DIMENSION + 2:
+        check_dimension(cells)
 
 
 def row_values(cells: list[str]) -> list[complex]:
@@ -59,9 +78,10 @@ def with_decimal_points(rows: list[list[str]], vector: bool) -> list[list[str]]:
     if not commas:
         return rows
     if point := next((cell for row in rows for cell in row if "." in cell), None):
+        examples = " and ".join(map(shown, dict.fromkeys([commas[0], point])))
         raise InputError(
-            f"the decimal mark is unclear from {shown(commas[0])} and {shown(point)}; use one"
-            " mark throughout, and no thousands separator"
+            f"the decimal mark is unclear from {examples}; use one mark throughout, and no"
+            " thousands separator"
         )
     # A weight can be a thousand; an entry of a channel cannot.
     if vector and all(_GROUPED.fullmatch(cell) for cell in commas):

@@ -92,6 +92,8 @@ def doubling(depth):
         (TWO + 'include "other.inc";', "paste its definitions"),
         (TWO + "qreg q[1]\nx q;", "not valid OpenQASM 2"),
         (THREE + "qubit q;\nx q q;", "line 4"),
+        (THREE + "qubit q;\n" + " " * 5000 + "x q q;", "line 4"),
+        (THREE + "qubit q; rz(1`) q;", "token recognition error"),
         (THREE + "qubit q;\nsdag q;", "line 4: the gate 'sdag' is not defined; did you mean 'sdg'"),
     ],
     ids=lambda text: text[-24:],
