@@ -70,6 +70,8 @@ def bounds(
     look = style.next_look(ax, style.series_label(problem, label))
     for name in ("upper", "lower", "optimum"):
         draw_quantity(ax, look, name, lengths, [getattr(limits, name) for limits in found])
+    if all(limits.optimum == 0 for limits in found):
+        style.full_scale(ax, x=False)
     style.steps_axis(ax, lengths)
     return finish_quantities(ax, "steps $N$", minimax=problem.minimax)
 
@@ -79,7 +81,7 @@ def draw_quantity(
 ) -> None:
     """One line in the stroke of `name`, with a break wherever a value is unknown."""
     if any(value is not None for value in y):
-        every = 1 if name == "success" else -(-len(x) // (2 * ALL_STEPS))
+        every = 1 if name == "success" else -(-len(x) // ALL_STEPS)
         options = look._asdict() | STROKES[name][1]
         ax.plot(x, np.array(y, dtype=float), gid=name, markevery=every, **options)
 

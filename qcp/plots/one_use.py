@@ -73,6 +73,8 @@ def tradeoff(
     marked = [0, *(CURVE_POINTS * np.array([0.3, 0.5, 0.7])).astype(int).tolist(), CURVE_POINTS - 1]
     ax.plot(before, after, markevery=marked, markersize=5, gid="curve", **look._asdict())
     ax.plot(before[[-1, -1]], [after[-1], 0], ":", color=look.color, linewidth=1)
+    if not (before.any() and after.any()):
+        style.full_scale(ax, x=True)
     style.legend_below(ax, columns=1 if label is None else 3)
     return style.finish(ax, "$p$: success given before", "$f(p)$: success given after")
 

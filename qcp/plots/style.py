@@ -113,6 +113,12 @@ def start_at_zero(ax: Axes) -> None:
     ax.autoscale_view()
 
 
+def full_scale(ax: Axes, *, x: bool) -> None:
+    """For a result of zero: show 0 to 1, not negative chances or the solver's rounding."""
+    ax.update_datalim([(0, 0), (1, 1)], updatex=x)
+    ax.autoscale_view()
+
+
 def steps_axis(ax: Axes, steps: Sequence[int]) -> None:
     if max(steps) > LINEAR_RATIO * min(steps):
         ax.set_xscale("log")

@@ -9,10 +9,10 @@ import pytest
 from distributed import LocalCluster
 
 import qcp
+from qcp import sweep
 from qcp.experiment.grid import Grid
 from qcp.experiment.study import Point, Study
 from qcp.experiment.workers import Workers
-from qcp.files.sweep import sweep
 
 SETTINGS = {"values": [0.5, 2.0], "steps": [1, 2, 3], "task": "run", "shots": 50, "seed": 3}
 
@@ -27,8 +27,8 @@ def serial():
 def test_default_processes_serve_a_script_with_no_main_guard(serial, tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "import json\nfrom qcp.files.sweep import sweep\n"
-        f"rows = sweep('id', lambda x: f'rz({{x:g}})', workers=2, **{SETTINGS})\n"
+        "import json, qcp\n"
+        f"rows = qcp.sweep('id', lambda x: f'rz({{x:g}})', workers=2, **{SETTINGS})\n"
         "print(json.dumps(rows))\n"
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=200)

@@ -7,9 +7,9 @@ from qiskit.circuit.library import RZGate
 from qiskit.quantum_info import Kraus, Operator, random_quantum_channel, random_unitary
 
 import qcp
+from qcp import sweep
 from qcp.experiment.grid import Grid
 from qcp.experiment.study import Study
-from qcp.files.sweep import sweep
 
 
 def turns(output=None, after="rz({x}*pi)", **settings):

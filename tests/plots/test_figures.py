@@ -11,7 +11,6 @@ from scipy.optimize import nnls
 
 import qcp
 from qcp import plots
-from qcp.files.sweep import sweep
 from qcp.plots.grid import draw_sweep
 
 TURN = qcp.Problem("id", "rz(0.8*pi)", 4)
@@ -48,6 +47,12 @@ def test_a_tiny_angle_keeps_its_digits():
     ax = plots.bounds(problem, ax=fresh())
     assert ax.get_ylim()[1] < 1e-12 and ax.get_xscale() == "log"
     assert line(ax, "optimum")[-1] == pytest.approx([10_000, 5e-13], rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("draw", [plots.tradeoff, plots.bounds])
+def test_a_hopeless_pair_is_drawn_on_the_whole_scale(draw):
+    ax = draw(qcp.Problem("depolarizing(0.1)", "depolarizing(0.3)", 2), ax=fresh())
+    assert ax.get_ylim() == pytest.approx((0, 1), abs=0.06)
 
 
 def test_the_curve_of_two_unitaries_is_a_hyperbola():
@@ -109,10 +114,10 @@ def test_labels_are_not_formulas():
 
 
 def test_a_sweep_is_drawn_along_its_longer_axis():
-    rows = sweep("id", "rz({x})", values=[1, 2, 3], steps=[1, 2], workers=0)
+    rows = qcp.sweep("id", "rz({x})", values=[1, 2, 3], steps=[1, 2], workers=0)
     expected = [[x, 1 - np.cos(x / 2)] for x in (1, 2, 3)]
     np.testing.assert_allclose(line(draw_sweep(rows, fresh()), "optimum"), expected)
-    rows = sweep("id", "z", steps=[1, 2], task="run", shots=5, workers=0)
+    rows = qcp.sweep("id", "z", steps=[1, 2], task="run", shots=5, workers=0)
     assert line(draw_sweep(rows, fresh()), "success").tolist() == [[1, 1], [2, 1]]
 
 
