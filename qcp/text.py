@@ -3,11 +3,8 @@
 
 def number(value: float, decimals: int = 6) -> str:
     """Fixed decimals, or an exponent where those would hide a small value."""
-    return (
-        f"{value:.3e}"
-        if 1e-15 < abs(value) < 10 ** (2 - decimals) / 10
-        else f"{value:.{decimals}f}"
-    )
+    hidden = 1e-15 < abs(value) < 10.0 ** (1 - decimals)
+    return f"{value:.3e}" if hidden else f"{value:.{decimals}f}"
 
 
 def counted(count: int, noun: str) -> str:

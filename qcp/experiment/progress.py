@@ -1,5 +1,6 @@
 """A progress bar on standard error, when a person is watching it."""
 
+import sys
 from collections.abc import Iterable
 from typing import TypeVar
 
@@ -10,7 +11,6 @@ _Item = TypeVar("_Item")
 
 
 def with_progress(items: Iterable[_Item], total: int, what: str) -> Iterable[_Item]:
-    console = Console(stderr=True, force_jupyter=False)
-    if not console.is_terminal:
+    if not sys.stderr.isatty():
         return items
-    return track(items, what, total=total, console=console, transient=True)
+    return track(items, what, total=total, console=Console(stderr=True), transient=True)

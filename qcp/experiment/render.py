@@ -78,7 +78,7 @@ def _table(report: "Report") -> list[list[str]]:
     columns = (report.plan.predicted[:, 0], report.tallies, report.intervals)
     for point, chance, tally, (low, high) in zip(report.change_points, *columns, strict=True):
         name = f"{point} (none)" if point == report.plan.steps else str(point)
-        success = [number(chance, 4), number(tally[0] / tally.sum(), 4)]
+        success = [number(chance, 4), f"{tally[0] / tally.sum():.4f}"]
         rows.append([name, *success, f"{low:.4f} – {high:.4f}", f"{tally[2]:,}", f"{tally[1]:,}"])
     return rows
 
@@ -86,8 +86,8 @@ def _table(report: "Report") -> list[list[str]]:
 def _tail(report: "Report") -> list[str]:
     plan, limits = report.plan, report.bounds
     lines = [
-        f"Average success: observed {number(report.observed.success, 4)} "
-        f"± {number(report.standard_error, 4)}, predicted {number(report.predicted.success)}"
+        f"Average success: observed {report.observed.success:.4f} "
+        f"± {report.standard_error:.4f}, predicted {number(report.predicted.success)}"
     ]
     if limits.optimum is None:
         limit = f"Optimum: between {number(limits.lower)} and {number(limits.upper)}"
