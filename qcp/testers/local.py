@@ -14,9 +14,9 @@ from qcp.testers.synthesis import synthesize
 from qcp.testers.tester import Tester
 from qcp.theory.alphabet import alphabet
 from qcp.theory.bayes import best_plan
-from qcp.theory.measurement import extended
 from qcp.theory.probes import Test, attain
 from qcp.theory.region import check_steps, region_of
+from qcp.theory.spans import extended
 from qcp.theory.unitary import best_probe, spectrum
 
 # The device and its reference together. A measurement's gates grow fourfold with each qubit.

@@ -1,4 +1,4 @@
-"""The sdp tester: the exact optimum for any two channels, as one circuit that measures at its end."""
+"""The sdp tester: the exact optimum for any two channels, as a circuit that measures last."""
 
 import warnings
 from collections import Counter
@@ -22,9 +22,9 @@ from qcp.testers.tester import Tester
 from qcp.theory.alphabet import Alphabet, alphabet
 from qcp.theory.criteria import is_unambiguous
 from qcp.theory.exact import MAX_SECONDS, estimated_seconds, largest_fitting, solve_exactly
-from qcp.theory.measurement import extended, span
 from qcp.theory.sectors import Sector, sectors
 from qcp.theory.solvers import Solver
+from qcp.theory.spans import extended, span
 from qcp.theory.strategy import Strategy, realise
 
 # The device and the memory together. A block on 7 qubits has about 10,000 entangling gates.
@@ -92,7 +92,8 @@ def _fits(
     problem: Problem, letters: Alphabet, steps: int, unambiguous: bool, seconds: float, qubits: int
 ) -> bool:
     """Whether the tester is within both limits, even if every Gram matrix has full rank."""
-    seconds -= estimated_seconds(letters, steps, unambiguous, seconds)
+    # The last measurement is a second program of about the same size.
+    seconds -= 2 * estimated_seconds(letters, steps, unambiguous, seconds)
     if seconds < 0:
         return False
     opened, closed = Counter[int](), Counter[int]()

@@ -39,13 +39,17 @@ class Affine:
 
     def embedded(self, basis: Array) -> "Affine":
         """basis · self · basis†."""
-        rows, columns = np.nonzero(basis)
-        values = basis[rows, columns]
-        entries = np.outer(values, values.conj()).ravel()
-        into = np.add.outer(rows * len(basis), rows).ravel()
-        out_of = np.add.outer(columns * self.size, columns).ravel()
-        shape = (len(basis) ** 2, self.size**2)
-        return self.mapped(sparse.csr_array((entries, (into, out_of)), shape=shape))
+        left = sparse.kron(sparse.csr_array(basis), sparse.eye_array(self.size), format="csr")
+        right = sparse.kron(sparse.eye_array(len(basis)), sparse.csr_array(basis.conj()), "csr")
+        return Affine(len(basis), right @ (left @ self.terms))
+
+    def placed(self, size: int, at: Array) -> "Affine":
+        """A larger matrix that holds this one in the rows and columns `at`, and zeros elsewhere."""
+        return self.mapped(sparse.csr_array(_picking(size, at).T))
+
+    def part(self, at: Array) -> "Affine":
+        """The rows and columns `at`."""
+        return self.mapped(_picking(self.size, at))
 
     def trace(self, weight: Array) -> "Affine":
         """tr(weight · self), as a matrix of size 1."""
@@ -54,6 +58,12 @@ class Affine:
     def at(self, point: Array) -> Array:
         """The matrix at `point`, whose first entry is 1."""
         return (self.terms @ point[: self.terms.shape[1]]).reshape(self.size, self.size)
+
+
+def _picking(size: int, at: Array) -> sparse.csr_array:
+    entries = np.add.outer(at * size, at).ravel()
+    rows = np.arange(len(entries) + 1)
+    return sparse.csr_array((np.ones(len(entries)), entries, rows), (len(entries), size**2))
 
 
 def total(parts: list[Affine]) -> Affine:

@@ -53,6 +53,25 @@ class Alphabet:
         return bool((self.weights[:, 1 - channel] == 0).any())
 
 
+def orthonormalised(alphabet: Alphabet, group: Array) -> tuple[Array, list[Array]]:
+    """The coordinates of a group's letters in an orthonormal basis, and that basis's products.
+
+    Orthonormal means that the traces of a product over all input blocks add up to δ_ij. The letters
+    themselves are factored, since their Gram matrix would square small angles.
+    """
+    pieces = [
+        np.einsum("loi,iac->loca", alphabet.letters[group], block) / block.shape[2] ** 0.5
+        for block in alphabet.blocks
+    ]
+    columns = np.hstack([piece.reshape(len(group), -1) for piece in pieces]).T
+    if alphabet.real:
+        columns = np.vstack([columns.real, columns.imag])
+    triangle = np.linalg.qr(columns)[1]
+    pieces = [np.tensordot(np.linalg.inv(triangle).T, piece, 1) for piece in pieces]
+    products = [np.einsum("ioca,jocb->ijab", p.conj(), p, optimize=True) for p in pieces]
+    return triangle, [part.real if alphabet.real else part for part in products]
+
+
 def alphabet(problem: Problem) -> Alphabet:
     _check_size(problem)
     before, after = _orthogonal(problem.before.kraus), _orthogonal(problem.after.kraus)

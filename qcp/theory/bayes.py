@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcp.arrays import Array
-from qcp.theory.region import Region
+from qcp.theory.region import LONG_STEPS, Region
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +39,17 @@ def best_plan(region: Region, prior: Array, *, minimax: bool = False) -> Plan:
     if minimax:
         return _minimax_plan(region, len(prior) - 1)
     recovery = region.extremes[0].before
-    # `lead` is the paper's A_n − B_n: what it is worth that the last outcome was "before".
-    lead, pairs = float(prior[-1]), []
-    for weight in prior[-2::-1].tolist():
-        chosen = region.best(weight / (weight + lead) if weight + lead > 0 else 0.5)
-        lead = max(0.0, weight * chosen.after + lead * (chosen.before - recovery))
-        pairs.append((chosen.before, chosen.after))
+    # Gaps are mostly far below what is allowed, so a coarse polygon is often enough in the sum.
+    for slack in (12, 8, 6, 4, 3, 2, 1) if len(prior) > LONG_STEPS else (1,):
+        # `lead` is the paper's A_n − B_n: what it is worth that the last outcome was "before".
+        lead, pairs, shortfall = float(prior[-1]), [], 0.0
+        for weight in prior[-2::-1].tolist():
+            chosen, gap = region.best(weight / (weight + lead) if weight + lead else 0.5, slack)
+            shortfall += gap * (weight + lead)
+            lead = max(0.0, weight * chosen.after + lead * (chosen.before - recovery))
+            pairs.append((chosen.before, chosen.after))
+        if shortfall <= 2 * region.tolerance:
+            break
     return Plan(np.array(pairs[::-1]), recovery)
 
 

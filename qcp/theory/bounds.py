@@ -91,7 +91,10 @@ def bounds(
         return found
     if found.optimum is None:
         check_size(letters, problem.steps, unambiguous)
-    elif found.upper == 0 or estimated_seconds(letters, problem.steps, unambiguous) > _CONFIRM:
+    elif (
+        found.upper == 0
+        or estimated_seconds(letters, problem.steps, unambiguous, _CONFIRM) > _CONFIRM
+    ):
         # The optimum is known already, and the bounds certify it as a duality gap would.
         return replace(found, gap=0.0 if letters.equal_channels else found.upper - found.lower)
     optimum = solve_exactly(problem, letters, unambiguous, chosen)

@@ -29,7 +29,7 @@ def upper_bound(region: Region, prior: Array, *, minimax: bool = False) -> float
             pass
         return float(region.sides()[1].min())
 
-    upper, attained = 1.0, 0.0
+    upper, attained = float(region.sides()[1].max()), 0.0
     successes = np.zeros(len(prior))
     for _ in range(_MAX_ROUNDS):
         goal = max(region.tolerance / 10, (upper - attained) / 1000)

@@ -13,28 +13,22 @@ from scipy import sparse
 
 from qcp.arrays import Array, dagger
 from qcp.theory.affine import Affine, cone_rows, hermitian_basis, widened
-from qcp.theory.solvers import ConicForm, Solver
+from qcp.theory.solvers import Attempt, ConicForm, Solver
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """What a solver returned, with its errors computed afresh.
+    """A maximum.
 
     Attributes:
         point: The unknowns after a leading 1, for `Affine.at`.
-        multipliers: The dual vector of each cone.
-        value: The objective at `point`.
-        gap: The distance between `value` and the dual objective.
-        residual: The worst violation of a primal or dual constraint.
-        status: The solver's own word.
+        value: The objective there.
+        attempt: What the solver returned, and how accurate it is.
     """
 
     point: Array
-    multipliers: list[Array]
     value: float
-    gap: float
-    residual: float
-    status: str
+    attempt: Attempt
 
 
 class Program:
@@ -75,19 +69,17 @@ class Program:
         return floor
 
     def maximise(self, objective: Affine, solver: Solver | None = None) -> Solution:
-        gain = widened(objective.terms, self._width).toarray()[0].real
-        if self._width == 1:
-            return Solution(np.ones(1), [], float(gain[0]), 0.0, 0.0, "Solved")
+        gain = np.zeros(self._width)
+        gain[: objective.terms.shape[1]] = objective.terms.toarray()[0].real
         found = (solver or Solver()).minimise(-gain[1:], self._form)
-        point, multipliers = np.append(1.0, found.unknowns), self._form.split(found.dual)
-        value = float(gain @ point)
-        return Solution(point, multipliers, value, found.gap, found.residual, found.status)
+        point = np.append(1.0, found.unknowns)
+        return Solution(point, float(gain @ point), found)
 
     def multiplier(self, solution: Solution, cone: int) -> Array:
         """The matrix Z with which the inequality H ⪰ 0 enters the Lagrangian, as tr(ZH)."""
         size = self._cones[cone].size
         rows = cone_rows(size, self._real or size == 1)
-        matrix = (solution.multipliers[cone] @ rows).reshape(size, size).T
+        matrix = (self._form.split(solution.attempt.dual)[cone] @ rows).reshape(size, size).T
         return (matrix + dagger(matrix)) / 2
 
     @cached_property

@@ -13,23 +13,23 @@ from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
-from scipy import sparse
 
 from qcp.arrays import Array
 from qcp.errors import InputError, NumericalError, QcpWarning
 from qcp.problem.problem import Problem
 from qcp.theory.affine import Affine, total
 from qcp.theory.alphabet import Alphabet
-from qcp.theory.conic import Program, Solution, work
-from qcp.theory.sectors import Sector, own_paths, sectors
-from qcp.theory.solvers import Solver
+from qcp.theory.bases import basis_for
+from qcp.theory.conic import Program, work
+from qcp.theory.sectors import Sector, sectors
+from qcp.theory.solvers import Attempt, Solver
 
 # Estimated seconds on one core. The largest block that passes takes about 4 GB.
 MAX_SECONDS = 300.0
-# Assembling a sector's constraints takes about this long, however small they are.
-_SECONDS_PER_SECTOR = 3e-3
-# Python's own overhead passes the solver's time long before the limit above is reached.
-_MAX_SECTORS = 10_000
+# Assembling a block takes about this long, however small it is.
+_SECONDS_PER_BLOCK = 1e-3
+# Beyond this many blocks, counting them would itself keep a refusal from being prompt.
+_MAX_BLOCKS = 30_000
 # Only trivial pairs get this far, and each sector holds a weight for every change point.
 _MAX_STEPS = 1_000
 # A gap or residual up to the first passes, and one up to the second passes with a warning.
@@ -57,34 +57,38 @@ def solve_exactly(
 ) -> Optimum:
     check_size(alphabet, problem.steps, unambiguous)
     program, tree = Program(alphabet.real), list(sectors(alphabet, problem.steps))
+    basis = basis_for(alphabet, unambiguous)
     memories: dict[Sector, list[Affine]] = {}
     successes: list[list[Affine]] = [[] for _ in problem.prior]
     for sector in tree:
         if sector.parent is None:
             gram = Affine.constant(np.eye(1))
         else:
-            pairs = zip(memories[sector.parent], alphabet.products, strict=True)
-            gram = total([m.mapped(_one_use(sector, m.size, products)) for m, products in pairs])
+            gram = basis.gram(sector, memories[sector.parent])
         if sector.open:
             memories[sector] = _memories(program, gram, alphabet)
             continue
         rest = [gram]
         for k, paths in _answers(sector, unambiguous):
-            effect = program.unknown(int(paths.sum()))
-            successes[k].append(effect.trace(np.diag(sector.weights[paths, k])))
-            rest.append(effect.embedded(np.eye(sector.size)[:, paths]) * -1.0)
+            success, taken = basis.answer(sector, k, paths, program.unknown(int(paths.sum())))
+            successes[k].append(success)
+            rest.append(taken * -1.0)
         if len(rest) > 1:
             program.require_positive(total(rest))
 
     totals = [total(parts) for parts in successes]
-    if problem.minimax:
+    if problem.minimax or not any(successes):
+        # With nothing to name, this keeps the program from being empty.
         goal = program.least(totals)
     else:
         goal = total([part * weight for part, weight in zip(totals, problem.prior, strict=True)])
     solution = program.maximise(goal, solver)
-    error = _checked_error(solution, solver)
-    found = {sector: [m.at(solution.point) for m in parts] for sector, parts in memories.items()}
-    return Optimum(solution.value, solution.gap, error, tree, found)
+    error = _checked_error(solution.attempt, solver)
+    found = {
+        sector: [basis.over_paths(sector, m.at(solution.point)) for m in parts]
+        for sector, parts in memories.items()
+    }
+    return Optimum(solution.value, solution.attempt.gap, error, tree, found)
 
 
 def estimated_seconds(
@@ -93,9 +97,9 @@ def estimated_seconds(
     """How long the program takes, within a factor of about three; infinity once past `limit`."""
     if steps > _MAX_STEPS:
         return np.inf
-    seconds = 0.0
+    seconds, blocks = 0.0, 0
     widths: dict[Sector | None, float] = {None: 0}
-    for number, sector in enumerate(sectors(alphabet, steps)):
+    for sector in sectors(alphabet, steps):
         if not sector.open:
             sizes = [int(paths.sum()) for _, paths in _answers(sector, unambiguous)]
             sizes += [sector.size] if sizes else []
@@ -104,9 +108,10 @@ def estimated_seconds(
         else:
             sizes = []
         solving, widths[sector] = work(sizes, alphabet.real, widths[sector.parent])
-        seconds += _SECONDS_PER_SECTOR + solving
+        seconds += _SECONDS_PER_BLOCK * (1 + len(sizes)) + solving
+        blocks += 1 + len(sizes)
         # Sectors only grow, so one that is too large to measure ends the count early.
-        if number > _MAX_SECTORS or max(seconds, work([sector.size], alphabet.real)[0]) > limit:
+        if blocks > _MAX_BLOCKS or max(seconds, work([sector.size], alphabet.real)[0]) > limit:
             return np.inf
     return seconds
 
@@ -142,10 +147,11 @@ def _has_choice(alphabet: Alphabet) -> bool:
 
 def _answers(sector: Sector, unambiguous: bool) -> Iterator[tuple[int, Array]]:
     """The change points that a closed sector can name, each with a mask of the paths it may use."""
-    for k in np.flatnonzero(sector.weights.any(axis=0)).tolist():
-        paths = own_paths(sector.weights, k) if unambiguous else np.ones(sector.size, dtype=bool)
-        if paths.any():
-            yield k, paths
+    possible = sector.weights > 0
+    if unambiguous:
+        possible &= possible.sum(axis=1, keepdims=True) == 1
+    for k in np.flatnonzero(possible.any(axis=0)).tolist():
+        yield k, possible[:, k] if unambiguous else np.ones(sector.size, dtype=bool)
 
 
 def _memories(program: Program, gram: Affine, alphabet: Alphabet) -> list[Affine]:
@@ -154,26 +160,17 @@ def _memories(program: Program, gram: Affine, alphabet: Alphabet) -> list[Affine
     memories, traces = [], []
     for block in alphabet.blocks:
         memories.append(program.unknown(gram.size * block.shape[1]))
-        for state in np.eye(block.shape[1]):
-            traces.append(memories[-1].embedded(np.kron(np.eye(gram.size), state)))
+        for state in range(size := block.shape[1]):
+            traces.append(memories[-1].part(state + size * np.arange(gram.size)))
     program.require_zero(total(traces) - gram)
     return memories
 
 
-def _one_use(sector: Sector, side: int, products: Array) -> sparse.csr_array:
-    """The map G[xi, yj] = Σ_ab (L_i†L_j)[a, b] M[xa, yb], from the parent's M of this side."""
-    entries = products[sector.letters[:, None], sector.letters]
-    u, v, a, b = np.nonzero(entries)
-    start = sector.prefixes * products.shape[2]
-    places = (u * sector.size + v, (start[u] + a) * side + start[v] + b)
-    return sparse.csr_array((entries[u, v, a, b], places), shape=(sector.size**2, side**2))
-
-
-def _checked_error(solution: Solution, solver: Solver) -> float:
-    error = max(solution.residual, solution.gap)
+def _checked_error(attempt: Attempt, solver: Solver) -> float:
+    error = attempt.error
     report = (
-        f"{solver.name} ended as {solution.status}, with a duality gap of {solution.gap:.1e}"
-        f" and a residual of {solution.residual:.1e}"
+        f"{solver.name} ended as {attempt.status}, with a duality gap of {attempt.gap:.1e}"
+        f" and a residual of {attempt.residual:.1e}"
     )
     if not error <= _USABLE:
         raise NumericalError(f"{report}; change solver_options, or use the bounds")

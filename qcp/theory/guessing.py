@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from qcp.arrays import Array
-from qcp.theory.region import Region
+from qcp.theory.region import LONG_STEPS, Region
 
 # One-use tests to try for the likeliest change point, and the length at which they are compared.
 _TILTS = (0.0, 0.02, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.98, 1.0)
@@ -17,28 +17,29 @@ _GRID = 2.0**20
 
 def guessing_bound(region: Region, prior: Array, *, minimax: bool = False) -> float:
     steps = len(prior) - 1
-    pairs = [(found.before, found.after) for found in map(region.best, _TILTS)]
+    pairs = [(found.before, found.after) for found, _ in map(region.best, _TILTS)]
     if minimax:
         while region.refine(np.zeros(1), np.zeros(1)):
             pass
         balanced = -float(region.excess(np.zeros(1), np.zeros(1))[0])
         pairs.append((balanced, balanced))
-        pair = max(pairs, key=lambda pair: likeliest(*pair, min(steps, _TRIAL_STEPS)).min())
-        return max(1 / len(prior), float(likeliest(*pair, steps).min()))
+        pair = max(pairs, key=lambda pair: likeliest(pair, min(steps, _TRIAL_STEPS)).min())
+        return max(1 / len(prior), float(likeliest(pair, steps).min()))
 
     trial = prior if steps <= _TRIAL_STEPS else np.ones(_TRIAL_STEPS + 1)
-    pair = max(pairs, key=lambda pair: trial @ likeliest(*pair, len(trial) - 1))
-    return max(_first_alarm(region, prior), float(prior @ likeliest(*pair, steps)), prior.max())
+    pair = max(pairs, key=lambda pair: trial @ likeliest(pair, len(trial) - 1))
+    return float(max(_first_alarm(region, prior), prior @ likeliest(pair, steps), prior.max()))
 
 
-def likeliest(before: float, after: float, steps: int) -> Array:
+def likeliest(pair: tuple[float, float], steps: int) -> Array:
     """The success at each change point, if one test is repeated and the likeliest one is named.
 
     The log-likelihood is a random walk that goes up by 1 − r at "before" and down by r at "after".
     The answer, its last maximum, is right if the walks to the left and to the right of the true
     change point never cross over. They are independent.
     """
-    p, q = (min(max(chance, 1e-300), 1 - 1e-16) for chance in (before, after))
+    before, after = pair
+    p, q = (min(max(chance, 1e-300), 1 - 1e-16) for chance in pair)
     up, down = math.log(p / (1 - q)), math.log(q / (1 - p))
     ratio = down / (up + down) if up > 0 and down > 0 else 0.5
     threshold = min(max(round(ratio * _GRID), 1), _GRID - 1) / _GRID
@@ -66,8 +67,9 @@ def _never_crosses(on_side: Array) -> Array:
 
 def _first_alarm(region: Region, prior: Array) -> float:
     """Name the first use whose outcome is "after", with the best test for each use."""
-    value = float(prior[-1])
+    # On a long chain the other strategy mostly wins, so this one is not worth a fine polygon.
+    value, slack = float(prior[-1]), 1 if len(prior) <= LONG_STEPS else 100
     for weight in prior[-2::-1].tolist():
-        chosen = region.best(weight / (weight + value) if weight + value > 0 else 0.5)
+        chosen, _ = region.best(weight / (weight + value) if weight + value else 0.5, slack)
         value = value * chosen.before + weight * chosen.after
     return value

@@ -9,35 +9,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array, complete_to_unitary, dagger, nearest_isometry
+from qcp.arrays import Array, dagger, nearest_isometry
 from qcp.errors import NumericalError
 from qcp.theory.affine import Affine, total
 from qcp.theory.conic import Program
+from qcp.theory.spans import complement, span
 
-# A direction with less amplitude than this is empty. Ignoring it is wrong with at most its square.
-EMPTY_AMPLITUDE = 3e-8
 # Eigenvalues of an effect below this are the solver's zeros. Dropping one moves amplitudes by half
-# as much, so again the chance of a wrong answer is its square.
+# as much, so the chance of a wrong answer is its square.
 _ZERO_EFFECT = 5e-8
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Under hypothesis k the state is Σ_x weights[x, k] |v_x⟩⟨v_x|, with v_x column x of `vectors`."""
+    """Under hypothesis k the state is Σ_x weights[x, k] |v_x⟩⟨v_x|, over the columns v_x."""
 
     vectors: Array
     weights: Array
-
-
-def span(vectors: Array) -> Array:
-    """An orthonormal basis of the columns' span, without its empty directions."""
-    left, values, _ = np.linalg.svd(vectors, full_matrices=False)
-    return left[:, values > EMPTY_AMPLITUDE]
-
-
-def extended(source: Array, target: Array) -> Array:
-    """An isometry on the whole space that takes the orthonormal columns `source` to `target`."""
-    return complete_to_unitary(target)[:, : len(source)] @ dagger(complete_to_unitary(source))
 
 
 def best_measurements(
@@ -84,7 +72,7 @@ def best_measurements(
         else:
             solution = program.maximise(total([total(successes[k]) * prior[k] for k in wanted]))
         if not np.isfinite(point := solution.point).all():
-            raise NumericalError(f"no measurement was found (Clarabel: {solution.status})")
+            raise NumericalError(f"no measurement was found (Clarabel: {solution.attempt.status})")
 
     found, reached = [], np.zeros(len(goals))
     for ensemble, parts in zip(ensembles, unknowns, strict=True):
@@ -106,8 +94,7 @@ def _support(ensemble: Ensemble, k: int, unambiguous: bool) -> Array:
         return np.zeros((len(ensemble.vectors), 0))
     if not unambiguous:
         return np.eye(len(ensemble.vectors))
-    others = span(ensemble.vectors[:, np.delete(possible, k, axis=1).any(axis=1)])
-    return complete_to_unitary(others)[:, others.shape[1] :]
+    return complement(span(ensemble.vectors[:, np.delete(possible, k, axis=1).any(axis=1)]))
 
 
 def _root(effect: Array, zero: float) -> Array:

@@ -13,8 +13,9 @@ from scipy import sparse
 from qcp.arrays import Array, dagger
 from qcp.errors import InputError, NumericalError
 from qcp.theory.affine import Affine, total
-from qcp.theory.alphabet import AFTER, BEFORE, Alphabet
+from qcp.theory.alphabet import AFTER, BEFORE, Alphabet, orthonormalised
 from qcp.theory.conic import Program, Solution, work
+from qcp.theory.spans import complement
 from qcp.theory.unitary import overlap
 
 # The bounds need about a hundred solves, so this keeps them to a few minutes at worst.
@@ -103,13 +104,14 @@ class OneUse:
     def __call__(self, tilt: float) -> Extreme:
         goal = self._successes[BEFORE] * (1 - tilt) + self._successes[AFTER] * tilt
         solution = self._program.maximise(goal)
-        if math.isfinite(solution.residual):
+        if np.isfinite(solution.point).all() and np.isfinite(solution.attempt.dual).all():
             before, after, probe = self._attained(solution)
             found = Extreme(tilt, before, after, self._ceiling(solution, tilt), probe)
             if found.ceiling - found.score(tilt) <= MAX_SOLVE_GAP:
                 return found
         raise NumericalError(
-            f"the one-use problem was not solved to {MAX_SOLVE_GAP:g} (Clarabel: {solution.status})"
+            f"the one-use problem was not solved to {MAX_SOLVE_GAP:g}"
+            f" (Clarabel: {solution.attempt.status})"
         )
 
     def _check_size(self, unambiguous: bool) -> None:
@@ -122,33 +124,20 @@ class OneUse:
         if seconds > MAX_SOLVE_SECONDS:
             raise InputError(
                 f"{len(alphabet.letters)} independent Kraus operators on an input of dimension"
-                f" {alphabet.letters.shape[2]} are too many for the trade-off curve; any pair on two"
-                " qubits works, so keep only the qubits on which the channels differ"
+                f" {alphabet.letters.shape[2]} are too many for the trade-off curve; any"
+                " pair on two qubits works, so keep only the qubits on which the channels differ"
             )
 
     def _group(self, letters: Array, unambiguous: bool) -> _Group:
         alphabet = self._alphabet
-        # The letters themselves are orthonormalised, since their Gram matrix squares small angles.
-        pieces = [
-            np.einsum("loi,iac->loca", alphabet.letters[letters], block) / block.shape[2] ** 0.5
-            for block in alphabet.blocks
-        ]
-        columns = np.hstack([piece.reshape(len(letters), -1) for piece in pieces]).T
-        if alphabet.real:
-            triangle = np.linalg.qr(np.vstack([columns.real, columns.imag]), mode="r")
-        else:
-            triangle = np.linalg.qr(columns, mode="r")
-        inverse = np.linalg.inv(triangle)
-        pieces = [np.tensordot(inverse.T, piece, 1) for piece in pieces]
-        products = [np.einsum("ioca,jocb->ijab", p.conj(), p, optimize=True) for p in pieces]
-        products = [part.real if alphabet.real else part for part in products]
+        triangle, products = orthonormalised(alphabet, letters)
         maps = [sparse.csr_array(part.reshape(len(letters) ** 2, -1)) for part in products]
         gram = total([part.mapped(m) for part, m in zip(self._inputs, maps, strict=True)])
 
         weights, answers = alphabet.weights[letters], []
         for channel in (BEFORE, AFTER):
             own = weights[:, 1 - channel] == 0
-            support = np.linalg.qr(dagger(inverse)[:, own])[0] if unambiguous else np.eye(len(own))
+            support = complement(triangle[:, ~own]) if unambiguous else np.eye(len(own))
             if support.size and weights[:, channel].any():
                 seen = dagger(support) @ triangle * np.sqrt(weights[:, channel])
                 effect = self._program.unknown(support.shape[1])

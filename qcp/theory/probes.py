@@ -7,7 +7,8 @@ import numpy as np
 
 from qcp.arrays import Array, dagger
 from qcp.errors import NumericalError
-from qcp.theory.measurement import Ensemble, best_measurements, span
+from qcp.theory.measurement import Ensemble, best_measurements
+from qcp.theory.spans import span
 from qcp.theory.symmetry import ZERO, products_of
 
 # A smaller probe is taken if it costs less success than this; a success below it is not pursued.

@@ -18,8 +18,9 @@ from qcp.theory.alphabet import Alphabet, alphabet
 from qcp.theory.one_use import Extreme, OneUse, unitary_extreme
 from qcp.theory.unitary import half_angle
 
-# How close the polygons are brought. A bound errs by at most about three times this.
-TOLERANCE = 1e-7
+# How close the polygons are brought. A bound errs by at most twice this. Long chains can look at
+# the whole curve, and the number of solves goes as the inverse square root.
+_TOLERANCE, _LONG_TOLERANCE, LONG_STEPS = 1e-7, 4e-7, 100
 # Weak noise keeps four digits of its small successes, down to what the solver resolves.
 _RELATIVE_TOLERANCE = 1e-4
 _FINEST_TOLERANCE = 1e-9
@@ -38,21 +39,26 @@ class Region:
         tolerance: The distance between the polygons that counts as none.
     """
 
-    def __init__(self, solve: Callable[[float], Extreme]) -> None:
+    def __init__(self, solve: Callable[[float], Extreme], steps: int = 1) -> None:
         self._solve = solve
         self.extremes = [solve(0.0), solve(0.5), solve(1.0)]
         self._tilts = [0.0, 0.5, 1.0]
         scale = max(extreme.ceiling for extreme in self.extremes)
-        self.tolerance = min(TOLERANCE, max(_FINEST_TOLERANCE, _RELATIVE_TOLERANCE * scale))
+        widest = _TOLERANCE if steps <= LONG_STEPS else _LONG_TOLERANCE
+        self.tolerance = min(widest, max(_FINEST_TOLERANCE, _RELATIVE_TOLERANCE * scale))
 
-    def best(self, tilt: float) -> Extreme:
-        """An attained pair that is within the tolerance of the best in this direction."""
+    def best(self, tilt: float, slack: float = 1) -> tuple[Extreme, float]:
+        """An attained pair, and how far it may be from the best in this direction.
+
+        That is at most `slack` times the tolerance.
+        """
         while True:
             i = min(bisect_right(self._tilts, tilt), len(self._tilts) - 1) - 1
             left, right = self.extremes[i], self.extremes[i + 1]
             found = left if left.score(tilt) >= right.score(tilt) else right
-            if self._ceiling(i, tilt) - found.score(tilt) <= self.tolerance or not self._split(i):
-                return found
+            gap = self._ceiling(i, tilt) - found.score(tilt)
+            if gap <= slack * self.tolerance or not self._split(i):
+                return found, gap
 
     def corners(self) -> tuple[Array, Array]:
         """The successes on before and on after, at the corners of the inner polygon."""
@@ -104,7 +110,7 @@ class Region:
         return left.ceiling + share * (right.ceiling - left.ceiling)
 
     def _split(self, i: int) -> bool:
-        """Solve in the direction normal to the chord from corner i to the next, if that can help."""
+        """Solve normal to the chord from corner i to the next, if that can help."""
         left, right = self.extremes[i], self.extremes[i + 1]
         lost, gained = left.before - right.before, right.after - left.after
         normal = lost / (lost + gained) if lost + gained > 0 else left.tilt
@@ -132,11 +138,11 @@ def region_of(problem: Problem, unambiguous: bool, letters: Alphabet | None = No
     """The region of `problem`. Pass its alphabet if that is at hand."""
     if problem.is_unitary:
         theta = half_angle(problem.before.kraus[0], problem.after.kraus[0])
-        return Region(partial(unitary_extreme, theta, unambiguous))
+        return Region(partial(unitary_extreme, theta, unambiguous), problem.steps)
     letters = letters or alphabet(problem)
     if unambiguous and letters.weights.all():
         return Region(lambda tilt: Extreme(tilt, 0.0, 0.0, 0.0))
-    return Region(OneUse(letters, unambiguous))
+    return Region(OneUse(letters, unambiguous), problem.steps)
 
 
 def check_steps(problem: Problem) -> None:

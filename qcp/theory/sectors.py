@@ -54,11 +54,6 @@ def sectors(alphabet: Alphabet, steps: int) -> Iterator[Sector]:
                 yield child
 
 
-def own_paths(weights: Array, change_point: int) -> Array:
-    """A mask of the paths that only this change point can take."""
-    return (weights[:, change_point] > 0) & (np.count_nonzero(weights, axis=1) == 1)
-
-
 def _child(parent: Sector, group: Array, letter_weights: Array, steps: int) -> Sector:
     prefixes, letters = np.repeat(np.arange(parent.size), len(group)), np.tile(group, parent.size)
     changed = parent.weights[prefixes] * letter_weights[letters, AFTER, None]

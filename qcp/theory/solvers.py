@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import clarabel
@@ -14,7 +15,7 @@ from qcp.errors import InputError, NumericalError
 from qcp.problem.messages import shortened, shown
 from qcp.theory.affine import hermitian_basis
 
-# Tighter than Clarabel can always reach. It then stops at its best point, whose errors are measured.
+# Tighter than Clarabel can always reach. It then stops early, and its errors are measured.
 _CLARABEL_DEFAULTS = {
     "verbose": False,
     "tol_gap_abs": 1e-10,
@@ -24,8 +25,9 @@ _CLARABEL_DEFAULTS = {
     # The programs are scaled already, and equilibration costs the complex ones three digits.
     "equilibrate_enable": False,
 }
-# A first attempt with a larger gap or residual is followed by one in the other form.
-_GOOD_ENOUGH = 2e-8
+# A first attempt that stalls with a larger gap or residual is repeated in the other form. For a
+# large program that can take ten times as long, so more is accepted.
+_GOOD_ENOUGH, _GOOD_ENOUGH_IF_LARGE, _LARGE_UNKNOWNS = 2e-8, 5e-7, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,13 @@ class ConicForm:
     equations: int
     sides: list[int]
     real: bool
+
+    @cached_property
+    def dual_matrix(self) -> sparse.csc_array:
+        """The constraints of the dual program, in the same form."""
+        rows, zeros = self.matrix.shape[0], self.equations
+        in_cones = sparse.eye_array(rows - zeros, rows, k=zeros)
+        return sparse.vstack([self.matrix.T, -in_cones], format="csc")
 
     def split(self, rows: Array) -> list[Array]:
         ends = np.cumsum([side * (side + 1) // 2 for side in self.sides])
@@ -58,18 +67,19 @@ class ConicForm:
 class Attempt:
     """A solver's answer, with its duality gap and worst violated constraint computed afresh."""
 
+    cost: Array
+    form: ConicForm
     unknowns: Array
     dual: Array
     status: str
-    gap: float
-    residual: float
 
-    @classmethod
-    def of(
-        cls, cost: Array, form: ConicForm, unknowns: Array, dual: Array, status: object
-    ) -> "Attempt":
-        gap = abs(float(form.offset @ dual + cost @ unknowns))
-        return cls(unknowns, dual, str(status), gap, form.residual(cost, unknowns, dual))
+    @property
+    def gap(self) -> float:
+        return abs(float(self.form.offset @ self.dual + self.cost @ self.unknowns))
+
+    @cached_property
+    def residual(self) -> float:
+        return self.form.residual(self.cost, self.unknowns, self.dual)
 
     @property
     def error(self) -> float:
@@ -98,18 +108,21 @@ class Solver:
         if self.name != "CLARABEL":
             return self._through_cvxpy(cost, form)
         # Clarabel is faster on the primal, but stalls near 1e-7 on the real form of a complex one.
-        first = self._clarabel(cost, form, dualise=not form.real)
-        if first.error <= _GOOD_ENOUGH or first.status in ("MaxIterations", "MaxTime"):
+        large = len(cost) > _LARGE_UNKNOWNS
+        dualise = not form.real and not large
+        first = self._clarabel(cost, form, dualise=dualise)
+        if first.status in ("Solved", "MaxIterations", "MaxTime"):
             return first
-        return min(first, self._clarabel(cost, form, dualise=form.real), key=lambda a: a.error)
+        if first.error <= (_GOOD_ENOUGH_IF_LARGE if large else _GOOD_ENOUGH):
+            return first
+        return min(first, self._clarabel(cost, form, dualise=not dualise), key=lambda a: a.error)
 
     def _clarabel(self, cost: Array, form: ConicForm, *, dualise: bool) -> Attempt:
         rows, columns = form.matrix.shape
         linear, matrix, offset, zeros = cost, form.matrix, form.offset, form.equations
         if dualise:
-            in_cones = sparse.eye_array(rows - zeros, rows, k=zeros)
-            matrix = sparse.vstack([form.matrix.T, -in_cones], format="csc")
-            linear, offset, zeros = form.offset, np.append(-cost, np.zeros(rows - zeros)), columns
+            linear, matrix, zeros = form.offset, form.dual_matrix, columns
+            offset = np.append(-cost, np.zeros(rows - form.equations))
         cones = [clarabel.ZeroConeT(zeros)] + [
             clarabel.PSDTriangleConeT(side) if side > 1 else clarabel.NonnegativeConeT(1)
             for side in form.sides
@@ -122,9 +135,12 @@ class Solver:
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # A panic in Rust is no `Exception`.
+            if str(error).startswith("Bad settings"):
+                raise InputError(f"solver_options: {shortened(str(error), 200)}") from None
             raise NumericalError(f"Clarabel failed: {shortened(str(error), 200)}") from error
         x, z = np.array(found.x), np.array(found.z)
-        return Attempt.of(cost, form, *((-z[:columns], x) if dualise else (x, z)), found.status)
+        unknowns, dual = (-z[:columns], x) if dualise else (x, z)
+        return Attempt(cost, form, unknowns, dual, str(found.status))
 
     def _settings(self) -> Any:
         settings = clarabel.DefaultSettings()
@@ -165,7 +181,7 @@ class Solver:
             np.ravel(cone.dual_value) @ hermitian_basis(side, True)
             for side, cone in zip(form.sides, cones, strict=True)
         ]
-        return Attempt.of(cost, form, np.array(x.value), np.concatenate(duals), program.status)
+        return Attempt(cost, form, np.array(x.value), np.concatenate(duals), program.status)
 
 
 def _semidefinite_solvers() -> list[str]:

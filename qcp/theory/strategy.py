@@ -8,8 +8,9 @@ from qcp.arrays import Array, dagger
 from qcp.problem.problem import Problem
 from qcp.theory.alphabet import Alphabet
 from qcp.theory.exact import Optimum
-from qcp.theory.measurement import Ensemble, best_measurements, span
+from qcp.theory.measurement import Ensemble, best_measurements
 from qcp.theory.sectors import Sector
+from qcp.theory.spans import span
 
 # Eigenvalues of M that may be the solver's zeros, from the boldest guess to none. Dropping them
 # shrinks the memory, but may spoil a linear dependence on which never being wrong relies.

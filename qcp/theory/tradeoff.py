@@ -40,7 +40,7 @@ class TradeOff:
         self.max_before: float = self._region.extremes[0].before if self._unambiguous else 1.0
 
     @overload
-    def __call__(self, before: float) -> float: ...  # type: ignore[overload-overlap]
+    def __call__(self, before: float) -> float: ...
     @overload
     def __call__(self, before: ArrayLike) -> Array: ...
     def __call__(self, before: ArrayLike) -> float | Array:

@@ -1,0 +1,24 @@
+"""Subspaces, given by their columns."""
+
+import numpy as np
+
+from qcp.arrays import Array, complete_to_unitary, dagger
+
+# A direction with less amplitude than this is empty. Ignoring it is wrong with at most its square.
+EMPTY_AMPLITUDE = 3e-8
+
+
+def span(vectors: Array) -> Array:
+    """An orthonormal basis of the columns' span, without its empty directions."""
+    left, values, _ = np.linalg.svd(vectors, full_matrices=False)
+    return left[:, values > EMPTY_AMPLITUDE]
+
+
+def extended(source: Array, target: Array) -> Array:
+    """An isometry on the whole space that takes the orthonormal columns `source` to `target`."""
+    return complete_to_unitary(target)[:, : len(source)] @ dagger(complete_to_unitary(source))
+
+
+def complement(independent: Array) -> Array:
+    """An orthonormal basis of what is orthogonal to some linearly independent columns."""
+    return np.linalg.qr(independent, mode="complete")[0][:, independent.shape[1] :]

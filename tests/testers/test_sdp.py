@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from qiskit_aer import AerSimulator
+
+from qcp.errors import InputError
+from qcp.problem.problem import Problem
+from qcp.testers.sdp import SdpTester, builds_in_seconds
+from qcp.theory.bounds import bounds
+from tests.theory.pairs import damping, merit, problems, pure_states, qutrit_states
+
+
+def check(problem, criterion, confusion):
+    success = np.diag(confusion)
+    optimum = bounds(problem, criterion, exact=True).optimum
+    assert merit(problem, success) == pytest.approx(optimum, abs=1e-6)
+    if criterion == "unambiguous":
+        assert (confusion[:, :-1].sum(axis=1) - success).max() < 1e-12
+    else:
+        assert confusion[:, -1].max() < 1e-12
+
+
+def confusion_on_aer(tester):
+    """Exact chances from Aer's density matrix, with the last measurements taken off."""
+    steps = tester.problem.steps
+    answers = [tester.decode(f"{record:0{tester.qubits}b}") for record in range(1 << tester.qubits)]
+    columns = [steps + 1 if answer is None else answer for answer in answers]
+    rows = []
+    for k in range(steps + 1):
+        circuit = tester.circuit(k).remove_final_measurements(inplace=False)
+        circuit.save_probabilities()
+        simulator = AerSimulator(method="density_matrix", zero_threshold=0.0, fusion_enable=False)
+        chances = simulator.run(circuit, shots=1).result().data()["probabilities"]
+        rows.append(np.bincount(columns, chances, steps + 2))
+    return np.array(rows)
+
+
+@pytest.mark.parametrize(
+    ("pair", "steps", "criterion"),
+    [
+        (("id", damping(0.9)), 4, "unambiguous"),
+        (("id", damping(0.9)), 4, "min-error"),
+        ((damping(0.9), "id"), 2, "unambiguous"),
+        (qutrit_states(), 2, "unambiguous"),
+        (pure_states(0.8), 4, "min-error"),
+    ],
+)
+def test_on_aer(pair, steps, criterion):
+    problem = Problem(*pair, steps)
+    check(problem, criterion, confusion_on_aer(SdpTester(problem, criterion)))
+
+
+@settings(max_examples=12)
+@given(problems(), st.sampled_from(["unambiguous", "min-error"]))
+def test_random_pairs_meet_the_optimum(problem, criterion):
+    check(problem, criterion, SdpTester(problem, criterion).confusion())
+
+
+@pytest.mark.parametrize("criterion", ["unambiguous", "min-error"])
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("id", "id"),
+        ("id", "x"),
+        ("id", "rz(1e-3)"),
+        ("cz", "cp(2)"),
+        ("bit_flip(0.2)", "phase_flip(0.4)"),
+        ("depolarizing(0.1)", "depolarizing(0.3)"),
+    ],
+)
+def test_degenerate_pairs(pair, criterion):
+    problem = Problem(*pair, 2, [1, 0, 2])
+    check(problem, criterion, SdpTester(problem, criterion).confusion())
+
+
+def test_minimum_error_names_a_change_point_for_every_record():
+    assert None not in SdpTester(Problem("id", "rz(1)", 2), "min-error").decoding.table
+
+
+@pytest.mark.filterwarnings("ignore::qcp.errors.QcpWarning")
+def test_a_rough_solver_costs_success_and_never_truth():
+    loose = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-4)
+    rates = SdpTester(Problem("id", damping(0.9), 3), solver_options=loose).rates()
+    assert rates.wrong.max() < 1e-12
+    assert 0.374 < rates.success.mean() < 0.3752972
+
+
+def test_size_is_judged_before_solving():
+    assert builds_in_seconds(Problem("id", damping(0.9), 4))
+    for steps in (12, 10**7):
+        problem = Problem("id", damping(0.9), steps)
+        assert not builds_in_seconds(problem)
+        with pytest.raises(InputError, match=r"at most 9 .* local tester"):
+            SdpTester(problem)
