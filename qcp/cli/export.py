@@ -9,6 +9,7 @@ from typer import Option
 import qcp
 from qcp.cli import options
 from qcp.cli.output import print_json
+from qcp.files.export_size import check_request
 from qcp.text import counted, printable
 
 Output = Annotated[Path, Option(metavar="DIR", help="The folder for the circuits and manifest.")]
@@ -52,18 +53,20 @@ def export(
     as_json: options.Json = False,
 ) -> None:
     """Write a tester's circuits as OpenQASM or QPY, to run them anywhere."""
+    from qcp.files.problem_file import read_problem
+
+    format, dialect = format.strip().lower(), dialect.strip().lower()
+    problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
+    points = options.whole_numbers(change_points, "--change-points")
+    layout = options.whole_numbers(qubits, "--qubits")
+    check_request(problem.steps, points, template, format)
+
     from qcp.files import export as writing
     from qcp.files.dialects import spelling
     from qcp.files.folder import check_folder
     from qcp.files.manifest import MANIFEST_NAME
-    from qcp.files.problem_file import read_problem
 
-    format, dialect = format.strip().lower(), dialect.strip().lower()
     spelling(format, dialect)
-    problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
-    points = options.whole_numbers(change_points, "--change-points")
-    layout = options.whole_numbers(qubits, "--qubits")
-    writing.check_request(problem.steps, points, template)
     check_folder(output, ())
     device = writing.export_device(backend)
     tester = qcp.design(

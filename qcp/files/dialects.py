@@ -36,6 +36,8 @@ class Dialect:
         definitions: Those of further gates.
         conditions: The test that bit {0} is 0, and the test that it is 1.
         physical: The spelling of a device's qubit {0}.
+        blocks: Whether one condition may govern several gates.
+        measures_all: Whether the reader leaves a bit out of its results unless it is measured.
     """
 
     version: int
@@ -44,6 +46,8 @@ class Dialect:
     conditions: tuple[str, str]
     definitions: Mapping[str, str] = field(default_factory=dict)
     physical: str = "q[{0}]"
+    blocks: bool = False
+    measures_all: bool = False
 
 
 # A condition in OpenQASM 2 tests a whole register, so there each bit is one.
@@ -55,6 +59,7 @@ _QASM3 = Dialect(
     ("!c[{0}]", "c[{0}]"),
     _DEFINITIONS,
     "${0}",
+    blocks=True,
 )
 # Qiskit compares a bit only with a boolean, and Cirq and Braket only with a number.
 _BY_NUMBER = ("c[{0}] == 0", "c[{0}] == 1")
@@ -73,10 +78,14 @@ _BRAKET_NAMES = {name: name for name in (*PLAIN_GATES, "swap", "iswap", "ecr")} 
 }
 _SPELLINGS = {
     ("qasm2", "standard"): _QASM2,
-    ("qasm2", "cirq"): _QASM2,
+    ("qasm2", "cirq"): replace(_QASM2, measures_all=True),
     ("qasm3", "standard"): _QASM3,
-    ("qasm3", "cirq"): replace(_QASM3, conditions=_BY_NUMBER, physical="q[{0}]"),
-    ("qasm3", "braket"): Dialect(3, None, _BRAKET_NAMES, _BY_NUMBER, physical="${0}"),
+    ("qasm3", "cirq"): replace(
+        _QASM3, conditions=_BY_NUMBER, physical="q[{0}]", blocks=False, measures_all=True
+    ),
+    ("qasm3", "braket"): Dialect(
+        3, None, _BRAKET_NAMES, _BY_NUMBER, physical="${0}", blocks=True, measures_all=True
+    ),
 }
 
 

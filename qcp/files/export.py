@@ -15,6 +15,7 @@ from qcp.experiment.plan import Plan, chosen_change_points, make_plan
 from qcp.experiment.progress import with_progress
 from qcp.experiment.report import threshold
 from qcp.files.dialects import spelling
+from qcp.files.export_size import check_request, check_size
 from qcp.files.folder import check_folder, checksum, staged
 from qcp.files.manifest import MANIFEST_NAME, Manifest, file_name
 from qcp.files.pieces import Pieces
@@ -22,11 +23,6 @@ from qcp.files.qasm import QasmWriter
 from qcp.problem.messages import shortened
 from qcp.testers.tester import Tester
 from qcp.text import counted
-
-# In all files together: about 500 MB of text, or 1 GB of QPY.
-MAX_OPERATIONS = 20_000_000
-# A step has a use and, around it, at least this many operations.
-_LEAST_PER_STEP = 4
 
 
 def export(
@@ -75,7 +71,7 @@ def export(
     folder, steps, words = Path(directory), tester.problem.steps, spelling(format, dialect)
     confidence, barriers = threshold(decoder, confidence), barriers and dialect == "standard"
     points = None if change_points is None else chosen_change_points(tester.problem, change_points)
-    check_request(steps, points, template)
+    check_request(steps, points, template, format)
     points = points or tuple(range(steps + 1))
     files = {file_name(k, steps, format): k for k in ([None] if template else points)}
     check_folder(folder, files)
@@ -85,7 +81,7 @@ def export(
         raise InputError("decoder: calibrated needs a noisy backend to take the calibration from")
     pieces = Pieces(compiled, barriers=barriers, open_slots=template)
     middle = None if template else points[len(points) // 2]
-    _check_size(len(files), pieces.operations(middle))
+    check_size(len(files), pieces.operations(middle), format)
     writer = None if words is None else QasmWriter(pieces, words)
     plan = make_plan(compiled, points, calibrated=confidence is not None)
     plan = replace(plan, qubits=min(plan.qubits, pieces.template.empty.num_qubits))
@@ -110,23 +106,6 @@ def export(
 def export_device(backend: object) -> Device:
     """What to compile for. No file may hold Aer's Kraus instructions, even if it is for Aer."""
     return PORTABLE if backend is None else replace(as_device(backend), takes_kraus=False)
-
-
-def check_request(steps: int, points: Sequence[int] | None, template: bool) -> None:
-    """Refuse what can be refused before a tester is built."""
-    if template and points is not None:
-        raise InputError("a template has no change point; give --template or --change-points")
-    files = 1 if template else steps + 1 if points is None else len(set(points))
-    _check_size(files, steps * _LEAST_PER_STEP)
-
-
-def _check_size(files: int, operations: int) -> None:
-    if files * operations > MAX_OPERATIONS:
-        advice = "choose some with --change-points, or write one circuit with --template"
-        raise InputError(
-            f"{counted(files, 'circuit')} of {operations:,} operations or more are over the limit "
-            f"of {MAX_OPERATIONS:,} in one export; {advice if files > 1 else 'use fewer steps'}"
-        )
 
 
 def _comment(plan: Plan, point: int | None) -> str:

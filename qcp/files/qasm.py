@@ -6,7 +6,7 @@ rejects, and know no other vendor's dialect.
 
 from collections.abc import Iterator
 
-from qiskit.circuit import CircuitInstruction, Qubit
+from qiskit.circuit import CircuitInstruction, Measure, Qubit
 
 from qcp.errors import InputError
 from qcp.files.dialects import Dialect
@@ -32,7 +32,8 @@ class QasmWriter:
             "".join(f"{line}\n" for part in parts for line in self._lines(part, self._qubits))
             for parts in pieces.parts
         ]
-        self._preamble = "".join(f"{line}\n" for line in self._declarations())
+        opening = (*self._declarations(), *(self._zeros() if dialect.measures_all else ()))
+        self._preamble = "".join(f"{line}\n" for line in opening)
 
     def text(self, change_point: int | None, comment: str) -> str:
         # A label may hold anything, and readers differ on what ends a comment or is a character.
@@ -58,13 +59,27 @@ class QasmWriter:
             yield from [f"qubit[{qubits}] q;"] if self._declare_qubits else []
             yield f"bit[{bits}] c;"
 
+    def _zeros(self) -> Iterator[str]:
+        """Read a fresh qubit into each bit that the tester leaves at 0."""
+        template = self._pieces.template
+        parts = (part for block in template.blocks for part in block if part.name == "measure")
+        written, fresh = {part.clbits[0] for part in parts}, template.empty.qubits[template.slot[0]]
+        for bit in self._bits:
+            if bit not in written:
+                yield from self._lines(CircuitInstruction(Measure(), [fresh], [bit]), self._qubits)
+
     def _lines(self, part: CircuitInstruction, names: dict[Qubit, str]) -> Iterator[str]:
         qubits = [names[qubit] for qubit in part.qubits]
         if part.name == "if_else":
             (bit, value), (body,) = part.operation.condition, part.operation.blocks
             test = self._dialect.conditions[value].format(self._bits[bit])
             inner = dict(zip(body.qubits, qubits, strict=True))
-            yield from (f"if ({test}) {line}" for p in body.data for line in self._lines(p, inner))
+            lines = [line for gate in body.data for line in self._lines(gate, inner)]
+            # On hardware every condition costs a wait, so gates share one where they can.
+            if self._dialect.blocks:
+                yield from (f"if ({test}) {{", *(f"  {line}" for line in lines), "}")
+            else:
+                yield from (f"if ({test}) {line}" for line in lines)
         elif part.name == "measure":
             index = self._bits[part.clbits[0]]
             bit = f"c{index}[0]" if self._split else f"c[{index}]"
