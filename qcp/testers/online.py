@@ -11,6 +11,7 @@ from qcp.problem.numbers import whole_number
 from qcp.problem.problem import Problem
 from qcp.testers.angles import filter_angle, midpoint, probe_latitude, separation, step_angles
 from qcp.testers.decoding import Decoding
+from qcp.testers.gates import NEGLIGIBLE_ANGLE
 from qcp.testers.plane import Plane, cheapest_plane
 from qcp.testers.skeleton import Block, Op, Skeleton
 from qcp.testers.tester import Tester
@@ -94,7 +95,7 @@ def _filtered_steps(plane: Plane, exponents: Array, flags: Sequence[int]) -> Ite
             Op("ry", probe, (turn,)),
             Op("ry", (flag,), (math.pi / 2,)),
             Op("cz", (*probe, flag)),
-            Op("ry", probe, (onward,)),
+            *_turn(probe, onward),
             Op("ry", (flag,), (flag_out,)),
         )
         yield first, second
@@ -111,7 +112,11 @@ def _first_step(plane: Plane, this: Array, following: Array, flag: int, onward: 
         Op("ry", (flag,), (damping,)),
         Op("cz", (*probe, flag)),
         Op("rx", probe, (-float(separation(following)),)),
-        Op("ry", probe, (onward,)),
+        *_turn(probe, onward),
         Op("ry", (flag,), (-damping,)),
     )
     return (Op("ry", probe, (float(latitude),)),), second
+
+
+def _turn(probe: tuple[int], angle: float) -> Block:
+    return (Op("ry", probe, (angle,)),) if abs(angle) > NEGLIGIBLE_ANGLE else ()
