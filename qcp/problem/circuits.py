@@ -14,7 +14,7 @@ from qiskit.circuit import (
     Instruction,
     Operation,
 )
-from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
+from qiskit.circuit.library import DiagonalGate, Isometry, PauliEvolutionGate, UnitaryGate
 from qiskit.quantum_info import Operator
 
 from qcp.arrays import Array
@@ -103,11 +103,8 @@ class _Writer:
                 self._unroll(operation, qubits, depth + 1)
             elif "measure" in operation.name and operation.num_clbits:
                 raise InputError(MEASURES)
-            elif isinstance(operation, PauliEvolutionGate) or not isinstance(
-                operation, Instruction
-            ):
-                # An evolution's definition is only a Trotter step; a Clifford has none.
-                self.flat.append(UnitaryGate(Operator(operation).data), qubits)
+            elif (matrix := _exact_matrix(operation)) is not None:
+                self.flat.append(UnitaryGate(matrix), qubits)
             elif _is_elementary(operation):
                 self.flat.append(operation.copy(), qubits)
             elif operation.definition is None:
@@ -138,6 +135,17 @@ class _Writer:
     def _spend(self, gates: int) -> None:
         self.count += gates
         check_gates(self.count, self.flat.num_qubits)
+
+
+def _exact_matrix(operation: Any) -> Array | None:
+    """The matrix of what has no definition, or only a Trotter step or a rounding synthesis."""
+    if isinstance(operation, PauliEvolutionGate) or not isinstance(operation, Instruction):
+        return Operator(operation).data
+    if isinstance(operation, DiagonalGate):
+        return kraus_from(np.diag(np.array(operation.params, dtype=complex)), "unitary")[0]
+    if isinstance(operation, Isometry) and operation.params[0].size == 4**operation.num_qubits:
+        return kraus_from(operation.params[0].astype(complex), "unitary")[0]
+    return None
 
 
 def _is_elementary(operation: Any) -> bool:

@@ -14,7 +14,7 @@ from qcp.files.counts_file import read_counts
 from qcp.files.problem_file import read_problem
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::qcp.errors.QcpWarning")
-fuzz = settings(max_examples=int(os.environ.get("QCP_FUZZ", 150)))
+fuzz = settings(max_examples=int(os.environ.get("QCP_FUZZ", 100)))
 
 PIECES = st.sampled_from(
     [

@@ -94,6 +94,8 @@ def test_gates_whose_definitions_are_approximate_get_their_exact_matrix(read):
     evolution = read(library.PauliEvolutionGate(hamiltonian, 0.7))[0]
     assert np.allclose(evolution, linalg.expm(-0.7j * hamiltonian.to_matrix()), 0, 1e-14)
     small = linalg.expm(-1e-6j * hamiltonian.to_matrix())
+    assert np.array_equal(read(library.Isometry(small, 0, 0))[0], small)
+    assert read(library.DiagonalGate([1, np.exp(1e-12j)]))[0, 1, 1].imag == 1e-12
     controlled = read(library.UnitaryGate(small).control(1, ctrl_state=0, annotated=False))[0]
     expected = np.kron(small, np.diag([1, 0])) + np.kron(np.eye(4), np.diag([0, 1]))
     assert np.allclose(controlled, expected, 0, 1e-15)

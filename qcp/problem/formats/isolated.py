@@ -1,7 +1,7 @@
 """Run a compiled reader in a process of its own.
 
-On a damaged file, Qiskit's QPY reader can abort and SciPy's MAT reader can crash, and neither can
-be caught. Both also allocate whatever size the file claims.
+On a damaged file, SciPy's MAT reader can crash the process and Qiskit's QPY reader can run on and
+on, and neither can be caught. Both also trust the sizes that the file claims.
 """
 
 import os
@@ -15,7 +15,9 @@ from qcp.errors import InputError
 from qcp.problem.messages import shortened
 
 # Generous, so that a busy machine does not refuse a good file.
-_SECONDS = 60
+_SECONDS = 120
+# Processor time, imports included, which a busy machine does not stretch.
+_PROCESSOR_SECONDS = 15
 # On top of what the imports took: several copies of the largest file.
 _MEMORY = 10**9
 _REFUSED = 3
@@ -60,10 +62,11 @@ def serve(reader: Callable[..., bytes]) -> None:
 
 
 def _limit_resources() -> None:
-    """Where the system allows it: no core file, and a cap on memory."""
+    """Where the system allows it: no core file, and caps on time and memory."""
     with suppress(ImportError, OSError, ValueError):
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_CPU, (_PROCESSOR_SECONDS, _PROCESSOR_SECONDS))
         taken = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (taken + _MEMORY, taken + _MEMORY))

@@ -16,10 +16,11 @@ _DAMAGED = "is a damaged QPY file, or one that this version of Qiskit cannot rea
 def read_qpy(data: bytes) -> QuantumCircuit:
     """The file's one circuit. It is loaded here only once another process has survived it."""
     run_isolated(__name__, data, _DAMAGED)
-    return _load(data)
+    return load_qpy(data)
 
 
-def _load(data: bytes) -> QuantumCircuit:
+def load_qpy(data: bytes) -> QuantumCircuit:
+    """The same in this process, which a damaged file can hold up."""
     with refusing(_DAMAGED), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         circuits = qpy.load(io.BytesIO(data))
@@ -29,7 +30,7 @@ def _load(data: bytes) -> QuantumCircuit:
 
 
 def _trial(data: bytes) -> bytes:
-    _load(data)
+    load_qpy(data)
     return b""
 
 

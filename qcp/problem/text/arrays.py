@@ -16,7 +16,9 @@ from qcp.problem.text.table import parse_table
 _COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|//|%(?<![0-9.]%)(?<![0-9] %)|% *[A-Za-z]).*")
 _BLOCK_COMMENT = re.compile(r"\(\*[^*]{0,2000}\*\)")
 _ASSIGNMENT = re.compile(r"\s*(?:Out\[\d+\]|[^\W\d][\w.]*)\s*[=:]\s*")
-_CALL = re.compile(r"\s*(?:\w+\.)?(?:array|asarray|matrix|Matrix|Operator|tensor)\(\s*(?=\[)")
+_CALL = re.compile(
+    r"\s*(?:\w+\.)?(?:array|asarray|matrix|Matrix|Operator|Statevector|tensor)\(\s*(?=\[)"
+)
 _WORD = re.compile(r"(?<![\w.])[^\W\d_]\w*")
 _STARTS_WITH_NUMBER = re.compile(r"[\s\"'(+-]*[0-9.]+(?:[eE][+-]?[0-9]+)?[^\s,;]*\s*(?:[,;\t]|$)")
 _FILLER = re.compile(r"[\s,;|\"=_*-]*")

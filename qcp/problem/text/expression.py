@@ -26,6 +26,7 @@ from qcp.problem.limits import (
 )
 from qcp.problem.messages import shortened, shown
 from qcp.problem.numbers import whole_number
+from qcp.problem.objects import described
 from qcp.problem.text.arithmetic import Scanner, read_real
 from qcp.problem.text.arrays import parse_array
 from qcp.problem.text.names import Arguments, canonical_name, ket, named_channel, unknown_name
@@ -37,6 +38,8 @@ _KEYWORD = re.compile(r"([A-Za-z]\w*)\s*=")
 _KET = re.compile(r"\|([^|>⟩〉]*)[>⟩〉]")
 _QUOTED = re.compile(r"\"([^\"]*)\"|'([^']*)'")
 _UNQUOTED = re.compile(r"[^\s()^⊗|\[\]{}]+")
+_FILE_NAME = re.compile(r"[A-Za-z_][\w/\\-]*")
+_IN_FOLDER = re.compile(r"[A-Za-z_][\w-]*[/\\][\w/\\-]+")
 _DIMENSION = re.compile(r",\s*([0-9]+)\s*$")
 # A bracket that opens a matrix, unlike the one in Mathematica's Sqrt[2].
 _MATRIX = re.compile(r"(?<![A-Za-z\\])[\[{]")
@@ -54,14 +57,13 @@ def parse_channel(text: str, folder: Path) -> Channel:
     # A file that happens to be called x must not stand in for the gate.
     if canonical_name(text) is None and is_file(text, folder):
         return file_channel(text, folder)
-    if looks_like_path(text) and not _JOINED.search(text):
+    if (looks_like_path(text) or _IN_FOLDER.fullmatch(text)) and not _JOINED.search(text):
         return file_channel(text, folder)
     if _is_bare_matrix(text):
-        channel = _matrix_channel(text)
-    else:
-        parser = _Parser(text, folder)
-        channel = parser.sequence()
-        parser.scanner.finish("'then', '^' or nothing more")
+        return _matrix_channel(text)
+    parser = _Parser(text, folder)
+    channel = parser.sequence()
+    parser.scanner.finish("'then', '^' or nothing more")
     return replace(channel, label=shortened(text, 200))
 
 
@@ -73,7 +75,8 @@ def _is_bare_matrix(text: str) -> bool:
 
 
 def _matrix_channel(text: str, form: str | None = None, inputs: int | None = None) -> Channel:
-    return Channel(stored_kraus(Stored(parse_array(text, MAX_ENTRIES)), form, inputs), "matrix")
+    kraus = stored_kraus(Stored(parse_array(text, MAX_ENTRIES)), form, inputs)
+    return Channel(kraus, described(kraus))
 
 
 class _Parser:
@@ -133,11 +136,14 @@ class _Parser:
 
     def _arguments(self) -> Arguments:
         arguments: Arguments = []
-        if self.scanner.take("(") and not self.scanner.take(")"):
+        closing = {"(": ")", "[": "]"}.get(self.scanner.take("(", "[") or "")
+        if closing and not self.scanner.take(closing):
             while not arguments or self.scanner.take(","):
                 keyword = self.scanner.match(_KEYWORD)
                 arguments.append((keyword[1].lower() if keyword else None, read_real(self.scanner)))
-            self.scanner.expect(")")
+            self.scanner.expect(closing)
+        elif self.scanner.sees(*"0123456789.π"):
+            raise self.scanner.error("brackets around the number")
         return arguments
 
     def _enclosed(self) -> str:
@@ -158,7 +164,7 @@ class _Parser:
             inside = inside[: dimension.start()].strip()
         if _QUOTED.fullmatch(inside):
             return file_channel(inside[1:-1], self.folder, form, inputs)
-        if looks_like_path(inside) or is_file(inside, self.folder) or inside.isidentifier():
+        if looks_like_path(inside) or is_file(inside, self.folder) or _FILE_NAME.fullmatch(inside):
             return file_channel(inside, self.folder, form, inputs)
         return _matrix_channel(inside, form, inputs)
 

@@ -56,7 +56,6 @@ _ALIASES = {
     "depolarising": "depolarizing",
     "superoperator": "superop",
     "densitymatrix": "density",
-    "statevector": "state",
 }
 _KNOWN = [*GATES, *_CHANNELS, *FORMS, "ket"]
 _SPELLINGS = {name.replace("_", ""): name for name in _KNOWN} | _ALIASES
@@ -80,6 +79,8 @@ def canonical_name(spelling: str) -> str | None:
 def unknown_name(spelling: str) -> InputError:
     otherwise = "; expected a gate such as rz(pi/3), noise such as bit_flip(0.1), or a file"
     hint = suggestion(spelling, [*_KNOWN, *_ALIASES], otherwise)
+    if spelling.lower().startswith("dephas"):
+        hint = "; did you mean 'phase_damping' or 'phase_flip'?"
     if glued := re.fullmatch(r"([A-Za-z_]+) ?([0-9]+|pi)", spelling):
         hint = f"; write its argument in brackets: {glued[1]}(...)" if _takes(glued[1]) else hint
     return InputError(f"unknown gate or channel {shown(spelling)}{hint}")
@@ -102,6 +103,8 @@ def named_channel(name: str, arguments: Arguments) -> Channel:
     """The gate or channel with a canonical name. An argument is a keyword or None, and a value."""
     required, optional = _parameters(name)
     names = required + optional
+    if len(names) == len(arguments) == 1 and arguments[0][0] in ("theta", "phi", "angle"):
+        arguments = [(None, arguments[0][1])]
     keys = [key or place for (key, _), place in zip(arguments, names, strict=False)]
     given = dict(zip(keys, (value for _, value in arguments), strict=False))
     if len(given) != len(arguments) or not set(required) <= set(given) <= set(names):

@@ -14,6 +14,7 @@ from scipy.io import savemat
 from qcp import InputError
 from qcp.problem.formats.isolated import run_isolated
 from qcp.problem.formats.mat import load_mat
+from qcp.problem.formats.qpy import load_qpy
 from qcp.problem.formats.stored import stored_kraus
 
 UNITARY = qi.random_unitary(2, seed=5).data
@@ -118,13 +119,16 @@ def test_matlabs_ways_to_hold_kraus_operators(read):
         from_mat({"K": read("phase_flip(0.5)")})
 
 
-def test_qpy(read, refusal, save):
+def test_qpy(read, save):
     circuit = QuantumCircuit(2, name="__import__('os').abort()")
     circuit.cp(1e-7, 0, 1)
     circuit.unitary(UNITARY, 1, label="exit()")
     assert np.array_equal(read(save("gate.QPY", as_qpy(circuit, version=13))), read(circuit))
+    with pytest.raises(InputError, match="holds 2 circuits"):
+        load_qpy(as_qpy(circuit, circuit))
     circuit.rz(2 * Parameter("exit(1)"), 0)
-    assert "unbound parameters (exit(1))" in refusal(save("free.qpy", as_qpy(circuit)))
+    with pytest.raises(InputError, match=r"unbound parameters \(exit\(1\)\)"):
+        load_qpy(as_qpy(circuit))
 
 
 def test_a_damaged_qpy_file_is_refused_quietly(refusal, save, capfd):
