@@ -21,15 +21,15 @@ from qcp.theory.affine import Affine, total
 from qcp.theory.alphabet import Alphabet
 from qcp.theory.bases import basis_for
 from qcp.theory.conic import Program, work
-from qcp.theory.sectors import Sector, sectors
+from qcp.theory.sectors import Sector, sector_count, sectors
 from qcp.theory.solvers import Attempt, Solver
 
 # Estimated seconds on one core. The largest block that passes takes about 4 GB.
 MAX_SECONDS = 300.0
 # Assembling a block takes about this long, however small it is.
 _SECONDS_PER_BLOCK = 1e-3
-# Beyond this many blocks, counting them would itself keep a refusal from being prompt.
-_MAX_BLOCKS = 30_000
+# Beyond this many sectors or blocks, sizing them up would keep a refusal from being prompt.
+_MAX_SECTORS, _MAX_BLOCKS = 5_000, 30_000
 # Only trivial pairs get this far, and each sector holds a weight for every change point.
 _MAX_STEPS = 1_000
 # A gap or residual up to the first passes, and one up to the second passes with a warning.
@@ -95,7 +95,7 @@ def estimated_seconds(
     alphabet: Alphabet, steps: int, unambiguous: bool, limit: float = MAX_SECONDS
 ) -> float:
     """How long the program takes, within a factor of about three; infinity once past `limit`."""
-    if steps > _MAX_STEPS:
+    if steps > _MAX_STEPS or sector_count(alphabet, steps) > _MAX_SECTORS:
         return np.inf
     seconds, blocks = 0.0, 0
     widths: dict[Sector | None, float] = {None: 0}

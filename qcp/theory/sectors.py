@@ -40,7 +40,7 @@ class Sector:
 
 
 def sectors(alphabet: Alphabet, steps: int) -> Iterator[Sector]:
-    """Every sector, by rising number of uses. There may be far too many, so count as they come."""
+    """Every sector, by rising number of uses. They may grow far too large, so look as they come."""
     nothing = np.zeros(1, dtype=int)
     level = [Sector(None, nothing, nothing, np.ones((1, 1)), True)]
     yield level[0]
@@ -52,6 +52,11 @@ def sectors(alphabet: Alphabet, steps: int) -> Iterator[Sector]:
                 if child.open:
                     level.append(child)
                 yield child
+
+
+def sector_count(alphabet: Alphabet, steps: int) -> int:
+    staying = sum(bool(alphabet.weights[group, BEFORE].any()) for group in alphabet.groups)
+    return 1 + len(alphabet.groups) * sum(staying**uses for uses in range(steps))
 
 
 def _child(parent: Sector, group: Array, letter_weights: Array, steps: int) -> Sector:
