@@ -131,6 +131,13 @@ def test_qpy(read, save):
         load_qpy(as_qpy(circuit))
 
 
+@pytest.mark.parametrize("version", range(13, min(qpy.QPY_VERSION, 18) + 1))
+def test_a_wide_qpy_circuit_is_refused_from_its_header(refusal, save, monkeypatch, version):
+    monkeypatch.delattr("qcp.problem.formats.qpy.run_isolated")
+    data = as_qpy(QuantumCircuit(156, 3, global_phase=0.1), version=version)
+    assert "156 qubits are over the limit" in refusal(save("wide.qpy", data))
+
+
 def test_a_damaged_qpy_file_is_refused_quietly(refusal, save, capfd):
     data = as_qpy(QuantumCircuit(1, name="gate"), version=13)
     # The number of qubits is the four bytes after the name's and the phase's sizes.
