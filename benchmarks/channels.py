@@ -72,7 +72,7 @@ def exact_rows() -> list[Row]:
         elif steps == 3:
             baseline = comb(problem, solver="SCS", eps=1e-7, time_limit_secs=PATIENCE)
         else:
-            baseline = f"comb program not run: its matrices have the side {4**steps:,}"
+            baseline = f"comb program not run: its matrices have the side 4^{steps}"
         rows.append((f"Exact optimum, {NAME}, N = {steps}", target, exact(problem), baseline))
     problem = qcp.Problem(*pure_states(0.8), 60)
     work = "Exact optimum, pure states of overlap 0.8, N = 60"

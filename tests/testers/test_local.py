@@ -7,7 +7,8 @@ from qcp.errors import InputError
 from qcp.problem.problem import Problem
 from qcp.testers.local import LocalTester
 from qcp.theory.bounds import bounds
-from tests.theory.pairs import damping, merit, problems, pure_states, qutrit_states, random_kraus
+from tests.theory.pairs import damping, merit, pure_states, qutrit_states, random_kraus
+from tests.theory.strategies import problems
 
 NOISY_CZ = [np.kron(np.eye(2), k) @ np.diag([1, 1, 1, -1]) for k in random_kraus(0, 2, 2, 2)]
 

@@ -8,7 +8,8 @@ from qcp.errors import InputError
 from qcp.problem.problem import Problem
 from qcp.testers.sdp import SdpTester, builds_in_seconds
 from qcp.theory.bounds import bounds
-from tests.theory.pairs import damping, merit, problems, pure_states, qutrit_states
+from tests.theory.pairs import damping, merit, pure_states, qutrit_states
+from tests.theory.strategies import problems
 
 
 def check(problem, criterion, confusion):

@@ -7,7 +7,8 @@ from qcp.errors import InputError, QcpWarning
 from qcp.problem.problem import Problem
 from qcp.theory.alphabet import alphabet
 from tests.theory.comb import choi
-from tests.theory.pairs import damping, problems, pure_states, qutrit_states
+from tests.theory.pairs import damping, pure_states, qutrit_states
+from tests.theory.strategies import problems
 
 
 def structure(problem):

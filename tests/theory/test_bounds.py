@@ -11,7 +11,8 @@ from qcp.theory.bounds import EQUAL_CHANNELS, bounds
 from qcp.theory.exact import solve_exactly
 from qcp.theory.region import region_of
 from qcp.theory.solvers import Solver
-from tests.theory.pairs import damping, problems
+from tests.theory.pairs import damping
+from tests.theory.strategies import problems
 
 CRITERIA = st.sampled_from(["unambiguous", "min-error"])
 
