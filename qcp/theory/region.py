@@ -27,7 +27,7 @@ _FINEST_TOLERANCE = 1e-9
 # A new direction keeps this share of its interval away from the ends, so that intervals shrink.
 _MARGIN = 1e-3
 _MAX_EXTREMES = 20_000
-# Time and memory are linear in N: about a minute and 400 MB here, for an uneven prior.
+# Time and memory are linear in N: several seconds and 400 MB here, for an uneven prior.
 MAX_STEPS = 100_000
 
 
