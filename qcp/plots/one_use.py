@@ -10,8 +10,6 @@ from qcp.theory.tradeoff import tradeoff as tradeoff_curve
 from qcp.theory.unitary import overlap, spectrum
 
 CURVE_POINTS = 65
-# The curve can end vertically, where the solver cannot fix its height. It is drawn this far.
-ALMOST = 1 - 1e-5
 
 
 def polygon(problem: Problem, *, ax: Axes | None = None) -> Axes:
@@ -65,7 +63,7 @@ def tradeoff(
     """
     curve = tradeoff_curve(problem, criterion)
     # Closer together at both ends, where the curve can turn sharply.
-    before = ALMOST * curve.max_before * np.sin(np.linspace(0, np.pi / 2, CURVE_POINTS)) ** 2
+    before = curve.max_before * np.sin(np.linspace(0, np.pi / 2, CURVE_POINTS)) ** 2
     after = curve(before)
 
     ax = style.axes(ax)

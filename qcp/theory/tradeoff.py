@@ -21,7 +21,7 @@ class TradeOff:
     """f(p): the best chance of recognising after in one use, if before is recognised with chance p.
 
     Call it with a number or an array of numbers from 0 to `max_before`. For two unitaries it is a
-    closed form. Otherwise each (p, f(p)) is attained, and is within 1e-6 of the true curve.
+    closed form. Otherwise each point (p, f(p)) is within 1e-6 of the true curve.
 
     Attributes:
         criterion: "unambiguous" or "min-error".
@@ -71,9 +71,13 @@ class TradeOff:
 
     def _refined(self, p: Array) -> Array:
         while True:
-            after = np.interp(p, *self._region.boundary())
-            if not self._region.refine(p.ravel(), after.ravel()):
-                return after
+            xs, ys = self._region.boundary()
+            if not self._region.refine(p.ravel(), np.interp(p, xs, ys).ravel()):
+                break
+        # The region may end in a vertical side. The solver lands anywhere on it, and f is its top.
+        if len(xs) > 1 and xs[-1] - xs[-2] <= 3 * self._region.tolerance:
+            xs, ys = xs[:-1], ys[:-1]
+        return np.interp(p, xs, ys)
 
 
 def tradeoff(problem: Problem, criterion: str = "unambiguous") -> TradeOff:

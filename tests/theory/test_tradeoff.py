@@ -30,6 +30,7 @@ def test_the_ends_for_damping(g):
     f, r = tradeoff(Problem("id", damping(g), 1)), np.sqrt(1 - g)
     assert f(0) == pytest.approx(g, abs=1e-6)
     assert f.max_before == pytest.approx(((1 - r) / (1 + r)) ** 2, abs=1e-8)
+    assert f(f.max_before) == pytest.approx(1 - r, abs=1e-3)
 
 
 def test_flips_trade_nothing():
