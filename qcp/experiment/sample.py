@@ -18,6 +18,8 @@ MAX_SHOTS = MAX_EXECUTIONS
 MAX_RECORDED_BITS = 1_000_000_000
 # Only the deferred tester is wider than this, and its state is a short matrix product.
 MAX_DENSE_QUBITS = 12
+# Up to here, one pass with a density matrix costs less than a few thousand with a state vector.
+MAX_DENSITY_QUBITS = 10
 
 Counts = dict[str, int]
 
@@ -73,14 +75,24 @@ def _on_aer(
     simulator = compiled.device.simulator or AerSimulator()
     # Shot branching gives wrong counts under readout error.
     options = {"noise_model": compiled.noise, "shot_branching_enable": False}
-    if len(compiled.qubits) > MAX_DENSE_QUBITS and simulator.options.method == "automatic":
-        options["method"] = "matrix_product_state"
+    if simulator.options.method == "automatic":
+        options["method"] = _method(compiled)
     for point in change_points:
         circuit = compiled.compact_circuit(point)
         job = simulator.run(
             circuit, shots=shots, seed_simulator=circuit_seed(seed, point), **options
         )
         yield _counts(job.result())
+
+
+def _method(compiled: CompiledTester) -> str:
+    if len(compiled.qubits) > MAX_DENSE_QUBITS:
+        return "matrix_product_state"
+    # Left to itself, Aer would draw a noisy slot's Kraus operators anew for every shot.
+    noisy_slots = any(len(channel.kraus) > 1 for channel in compiled.actual)
+    measures_last = compiled.tester.decoding.table is not None
+    small = len(compiled.qubits) <= MAX_DENSITY_QUBITS
+    return "density_matrix" if noisy_slots and measures_last and small else "automatic"
 
 
 def _counts(result: Any) -> Counts:

@@ -9,6 +9,7 @@ from qcp.errors import InputError
 from qcp.problem.problem import Problem
 from qcp.testers.needs import UNLIMITED, Abilities, shortfall
 from qcp.testers.tester import Tester
+from qcp.theory.bounds import bounds
 from qcp.theory.criteria import is_unambiguous
 
 # For each kind, the class in the module of that name, and the settings that it takes. The modules
@@ -90,4 +91,10 @@ def _ranking(problem: Problem, criterion: str) -> Iterator[str]:
     else:
         from qcp.testers.sdp import builds_in_seconds
 
-        yield from ("sdp", "local") if builds_in_seconds(problem, criterion) else ("local",)
+        if not builds_in_seconds(problem, criterion):
+            yield "local"
+        elif bounds(problem).optimum is None:
+            yield from ("sdp", "local")
+        else:
+            # The bounds meet, so the far smaller local tester is optimal too.
+            yield from ("local", "sdp")

@@ -40,7 +40,9 @@ def find_product_plane(low: Array, high: Array, gate: Array, probe: int) -> Arra
         first, second = inputs.T
         return np.concatenate([first - low @ first, second - high @ second, outside]).view(float)
 
-    for start in np.random.default_rng(0).normal(size=(max(1, STARTS // (others + 1)), 4 * (2 * others + 1))):
+    for start in np.random.default_rng(0).normal(
+        size=(max(1, STARTS // (others + 1)), 4 * (2 * others + 1))
+    ):
         fit = least_squares(
             misfit, start, ftol=1e-3, xtol=1e-15, gtol=None, max_nfev=MAX_ITERATIONS
         )

@@ -175,3 +175,17 @@ def test_the_json_form_has_the_promised_keys():
 def test_bad_requests_are_refused(arguments, message):
     with pytest.raises(qcp.InputError, match=message):
         qcp.run(online(), **arguments)
+
+
+@pytest.mark.parametrize(
+    ("after", "steps", "kind"),
+    [
+        ("amplitude_damping(0.9)", 4, "sdp"),
+        ("amplitude_damping(0.9)", 12, "local"),
+        ("phase_flip(0.3)", 3, "local"),
+    ],
+)
+def test_auto_for_noisy_channels(after, steps, kind):
+    tester = qcp.design(qcp.Problem("id", after, steps))
+    assert tester.kind == kind
+    assert qcp.run(tester, shots=100, seed=1).consistent is True
