@@ -20,11 +20,13 @@ lint: $(VENV)/.with-dev
 notebooks: $(VENV)/.with-notebooks
 	$(BIN)/jupyter lab notebooks
 
-benchmarks: $(VENV)/.with-benchmarks
-	$(BIN)/python -m benchmarks
+# toqito pins old versions of NumPy and CVXPY, so the benchmarks get an environment of their own.
+benchmarks:
+	$(MAKE) VENV=$(VENV)-benchmarks $(VENV)-benchmarks/.with-benchmarks
+	$(VENV)-benchmarks/bin/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-benchmarks build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qcp needs Python 3.11 or newer: try make PYTHON=python3.11")'

@@ -1,15 +1,10 @@
 """The bounds, the exact optimum and the testers for general channels, beside other methods."""
 
-import sys
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from qiskit_aer import AerSimulator
-
-if not __package__:
-    sys.path[0] = str(Path(__file__).parent.parent)
 
 import qcp
 from benchmarks.measuring import Row, duration, timed
@@ -132,8 +127,3 @@ def measure() -> list[Row]:
         # The baselines' status is printed instead.
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         return [*bounds_rows(), *exact_rows(), *tester_rows()]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(" | ".join(row))

@@ -1,0 +1,61 @@
+"""Clocks and tables for the benchmarks."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+DOCS = Path(__file__).parent.parent / "docs"
+# Work, target, measured, baseline.
+Row = tuple[str, str, str, str]
+_Result = TypeVar("_Result")
+
+_IN_A_FRESH_PROCESS = """
+import json, resource, sys, time
+{setup}
+peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024 ** (1 + (sys.platform == "darwin"))
+floor, start = peak(), time.perf_counter()
+{work}
+print(json.dumps([time.perf_counter() - start, peak(), peak() - floor]))
+"""  # noqa: E501
+
+
+def timed(work: Callable[[], _Result], repeats: int = 1) -> tuple[float, _Result]:
+    """The median seconds of `repeats` calls, and the last result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return sorted(seconds)[repeats // 2], result
+
+
+def isolated(setup: str, work: str) -> tuple[float, float, float]:
+    """Seconds, peak MB, and MB added by `work`, in a process of its own."""
+    program = _IN_A_FRESH_PROCESS.format(setup=setup, work=work)
+    # A child starts from its parent's peak memory, so a small process has to stand in between.
+    relay = "import subprocess, sys; sys.exit(subprocess.call([sys.executable, '-c', sys.argv[1]]))"
+    seconds, peak, added = json.loads(
+        subprocess.check_output([sys.executable, "-c", relay, program])
+    )
+    return seconds, peak, added
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def publish(page: str, name: str, text: str) -> None:
+    """Print `text`, and put it between a page's two markers of that name."""
+    print(text, end="\n\n", flush=True)
+    path, marker = DOCS / page, f"<!-- {name} -->"
+    head, _, tail = path.read_text(encoding="utf-8").split(marker)
+    path.write_text(f"{head}{marker}\n{text}\n{marker}{tail}", encoding="utf-8")
