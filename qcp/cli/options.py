@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from qcp.errors import InputError
+from qcp.problem.messages import shown
 
 ProblemFile = Annotated[
     Path | None,
@@ -73,7 +74,7 @@ def whole_numbers(text: str | None, flag: str) -> list[int] | None:
         return None
     parts = re.split(r"\s*[,\s]\s*", text.strip(" []()").rstrip(","))
     if not all(re.fullmatch(r"-?[0-9]{1,18}", part) for part in parts):
-        raise InputError(f"{flag}: expected whole numbers such as 0,3,7, got {text!r:.60}")
+        raise InputError(f"{flag}: expected whole numbers such as 0,3,7, got {shown(text)}")
     return [int(part) for part in parts]
 
 
@@ -83,7 +84,7 @@ def solver_settings(pairs: list[str] | None) -> dict[str, Any] | None:
     for pair in pairs or ():
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not (key and equals):
-            raise InputError(f"--solver-option: expected KEY=VALUE, got {pair!r:.60}")
+            raise InputError(f"--solver-option: expected KEY=VALUE, got {shown(pair)}")
         try:
             settings[key] = json.loads(value.lower())
         except (ValueError, RecursionError):

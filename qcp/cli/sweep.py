@@ -10,6 +10,7 @@ from typer import Exit, Option
 from qcp.cli import options
 from qcp.cli.output import CONTRADICTED, print_json
 from qcp.errors import InputError
+from qcp.problem.messages import shown
 from qcp.text import counted, number, printable
 
 POINTS_FAILED = 3
@@ -119,7 +120,7 @@ def _steps(text: str) -> Iterator[int]:
         if not span:
             raise InputError(
                 f"--steps: expected whole numbers and rising ranges, such as 1..5,10; got "
-                f"{part!r:.60}"
+                f"{shown(part)}"
             )
         yield from span
 
@@ -132,7 +133,7 @@ def _values(text: str) -> Iterator[float]:
 
     def real(word: str) -> float:
         if (value := parse_number(word)).imag:
-            raise InputError(f"expected a real number, got {word!r:.60}")
+            raise InputError(f"expected a real number, got {shown(word)}")
         return value.real
 
     with about("--values"):

@@ -20,6 +20,7 @@ from qcp.experiment.noise import calibration_noise, cut_noise, misread_chances
 from qcp.experiment.patch import coupling_graph, has_errors, patch_target
 from qcp.experiment.translate import native_template
 from qcp.problem.channel import Channel
+from qcp.problem.messages import require
 from qcp.problem.numbers import whole_number
 from qcp.testers.kinds import require_fit
 from qcp.testers.template import Template
@@ -125,6 +126,7 @@ def compile(
         qubits: Physical qubits, the device under test first. Those not given are chosen from the
             backend's calibration.
     """
+    require(tester, Tester, "tester")
     return CompiledTester(tester, as_device(backend), qubits)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qcp.errors import InputError
+from qcp.problem.messages import require
 from qcp.problem.problem import Problem
 from qcp.testers.kinds import Settings, build
 from qcp.testers.needs import UNLIMITED
@@ -35,8 +35,7 @@ def design(
     >>> design(Problem("id", "rz(0.8*pi)", steps=7))
     <online tester: 7 steps, 2 qubits, 13 two-qubit gates>
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem: expected a qcp.Problem, got a {type(problem).__name__}")
+    require(problem, Problem, "problem")
     offered = UNLIMITED
     if backend is not None:
         from qcp.experiment.device import as_device

@@ -1,12 +1,12 @@
 """IBM's devices, real and fake, by name. The runtime client is imported only here."""
 
-import difflib
 from importlib import import_module
 from types import ModuleType
 
 from qiskit.providers import BackendV2
 
 from qcp.errors import InputError
+from qcp.problem.messages import shown, suggestion
 
 # The service's limit on circuits times shots in one job.
 MAX_EXECUTIONS = 10_000_000
@@ -27,8 +27,8 @@ def fake_backend(name: str) -> BackendV2:
     classes = vars(runtime("fake_provider")).values()
     known = {c.backend_name: c for c in classes if getattr(c, "backend_name", None)}
     if name not in known:
-        close = difflib.get_close_matches(name, known, n=1, cutoff=0.7) or ["fake_marrakesh"]
-        raise InputError(f"backend: there is no fake device {name!r}; did you mean {close[0]}?")
+        hint = suggestion(name, known, "; try fake_marrakesh")
+        raise InputError(f"backend: there is no fake device {shown(name)}{hint}")
     return known[name]()
 
 

@@ -10,6 +10,7 @@ from qcp.errors import InputError, NumericalError
 from qcp.experiment.calibrate import record_model
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.likelihood import RecordModel
+from qcp.problem.messages import shown
 from qcp.problem.numbers import whole_number
 from qcp.problem.problem import Problem
 from qcp.testers.decoding import Decoding
@@ -108,7 +109,7 @@ def chosen_change_points(problem: Problem, given: Iterable[int] | None) -> tuple
     if given is None:
         points = set(range(steps + 1)) if steps < ALL_CHANGE_POINTS else _spread(problem)
     elif isinstance(given, str) or not isinstance(given, Iterable):
-        raise InputError(f"change points: expected a list of whole numbers, got {given!r:.60}")
+        raise InputError(f"change points: expected a list of whole numbers, got {shown(given)}")
     else:
         points = {whole_number(point, "change point", 0, steps) for point in given}
     most = MAX_CONFUSION_ENTRIES // (steps + 2)

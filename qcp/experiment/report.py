@@ -12,6 +12,7 @@ from qcp.errors import InputError
 from qcp.experiment import render
 from qcp.experiment.plan import Plan
 from qcp.experiment.statistics import FAMILY_WISE_LEVEL, family_p_value, interval
+from qcp.problem.messages import shown
 from qcp.problem.problem import Problem
 from qcp.testers.evaluate import split_rows
 
@@ -176,7 +177,7 @@ class Report:
 
 def checked_confidence(confidence: object) -> float:
     if isinstance(confidence, bool) or not isinstance(confidence, Real):
-        raise InputError(f"confidence: expected a number, got {confidence!r:.60}")
+        raise InputError(f"confidence: expected a number, got {shown(confidence)}")
     if not 0 <= float(confidence) <= 1:
         raise InputError(f"confidence: expected a probability from 0 to 1, got {confidence}")
     return float(confidence)
@@ -187,7 +188,7 @@ def threshold(decoder: str, confidence: float | None) -> float | None:
     if decoder == "calibrated":
         return DEFAULT_CONFIDENCE if confidence is None else checked_confidence(confidence)
     if decoder != "plain":
-        raise InputError(f"decoder: expected plain or calibrated, got {decoder!r:.60}")
+        raise InputError(f"decoder: expected plain or calibrated, got {shown(decoder)}")
     if confidence is not None:
         raise InputError("confidence: only the calibrated decoder takes one; choose that decoder")
     return None

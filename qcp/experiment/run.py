@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
-from qcp.errors import InputError
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.device import as_device
 from qcp.experiment.plan import chosen_change_points, make_plan
 from qcp.experiment.progress import with_progress
 from qcp.experiment.report import Report, threshold
 from qcp.experiment.sample import checked_seed, checked_shots, sample
+from qcp.problem.messages import require
 from qcp.testers.tester import Tester
 
 
@@ -49,8 +49,7 @@ def run(
     >>> round(report.predicted.success, 6), report.observed.wrong, report.consistent
     (0.690983, 0.0, True)
     """
-    if not isinstance(tester, Tester):
-        raise InputError(f"tester: expected one from qcp.design, got a {type(tester).__name__}")
+    require(tester, Tester, "tester")
     shots, seed = checked_shots(shots, tester.decoding.bits), checked_seed(seed)
     confidence = threshold(decoder, confidence)
     points = chosen_change_points(tester.problem, change_points)

@@ -20,7 +20,7 @@ from qcp.files.folder import check_folder, checksum, staged
 from qcp.files.manifest import MANIFEST_NAME, Manifest, file_name
 from qcp.files.pieces import Pieces
 from qcp.files.qasm import QasmWriter
-from qcp.problem.messages import shortened
+from qcp.problem.messages import require, shortened
 from qcp.testers.tester import Tester
 from qcp.text import counted
 
@@ -66,8 +66,7 @@ def export(
     ...     [path.name for path in export(tester, folder, "qasm2").values()]
     ['change_point_0.qasm', 'change_point_1.qasm', 'change_point_2.qasm']
     """
-    if not isinstance(tester, Tester):
-        raise InputError(f"tester: expected one from qcp.design, got a {type(tester).__name__}")
+    require(tester, Tester, "tester")
     folder, steps, words = Path(directory), tester.problem.steps, spelling(format, dialect)
     confidence, barriers = threshold(decoder, confidence), barriers and dialect == "standard"
     points = None if change_points is None else chosen_change_points(tester.problem, change_points)

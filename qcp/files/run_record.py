@@ -6,13 +6,14 @@ from itertools import count
 from os import PathLike
 from pathlib import Path
 
-from qcp.errors import InputError, QcpWarning
+from qcp.errors import QcpWarning
 from qcp.experiment.report import Report
 from qcp.files.atomic import check_output, write_atomically
 from qcp.files.document import RUN_RECORD, encoded, holds, library_versions, opened, timestamp
 from qcp.files.plan_json import confidence_from_json, plan_from_json, plan_to_json
 from qcp.files.problem_json import problem_from_json, problem_to_json
 from qcp.files.raw_counts import counts_from_json
+from qcp.problem.messages import require
 
 
 def check_record_path(path: str | PathLike[str]) -> None:
@@ -26,8 +27,7 @@ def save_report(report: Report, path: str | PathLike[str]) -> None:
     An earlier run record at `path` with other results is kept as NAME.1.json, NAME.2.json and so
     on, with a warning. Any other file there is an error.
     """
-    if not isinstance(report, Report):
-        raise InputError(f"report: expected a qcp.Report, got a {type(report).__name__}")
+    require(report, Report, "report")
     path = Path(path)
     check_record_path(path)
     content = {

@@ -21,6 +21,7 @@ from qcp.files.job_size import Size
 from qcp.files.rerun import recorded_qubits, require_same_circuits, require_same_request
 from qcp.files.service import Service, send
 from qcp.files.submission import Submission, submission_of
+from qcp.problem.messages import require
 from qcp.testers.tester import Tester
 
 # A request that was on its way when its sender died gets this long to show up in a search.
@@ -56,8 +57,7 @@ def submit(
         confirm: Is given the size of what would be sent, in words, and says whether to send it.
             Without it, jobs are sent and paid for with no question.
     """
-    if not isinstance(tester, Tester):
-        raise InputError(f"tester: expected one from qcp.design, got a {type(tester).__name__}")
+    require(tester, Tester, "tester")
     path, shots = Path(record), checked_shots(shots, tester.decoding.bits)
     confidence = threshold(decoder, confidence)
     points = chosen_change_points(tester.problem, change_points)

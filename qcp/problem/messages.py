@@ -30,6 +30,12 @@ def shown(value: object) -> str:
     return f"a value of type {type(value).__name__}"
 
 
+def require(value: object, expected: type, name: str) -> None:
+    """Refuse an argument that is not one of qcp's own objects."""
+    if not isinstance(value, expected):
+        raise InputError(f"{name}: expected a qcp.{expected.__name__}, got {shown(value)}")
+
+
 def sized(shape: tuple[int, ...]) -> str:
     """An array's shape in words."""
     if len(shape) < 2:

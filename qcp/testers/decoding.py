@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from qcp.errors import InputError
+from qcp.problem.messages import shown
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,9 @@ class Decoding:
         elif re.fullmatch("(0b)?[01]+", text):
             record, width = int(text, 2), len(text.removeprefix("0b"))
         else:
-            raise InputError(f"the counts key {key!r:.60} is not a string of 0s and 1s")
+            raise InputError(f"the counts key {shown(key)} is not a string of 0s and 1s")
         if width != self.bits:
             raise InputError(
-                f"the counts key {key!r:.60} has {width} bits, but this tester records {self.bits}"
+                f"the counts key {shown(key)} has {width} bits, but this tester records {self.bits}"
             )
         return record

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from qcp.errors import InputError
+from qcp.problem.messages import shown
 from qcp.problem.problem import Problem
 from qcp.testers.needs import UNLIMITED, Abilities, shortfall
 from qcp.testers.tester import Tester
@@ -38,7 +39,7 @@ def build(problem: Problem, kind: str, settings: Settings, offered: Abilities) -
     if kind == "auto":
         return _best(problem, settings, offered)
     if kind not in KINDS:
-        raise InputError(f"tester: expected auto or one of {', '.join(KINDS)}, got {kind!r:.60}")
+        raise InputError(f"tester: expected auto or one of {', '.join(KINDS)}, got {shown(kind)}")
     tester = _of_kind(problem, kind, settings)
     require_fit(tester, offered)
     return tester

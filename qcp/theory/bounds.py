@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qcp.errors import InputError, NumericalError
-from qcp.problem.messages import shown
+from qcp.errors import NumericalError
+from qcp.problem.messages import require
 from qcp.problem.problem import Problem
 from qcp.theory.alphabet import AFTER, BEFORE, Alphabet, alphabet
 from qcp.theory.bayes import best_plan
@@ -76,8 +76,7 @@ def bounds(
     >>> print(f"{found.lower:.5f} {found.optimum:.5f} {found.upper:.5f}")
     0.36464 0.37530 0.39281
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem: expected a qcp.Problem, got {shown(problem)}")
+    require(problem, Problem, "problem")
     unambiguous, chosen = is_unambiguous(criterion), Solver(solver, solver_options)
     if problem.is_unitary and unambiguous:
         return _closed_form(problem)

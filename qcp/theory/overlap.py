@@ -6,6 +6,7 @@ import numpy as np
 
 from qcp.arrays import Array
 from qcp.errors import InputError
+from qcp.problem.messages import require
 from qcp.problem.problem import Problem
 from qcp.theory import unitary
 
@@ -33,6 +34,7 @@ def overlap(problem: Problem) -> Overlap:
     >>> round(overlap(Problem("id", "rz(2*pi/3)", steps=1)).value, 12)
     0.5
     """
+    require(problem, Problem, "problem")
     if not problem.is_unitary:
         raise InputError("overlap: it is defined for two unitaries; for others see tradeoff")
     found = unitary.spectrum(problem.before.kraus[0], problem.after.kraus[0])

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from qcp.arrays import Array
 from qcp.errors import InputError
-from qcp.problem.messages import shown
+from qcp.problem.messages import require, shown
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import is_unambiguous
 from qcp.theory.region import region_of
@@ -29,8 +29,7 @@ class TradeOff:
     """
 
     def __init__(self, problem: Problem, criterion: str = "unambiguous") -> None:
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem: expected a qcp.Problem, got {shown(problem)}")
+        require(problem, Problem, "problem")
         self._unambiguous = is_unambiguous(criterion)
         self._region = region_of(problem, self._unambiguous)
         self._theta = None

@@ -163,7 +163,7 @@ def test_the_json_form_has_the_promised_keys():
         ({"change_points": [4]}, "change point"),
         ({"change_points": []}, "change points"),
         ({"change_points": 2}, "list of whole numbers"),
-        ({"backend": "fake_marakesh"}, "did you mean fake_marrakesh"),
+        ({"backend": "fake_marakesh"}, "did you mean 'fake_marrakesh'"),
         ({"backend": 3}, "got a"),
         ({"decoder": "best"}, "plain or calibrated"),
         ({"confidence": 0.5}, "only the calibrated"),

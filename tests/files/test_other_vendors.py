@@ -13,7 +13,7 @@ from qcp.files.dialects import spelling
 from qcp.files.export import export
 from tests.files.exact import distance_up_to_phase
 
-SHOTS = 60
+SHOTS = 300
 # The optima are 1 − cos θ for the paper's unitary example at odd N, and its value for damping.
 CASES = [
     ("id", "rz(0.8*pi)", 3, "online", 1 - np.cos(0.4 * np.pi)),

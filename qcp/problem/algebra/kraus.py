@@ -25,10 +25,6 @@ def distance_from_valid(kraus: Array) -> float:
     return float(np.abs(np.sqrt(np.maximum(1 + np.linalg.eigvalsh(defect), 0)) - 1).max())
 
 
-def is_nearly_valid(kraus: Array, error: float) -> bool:
-    return distance_from_valid(kraus) <= allowed_shift(error, len(kraus) * kraus.shape[1])
-
-
 def cleaned(kraus: Array, error: float = 0.0) -> Array:
     """Independent, trace-preserving operators. `error` is the rounding of one entry."""
     check_size(*kraus.shape)
