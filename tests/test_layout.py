@@ -1,0 +1,54 @@
+"""The rules that hold the package together."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import qcp
+
+PACKAGE = Path(qcp.__file__).parent
+LAYERS = ["errors", "arrays", "text", "problem", "theory", "testers", "experiment", "files"]
+LAYERS += ["plots", "cli"]
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_downward(layer):
+    paths = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+    assert paths
+    forbidden = {f"qcp.{higher}" for higher in LAYERS[LAYERS.index(layer) + 1 :]}
+    for path in paths:
+        names = {".".join(name.split(".")[:2]) for name in imported(path)}
+        assert not names & forbidden, path
+        # Only commands may go through the top-level names, which reach every layer.
+        assert layer == "cli" or "qcp" not in names, path
+
+
+def test_every_part_of_the_package_has_a_layer():
+    assert {path.stem for path in PACKAGE.glob("[!_]*") if path.name != "py.typed"} == set(LAYERS)
+
+
+def test_every_public_name_loads_and_is_documented():
+    manual = (PACKAGE.parent / "docs" / "python.md").read_text(encoding="utf-8")
+    assert dir(qcp) == sorted(qcp.__all__)
+    for name in qcp.__all__:
+        assert getattr(qcp, name).__doc__, name
+        assert f"`{name}" in manual, name
+
+
+def test_help_imports_nothing_heavy():
+    program = "import sys, qcp.cli; print(*{name.partition('.')[0] for name in sys.modules})"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "typer" in loaded
+    assert not {"numpy", "scipy", "qiskit", "matplotlib", "cvxpy"} & set(loaded)
