@@ -45,20 +45,25 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Build the best tester, run it, and check it against the bound."""
-    from qcp.experiment.device import as_device
     from qcp.files.problem_file import read_problem
-    from qcp.files.run_record import check_record_path, save_report
 
+    problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
+    points = options.whole_numbers(change_points, "--change-points")
+    layout = options.whole_numbers(qubits, "--qubits")
+    settings = options.solver_settings(solver_options)
+
+    from qcp.experiment.device import as_device
+    from qcp.experiment.request import checked_request
+
+    checked_request(problem, reads, shots, points, decoder, confidence)
     if output is not None:
+        from qcp.files.run_record import check_record_path, save_report
+
         check_record_path(output)
     if plot is not None:
         from qcp.plots.save import check_figure_path, save_report_figure
 
         check_figure_path(plot)
-    problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
-    points = options.whole_numbers(change_points, "--change-points")
-    layout = options.whole_numbers(qubits, "--qubits")
-    settings = options.solver_settings(solver_options)
     device = as_device(backend)
     tester = qcp.design(
         problem,

@@ -51,12 +51,14 @@ def submit(
 ) -> None:
     """Queue a tester's circuits on an IBM device, and record the jobs for `qcp collect`."""
     from qcp.experiment.device import as_device
+    from qcp.experiment.request import checked_request
     from qcp.files import submit as sending
     from qcp.files.problem_file import read_problem
 
     problem = read_problem(file, before=before, after=after, steps=steps, prior=prior)
     points = options.whole_numbers(change_points, "--change-points")
     layout = options.whole_numbers(qubits, "--qubits")
+    checked_request(problem, reads, shots, points, decoder, confidence)
     sending.check_job_path(output)
     device = as_device(backend)
     tester = qcp.design(

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.device import as_device
-from qcp.experiment.plan import chosen_change_points, make_plan
+from qcp.experiment.plan import make_plan
 from qcp.experiment.progress import with_progress
-from qcp.experiment.report import Report, threshold
-from qcp.experiment.sample import checked_seed, checked_shots, sample
+from qcp.experiment.report import Report
+from qcp.experiment.request import checked_request
+from qcp.experiment.sample import checked_seed, sample
 from qcp.problem.messages import require
 from qcp.testers.tester import Tester
 
@@ -50,9 +51,10 @@ def run(
     (0.690983, 0.0, True)
     """
     require(tester, Tester, "tester")
-    shots, seed = checked_shots(shots, tester.decoding.bits), checked_seed(seed)
-    confidence = threshold(decoder, confidence)
-    points = chosen_change_points(tester.problem, change_points)
+    shots, points, confidence = checked_request(
+        tester.problem, tester.decoding.reads, shots, change_points, decoder, confidence
+    )
+    seed = checked_seed(seed)
     actual = tester.actual_channels(actual_before, actual_after)
     compiled = CompiledTester(tester, as_device(backend), qubits, actual)
     plan = make_plan(compiled, points, calibrated=confidence is not None)

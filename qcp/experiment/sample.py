@@ -25,7 +25,13 @@ Counts = dict[str, int]
 
 
 def checked_shots(shots: object, bits: int) -> int:
-    return whole_number(shots, "shots", 1, min(MAX_SHOTS, MAX_RECORDED_BITS // bits))
+    count = whole_number(shots, "shots", 1, MAX_SHOTS)
+    if count * bits > MAX_RECORDED_BITS:
+        raise InputError(
+            f"shots: {count:,} records of {bits:,} bits are too many to hold; take at most "
+            f"{MAX_RECORDED_BITS // bits:,} shots, or fewer steps"
+        )
+    return count
 
 
 def checked_seed(seed: object) -> int:

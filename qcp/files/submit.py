@@ -11,9 +11,9 @@ from qcp.errors import InputError
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.device import Device, as_device
 from qcp.experiment.ibm import is_from_runtime
-from qcp.experiment.plan import chosen_change_points, make_plan
-from qcp.experiment.report import threshold
-from qcp.experiment.sample import checked_seed, checked_shots, sample
+from qcp.experiment.plan import make_plan
+from qcp.experiment.request import checked_request
+from qcp.experiment.sample import checked_seed, sample
 from qcp.files.atomic import check_output
 from qcp.files.document import JOB_RECORD, library_versions, timestamp
 from qcp.files.job_record import DONE, FAILED, QUEUED, SENDING, UNSENT, Job, JobRecord, locked
@@ -58,9 +58,10 @@ def submit(
             Without it, jobs are sent and paid for with no question.
     """
     require(tester, Tester, "tester")
-    path, shots = Path(record), checked_shots(shots, tester.decoding.bits)
-    confidence = threshold(decoder, confidence)
-    points = chosen_change_points(tester.problem, change_points)
+    path = Path(record)
+    shots, points, confidence = checked_request(
+        tester.problem, tester.decoding.reads, shots, change_points, decoder, confidence
+    )
     seed = None if seed is None else checked_seed(seed)
     device = as_device(backend)
     service = None if is_rehearsal(device) else Service.behind(device.backend)

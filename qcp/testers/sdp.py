@@ -116,7 +116,7 @@ def _check_size(problem: Problem, letters: Alphabet, unambiguous: bool) -> None:
     if not fits(problem.steps):
         most = largest_fitting(fits)
         reach = f"takes at most {most}" if most else "is too large at any number"
-        other = "the local tester takes any number" if unambiguous else "the bounds take any number"
+        other = "the local tester takes far more" if unambiguous else "the bounds take far more"
         raise InputError(
             f"steps: the sdp tester {reach} for these channels, and got {problem.steps:,}; {other}"
         )

@@ -94,7 +94,8 @@ def test_equal_channels_get_a_plain_statement(qcp_command, command):
 def test_outputs_are_written_and_spare_other_files(qcp_command, tmp_path):
     record, figure, thesis = tmp_path / "run.json", tmp_path / "run.png", tmp_path / "thesis.pdf"
     thesis.write_text("three years")
-    assert qcp_command("run", *MAIN_JOB, "--shots", 9, "--output", record, "--plot", figure)[0] == 0
+    flags = ["--shots", 9, "--seed", 1, "--output", record, "--plot", figure]
+    assert qcp_command("run", *MAIN_JOB, *flags)[0] == 0
     assert "version" in json.loads(record.read_text(encoding="utf-8"))
     assert figure.read_bytes().startswith(b"\x89PNG")
     for flag in ("--output", "--plot"):
@@ -112,6 +113,7 @@ def test_outputs_are_written_and_spare_other_files(qcp_command, tmp_path):
         (["--after", "[/bold]\x1b[2J"], "after"),
         (["--tester", "best"], "online"),
         (["--tester", "gram", "--steps", "500"], "online"),
+        (["--steps", "900000"], "at most 1,111 shots"),
         (["--prior", "1,2"], "prior"),
         (["--change-points", "1;x"], "--change-points"),
         (["--solver-option", "fast"], "KEY=VALUE"),
