@@ -13,6 +13,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qcp
 from qcp.experiment.sample import circuit_seed
+from tests.files import stand_in
 from tests.helpers import pair_with_phases
 
 
@@ -189,3 +190,16 @@ def test_auto_for_noisy_channels(after, steps, kind):
     tester = qcp.design(qcp.Problem("id", after, steps))
     assert tester.kind == kind
     assert qcp.run(tester, shots=100, seed=1).consistent is True
+
+
+def test_an_ibm_device_by_name_gets_as_few_jobs_as_fit(monkeypatch):
+    server = stand_in.install(monkeypatch)
+    fetch = server.job_get
+    monkeypatch.setattr(server, "job_get", lambda job_id, **_: server.finish() or fetch(job_id))
+    monkeypatch.setattr("qcp.experiment.sample.MAX_EXECUTIONS", 900)
+    report = qcp.run(online(), stand_in.DEVICE, shots=300, decoder="calibrated")
+    assert [len(server.program(name).items) for name in server.jobs] == [3, 1]
+    assert (report.consistent, report.seed, report.plain.wrong) == (None, None, 0)
+    assert report.plain.success == pytest.approx(0.691, abs=0.05)
+    with pytest.raises(qcp.InputError, match="no device ibm_other"):
+        qcp.run(online(), "ibm_other")
