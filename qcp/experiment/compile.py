@@ -5,6 +5,7 @@ test between qubits, and erase small drift angles.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 from qiskit_aer.noise import NoiseModel
 
+from qcp.arrays import Array
 from qcp.errors import InputError
 from qcp.experiment.device import Device, as_device
 from qcp.experiment.filling import Filler
@@ -54,7 +56,7 @@ class CompiledTester:
         if target is not None and coupling_graph(target) is not None:
             work = _workload(tester, self.filler.sample_uses(), count)
             fixed = _chosen(qubits, count, target.num_qubits)
-            self.qubits = best_layout(target, misread_chances(device.backend), work, fixed)
+            self.qubits = best_layout(target, self._misreads, work, fixed)
             self._width = target.num_qubits
         elif qubits is not None:
             raise InputError(f"qubits: {device.name} has no physical qubits to choose from")
@@ -65,7 +67,7 @@ class CompiledTester:
         if self.patch is not None:
             self.template = native_template(tester.skeleton, self.patch)
         else:
-            self.template = Template.of(tester.skeleton).widened(range(tester.qubits), count)
+            self.template = Template.of(replace(tester.skeleton, qubits=count))
 
     def __repr__(self) -> str:
         return f"<{self.tester.kind} tester on qubits {self.qubits} of {self.device.name}>"
@@ -95,8 +97,11 @@ class CompiledTester:
             return cut_noise(self.device.noise, self.qubits)
         if not self.device.noisy or self.patch is None or not has_errors(self.patch):
             return None
-        misreads = misread_chances(self.device.backend)[list(self.qubits)]
-        return calibration_noise(self.patch, misreads)
+        return calibration_noise(self.patch, self._misreads[list(self.qubits)])
+
+    @cached_property
+    def _misreads(self) -> Array:
+        return misread_chances(self.device.backend)
 
     @cached_property
     def _wide_template(self) -> Template:

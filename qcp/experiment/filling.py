@@ -35,6 +35,8 @@ class Filler:
         self._share, self._turns = device.environment(channels, tester.problem.steps)
         self.environment = self._share * self._turns
         self._known: dict[tuple[Channel, int], QuantumCircuit] = {}
+        # The layout and every share of the environment need the same synthesis.
+        self._plain = cache(self._in_plain_gates)
 
     def turn(self, use: int) -> int:
         """Which share of the environment the slot with this index gets."""
@@ -62,7 +64,7 @@ class Filler:
             for circuit in circuits
         ]
 
-    def _plain(self, channel: Channel) -> QuantumCircuit:
+    def _in_plain_gates(self, channel: Channel) -> QuantumCircuit:
         circuit = plain_slot(channel)
         if self._turns == 1 and self._tester.problem.steps > 1:
             for qubit in circuit.qubits[self._tester.skeleton.slot_qubits :]:

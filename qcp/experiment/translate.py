@@ -12,14 +12,12 @@ from qcp.experiment.routing import Router, Swap
 from qcp.testers.skeleton import Op, Skeleton
 from qcp.testers.template import Instructions, Template
 
-_MARKER = "slot"
-
 
 def native_template(skeleton: Skeleton, patch: Target) -> Template:
     """The skeleton on `patch`, with the slot on its first qubits at every use."""
     logical = Template.of(_routed(skeleton, patch))
     # One fence across all qubits for each slot, so that nothing moves from block to block.
-    marker = CircuitInstruction(Barrier(patch.num_qubits, _MARKER), logical.empty.qubits)
+    marker = CircuitInstruction(Barrier(patch.num_qubits), logical.empty.qubits)
     parts = [part for block in logical.blocks for part in (*block, marker)]
     # Level 1 keeps rotations down to 1e-12. Levels 2 and 3 drop those below 1e-4.
     native = _translated(logical.holding(parts[:-1]), patch, level=1)
