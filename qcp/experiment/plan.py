@@ -17,6 +17,7 @@ from qcp.testers.decoding import Decoding
 from qcp.testers.evaluate import Rates
 from qcp.testers.tester import MAX_CONFUSION_ENTRIES
 from qcp.theory.bounds import Bounds, bounds
+from qcp.theory.criteria import overall_success
 
 # Up to this many change points all are run. Past it, a spread of SPREAD is.
 ALL_CHANGE_POINTS = 32
@@ -68,7 +69,7 @@ def make_plan(compiled: CompiledTester, points: tuple[int, ...], *, calibrated: 
     tester, problem = compiled.tester, compiled.tester.problem
     model = record_model(compiled) if calibrated else None
     rates, limits = tester.rates(), bounds(problem, tester.criterion, tester.kind == "sdp")
-    overall = float(rates.success.min() if problem.minimax else problem.prior @ rates.success)
+    overall = overall_success(problem, rates.success)
     ceiling = limits.upper if limits.optimum is None else limits.optimum
     if overall > ceiling + OPTIMUM_TOLERANCE:
         raise NumericalError(

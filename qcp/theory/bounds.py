@@ -12,7 +12,7 @@ from qcp.problem.problem import Problem
 from qcp.theory.alphabet import AFTER, BEFORE, Alphabet, alphabet
 from qcp.theory.bayes import best_plan
 from qcp.theory.chain import ACCURACY, upper_bound
-from qcp.theory.criteria import is_unambiguous
+from qcp.theory.criteria import is_unambiguous, overall_success
 from qcp.theory.exact import check_size, estimated_seconds, solve_exactly
 from qcp.theory.guessing import guessing_bound
 from qcp.theory.region import check_steps, region_of
@@ -112,8 +112,7 @@ def _from_one_use(problem: Problem, criterion: str, letters: Alphabet | None) ->
     unambiguous, prior, minimax = is_unambiguous(criterion), problem.prior, problem.minimax
     region = region_of(problem, unambiguous, letters)
     if unambiguous:
-        successes = best_plan(region, prior, minimax=minimax).successes()
-        lower = float(successes.min() if minimax else prior @ successes)
+        lower = overall_success(problem, best_plan(region, prior, minimax=minimax).successes())
     else:
         lower = min(1.0, guessing_bound(region, prior, minimax=minimax))
     upper = max(lower, upper_bound(region, prior, minimax=minimax))

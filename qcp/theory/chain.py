@@ -25,8 +25,7 @@ _REGULARISATION = 1e-14
 def upper_bound(region: Region, prior: Array, *, minimax: bool = False) -> float:
     if minimax:
         # The worst success s has s ≤ f(s), and p_k = s throughout is feasible.
-        while region.refine(np.zeros(1), np.zeros(1)):
-            pass
+        region.refine_diagonal()
         return float(region.sides()[1].min())
 
     upper, attained = float(region.sides()[1].max()), 0.0

@@ -19,8 +19,7 @@ def guessing_bound(region: Region, prior: Array, *, minimax: bool = False) -> fl
     steps = len(prior) - 1
     pairs = [(found.before, found.after) for found, _ in map(region.best, _TILTS)]
     if minimax:
-        while region.refine(np.zeros(1), np.zeros(1)):
-            pass
+        region.refine_diagonal()
         balanced = -float(region.excess(np.zeros(1), np.zeros(1))[0])
         pairs.append((balanced, balanced))
         pair = max(pairs, key=lambda pair: likeliest(pair, min(steps, _TRIAL_STEPS)).min())

@@ -104,6 +104,11 @@ class Region:
         intervals = np.unique(self.locate(before, after))[::-1]
         return sum(self._split(int(i)) for i in intervals) > 0
 
+    def refine_diagonal(self) -> None:
+        """Make the polygons meet where the two successes are equal, as minimax needs."""
+        while self.refine(np.zeros(1), np.zeros(1)):
+            pass
+
     def _ceiling(self, i: int, tilt: float) -> float:
         left, right = self.extremes[i], self.extremes[i + 1]
         share = (tilt - left.tilt) / (right.tilt - left.tilt)

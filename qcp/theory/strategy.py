@@ -7,6 +7,7 @@ import numpy as np
 from qcp.arrays import Array, dagger
 from qcp.problem.problem import Problem
 from qcp.theory.alphabet import Alphabet
+from qcp.theory.criteria import overall_success
 from qcp.theory.exact import Optimum
 from qcp.theory.measurement import Ensemble, best_measurements
 from qcp.theory.sectors import Sector
@@ -79,8 +80,8 @@ def _strategy(
 
     goal = {"targets": 0 * problem.prior} if problem.minimax else {"prior": problem.prior}
     rows, successes = best_measurements(list(closed.values()), unambiguous, **goal)
-    value = successes.min() if problem.minimax else problem.prior @ successes
-    return Strategy(float(value), frames, moves, leftovers, dict(zip(closed, rows, strict=True)))
+    value = overall_success(problem, successes)
+    return Strategy(value, frames, moves, leftovers, dict(zip(closed, rows, strict=True)))
 
 
 def _coordinates(vectors: Array, real: bool) -> tuple[Array, Array]:
