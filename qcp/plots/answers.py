@@ -14,6 +14,7 @@ from qcp.experiment.plan import ALL_CHANGE_POINTS, chosen_change_points
 from qcp.experiment.report import Report
 from qcp.experiment.statistics import INTERVAL_LEVEL
 from qcp.plots import style
+from qcp.problem.messages import require
 from qcp.testers.tester import Tester
 
 # An exact chance below this is the rounding error of a zero.
@@ -29,7 +30,7 @@ def success(report: Report, *, ax: Axes | None = None) -> Axes:
     Wrong answers are drawn if there were any. The change points are evenly spaced on the axis,
     whatever their values.
     """
-    style.expect(report, Report, "report", "a qcp.Report, from run or analyze")
+    require(report, Report, "report", "a qcp.Report, from run or analyze")
     plan, places = report.plan, np.arange(len(report.change_points))
     observed, wrong = (report.tallies[:, :2] / report.shots[:, None]).T
     size = 5 if len(places) <= ALL_CHANGE_POINTS else 2

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from qcp.errors import InputError
 from qcp.plots import style
 from qcp.problem.limits import MAX_STEPS
+from qcp.problem.messages import require
 from qcp.problem.numbers import whole_number
 from qcp.problem.problem import Problem
 from qcp.theory.bounds import bounds as bounds_of
@@ -53,7 +54,7 @@ def bounds(
         label: Plain text for the legend, in place of the channels' names.
         ax: Where to draw.
     """
-    style.expect(problem, Problem, "problem", "a qcp.Problem")
+    require(problem, Problem, "problem")
     exact_up_to = whole_number(exact_up_to, "exact_up_to", 0)
     lengths = _spread(problem.steps) if steps is None else _checked(steps)
     found = [

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from qcp.errors import InputError
 from qcp.plots import style
+from qcp.problem.messages import require
 from qcp.problem.problem import Problem
 from qcp.theory.tradeoff import tradeoff as tradeoff_curve
 from qcp.theory.unitary import overlap, spectrum
@@ -14,7 +15,7 @@ CURVE_POINTS = 65
 
 def polygon(problem: Problem, *, ax: Axes | None = None) -> Axes:
     """The eigenvalues of U0†U1 on the unit circle, their polygon, and its distance t from 0."""
-    style.expect(problem, Problem, "problem", "a qcp.Problem")
+    require(problem, Problem, "problem")
     if not problem.is_unitary:
         raise InputError(
             "polygon: only two unitaries have an eigenvalue polygon; for other channels, draw "

@@ -1,7 +1,7 @@
 """What the figures share: axes, a palette that survives grey, and text that stays text."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,11 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from qcp.errors import InputError
-from qcp.problem.messages import shortened, shown
+from qcp.problem.messages import require, shortened
 from qcp.problem.problem import Problem
-
-_Value = TypeVar("_Value")
 
 PANEL_INCHES = (5.2, 4.2)
 # Okabe and Ito's colours, which readers with any common colour blindness tell apart.
@@ -44,16 +41,11 @@ LOOKS = tuple(map(Look, (BLUE, RED, GREEN, PURPLE, ORANGE, SKY), "os^DvP"))
 def axes(ax: Axes | None) -> Axes:
     """The user's axes, or those of a new pyplot figure."""
     if ax is not None:
-        return expect(ax, Axes, "ax", "Matplotlib axes")
+        require(ax, Axes, "ax", "Matplotlib axes")
+        return ax
     from matplotlib import pyplot
 
     return pyplot.subplots(figsize=PANEL_INCHES, layout="constrained")[1]
-
-
-def expect(value: object, kind: type[_Value], name: str, expected: str) -> _Value:
-    if not isinstance(value, kind):
-        raise InputError(f"{name}: expected {expected}, got {shown(value)}")
-    return value
 
 
 def literal(text: str, width: int = 48) -> str:

@@ -30,10 +30,11 @@ def shown(value: object) -> str:
     return f"a value of type {type(value).__name__}"
 
 
-def require(value: object, expected: type, name: str) -> None:
-    """Refuse an argument that is not one of qcp's own objects."""
-    if not isinstance(value, expected):
-        raise InputError(f"{name}: expected a qcp.{expected.__name__}, got {shown(value)}")
+def require(value: object, kind: type, name: str, expected: str | None = None) -> None:
+    """Refuse an argument of another type. Without `expected`, the type is one of qcp's own."""
+    if not isinstance(value, kind):
+        expected = expected or f"a qcp.{kind.__name__}"
+        raise InputError(f"{name}: expected {expected}, got {shown(value)}")
 
 
 def sized(shape: tuple[int, ...]) -> str:
