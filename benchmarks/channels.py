@@ -103,9 +103,9 @@ def on_aer(tester: qcp.Tester) -> tuple[float, float]:
     for k in range(tester.problem.steps + 1):
         circuit = tester.circuit(k).remove_final_measurements(inplace=False)
         circuit.save_probabilities()
-        chances = simulator.run(circuit, shots=1).result().data()["probabilities"]
-        success.append(chances[answers == k].sum())
-        wrong.append(np.abs(chances[(answers != k) & (answers >= 0)]).sum())
+        probabilities = simulator.run(circuit, shots=1).result().data()["probabilities"]
+        success.append(probabilities[answers == k].sum())
+        wrong.append(np.abs(probabilities[(answers != k) & (answers >= 0)]).sum())
     return float(np.mean(success)), float(max(wrong))
 
 

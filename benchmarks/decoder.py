@@ -10,7 +10,7 @@ from qiskit_aer.noise import NoiseModel
 import qcp
 from benchmarks.measuring import publish, table
 from qcp.devices.device import as_device
-from qcp.devices.noise import calibration_noise, readout_chances
+from qcp.devices.noise import calibration_noise, readout_probabilities
 from qcp.devices.patch import patch_target
 from qcp.devices.waiting import Waiting
 from qcp.experiment.choosing.contender import Contender, contender
@@ -48,7 +48,9 @@ def scaled_noise(compiled: CompiledTester, errors: float, decay: float) -> Noise
                 patch.update_instruction_properties(name, where, changed)
     lifetimes = patch.qubit_properties
     patch.qubit_properties = [QubitProperties(q.t1 / decay, q.t2 / decay) for q in lifetimes]
-    misreads = [readout_chances(compiled.stated_noise, qubit)[[0, 1], [1, 0]] for qubit in qubits]
+    misreads = [
+        readout_probabilities(compiled.stated_noise, qubit)[[0, 1], [1, 0]] for qubit in qubits
+    ]
     return calibration_noise(patch, errors * np.array(misreads))
 
 

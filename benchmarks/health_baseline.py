@@ -39,7 +39,7 @@ def their_values(bench, parameter, qubit, drifts, rng):
         rival.circuits(), bench.backend, initial_layout=[qubit], optimization_level=0
     )
     shots = int(bench.seconds(bench.health.circuits()) * SHOTS / bench.seconds(circuits))
-    chances = SimulatedChip(bench.backend, circuits).chances(drifts)
+    probabilities = SimulatedChip(bench.backend, circuits).probabilities(drifts)
     for _ in range(RUNS):
         data = ExperimentData(experiment=rival)
         data.add_data(
@@ -49,7 +49,9 @@ def their_values(bench, parameter, qubit, drifts, rng):
                     "shots": shots,
                     "metadata": each.metadata,
                 }
-                for each, ones in zip(circuits, rng.binomial(shots, chances).tolist(), strict=True)
+                for each, ones in zip(
+                    circuits, rng.binomial(shots, probabilities).tolist(), strict=True
+                )
             ]
         )
         done = rival.analysis.run(data).block_for_results()

@@ -135,7 +135,7 @@ class SimulatedChip:
         up = self.up + 2 * (1 - drifts.lopsided) * drifts.readout
         return np.clip([up, self.down + 2 * drifts.lopsided * drifts.readout], 0, 1)
 
-    def chances(self, drifts):
+    def probabilities(self, drifts):
         """The chance of a 1 for each bit of all circuits, side by side."""
         maps = {name: self._pulse(name, turns, drifts) for name, turns in (("sx", 1), ("x", 2))}
         maps["idle"] = self._idle(np.arange(self.count), drifts)
@@ -144,8 +144,8 @@ class SimulatedChip:
         up, down = self.misreads(drifts)
         faster = np.maximum(1 / drifts.t1 - 1, 0) / self.t1
         survival = np.exp(-faster * self.stated["measure"][0])
-        chances = [np.zeros(width) for width in self.widths]
-        for circuit, ones in zip(self.circuits, chances, strict=True):
+        probabilities = [np.zeros(width) for width in self.widths]
+        for circuit, ones in zip(self.circuits, probabilities, strict=True):
             excited = np.zeros(self.count)
             for kind, content in circuit:
                 if kind == "gates":
@@ -158,7 +158,7 @@ class SimulatedChip:
                     ones[bits] = (excited * (1 - down) + (1 - excited) * up)[at]
                 else:
                     excited[at] = (excited * down + (1 - excited) * up)[at]
-        return np.concatenate(chances)
+        return np.concatenate(probabilities)
 
     def as_result(self, bits):
         """A `BitArray` for each circuit, from bits indexed [shot, column]."""
@@ -166,7 +166,7 @@ class SimulatedChip:
         return [BitArray.from_bool_array(piece, order="little") for piece in pieces]
 
     def round(self, drifts, rng, shots=1000):
-        return self.as_result(drawn(self.chances(drifts), shots, rng))
+        return self.as_result(drawn(self.probabilities(drifts), shots, rng))
 
     def _stated(self, name, sites):
         entries = [self.target[name][site] for site in sites]
@@ -229,5 +229,5 @@ class SimulatedChip:
         )
 
 
-def drawn(chances, shots, rng):
-    return rng.random((shots, len(chances)), np.float32) < chances.astype(np.float32)
+def drawn(probabilities, shots, rng):
+    return rng.random((shots, len(probabilities)), np.float32) < probabilities.astype(np.float32)

@@ -77,9 +77,9 @@ def delay_cell(bench, parameter, amount, rounds, rng, runs=5):
         planted = getattr(drifts, parameter)
         signed = parameter not in ("t1", "readout")
         planted[:] = amount * (rng.choice([-1, 1], planted.shape) if signed else 1)
-        log, chances = bench.health.start(), bench.chip.chances(drifts)
+        log, probabilities = bench.health.start(), bench.chip.probabilities(drifts)
         for _ in range(rounds):
-            log.update(bench.chip.as_result(drawn(chances, SHOTS, rng)))
+            log.update(bench.chip.as_result(drawn(probabilities, SHOTS, rng)))
         right = set()
         for event in log.events():
             caused = (event.parameter, event.state) == (parameter, "out")
@@ -123,7 +123,7 @@ def wander(bench, rng, rounds):
         for name, (middle, half) in RANGES.items():
             places[name] = np.clip(rng.normal(places[name], 0.2), -1.2, 1.2)
             getattr(drifts, name)[:] = middle + half * np.clip(places[name], -1, 1)
-        bits = drawn(bench.chip.chances(drifts), SHOTS, rng)
+        bits = drawn(bench.chip.probabilities(drifts), SHOTS, rng)
         log.update(bench.chip.as_result(spoiled(bits, rng)))
         truths, status = bench.truths(drifts), log.status()
         for name, qubits in bench.parts:

@@ -17,7 +17,7 @@ from qcp.theory.criteria import MIN_ERROR
 from qcp.theory.one_use.kraus_basis import kraus_basis
 from qcp.theory.unitary.optimum import certified_upper
 from qcp.theory.with_errors.fidelity import fidelity_angle
-from qcp.theory.with_errors.mixture import mixture_chances, observer_bound
+from qcp.theory.with_errors.mixture import mixture_probabilities, observer_bound
 
 PAGE = "performance/errors.md"
 PAIRS = {
@@ -107,7 +107,7 @@ def draw_bounds(ax: Axes, steps: int = 20) -> None:
         problem = qcp.Problem(*pair, steps)
         kraus, plain = kraus_basis(problem), qcp.bounds(problem, "min-error")
         chain = certified_upper(fidelity_angle(kraus), problem.prior, False, MIN_ERROR)
-        mixture = observer_bound(mixture_chances(kraus), problem.prior)
+        mixture = observer_bound(mixture_probabilities(kraus), problem.prior)
         rows.append([plain.upper, mixture, chain, plain.lower])
     names = "the paper's Theorem 1", "classical mixture", "fidelity chain", "local tester"
     looks = zip(names, (RED, "black", GREEN, PURPLE), ("--", ":", "-.", "-"), strict=True)

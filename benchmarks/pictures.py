@@ -45,11 +45,11 @@ def problem_picture() -> Figure:
     arrow(ax, (alarm_at, record - 0.2), (alarm_at, 1.1), GREEN)
     answer = f"The first 1 names the change point: after {CHANGE_POINT} uses."
     box(ax, alarm_at, 0.86, (5.7, 0.46), answer, GREEN, size=14, weight="bold")
-    chances = (
+    probabilities = (
         f"Right in {rates.success[CHANGE_POINT]:.0%} of shots, inconclusive (all 0) in"
         f" {rates.inconclusive[CHANGE_POINT]:.0%}, wrong in {rates.wrong[CHANGE_POINT]:.0%}."
     )
-    write(ax, alarm_at, 0.32, chances, size=13)
+    write(ax, alarm_at, 0.32, probabilities, size=13)
     return ax.figure
 
 

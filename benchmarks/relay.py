@@ -24,8 +24,10 @@ def circuit_table() -> str:
         for kind in ("local", "relay"):
             seconds, tester = timed(partial(qcp.design, qcp.Problem(*pair, 1000), kind))
             rates, gates = tester.rates(), entangling_gates(tester.skeleton.blocks[500])
-            chances = f"{rates.success.mean():.4f}", f"{rates.wrong.max():.0e}"
-            rows.append((name, f"`{kind}`", *chances, tester.qubits, gates, duration(seconds)))
+            probabilities = f"{rates.success.mean():.4f}", f"{rates.wrong.max():.0e}"
+            rows.append(
+                (name, f"`{kind}`", *probabilities, tester.qubits, gates, duration(seconds))
+            )
     header = ["pair", "tester", "success", "wrong", "qubits", "gates a use", "built in"]
     return f"{table(header, rows)}\n\n{on_a_fake_device()}"
 

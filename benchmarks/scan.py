@@ -10,9 +10,9 @@ import numpy as np
 import qcp
 from benchmarks.measuring import duration, isolated, machine, publish, save_picture, table, timed
 from benchmarks.scan_rivals import focus, pelt, stability_analysis
+from qcp.drift.shots.read import read_shots
+from qcp.drift.shots.shots import Shots
 from qcp.plots.scan import scan_figure
-from qcp.reading.shots.read import read_shots
-from qcp.reading.shots.shots import Shots
 
 PAGE, SEED = "performance/scan.md", 2026
 SHUFFLES, PLANTED, PLANTED_STEP = 10, 40, 0.01
@@ -37,10 +37,10 @@ def measure(shots: Path | None = None) -> None:
 
 
 def example() -> None:
-    chances = np.full((40_000, 2), [0.5, 0.1])
-    chances[25_000:, 0] = 0.56
-    chances[9000:9400, 1] = 0.3
-    found = qcp.scan(np.random.default_rng(1).random(chances.shape) < chances)
+    probabilities = np.full((40_000, 2), [0.5, 0.1])
+    probabilities[25_000:, 0] = 0.56
+    probabilities[9000:9400, 1] = 0.3
+    found = qcp.scan(np.random.default_rng(1).random(probabilities.shape) < probabilities)
     publish("guides/scan.md", "example", f"```text\n{found}\n```")
     save_picture(scan_figure(found), "scan")
 

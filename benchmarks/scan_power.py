@@ -8,7 +8,7 @@ import numpy as np
 import qcp
 from benchmarks.measuring import publish, table
 from benchmarks.scan_rivals import RIVALS, greatest_power, stability_analysis
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 SHOTS, STEADY_RUNS, RUNS, FALSE_ALARM, SEED = 4096, 1200, 200, 0.01, 2026
 LIBRARIES = ("pygsti", "changepoint-online", "ruptures")
@@ -24,16 +24,16 @@ class Case(NamedTuple):
 
     def record(self, run: int) -> Array:
         random = np.random.default_rng([SEED, run, self.length, round(1000 * self.before)])
-        chances = np.full(SHOTS, self.before)
+        probabilities = np.full(SHOTS, self.before)
         if self.kind == "step":
-            chances[-self.length :] = self.after
+            probabilities[-self.length :] = self.after
         elif self.kind == "stretch":
             start = random.integers(SHOTS // 10, SHOTS * 9 // 10 - self.length)
-            chances[start : start + self.length] = self.after
+            probabilities[start : start + self.length] = self.after
         elif self.kind == "oscillation":
             turns = np.arange(SHOTS) / self.length + random.random()
-            chances += (self.after - self.before) * np.cos(2 * np.pi * turns)
-        return (random.random(SHOTS) < chances).astype(np.uint8)
+            probabilities += (self.after - self.before) * np.cos(2 * np.pi * turns)
+        return (random.random(SHOTS) < probabilities).astype(np.uint8)
 
     def __str__(self) -> str:
         if self.kind == "steady":

@@ -6,7 +6,7 @@ import numpy as np
 
 import qcp
 from benchmarks.measuring import publish, table
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 SEED = 2026
 # The shots, the bits' chances, the correlation of neighbours, and the runs.
@@ -18,12 +18,15 @@ STEADY = [
 ]
 
 
-def records(chances: Array, runs: int, correlation: float = 0.0) -> Iterator[Array]:
+def records(probabilities: Array, runs: int, correlation: float = 0.0) -> Iterator[Array]:
     """Each shot repeats the last with the chance `correlation`, and else is drawn afresh."""
-    random, places = np.random.default_rng([SEED, len(chances)]), np.arange(len(chances))
+    random, places = (
+        np.random.default_rng([SEED, len(probabilities)]),
+        np.arange(len(probabilities)),
+    )
     for _ in range(runs):
-        fresh = np.where(random.random(len(chances)) < correlation, 0, places)
-        yield (random.random(chances.shape) < chances)[np.maximum.accumulate(fresh)]
+        fresh = np.where(random.random(len(probabilities)) < correlation, 0, places)
+        yield (random.random(probabilities.shape) < probabilities)[np.maximum.accumulate(fresh)]
 
 
 def share(results: list[bool]) -> str:
@@ -37,10 +40,10 @@ def measure() -> None:
 
 def false_alarms() -> None:
     rows = []
-    for shots, chances, correlation, runs in STEADY:
-        steady = records(np.tile(chances, (shots, 1)), runs, correlation)
+    for shots, probabilities, correlation, runs in STEADY:
+        steady = records(np.tile(probabilities, (shots, 1)), runs, correlation)
         alarms = [not qcp.scan(bits).steady for bits in steady]
-        rows.append([f"{shots:,}", ", ".join(map(str, chances)), correlation, share(alarms)])
+        rows.append([f"{shots:,}", ", ".join(map(str, probabilities)), correlation, share(alarms)])
     header = ["shots", "chances", "correlation", "false alarms"]
     publish("performance/scan.md", "steady", table(header, rows))
 

@@ -10,7 +10,7 @@ import ruptures
 from changepoint_online import Bernoulli, Focus
 from pygsti.extras.drift.signal import spectrum
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 # No threshold for a 1% chance comes near this penalty, in units of a shot's variance.
 LEAST_PENALTY = 11.0

@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 
 import qcp
 from benchmarks.measuring import duration, machine, publish, save_picture, table, timed
-from qcp.arrays import qubits_for
+from qcp.common.arrays import qubits_for
 from qcp.decoding import FirstFlag, Relabelled
 from qcp.gates.matrices import inverse
 from qcp.gates.skeleton import Op, Skeleton
 from qcp.gates.synthesis import synthesize
 from qcp.plots import style
-from qcp.testers.tester import Settings, Tester
+from qcp.testers.request import Request
+from qcp.testers.tester import Tester
 from qcp.testers.unitary.angles import tilt_for
 from qcp.theory.criteria import Criterion
 from qcp.theory.unitary.certified import certified_table, endless_success
@@ -84,12 +85,12 @@ def band_tester(theta: float, steps: int, within: int) -> Tester:
     from the amplitudes of one change point to those of the next, and then one answer is flagged.
     """
     problem, levels = _drift(theta, steps), 2 * within + 2
-    chances = certified_table(theta, problem.prior, False, 0, within).table
+    probabilities = certified_table(theta, problem.prior, False, 0, within).table
     register = range(flag := qubits_for(levels + 1))
     states = np.zeros((steps + 1, 1 << flag))
     for point, state in enumerate(states):
-        state[(point + np.arange(levels - 1)) % levels] = np.sqrt(chances[1:-2, point])
-        state[levels] = math.sqrt(chances[-1, point])
+        state[(point + np.arange(levels - 1)) % levels] = np.sqrt(probabilities[1:-2, point])
+        state[levels] = math.sqrt(probabilities[-1, point])
 
     def flagging(bit: int) -> list[Op]:
         raised = np.arange(1 << flag) + (np.arange(1 << flag) == bit % levels) * (1 << flag)
@@ -107,7 +108,7 @@ def band_tester(theta: float, steps: int, within: int) -> Tester:
     bits = steps + levels - 1
     blocks.append((*carried, *(op for bit in range(steps, bits) for op in flagging(bit))))
     decoding = Relabelled.of(FirstFlag(bits), np.clip(np.arange(bits) - within, 0, steps))
-    settings = Settings(Criterion("unambiguous", within=within))
+    settings = Request(Criterion("unambiguous", within=within))
     return Tester(problem, settings, Skeleton(flag + 1, bits, 1, tuple(blocks)), decoding)
 
 

@@ -10,7 +10,7 @@ def pair_with_phases(phases, seed):
     return before, before @ basis @ np.diag(np.exp(1j * np.array(phases))) @ basis.conj().T
 
 
-def record_chances(circuit):
+def record_probabilities(circuit):
     """The exact chance of each counts key, from Qiskit's own matrices, branching at each read."""
     size = 2**circuit.num_qubits
     branches = {0: DensityMatrix.from_int(0, size)}
@@ -34,7 +34,7 @@ def record_chances(circuit):
 def circuit_row(tester, circuit):
     """The confusion row that a circuit really has."""
     row = np.zeros(tester.problem.steps + 2)
-    for key, chance in record_chances(circuit).items():
+    for key, probability in record_probabilities(circuit).items():
         answer = tester.decode(key)
-        row[-1 if answer is None else answer] += chance
+        row[-1 if answer is None else answer] += probability
     return row

@@ -11,7 +11,7 @@ import pytest
 import qcp
 
 PACKAGE = Path(qcp.__file__).parent
-LAYERS = ["version", "errors", "arrays", "subspaces", "text", "messages", "numbers", "progress"]
+LAYERS = ["version", "errors", "common"]
 LAYERS += ["channels", "reading", "problem", "theory", "gates", "decoding", "simulation"]
 LAYERS += ["testers", "devices", "experiment"]
 LAYERS += ["records", "exports", "analysis", "jobs", "sweeps", "drift", "plots", "cli"]

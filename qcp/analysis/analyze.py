@@ -5,13 +5,13 @@ from dataclasses import replace
 from os import PathLike
 
 from qcp.analysis.measured import GivenCounts, matched_counts
+from qcp.common.messages import note
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
 from qcp.experiment.plan import chosen_change_points
 from qcp.experiment.report import Report
 from qcp.experiment.threshold import threshold
 from qcp.exports.manifest import Manifest, read_manifest
-from qcp.messages import note
 from qcp.records.atomic import as_path
 from qcp.records.plan_json import narrowed
 from qcp.records.raw_counts import mirrored

@@ -8,8 +8,8 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
+from qcp.common.messages import about, shortened, shown
 from qcp.errors import InputError
-from qcp.messages import about, shortened, shown
 from qcp.reading.formats.disk import decode, read_bytes
 from qcp.reading.formats.json_files import parse_json
 from qcp.reading.text.cells import delimiter_of, is_comment, text_cells

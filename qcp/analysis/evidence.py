@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc, logsumexp, xlogy
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.experiment.statistics import FAMILY_WISE_LEVEL
 
 # A change point is named if it is this much likelier than all other explanations together.

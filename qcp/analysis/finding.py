@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from qcp.common.text import counted, number, printable
 from qcp.experiment.report import Report
-from qcp.text import counted, number, printable
 
 _LISTED_ANSWERS = 10
 

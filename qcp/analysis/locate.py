@@ -10,7 +10,7 @@ from qcp.analysis.analyze import chosen_threshold, report_on, warn_of_bit_order
 from qcp.analysis.evidence import ODDS, Evidence, on_ideal_device, on_noisy_device
 from qcp.analysis.finding import Finding
 from qcp.analysis.measured import GivenCounts, matched_counts
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
 from qcp.experiment.design import design

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from qcp.analysis.counts_file import by_name, read_counts, tallied
+from qcp.common.messages import about, shown
 from qcp.decoding import Decoding
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
 from qcp.exports.manifest import Manifest
-from qcp.messages import about, shown
 from qcp.records.raw_counts import mirrored, tidy_counts
 
 BIT_ORDERS = ("right", "left")

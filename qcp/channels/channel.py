@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qcp.arrays import Array
 from qcp.channels.kraus import trace_defect
 from qcp.channels.limits import check_size
 from qcp.channels.rank import smallest_weight
 from qcp.channels.tolerances import RANK_TOLERANCE, TRACE_TOLERANCE
+from qcp.common.arrays import Array
+from qcp.common.messages import refusing, shown, sized
 from qcp.errors import InputError
-from qcp.messages import refusing, shown, sized
 
 _ADVICE = "pass the operators to Problem instead, which cleans them up or says what is wrong"
 

@@ -6,16 +6,16 @@ from typing import TypeVar
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qcp.arrays import Array
 from qcp.channels.channel import Channel
 from qcp.channels.kraus import cleaned, trace_preserving
 from qcp.channels.leaky import LeakyChannel, leaky_qubit, on_qutrit, output_levels
 from qcp.channels.limits import MAX_DIMENSION, MAX_ENTRIES, check_gates, check_size, gate_limit
 from qcp.channels.qudits import on_dimension
 from qcp.channels.rank import choi_matrix, compressed, kraus_from_choi
+from qcp.common.arrays import Array
+from qcp.common.messages import note
+from qcp.common.progress import activity
 from qcp.errors import InputError
-from qcp.messages import note
-from qcp.progress import activity
 
 _Factor = TypeVar("_Factor")
 

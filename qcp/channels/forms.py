@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.limits import check_dimension, check_size
 from qcp.channels.rank import choi_matrix
 from qcp.channels.rounding import rounding_error
+from qcp.common.arrays import Array
+from qcp.common.messages import sized
 from qcp.errors import InputError
-from qcp.messages import sized
 
 FORMS = ("unitary", "kraus", "isometry", "state", "density", "choi", "superop", "ptm", "chi")
 # No entry of any form comes near this, and its square cannot overflow.

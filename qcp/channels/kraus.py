@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from qcp.arrays import Array, dagger
 from qcp.channels.limits import check_size
 from qcp.channels.rank import independent
 from qcp.channels.rounding import allowed_shift
 from qcp.channels.tolerances import ENTRY_NOISE, FLOAT_NOISE, NOTABLE_SHIFT
+from qcp.common.arrays import Array, dagger
+from qcp.common.messages import note
 from qcp.errors import InputError
-from qcp.messages import note
 
 # Each iteration squares the defect, so that four are enough for any input that is accepted.
 _MOST_ITERATIONS = 12

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qcp.arrays import Array, pad, qubits_for
 from qcp.channels.channel import Channel
 from qcp.channels.kraus import cleaned
 from qcp.channels.limits import check_size
+from qcp.common.arrays import Array, pad, qubits_for
 
 _STAYS_LOST = np.diag([0, 0, 1])[None]
 

@@ -1,7 +1,7 @@
 """How large an input may be. Each limit is checked before the memory is taken."""
 
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 
 # A matrix on 10 qubits takes 16 MB, and its Schur decomposition several seconds.
 MAX_QUBITS = 10

@@ -7,11 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from qcp.arrays import PAULIS, Array
 from qcp.channels.limits import check_size
 from qcp.channels.tolerances import FLOAT_NOISE
+from qcp.common.arrays import PAULIS, Array
+from qcp.common.numbers import whole_number
 from qcp.errors import InputError
-from qcp.numbers import whole_number
 
 
 def amplitude_damping(g: float) -> Array:
@@ -34,26 +34,26 @@ def phase_damping(g: float) -> Array:
     return np.array([[[1, 0], [0, math.sqrt(1 - g)]], [[0, 0], [0, math.sqrt(g)]]], dtype=complex)
 
 
-def pauli(chances: Mapping[str, float]) -> Array:
+def pauli(probabilities: Mapping[str, float]) -> Array:
     """Each Pauli word, such as "x" or "zi" with qubit 0 last, with its probability.
 
     The identity takes the probability that is left.
     """
-    qubits = len(next(iter(chances)))
-    check_size(len(chances), 2**qubits, 2**qubits)
-    for word, chance in chances.items():
-        _check_probability(f"the probability of {word.upper()}", chance)
-    total, identity = math.fsum(chances.values()), "i" * qubits
-    if total > 1 + FLOAT_NOISE or (identity in chances and total < 1 - FLOAT_NOISE):
+    qubits = len(next(iter(probabilities)))
+    check_size(len(probabilities), 2**qubits, 2**qubits)
+    for word, probability in probabilities.items():
+        _check_probability(f"the probability of {word.upper()}", probability)
+    total, identity = math.fsum(probabilities.values()), "i" * qubits
+    if total > 1 + FLOAT_NOISE or (identity in probabilities and total < 1 - FLOAT_NOISE):
         raise InputError(
             f"the probabilities add up to {total:.12g}; leave out the identity's, and keep the sum"
             " of the others at most 1"
         )
-    chances = {identity: max(0.0, 1 - total), **chances}
+    probabilities = {identity: max(0.0, 1 - total), **probabilities}
     return np.array(
         [
             math.sqrt(p) * reduce(np.kron, [PAULIS[letter] for letter in word])
-            for word, p in chances.items()
+            for word, p in probabilities.items()
         ]
     )
 
@@ -86,9 +86,9 @@ def qudit_depolarizing(p: float, dimension: int) -> Array:
     levels = np.arange(dimension)
     clocks = [np.diag(np.exp(2j * np.pi * power * levels / dimension)) for power in levels]
     operators = np.array([np.roll(clock, shift, axis=0) for shift in levels for clock in clocks])
-    chances = np.full(terms, p / terms)
-    chances[0] = max(0.0, 1 - p + p / terms)
-    return np.sqrt(chances)[:, None, None] * operators
+    probabilities = np.full(terms, p / terms)
+    probabilities[0] = max(0.0, 1 - p + p / terms)
+    return np.sqrt(probabilities)[:, None, None] * operators
 
 
 def erasure(p: float) -> Array:

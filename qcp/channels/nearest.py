@@ -6,7 +6,6 @@ method is derived in docs/theory/nearest.md.
 
 import numpy as np
 
-from qcp.arrays import Array, dagger, nearest_isometry
 from qcp.channels.channel import Channel
 from qcp.channels.forms import TRACE_MARGIN, LinearMap, bare_form, is_on_qubits, linear_map
 from qcp.channels.kraus import trace_defect, trace_preserving
@@ -14,9 +13,10 @@ from qcp.channels.limits import check_dimension
 from qcp.channels.rank import choi_matrix, kraus_from_choi
 from qcp.channels.tolerances import NOTABLE_SHIFT, TRACE_TOLERANCE
 from qcp.channels.validate import other_convention
+from qcp.common.arrays import Array, dagger, nearest_isometry
+from qcp.common.messages import note
+from qcp.common.progress import activity
 from qcp.errors import InputError, NumericalError
-from qcp.messages import note
-from qcp.progress import activity
 
 # Orthogonal unitaries are √2 apart. Beyond this, the result says more about the projection than
 # about the data.

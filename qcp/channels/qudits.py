@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-from qcp.arrays import qubits_for
 from qcp.channels.channel import Channel
 from qcp.channels.kraus import cleaned
 from qcp.channels.named_channels import qudit_depolarizing
-from qcp.messages import about
+from qcp.common.arrays import qubits_for
+from qcp.common.messages import about
 
 
 @dataclass(frozen=True, eq=False)
 class Depolarizing(Channel):
     """`depolarizing(p)` with no number of qubits. It is on one qubit until it meets a qudit."""
 
-    chance: float = 0.0
+    probability: float = 0.0
 
 
 def on_dimension(channel: Channel, dimension: int) -> Channel:
@@ -24,4 +24,4 @@ def on_dimension(channel: Channel, dimension: int) -> Channel:
     if not isinstance(channel, Depolarizing) or dimension == 2 ** qubits_for(dimension):
         return channel
     with about("depolarizing"):
-        return Channel(cleaned(qudit_depolarizing(channel.chance, dimension)), channel.label)
+        return Channel(cleaned(qudit_depolarizing(channel.probability, dimension)), channel.label)

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qcp.arrays import Array, dagger
 from qcp.channels.rounding import allowed_shift
 from qcp.channels.tolerances import (
     ENTRY_NOISE,
@@ -18,8 +17,9 @@ from qcp.channels.tolerances import (
     NOTABLE_SHIFT,
     RANK_TOLERANCE,
 )
+from qcp.common.arrays import Array, dagger
+from qcp.common.messages import note
 from qcp.errors import InputError
-from qcp.messages import note
 
 # An eigenvalue that equals the rounding error, as in an exact 0.999 − 0.998, is kept.
 _JUST_BELOW = 1 - 1e-9

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.tolerances import (
     COARSEST_ROUNDING,
     FLOAT_NOISE,
     LARGEST_SHIFT,
     SINGLE_PRECISION,
 )
+from qcp.common.arrays import Array
 
 _FEWEST_DIGITS, _MOST_DIGITS = 3, 13
 _SAMPLE = 5000

@@ -5,14 +5,14 @@ import warnings
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.forms import LARGEST_ENTRY, TRACE_MARGIN, LinearMap, bare_form, linear_map
 from qcp.channels.kraus import cleaned, trace_preserving
 from qcp.channels.rank import kraus_from_choi
 from qcp.channels.rounding import allowed_shift
 from qcp.channels.tolerances import NOTABLE_SHIFT
+from qcp.common.arrays import Array
+from qcp.common.messages import note
 from qcp.errors import InputError
-from qcp.messages import note
 
 # Telling what a refused matrix looks like takes several eigendecompositions.
 _LARGEST_GUESSED = 256

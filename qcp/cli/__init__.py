@@ -9,9 +9,9 @@ import typer
 
 from qcp.cli.groups import with_groups
 from qcp.cli.output import BAD_INPUT, NUMERICAL_FAILURE
+from qcp.common.progress import logged
+from qcp.common.text import printable
 from qcp.errors import InputError, NumericalError, QcpWarning
-from qcp.progress import logged
-from qcp.text import printable
 from qcp.version import __version__
 
 # Each is a module here, with a function of the same name.

@@ -9,7 +9,7 @@ import qcp
 from qcp.cli import options
 from qcp.cli.groups import CriterionFlags, ProblemFlags
 from qcp.cli.output import print_json
-from qcp.text import counted, number, printable
+from qcp.common.text import counted, number, printable
 
 Exact = Annotated[
     bool, Option("--exact", help="Also solve for the optimum where the bounds do not meet.")

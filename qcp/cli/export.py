@@ -9,8 +9,8 @@ from typer import Option
 from qcp.cli import options
 from qcp.cli.groups import DeviceFlags, ProblemFlags, TesterFlags
 from qcp.cli.output import print_json
+from qcp.common.text import counted, printable
 from qcp.exports.export_size import check_request
-from qcp.text import counted, printable
 
 Output = Annotated[Path, Option(metavar="DIR", help="The folder for the circuits and manifest.")]
 Format = Annotated[str, Option("--format", metavar="NAME", help="qasm2, qasm3 or qpy.")]

@@ -8,9 +8,9 @@ from typer import Argument, Exit, Option
 
 from qcp.cli import options, shot_options
 from qcp.cli.output import CHANGED, confirming, print_json
+from qcp.common.messages import refusing, shown
+from qcp.common.text import counted, printable
 from qcp.errors import InputError
-from qcp.messages import refusing, shown
-from qcp.text import counted, printable
 
 if TYPE_CHECKING:
     from qcp.drift.health.findings import HealthEvent, HealthReading

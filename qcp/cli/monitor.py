@@ -13,10 +13,10 @@ import qcp
 from qcp.cli import options
 from qcp.cli.output import CHANGED, confirming, print_json
 from qcp.cli.shot_options import ShotFlags
+from qcp.common.messages import note, shown
+from qcp.common.numbers import whole_number
+from qcp.common.text import printable
 from qcp.errors import InputError
-from qcp.messages import note, shown
-from qcp.numbers import whole_number
-from qcp.text import printable
 
 if TYPE_CHECKING:
     from qcp.drift.monitor.watch import Watch

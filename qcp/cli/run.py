@@ -11,7 +11,7 @@ import qcp
 from qcp.cli import options
 from qcp.cli.groups import DeviceFlags, ProblemFlags, TesterFlags
 from qcp.cli.output import finish_with
-from qcp.text import printable
+from qcp.common.text import printable
 
 # Below this success, a run of the default size may well see no answer at all.
 NEARLY_NOTHING = 1e-4

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 if TYPE_CHECKING:
-    from qcp.reading.shots.shots import ShotOptions
+    from qcp.drift.shots.shots import ShotOptions
 
 Register = Annotated[
     str | None, Option(metavar="NAME,…", help="The classical registers to read. Default: all.")
@@ -37,6 +37,6 @@ class ShotFlags:
         return vars(self) | {"bit_order": self.bit_order and self.bit_order.strip().lower()}
 
     def options(self) -> "ShotOptions":
-        from qcp.reading.shots.shots import ShotOptions
+        from qcp.drift.shots.shots import ShotOptions
 
         return ShotOptions(self.register, self.array, self.column, self.keywords["bit_order"])

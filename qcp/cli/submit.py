@@ -10,7 +10,7 @@ from typer import Option
 from qcp.cli import options
 from qcp.cli.groups import DeviceFlags, ProblemFlags, TesterFlags
 from qcp.cli.output import asked_to_pay, print_json
-from qcp.text import printable
+from qcp.common.text import printable
 
 Output = Annotated[
     Path, Option(metavar="JOBS.json", help="The record of the jobs. Give it again to continue.")

@@ -9,9 +9,9 @@ from typer import Exit, Option
 
 from qcp.cli import options
 from qcp.cli.output import CONTRADICTED, print_json
+from qcp.common.messages import shown
+from qcp.common.text import counted, number, printable
 from qcp.errors import InputError
-from qcp.messages import shown
-from qcp.text import counted, number, printable
 
 POINTS_FAILED = 3
 # A longer table is cut short on the screen if the file holds it all.
@@ -145,8 +145,8 @@ def _steps(text: str) -> Iterator[int]:
 
 
 def _values(text: str) -> Iterator[float]:
-    from qcp.messages import about
-    from qcp.numbers import whole_number
+    from qcp.common.messages import about
+    from qcp.common.numbers import whole_number
     from qcp.sweeps.grid import MAX_POINTS, real_number
 
     with about("--values"):
@@ -171,8 +171,8 @@ def _consistent(rows: list[dict[str, Any]]) -> bool | None:
     """One verdict at the level of a single run, however many points were simulated."""
     from qcp.experiment.statistics import FAMILY_WISE_LEVEL
 
-    chances = [row["p_value"] for row in rows if row.get("p_value") is not None]
-    return min(chances) * len(chances) >= FAMILY_WISE_LEVEL if chances else None
+    probabilities = [row["p_value"] for row in rows if row.get("p_value") is not None]
+    return min(probabilities) * len(probabilities) >= FAMILY_WISE_LEVEL if probabilities else None
 
 
 def _print_table(rows: list[dict[str, Any]], task: str) -> None:

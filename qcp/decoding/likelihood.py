@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.decoding.rule import KEEP, NO_ANSWER, Decoding
 
 # Sums of a million scores, offsets and margins below this fit in 64 bits.

@@ -9,8 +9,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 
 # What a bit does to the candidate, if it does not name a change point.
 NO_ANSWER, KEEP = -1, -2

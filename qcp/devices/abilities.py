@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from qiskit.providers import BackendV2
 
+from qcp.common.text import counted
 from qcp.gates.skeleton import Skeleton
-from qcp.text import counted
 
 MID_CIRCUIT, FEED_FORWARD, RESET = "mid-circuit measurement", "feed-forward", "reset"
 
@@ -47,12 +47,12 @@ def offered_by(backend: BackendV2) -> Abilities:
     return Abilities(backend.num_qubits or UNLIMITED.qubits, features)
 
 
-def shortfall(skeleton: Skeleton, offered: Abilities) -> str | None:
+def shortfall(skeleton: Skeleton, abilities: Abilities) -> str | None:
     """What is needed and not offered, in words, or None if nothing is."""
-    if offered == UNLIMITED:
+    if abilities == UNLIMITED:
         return None
     needed = _needed_by(skeleton)
-    missing = sorted(needed.features - offered.features)
-    if needed.qubits > offered.qubits:
-        missing.append(counted(needed.qubits - offered.qubits, "more qubit"))
+    missing = sorted(needed.features - abilities.features)
+    if needed.qubits > abilities.qubits:
+        missing.append(counted(needed.qubits - abilities.qubits, "more qubit"))
     return " and ".join(missing) or None

@@ -15,14 +15,16 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
 
-from qcp.arrays import Array
 from qcp.channels.channel import Channel
+from qcp.common.arrays import Array
+from qcp.common.messages import note, shortened
+from qcp.common.progress import activity
 from qcp.decoding import Decoding
 from qcp.devices.abilities import shortfall
 from qcp.devices.device import Device
 from qcp.devices.ibm import warn_of_faults
 from qcp.devices.layout import checked_qubits, ranked_layouts
-from qcp.devices.noise import calibration_noise, cut_noise, detuned, misread_chances
+from qcp.devices.noise import calibration_noise, cut_noise, detuned, misread_probabilities
 from qcp.devices.noisy_ops import NoisyOps
 from qcp.devices.patch import MID_CIRCUIT_MEASURE, coupling_graph, has_errors, patch_target
 from qcp.devices.pulses import pulses
@@ -41,8 +43,6 @@ from qcp.gates.skeleton import Skeleton
 from qcp.gates.slots import slot_kraus
 from qcp.gates.template import Instructions, Template
 from qcp.gates.uses import Uses, distinct_uses
-from qcp.messages import note, shortened
-from qcp.progress import activity
 from qcp.simulation.noisy import NoisyCircuit
 from qcp.simulation.waiting_states import Expectation
 
@@ -257,7 +257,7 @@ class CompiledSkeleton:
     @cached_property
     def _misreads(self) -> Array:
         readings = "measure", MID_CIRCUIT_MEASURE if self._reads_fast else "measure"
-        return np.array([misread_chances(self.device.backend, name) for name in readings])
+        return np.array([misread_probabilities(self.device.backend, name) for name in readings])
 
     @cached_property
     def _wide_template(self) -> Template:

@@ -76,8 +76,8 @@ class Device:
     def reads_fast(self) -> bool:
         """Whether it has `measure_2`. Aer has not, so a fake device has it only when run here."""
         foreign_aer = self.simulated and (self.runner or self.simulator) is not None
-        offered = self.backend is not None and MID_CIRCUIT_MEASURE in self.backend.target
-        return offered and not foreign_aer
+        abilities = self.backend is not None and MID_CIRCUIT_MEASURE in self.backend.target
+        return abilities and not foreign_aer
 
     def environment(self, channels: tuple[Channel, Channel], steps: int) -> tuple[int, int]:
         """The qubits that one noisy use needs as its environment, and how many such sets.

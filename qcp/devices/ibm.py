@@ -6,8 +6,8 @@ from types import ModuleType
 
 from qiskit.providers import BackendV2
 
+from qcp.common.messages import missing_extra, note, shown, suggestion
 from qcp.errors import InputError
-from qcp.messages import missing_extra, note, shown, suggestion
 
 # The service's limit on circuits times shots in one job.
 MAX_EXECUTIONS = 10_000_000

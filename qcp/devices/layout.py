@@ -8,12 +8,12 @@ import numpy as np
 from qiskit.transpiler import InstructionProperties, Target
 from scipy.sparse.csgraph import shortest_path
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import shown
+from qcp.common.numbers import whole_number
 from qcp.devices.timing.clock import lifetimes
 from qcp.devices.workload import Workload
 from qcp.errors import InputError
-from qcp.messages import shown
-from qcp.numbers import whole_number
 
 # What a two-qubit gate costs at least, so that distance counts on a device without calibration.
 MIN_GATE_COST = 1e-6

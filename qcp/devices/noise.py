@@ -18,13 +18,13 @@ from qiskit.transpiler import Target
 from qiskit_aer.noise import LocalNoisePass, NoiseModel, QuantumError, coherent_unitary_error
 from qiskit_aer.noise.device.parameters import readout_error_values
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.devices.patch import MID_CIRCUIT_MEASURE, PatchBackend
 
 _ErrorOf = Callable[[Instruction, Sequence[int]], Any]
 
 
-def misread_chances(backend: BackendV2, reading: str = "measure") -> Array:
+def misread_probabilities(backend: BackendV2, reading: str = "measure") -> Array:
     """For each qubit, the chance to read 1 when it is 0, and 0 when it is 1.
 
     A `Target` holds only their mean. IBM's devices state both for `measure`, though not for
@@ -32,15 +32,15 @@ def misread_chances(backend: BackendV2, reading: str = "measure") -> Array:
     """
     entries = backend.target.get("measure", {})
     means = [getattr(entries.get((q,)), "error", None) or 0 for q in range(backend.num_qubits)]
-    chances = np.column_stack([means, means]).astype(float)
+    probabilities = np.column_stack([means, means]).astype(float)
     properties = backend.properties() if hasattr(backend, "properties") else None
     if properties is not None:
         for qubit, stated in enumerate(readout_error_values(properties)):
-            chances[qubit] = stated or chances[qubit]
+            probabilities[qubit] = stated or probabilities[qubit]
     if reading == MID_CIRCUIT_MEASURE:
         for (qubit,), entry in backend.target[reading].items():
-            chances[qubit] = getattr(entry, "error", None) or chances[qubit]
-    return chances
+            probabilities[qubit] = getattr(entry, "error", None) or probabilities[qubit]
+    return probabilities
 
 
 def calibration_noise(patch: Target, misreads: Array) -> NoiseModel:
@@ -107,7 +107,7 @@ def gate_error(model: NoiseModel, name: str, qubits: tuple[int, ...]) -> Quantum
     return local.get(qubits, model._default_quantum_errors.get(name))
 
 
-def readout_chances(model: NoiseModel, qubit: int) -> Array:
+def readout_probabilities(model: NoiseModel, qubit: int) -> Array:
     """P(read r | the qubit is m), indexed [m, r]."""
     error = model._local_readout_errors.get((qubit,), model._default_readout_error)
     return np.eye(2) if error is None else np.asarray(error.probabilities)

@@ -7,8 +7,8 @@ from qiskit.circuit import Bit, CircuitInstruction, Instruction, QuantumCircuit
 from qiskit.quantum_info import SuperOp
 from qiskit_aer.noise import NoiseModel
 
-from qcp.arrays import Array
-from qcp.devices.noise import errors_after, readout_chances
+from qcp.common.arrays import Array
+from qcp.devices.noise import errors_after, readout_probabilities
 from qcp.devices.patch import READINGS
 from qcp.gates.skeleton import Op
 from qcp.simulation.transfer import (
@@ -51,8 +51,10 @@ class NoisyOps:
                 yield self._transfer(part, qubits)
 
     def _misreads(self, qubit: int) -> tuple[float, ...]:
-        chances = np.eye(2) if self._noise is None else readout_chances(self._noise, qubit)
-        return float(chances[0, 1]), float(chances[1, 0])
+        probabilities = (
+            np.eye(2) if self._noise is None else readout_probabilities(self._noise, qubit)
+        )
+        return float(probabilities[0, 1]), float(probabilities[1, 0])
 
     def _transfer(self, part: CircuitInstruction, qubits: tuple[int, ...]) -> Op:
         """A gate and its noise. Of a delay, a reading or a reset, only the noise."""

@@ -9,7 +9,7 @@ from qiskit.circuit import CircuitInstruction, Gate
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import Target
 
-from qcp.arrays import Array, phase_free_distance
+from qcp.common.arrays import Array, phase_free_distance
 
 # These take no time and send nothing to a qubit: `rz` only turns the frame of later pulses.
 VIRTUAL = ("rz", "barrier")

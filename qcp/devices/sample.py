@@ -10,11 +10,11 @@ from qiskit.providers import BackendV2
 from qiskit.result import Result
 from qiskit_aer import AerSimulator
 
+from qcp.common.numbers import whole_number
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.ibm import MAX_EXECUTIONS
 from qcp.devices.job_limits import MAX_RECORDED_BITS, checked_shares
 from qcp.errors import InputError, NumericalError
-from qcp.numbers import whole_number
 
 # One circuit's shots have to fit in one of IBM's jobs, and their bits in memory.
 MAX_SHOTS = MAX_EXECUTIONS

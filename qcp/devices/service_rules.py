@@ -6,12 +6,12 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
+from qcp.common.messages import note, refusing
+from qcp.common.progress import activity
 from qcp.devices.device import Device
 from qcp.devices.ibm import is_from_runtime, runtime
 from qcp.devices.timing.alignment import check_alignment
 from qcp.errors import InputError
-from qcp.messages import note, refusing
-from qcp.progress import activity
 
 # For each option that would spoil the experiment, its only usable value, and what another does.
 _FIXED_OPTIONS: dict[str, tuple[object, str]] = {

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qcp.common.messages import shown
+from qcp.common.numbers import is_real
 from qcp.errors import InputError
-from qcp.messages import shown
-from qcp.numbers import is_real
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.decoding import Decoding, Likelihood
 from qcp.devices.timing.clock import Clock
 from qcp.devices.timing.schedule import measured, with_fast_readings

@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 
 from qiskit_aer.noise import NoiseModel
 
+from qcp.common.progress import activity
 from qcp.errors import InputError
 from qcp.experiment.compile import CompiledTester
-from qcp.progress import activity
 from qcp.simulation.noisy import NoisyCircuit
 from qcp.simulation.record_model import RecordModel
 from qcp.simulation.segments import model_of

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from math import prod
 
 from qcp.channels.channel import Channel
+from qcp.common.messages import require
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device, as_device
 from qcp.devices.layout import checked_qubits
 from qcp.devices.waiting import PROTECTED, Waiting
 from qcp.experiment.kinds import require_fit
 from qcp.experiment.threshold import choice_for
-from qcp.messages import require
 from qcp.testers.tester import Tester
 
 

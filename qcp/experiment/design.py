@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from qcp.common.messages import require, shown
+from qcp.common.numbers import is_real, whole_number
 from qcp.devices.abilities import UNLIMITED
 from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
-from qcp.messages import require, shown
-from qcp.numbers import is_real, whole_number
 from qcp.problem.problem import Problem
-from qcp.testers.tester import Settings, Tester
+from qcp.testers.request import Request
+from qcp.testers.tester import Tester
 from qcp.theory.criteria import as_criterion
 from qcp.theory.solvers.backends import Solver
 
@@ -65,7 +66,7 @@ def design(
         <online tester: 7 uses, 2 qubits, 13 two-qubit gates>
     """
     require(problem, Problem, "problem")
-    settings = Settings(
+    request = Request(
         as_criterion(criterion, max_wrong, within),
         whole_number(reads, "reads", 1, MAX_READS),
         Solver(solver, solver_options),
@@ -75,7 +76,7 @@ def design(
     if backend is None:
         if qubits is not None:
             raise InputError("qubits: they are those of a device, so name the backend")
-        return build(problem, kind, settings, UNLIMITED)
+        return build(problem, kind, request, UNLIMITED)
     # Aer takes a second to import.
     from qcp.devices.device import as_device
     from qcp.devices.layout import checked_qubits
@@ -83,12 +84,12 @@ def design(
     from qcp.experiment.choosing.tuning import tuned
 
     device, kind, qubits = as_device(backend), checked_kind(kind), checked_qubits(qubits)
-    offered = device.left_for_tester((problem.before, problem.after), problem.steps)
+    abilities = device.left_for_tester((problem.before, problem.after), problem.steps)
     if device_wrong is not None:
-        return tuned(problem, kind, settings, device, offered, qubits, float(device_wrong))
-    tester = build(problem, kind, settings, offered)
+        return tuned(problem, kind, request, device, abilities, qubits, float(device_wrong))
+    tester = build(problem, kind, request, abilities)
     return (
-        on_noisy_device(tester, device, offered, qubits)
+        on_noisy_device(tester, device, abilities, qubits)
         if kind == "auto" and device.noisy
         else tester
     )

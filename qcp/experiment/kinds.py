@@ -5,15 +5,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from qcp.common.messages import shown
+from qcp.common.progress import activity
 from qcp.devices.abilities import UNLIMITED, Abilities, shortfall
 from qcp.errors import InputError
-from qcp.messages import shown
 from qcp.problem.problem import Problem
-from qcp.progress import activity
 from qcp.testers.local import LocalTester
 from qcp.testers.relay import RelayTester
+from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
-from qcp.testers.tester import Settings, Tester
+from qcp.testers.tester import Tester
 from qcp.testers.unitary.deferred import DeferredTester
 from qcp.testers.unitary.gram import GramTester
 from qcp.testers.unitary.online import OnlineTester
@@ -44,23 +45,23 @@ def checked_kind(kind: object) -> str:
     return kind
 
 
-def build(problem: Problem, kind: str, settings: Settings, offered: Abilities) -> Tester:
+def build(problem: Problem, kind: str, request: Request, abilities: Abilities) -> Tester:
     """A tester of one kind, or for "auto" the best one, that a device can run."""
     if checked_kind(kind) == "auto":
-        return _best(problem, settings, offered)
-    if (reason := _refusal(KINDS[kind], settings)) is not None:
+        return _best(problem, request, abilities)
+    if (reason := _refusal(KINDS[kind], request)) is not None:
         raise InputError(reason)
-    tester = _built(KINDS[kind], problem, settings)
-    require_fit(tester, offered)
+    tester = _built(KINDS[kind], problem, request)
+    require_fit(tester, abilities)
     return tester
 
 
-def require_fit(tester: Tester, offered: Abilities) -> None:
+def require_fit(tester: Tester, abilities: Abilities) -> None:
     """Refuse a tester that the device cannot run, and name one that it can."""
-    if (missing := shortfall(tester.skeleton, offered)) is None:
+    if (missing := shortfall(tester.skeleton, abilities)) is None:
         return
     try:
-        other = _best(tester.problem, replace(tester.settings, reads=1), offered)
+        other = _best(tester.problem, replace(tester.request, reads=1), abilities)
         advice = f"use the {other.kind} tester"
     except InputError:
         advice = "no other tester fits either, so try fewer uses or another backend"
@@ -69,24 +70,24 @@ def require_fit(tester: Tester, offered: Abilities) -> None:
     )
 
 
-def _built(kind: Any, problem: Problem, settings: Settings) -> Tester:
+def _built(kind: Any, problem: Problem, request: Request) -> Tester:
     with activity(f"Building the {kind.kind} tester"):
-        return kind(problem, settings)
+        return kind(problem, request)
 
 
 def _takes(kind: type[Tester], criterion: Criterion) -> bool:
     return criterion.name in kind.criteria and (kind.takes_within or not criterion.within)
 
 
-def _refusal(kind: type[Tester], settings: Settings) -> str | None:
+def _refusal(kind: type[Tester], request: Request) -> str | None:
     """Why a kind does not take these settings, if it does not."""
-    if (name := settings.criterion.name) not in kind.criteria:
+    if (name := request.criterion.name) not in kind.criteria:
         others = ", ".join(other.kind for other in KINDS.values() if name in other.criteria)
         return f"the {kind.kind} tester is {' or '.join(kind.criteria)}; for {name} use {others}"
-    if settings.criterion.within and not kind.takes_within:
-        others = ", ".join(k.kind for k in KINDS.values() if _takes(k, settings.criterion))
+    if request.criterion.within and not kind.takes_within:
+        others = ", ".join(k.kind for k in KINDS.values() if _takes(k, request.criterion))
         return f"within: the {kind.kind} tester names only the exact use; use one of {others}"
-    if settings.reads != 1 and not kind.repeats_readings:
+    if request.reads != 1 and not kind.repeats_readings:
         others = ", ".join(other.kind for other in KINDS.values() if other.repeats_readings)
         return f"reads: only the {others} tester reads its flag more than once"
     return None
@@ -95,8 +96,8 @@ def _refusal(kind: type[Tester], settings: Settings) -> str | None:
 def fitting(
     problem: Problem,
     kinds: Iterable[str],
-    settings: Settings,
-    offered: Abilities,
+    request: Request,
+    abilities: Abilities,
     passed_over: dict[str, str],
     *,
     only_suited: bool = True,
@@ -108,12 +109,12 @@ def fitting(
     for name in kinds:
         kind = KINDS[name]
         try:
-            if (reason := _refusal(kind, settings)) is not None:
+            if (reason := _refusal(kind, request)) is not None:
                 raise InputError(reason)
-            if only_suited and not kind.suits(problem, settings):
+            if only_suited and not kind.suits(problem, request):
                 raise InputError(UNSUITED)
-            tester = _built(kind, problem, settings)
-            if (missing := shortfall(tester.skeleton, offered)) is not None:
+            tester = _built(kind, problem, request)
+            if (missing := shortfall(tester.skeleton, abilities)) is not None:
                 raise InputError(f"{name} needs {missing}")
         except SolverOptionError:
             raise
@@ -123,17 +124,17 @@ def fitting(
             yield tester
 
 
-def _best(problem: Problem, settings: Settings, offered: Abilities) -> Tester:
+def _best(problem: Problem, request: Request, abilities: Abilities) -> Tester:
     """The first kind that fits, unless a later one clearly beats it."""
     best, passed_over = None, dict[str, str]()
     # Held, so that the kinds share what is known of the problem.
     theory = theory_of(problem)
     for name, kind in KINDS.items():
-        if not _takes(kind, settings.criterion):
+        if not _takes(kind, request.criterion):
             continue
         if best is not None and _cannot_be_beaten(best, theory, kind.least_gain):
             continue
-        for tester in fitting(problem, [name], settings, offered, passed_over):
+        for tester in fitting(problem, [name], request, abilities, passed_over):
             if best is None or _gains(tester.success, best, kind.least_gain):
                 best = tester
     reasons = [reason for reason in passed_over.values() if reason != UNSUITED]
@@ -141,9 +142,9 @@ def _best(problem: Problem, settings: Settings, offered: Abilities) -> Tester:
         best.automatic = True
         return best
     if not reasons:
-        others = ", ".join(k.kind for k in KINDS.values() if _takes(k, settings.criterion))
+        others = ", ".join(k.kind for k in KINDS.values() if _takes(k, request.criterion))
         raise InputError(f"no tester for this problem builds in seconds; name one of {others}")
-    if offered == UNLIMITED:
+    if abilities == UNLIMITED:
         raise InputError(reasons[0])
     raise InputError(f"no tester fits this backend: {'; '.join(dict.fromkeys(reasons))}")
 
@@ -154,7 +155,7 @@ def _cannot_be_beaten(tester: Tester, theory: Theory, share: float) -> bool:
     if tester.problem.is_unitary:
         # Their optimum within a window takes longer to find than the other kinds take to build.
         return False
-    return not _gains(theory.quick_bounds(tester.settings.criterion).upper, tester, share)
+    return not _gains(theory.quick_bounds(tester.request.criterion).upper, tester, share)
 
 
 def _gains(success: float, over: Tester, share: float) -> bool:

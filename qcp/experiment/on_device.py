@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import note
+from qcp.common.progress import activity
 from qcp.devices.noisy_ops import NoisyOps
 from qcp.experiment.calibrate import record_model
 from qcp.experiment.compile import CompiledTester
-from qcp.messages import note
-from qcp.progress import activity
 from qcp.simulation.noisy import NoisyCircuit, matrix_work, most_live
 from qcp.simulation.predict import Rates, checked_rows, rates
 from qcp.simulation.record_model import RecordModel, likeliest, posteriors
@@ -33,7 +33,7 @@ ROUGH = "estimate: any error makes the record random"
 MAX_WORK = 5e8
 # The chances of all records are listed if they are at most this many numbers, and else that many
 # numbers are drawn, for at least and at most these many records.
-_MOST_CHANCES, _DRAWN_RECORDS = 1 << 22, (2_000, 30_000)
+_MOST_PROBABILITIES, _DRAWN_RECORDS = 1 << 22, (2_000, 30_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class _Records(NamedTuple):
     """
 
     records: list[int]
-    chances: Array
+    probabilities: Array
     weights: Array
     method: str
     drawn_logs: Array | None = None
@@ -66,7 +66,7 @@ class _Records(NamedTuple):
     @property
     def log_likelihoods(self) -> Array:
         with np.errstate(divide="ignore"):
-            return np.log(self.chances) if self.drawn_logs is None else self.drawn_logs
+            return np.log(self.probabilities) if self.drawn_logs is None else self.drawn_logs
 
 
 @activity("Predicting on the device")
@@ -125,9 +125,9 @@ class Predictor:
         If records were drawn, the wrong answers are raised by two standard errors.
         """
         table, guesses, sureness = self._guesses
-        hits = table.chances * self._near(guesses)
+        hits = table.probabilities * self._near(guesses)
         right = hits @ table.weights
-        missed = table.chances @ table.weights - right
+        missed = table.probabilities @ table.weights - right
         order = np.argsort(-sureness)
         totals = np.array([right, missed, missed**2])[:, order].cumsum(axis=1)
         answered = np.searchsorted(-sureness[order], -confidences, side="right")
@@ -147,9 +147,11 @@ class Predictor:
             by_matrices, by_states = matrix_work(circuit.variants), circuit.forward_work()
             of_readings = self._tester.rates_of_readings
             if of_readings is not None and by_matrices < np.inf:
-                return self._of_rates(of_readings(*circuit.reading_chances()), EXACT)
+                return self._of_rates(of_readings(*circuit.reading_probabilities()), EXACT)
             if by_states < min(by_matrices, MAX_WORK):
-                return self._decoded(_Records(*circuit.record_chances(), self._weights, EXACT))
+                return self._decoded(
+                    _Records(*circuit.record_probabilities(), self._weights, EXACT)
+                )
             if by_matrices < MAX_WORK:
                 return self._by_stages(circuit, EXACT)
             simpler = circuit.without_correlated_swaps()
@@ -181,8 +183,8 @@ class Predictor:
         random, count = np.random.default_rng(0), _DRAWN_RECORDS[0]
         drawn = (int.from_bytes(random.bytes(decoding.bits // 8 + 1)) for _ in range(count))
         records = [record % (1 << decoding.bits) for record in drawn]
-        chances = np.broadcast_to(1 / count, (count, len(self._weights)))
-        scrambled = self._decoded(_Records(records, chances, self._weights, ROUGH)).rows
+        probabilities = np.broadcast_to(1 / count, (count, len(self._weights)))
+        scrambled = self._decoded(_Records(records, probabilities, self._weights, ROUGH)).rows
         rows = self._of_rates(ideal, ROUGH).rows
         return DevicePrediction(intact * rows + (1 - intact) * scrambled, self._weights, ROUGH)
 
@@ -200,17 +202,21 @@ class Predictor:
     def _records(self, model: RecordModel, method: str) -> _Records:
         """All of a model's records if they are few, and else a random sample of them."""
         points = len(self._weights)
-        if points << self._tester.decoding.bits <= _MOST_CHANCES:
+        if points << self._tester.decoding.bits <= _MOST_PROBABILITIES:
             return _Records(*model.every_record(), self._weights, method)
-        count = int(np.clip(_MOST_CHANCES // points, *_DRAWN_RECORDS))
+        count = int(np.clip(_MOST_PROBABILITIES // points, *_DRAWN_RECORDS))
         quantiles = np.searchsorted(self._weights.cumsum(), (np.arange(count) + 0.5) / count)
         records = model.drawn(quantiles, np.random.default_rng(0))
         # A record counts for every change point by its posterior, which lessens the scatter.
         logs = model.log_likelihoods(records)
         joint = posteriors(logs, self._weights) / count
         weights = joint.sum(axis=0)
-        chances = np.divide(joint, weights, out=np.full_like(joint, 1 / count), where=weights > 0)
-        return _Records(records, chances, weights, f"estimate: from {count:,} drawn records", logs)
+        probabilities = np.divide(
+            joint, weights, out=np.full_like(joint, 1 / count), where=weights > 0
+        )
+        return _Records(
+            records, probabilities, weights, f"estimate: from {count:,} drawn records", logs
+        )
 
     def _decoded(self, table: _Records) -> DevicePrediction:
         answers = map(self._tester.decoding.answer, table.records)
@@ -218,8 +224,8 @@ class Predictor:
 
     def _tallied(self, table: _Records, answers: Array) -> DevicePrediction:
         """The prediction if each record gets its answer, of which −1 is none."""
-        success = (table.chances * self._near(answers)).sum(axis=0)
-        answered, silent = (answers >= 0) @ table.chances, (answers < 0) @ table.chances
+        success = (table.probabilities * self._near(answers)).sum(axis=0)
+        answered, silent = (answers >= 0) @ table.probabilities, (answers < 0) @ table.probabilities
         rows = checked_rows(np.column_stack([success, answered - success, silent]))
         return DevicePrediction(rows, table.weights, table.method)
 

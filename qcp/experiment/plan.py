@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import shown
+from qcp.common.numbers import whole_number
 from qcp.decoding import Decoding
 from qcp.devices.waiting import UNSCHEDULED, Waiting
 from qcp.errors import InputError, NumericalError
@@ -13,8 +15,6 @@ from qcp.experiment.calibrate import record_model
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.on_device import predict_on_device
 from qcp.experiment.threshold import choice_for
-from qcp.messages import shown
-from qcp.numbers import whole_number
 from qcp.problem.problem import Problem
 from qcp.simulation.predict import Rates
 from qcp.simulation.record_model import RecordModel
@@ -141,7 +141,7 @@ def _check_promises(tester: Tester) -> None:
             f"the tester's predicted success {tester.success:.7g} exceeds the limit {ceiling:.7g}"
         )
     wrong = float(tester.problem.prior @ tester.designed_rates.wrong)
-    if wrong > (allowed := tester.settings.criterion.wrong_allowed) + _PREDICTION_ROUNDING:
+    if wrong > (allowed := tester.request.criterion.wrong_allowed) + _PREDICTION_ROUNDING:
         raise NumericalError(f"the tester is wrong with the chance {wrong:.7g}, over {allowed:g}")
 
 

@@ -8,10 +8,10 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from qcp.common.text import counted, number, printable
 from qcp.experiment.plan import Plan
 from qcp.experiment.statistics import FAMILY_WISE_LEVEL, INTERVAL_LEVEL
 from qcp.experiment.tally import Outcome, Tally
-from qcp.text import counted, number, printable
 
 # A tester within this share of the optimum attains it.
 _ATTAINED = 1e-4
@@ -91,9 +91,9 @@ def _table(report: Tally) -> list[list[str]]:
     header = ["change point", "predicted", "observed", f"{INTERVAL_LEVEL:.0%} interval"]
     rows = [[*header, "inconclusive", "wrong"]]
     columns = (report.plan.predicted[:, 0], report.tallies, report.intervals)
-    for point, chance, tally, (low, high) in zip(report.change_points, *columns, strict=True):
+    for point, probability, tally, (low, high) in zip(report.change_points, *columns, strict=True):
         name = f"{point} (none)" if point == report.plan.steps else str(point)
-        success = [number(chance, 4), f"{tally[0] / tally.sum():.4f}"]
+        success = [number(probability, 4), f"{tally[0] / tally.sum():.4f}"]
         rows.append([name, *success, f"{low:.4f} – {high:.4f}", f"{tally[2]:,}", f"{tally[1]:,}"])
     return rows
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from qcp.common.messages import require
+from qcp.common.progress import with_progress
 from qcp.devices.device import as_device
 from qcp.devices.sample import checked_seed, sample
 from qcp.devices.waiting import Waiting
@@ -11,8 +13,6 @@ from qcp.experiment.report import Report
 from qcp.experiment.request import checked_request
 from qcp.experiment.threshold import threshold_on
 from qcp.experiment.zero_success import warn_of_zero_success
-from qcp.messages import require
-from qcp.progress import with_progress
 from qcp.testers.tester import Tester
 
 

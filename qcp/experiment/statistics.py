@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaincinv
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 # The chance that a correct tester on an ideal simulator fails the verdict, over all of its tests.
 FAMILY_WISE_LEVEL = 0.001
@@ -18,10 +18,10 @@ def interval(hits: Array, shots: Array) -> Array:
     return np.column_stack([low, high])
 
 
-def family_p_value(hits: Array, shots: Array, chances: Array) -> float:
+def family_p_value(hits: Array, shots: Array, probabilities: Array) -> float:
     """The smallest two-sided exact binomial p-value, times the number of tests (Bonferroni)."""
     # scipy.stats takes half a second to import, which a refused command should not wait for.
     from scipy.stats import binomtest
 
-    tests = zip(hits.tolist(), shots.tolist(), chances.tolist(), strict=True)
+    tests = zip(hits.tolist(), shots.tolist(), probabilities.tolist(), strict=True)
     return min(1.0, len(hits) * min(float(binomtest(*test).pvalue) for test in tests))

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.text import two_digits
 from qcp.errors import InputError
 from qcp.experiment.plan import Plan
 from qcp.experiment.statistics import FAMILY_WISE_LEVEL, family_p_value, interval
 from qcp.experiment.threshold import checked_confidence
 from qcp.simulation.predict import split_rows
-from qcp.text import two_digits
 
 # A calibrated decoder that gives less than this share of the plain one's answers says so.
 _FEW_ANSWERS = 0.2
@@ -98,8 +98,8 @@ class Tally:
         predicted = self.plan.predicted
         three_ways = plain[:, 2].any() or predicted[:, 2].max() > _NEVER
         tested = 2 if three_ways and self.plan.criterion != "unambiguous" else 1
-        hits, chances = plain[:, :tested].ravel(), predicted[:, :tested].ravel()
-        return family_p_value(hits, self.shots.repeat(tested), chances)
+        hits, probabilities = plain[:, :tested].ravel(), predicted[:, :tested].ravel()
+        return family_p_value(hits, self.shots.repeat(tested), probabilities)
 
     def _counted(self, answers: Sequence[int]) -> Array:
         """The counts by answer, given the answer to each key. The last column, −1, is none."""

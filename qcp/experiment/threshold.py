@@ -1,9 +1,9 @@
 """The choice of decoder, as the posterior probability below which it abstains."""
 
+from qcp.common.messages import note, shown
+from qcp.common.numbers import is_real
 from qcp.devices.device import PORTABLE, Device
 from qcp.errors import InputError
-from qcp.messages import note, shown
-from qcp.numbers import is_real
 from qcp.testers.tester import DeviceChoice, Tester
 
 DEFAULT_CONFIDENCE = 0.9

@@ -1,8 +1,8 @@
 """The warning that Braket's devices cannot run an export."""
 
+from qcp.common.messages import note
 from qcp.devices.abilities import UNLIMITED, Abilities, shortfall
 from qcp.exports.plain_blocks import PlainBlocks
-from qcp.messages import note
 from qcp.testers.tester import Tester
 
 # Braket's devices return one reading of each qubit, taken at the end.

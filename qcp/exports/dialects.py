@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 
 FORMATS = ("qasm2", "qasm3", "qpy")
 DIALECTS = ("standard", "cirq", "braket")

@@ -5,6 +5,9 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from qcp.common.messages import require, shortened
+from qcp.common.progress import with_progress
+from qcp.common.text import counted
 from qcp.devices.device import PORTABLE, Device, as_device
 from qcp.devices.waiting import Waiting
 from qcp.errors import InputError
@@ -17,11 +20,8 @@ from qcp.exports.export_size import check_request, check_size
 from qcp.exports.folder import check_folder, checksum, staged
 from qcp.exports.manifest import MANIFEST_NAME, ExportedFile, Manifest, file_name
 from qcp.exports.writer import CircuitWriter, expressible
-from qcp.messages import require, shortened
-from qcp.progress import with_progress
 from qcp.records.atomic import as_path
 from qcp.testers.tester import Tester
-from qcp.text import counted
 
 
 def export(

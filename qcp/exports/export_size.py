@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from qcp.common.text import counted
 from qcp.errors import InputError
-from qcp.text import counted
 
 # In all files together: about 500 MB of text. QPY takes far longer to write.
 MAX_OPERATIONS = {"qasm2": 20_000_000, "qasm3": 20_000_000, "qpy": 5_000_000}

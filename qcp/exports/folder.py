@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from qcp.common.messages import note
 from qcp.errors import InputError
 from qcp.exports.manifest import MANIFEST_NAME, read_manifest
-from qcp.messages import note
 from qcp.records.atomic import check_output
 
 _STAGE = ".qcp-"

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.gates.skeleton import Op
 
 # A rotation below this is rounding noise, and no gate is spent on it.

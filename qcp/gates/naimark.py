@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 
-from qcp.arrays import Array, complete_to_unitary, dagger, nearest_isometry, pad, qubits_for
+from qcp.common.arrays import Array, complete_to_unitary, dagger, nearest_isometry, pad, qubits_for
 from qcp.errors import InputError
 from qcp.gates.skeleton import Op
 from qcp.gates.synthesis import synthesize

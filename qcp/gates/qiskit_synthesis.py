@@ -13,7 +13,7 @@ from qiskit.circuit.library import CXGate, Isometry
 from qiskit.exceptions import QiskitError
 from qiskit.synthesis import TwoQubitBasisDecomposer
 
-from qcp.arrays import Array, phase_free_distance
+from qcp.common.arrays import Array, phase_free_distance
 from qcp.gates.matrices import GateList, apply_ops
 from qcp.gates.skeleton import Op
 

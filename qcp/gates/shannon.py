@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from qcp.arrays import Array, complete_to_unitary, dagger, qubits_for
+from qcp.common.arrays import Array, complete_to_unitary, dagger, qubits_for
 from qcp.gates.matrices import NEGLIGIBLE_ANGLE, GateList
 from qcp.gates.qiskit_synthesis import exact_qiskit_gates
 

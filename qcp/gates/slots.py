@@ -4,8 +4,8 @@ import numpy as np
 from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.quantum_info import Kraus, Operator
 
-from qcp.arrays import Array, complete_to_unitary, pad, phase_free_distance, qubits_for
 from qcp.channels.channel import Channel
+from qcp.common.arrays import Array, complete_to_unitary, pad, phase_free_distance, qubits_for
 from qcp.gates.synthesis import SYNTHESIS_TOLERANCE, synthesize
 from qcp.gates.template import as_circuit
 

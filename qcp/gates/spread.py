@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from qcp.arrays import Array, complete_to_unitary, dagger
+from qcp.common.arrays import Array, complete_to_unitary, dagger
 from qcp.gates.matrices import GateList
 from qcp.gates.qiskit_synthesis import exact_qiskit_gates
 from qcp.gates.shannon import add_multiplexed, cosine_sine

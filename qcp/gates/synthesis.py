@@ -4,14 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qcp.arrays import Array, complete_to_unitary, dagger, pad, phase_free_distance, qubits_for
+from qcp.common.arrays import (
+    Array,
+    complete_to_unitary,
+    dagger,
+    pad,
+    phase_free_distance,
+    qubits_for,
+)
+from qcp.common.subspaces import extended
 from qcp.errors import NumericalError
 from qcp.gates.matrices import GateList, apply_ops, inverse
 from qcp.gates.qiskit_synthesis import synthesis_error
 from qcp.gates.shannon import add_multiplexed, add_rotations
 from qcp.gates.skeleton import Op
 from qcp.gates.spread import add_spread
-from qcp.subspaces import extended
 
 # The largest error in an amplitude that a block may have: a tenth of what testers promise.
 SYNTHESIS_TOLERANCE = 1e-10

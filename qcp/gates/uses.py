@@ -6,10 +6,10 @@ import numpy as np
 from qiskit.circuit import Operation, QuantumCircuit
 
 from qcp.channels.channel import Channel
+from qcp.common.numbers import whole_number
 from qcp.errors import InputError
 from qcp.gates.skeleton import Skeleton
 from qcp.gates.template import switched
-from qcp.numbers import whole_number
 
 Uses = Iterable[Operation | QuantumCircuit]
 

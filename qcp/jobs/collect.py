@@ -6,6 +6,8 @@ from os import PathLike
 
 from qiskit.primitives import BitArray
 
+from qcp.common.progress import activity
+from qcp.common.text import counted
 from qcp.decoding import Decoding
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
@@ -13,10 +15,8 @@ from qcp.jobs.job_record import QUEUED, RUNNING, SENDING, Job, JobRecord
 from qcp.jobs.service import Service
 from qcp.jobs.submission import Submission, submission_of
 from qcp.jobs.waiting import poll
-from qcp.progress import activity
 from qcp.records.atomic import as_path, locked
 from qcp.records.raw_counts import tidy_counts
-from qcp.text import counted
 
 
 class _UnansweredError(InputError):

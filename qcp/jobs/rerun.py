@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qcp.common.messages import note, refusing
 from qcp.devices.abilities import UNLIMITED
 from qcp.devices.device import Device
 from qcp.devices.waiting import Waiting
@@ -14,7 +15,6 @@ from qcp.experiment.kinds import build
 from qcp.experiment.plan import OPTIMUM_TOLERANCE, make_plan
 from qcp.experiment.threshold import choice_for
 from qcp.jobs.job_record import DUE, JobRecord
-from qcp.messages import note, refusing
 from qcp.records.gates_json import restored_instructions
 from qcp.records.problem_json import difference
 from qcp.testers.tester import Tester
@@ -50,7 +50,7 @@ def require_same_request(
         "criterion": chosen or tester.criterion == plan.criterion,
         "max_wrong": chosen or tester.max_wrong == plan.max_wrong,
         "within": tester.within == plan.within,
-        "reads": tester.settings.reads == plan.decoding.reads,
+        "reads": tester.request.reads == plan.decoding.reads,
         "shots": shots == record.shots,
         "seed": seed is None or record.seed in (None, seed),
         "change points": points == plan.change_points,
@@ -75,9 +75,9 @@ def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledTester
     """
     first, problem = record.plan, tester.problem
     criterion = as_criterion(first.criterion, first.max_wrong, first.within)
-    settings = replace(tester.settings, criterion=criterion, reads=first.decoding.reads)
-    if tester.kind != first.tester or settings != tester.settings:
-        tester = build(problem, first.tester, settings, UNLIMITED)
+    request = replace(tester.request, criterion=criterion, reads=first.decoding.reads)
+    if tester.kind != first.tester or request != tester.request:
+        tester = build(problem, first.tester, request, UNLIMITED)
     needed = qubits_needed(tester, device, (problem.before, problem.after))
     if (needed, tester.decoding.bits) != (first.qubits, first.decoding.bits):
         raise _built_otherwise(record, "other qubits or bits")

@@ -14,15 +14,15 @@ from typing import Any, TypeVar
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 
+from qcp.common.messages import shortened, shown
+from qcp.common.text import counted, printable
 from qcp.devices.device import Device
 from qcp.devices.ibm import is_from_runtime, real_backend, runtime
 from qcp.devices.job_limits import duration
 from qcp.devices.service_rules import pause_seconds
 from qcp.errors import InputError
 from qcp.jobs.job_record import DONE, FAILED, QUEUED, RUNNING, SENDING, Job
-from qcp.messages import shortened, shown
 from qcp.records.document import timestamp
-from qcp.text import counted, printable
 
 # What the service charges for a job besides its shots, by IBM's guide to workload usage.
 JOB_OVERHEAD_SECONDS = 2.0

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from qcp.common.text import counted, printable
 from qcp.experiment.report import Report
 from qcp.jobs.job_record import DONE, Job, JobRecord
 from qcp.records.plan_json import narrowed
-from qcp.text import counted, printable
 
 
 @dataclass(frozen=True, repr=False)

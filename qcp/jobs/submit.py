@@ -6,6 +6,9 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
+from qcp.common.messages import require
+from qcp.common.progress import with_progress
+from qcp.common.text import counted
 from qcp.devices.device import as_device
 from qcp.devices.job_limits import Size
 from qcp.devices.layout import checked_qubits
@@ -29,13 +32,10 @@ from qcp.jobs.service import (
     send,
 )
 from qcp.jobs.submission import Submission, submission_of
-from qcp.messages import require
-from qcp.progress import with_progress
 from qcp.records.atomic import as_path, check_output, locked
 from qcp.records.document import timestamp
 from qcp.records.gates_json import stored_instructions
 from qcp.testers.tester import Tester
-from qcp.text import counted
 
 
 def submit(

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 
+from qcp.common.messages import note
+from qcp.common.progress import activity
 from qcp.devices.device import Device
 from qcp.errors import InputError
 from qcp.jobs.job_record import FAILED, SENDING, Job, new_job
 from qcp.jobs.service import LostJobError, Service, failed, send
-from qcp.messages import note
-from qcp.progress import activity
 
 # The pause between two questions doubles from the first of these to the second.
 FIRST_POLL_SECONDS, POLL_SECONDS = 1.0, 30.0

@@ -8,18 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 from numpy.typing import ArrayLike
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import require
 from qcp.errors import InputError
 from qcp.experiment.plan import ALL_CHANGE_POINTS, chosen_change_points
 from qcp.experiment.report import Report
 from qcp.experiment.statistics import INTERVAL_LEVEL
-from qcp.messages import require
 from qcp.plots import style
 from qcp.simulation.predict import split_rows
 from qcp.testers.tester import Tester
 
 # An exact chance below this is the rounding error of a zero.
-ZERO_CHANCE = 1e-13
+ZERO_PROBABILITY = 1e-13
 # A chance below this is written with an exponent, and a given one may miss [0, 1] by as much.
 FAINTEST = 1e-3
 SCALE_TICKS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1)
@@ -135,7 +135,7 @@ def confusion(source: Report | Tester | ArrayLike, *, ax: Axes | None = None) ->
 
     ax = style.axes(ax)
     image = ax.imshow(
-        np.ma.masked_less_equal(shown, ZERO_CHANCE),
+        np.ma.masked_less_equal(shown, ZERO_PROBABILITY),
         cmap=shades.with_extremes(bad="white"),
         norm=scale,
         aspect="auto",
@@ -144,11 +144,11 @@ def confusion(source: Report | Tester | ArrayLike, *, ax: Axes | None = None) ->
     meaning = "share of shots" if isinstance(source, Report) else "probability"
     ax.figure.colorbar(image, ax=ax, label=meaning, ticks=SCALE_TICKS, format="%g")
     if max(shown.shape) <= MAX_ANNOTATED_COLUMNS:
-        for row, column in np.argwhere(shown > ZERO_CHANCE):
-            chance = shown[row, column]
-            faint = round(chance, 4) < FAINTEST
-            text = f"{chance:.0e}" if faint else f"{chance:.3f}".lstrip("0")[:4]
-            color = "white" if scale(chance) > 0.52 else "black"
+        for row, column in np.argwhere(shown > ZERO_PROBABILITY):
+            probability = shown[row, column]
+            faint = round(probability, 4) < FAINTEST
+            text = f"{probability:.0e}" if faint else f"{probability:.3f}".lstrip("0")[:4]
+            color = "white" if scale(probability) > 0.52 else "black"
             ax.text(column, row, text, color=color, ha="center", va="center", fontsize="x-small")
     if within and every_answer:
         _outline_window(ax, np.array(points), within, steps)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from qcp.common.messages import require
+from qcp.common.progress import with_progress
 from qcp.errors import InputError
-from qcp.messages import require
 from qcp.plots import style
 from qcp.plots.limits import draw_limits, finish_quantities
 from qcp.problem.problem import Problem
-from qcp.progress import with_progress
 from qcp.testers.best_bounds import bounds as bounds_of
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import as_criterion

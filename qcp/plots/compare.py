@@ -2,9 +2,9 @@
 
 from matplotlib.axes import Axes
 
+from qcp.common.messages import require
 from qcp.experiment.choosing.compare import Comparison
 from qcp.experiment.kinds import KINDS
-from qcp.messages import require
 from qcp.plots import style
 
 # Every figure gives a kind of tester the same colour and marker.

@@ -7,11 +7,11 @@ from itertools import groupby
 from matplotlib.axes import Axes
 from qiskit.circuit import ClassicalRegister, Gate, QuantumCircuit, QuantumRegister
 
+from qcp.common.messages import require
+from qcp.common.numbers import whole_number
 from qcp.errors import InputError
 from qcp.gates.skeleton import Block
 from qcp.gates.template import as_circuit
-from qcp.messages import require
-from qcp.numbers import whole_number
 from qcp.plots import style
 from qcp.testers.tester import Tester
 

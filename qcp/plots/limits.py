@@ -11,12 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qcp.channels.limits import MAX_STEPS
+from qcp.common.messages import require
+from qcp.common.numbers import whole_number
+from qcp.common.progress import with_progress
 from qcp.errors import InputError
-from qcp.messages import require
-from qcp.numbers import whole_number
 from qcp.plots import style
 from qcp.problem.problem import Problem
-from qcp.progress import with_progress
 from qcp.testers.best_bounds import bounds as bounds_of
 from qcp.theory.result import resolution
 

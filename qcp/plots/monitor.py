@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import require
 from qcp.drift.detection.cusum import threshold
 from qcp.drift.monitor.detectors.response import key_bits
 from qcp.drift.monitor.findings.history import Recent
 from qcp.drift.monitor.watch import Watch
 from qcp.errors import InputError
-from qcp.messages import require
 from qcp.plots import style
 
 # The readings of a whole run are averaged in at most this many bins.

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from qcp.common.messages import require
 from qcp.errors import InputError
-from qcp.messages import require
 from qcp.plots import style
 from qcp.problem.problem import Problem
 from qcp.theory.one_use.tradeoff import tradeoff as tradeoff_curve

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from qcp.common.messages import require, shown
 from qcp.drift.scan.columns import Source
 from qcp.drift.scan.result import Scan
 from qcp.errors import InputError
-from qcp.messages import require, shown
 from qcp.plots import style
 
 MOST_PANELS, PANEL_HEIGHT = 4, 1.9

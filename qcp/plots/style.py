@@ -11,8 +11,8 @@ from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
-from qcp.arrays import Array
-from qcp.messages import require, shortened
+from qcp.common.arrays import Array
+from qcp.common.messages import require, shortened
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import Criterion
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import about, sized
 from qcp.errors import InputError
-from qcp.messages import about, sized
 from qcp.reading.weights import ListedWeights, read_prior
 
 

@@ -2,10 +2,10 @@
 
 from typing import Any, NoReturn
 
-from qcp.arrays import Array
 from qcp.channels.channel import Channel
 from qcp.channels.limits import MAX_STEPS
-from qcp.numbers import whole_number
+from qcp.common.arrays import Array
+from qcp.common.numbers import whole_number
 from qcp.problem.prior import as_prior
 from qcp.reading.convert import as_pair
 

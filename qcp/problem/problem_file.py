@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from qcp.channels.limits import MAX_PROBLEM_FILE_BYTES
+from qcp.common.messages import about, shortened, shown, suggestion
 from qcp.errors import InputError
-from qcp.messages import about, shortened, shown, suggestion
 from qcp.problem.problem import Problem
 from qcp.reading.formats.disk import PLAIN_QUOTES, Located, decode, read_bytes
 

@@ -17,15 +17,15 @@ from qiskit.circuit import (
 from qiskit.circuit.library import DiagonalGate, Isometry, PauliEvolutionGate, UnitaryGate
 from qiskit.quantum_info import Operator
 
-from qcp.arrays import Array
 from qcp.channels.channel import Channel
 from qcp.channels.kraus import cleaned
 from qcp.channels.limits import MAX_NESTING, check_gates, check_qubits, check_size
 from qcp.channels.rank import independent
 from qcp.channels.tolerances import CIRCUIT_TOLERANCE
 from qcp.channels.validate import kraus_from
+from qcp.common.arrays import Array
+from qcp.common.messages import refusing, shortened, shown
 from qcp.errors import InputError
-from qcp.messages import refusing, shortened, shown
 
 _IDLE = ("barrier", "delay")
 _RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], dtype=complex)

@@ -11,9 +11,9 @@ from qcp.channels.forms import FORMS
 from qcp.channels.leaky import LeakyChannel, with_levels_of
 from qcp.channels.nearest import of_rank
 from qcp.channels.qudits import on_dimension
+from qcp.common.messages import about, shown
+from qcp.common.numbers import whole_number
 from qcp.errors import InputError
-from qcp.messages import about, shown
-from qcp.numbers import whole_number
 from qcp.reading.formats.disk import Located
 from qcp.reading.formats.load import file_channel
 from qcp.reading.formats.stored import Marks

@@ -20,12 +20,12 @@ from qiskit.quantum_info import (
     SuperOp,
 )
 
-from qcp.arrays import Array, phase_free_distance
 from qcp.channels.channel import Channel
 from qcp.channels.limits import MAX_ENTRIES, check_dimension, check_entries, check_qubits
 from qcp.channels.tolerances import CIRCUIT_TOLERANCE
+from qcp.common.arrays import Array, phase_free_distance
+from qcp.common.messages import refusing, shortened, shown
 from qcp.errors import InputError
-from qcp.messages import refusing, shortened, shown
 from qcp.reading.circuits import as_circuit, circuit_channel
 from qcp.reading.formats.stored import Marks, StoredArray, stored_kraus
 from qcp.reading.text.cells import cell_value

@@ -10,8 +10,8 @@ import unicodedata
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.forms import bare_form
+from qcp.common.arrays import Array
 from qcp.errors import InputError
 
 # "Unitary" and "state" are missing, since they also occur in titles such as "PTM of the unitary".

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.limits import MAX_STEPS
+from qcp.common.arrays import Array
+from qcp.common.messages import about, shortened, shown, suggestion
 from qcp.errors import InputError
-from qcp.messages import about, shortened, shown, suggestion
 from qcp.reading.formats.disk import Located, is_file, looks_like_path
 from qcp.reading.formats.load import file_numbers
 from qcp.reading.objects import numeric_array

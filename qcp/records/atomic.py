@@ -8,8 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 
 # Long enough for a `collect` to finish its round.
 LOCK_SECONDS = 10.0

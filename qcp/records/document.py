@@ -10,8 +10,8 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, ValidationError
 
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 from qcp.records.atomic import write_atomically
 from qcp.records.schema import Stored, fault
 from qcp.version import __version__

@@ -13,7 +13,7 @@ from qcp.decoding import AnyDecoding
 from qcp.devices.waiting import UNSCHEDULED, Waiting
 from qcp.experiment.plan import Plan
 from qcp.records.document import Document
-from qcp.records.schema import Chance, Chances, Numbers, Positive, Stored, Whole, expect
+from qcp.records.schema import Numbers, Positive, Probabilities, Probability, Stored, Whole, expect
 from qcp.simulation.record_model import RecordModel
 from qcp.theory.result import Bounds
 
@@ -29,7 +29,7 @@ _BY_CHANGE_POINT = {
 
 
 class _RecordModelJson(Stored):
-    prior: Chances
+    prior: Probabilities
     start: Numbers
     transitions: Numbers
     order: list[Whole]
@@ -63,20 +63,20 @@ class _PlanJson(Stored):
     tester: str
     criterion: str
     waiting: Waiting = UNSCHEDULED
-    max_wrong: Chance | None = None
+    max_wrong: Probability | None = None
     qubits: Positive
     two_qubit_gates: Whole
     backend: str
     noisy: bool
     layout: tuple[Whole, ...] | None
     change_points: tuple[Whole, ...]
-    weights: Chances
-    predicted: Chances
-    predicted_actual: Chances | None
-    predicted_device: Chances | None = None
+    weights: Probabilities
+    predicted: Probabilities
+    predicted_actual: Probabilities | None
+    predicted_device: Probabilities | None = None
     device_method: str | None = None
-    device_confidence: Chance | None = None
-    device_wrong: Chance | None = None
+    device_confidence: Probability | None = None
+    device_wrong: Probability | None = None
     overall: float = Field(alias="tester_success")
     bounds: Bounds
     decoding: AnyDecoding = Field(discriminator="rule")
@@ -116,7 +116,7 @@ class PlanDocument(Document):
     VERSION: ClassVar[int] = 3
 
     plan: Annotated[Plan, PlainValidator(_plan), PlainSerializer(_plan_json)]
-    confidence: Chance | None
+    confidence: Probability | None
 
     @model_validator(mode="after")
     def _has_model(self) -> Self:

@@ -8,7 +8,7 @@ from pydantic import Field, PlainSerializer, PlainValidator
 from qcp.channels.channel import Channel
 from qcp.channels.limits import MAX_STEPS
 from qcp.problem.problem import Problem
-from qcp.records.schema import Chances, Numbers, Positive, Stored, expect
+from qcp.records.schema import Numbers, Positive, Probabilities, Stored, expect
 
 # Stored numbers are exact, so this allows only for another machine's rounding.
 SAME_NUMBER = 1e-12
@@ -34,7 +34,7 @@ class _ChannelJson(Stored):
 class _PriorJson(Stored):
     label: str
     minimax: bool
-    weights: Chances | None
+    weights: Probabilities | None
 
 
 class _ProblemJson(Stored):

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from qcp.common.messages import shown
+from qcp.common.numbers import whole_number
 from qcp.decoding import Decoding
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
-from qcp.messages import shown
-from qcp.numbers import whole_number
 from qcp.records.schema import expect
 
 # Keeps every sum of counts exact, in an int64 and in a float.

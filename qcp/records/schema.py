@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import PydanticCustomError
 
-from qcp.arrays import Array
-from qcp.messages import shortened, shown
+from qcp.common.arrays import Array
+from qcp.common.messages import shortened, shown
 
 # Sums of chances can be a few roundings outside the interval from 0 to 1.
-_CHANCE_ROUNDING = 1e-9
+_PROBABILITY_ROUNDING = 1e-9
 
 
 class Stored(BaseModel):
@@ -62,14 +62,14 @@ def _numbers(value: object) -> Array:
     return found.astype(float, copy=False)
 
 
-def _chances(found: Array) -> Array:
-    expect(np.abs(found - 0.5).max() <= 0.5 + _CHANCE_ROUNDING, "within 0 and 1")
+def _probabilities(found: Array) -> Array:
+    expect(np.abs(found - 0.5).max() <= 0.5 + _PROBABILITY_ROUNDING, "within 0 and 1")
     return np.clip(found, 0, 1)
 
 
 Whole = Annotated[int, Field(strict=True, ge=0)]
 Positive = Annotated[int, Field(strict=True, ge=1)]
-Chance = Annotated[float, Field(strict=True, ge=0, le=1)]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
 Integers = Annotated[Any, AfterValidator(_integers)]
 Numbers = Annotated[Any, AfterValidator(_numbers)]
-Chances = Annotated[Numbers, AfterValidator(_chances)]
+Probabilities = Annotated[Numbers, AfterValidator(_probabilities)]

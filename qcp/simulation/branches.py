@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
 from qcp.gates.matrices import apply_gate, gate_matrix
 from qcp.gates.skeleton import Block, Op
 from qcp.simulation.transfer import TRANSFER, matrix_of, trace_vector

@@ -8,7 +8,7 @@ from operator import add
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.gates.skeleton import Block, Op
 from qcp.simulation.branches import COORDINATES, Branch, branches, merged, widths
 from qcp.simulation.stages import after_last_use, read_early
@@ -65,22 +65,24 @@ class NoisyCircuit:
             records *= 2 ** sum(op.name == "measure" for op in block)
         return work + len(blocks) * records * _CALL_WORK
 
-    def record_chances(self) -> tuple[list[int], Array]:
+    def record_probabilities(self) -> tuple[list[int], Array]:
         """Every record and its chance, as [record, change point], from the states themselves.
 
         That suits a wide register that is read at the end, whose blocks' matrices are too large.
         """
         unchanged, (before, after) = [_GROUND], _retired(self.variants, "measure")
-        chances: dict[int, Array] = {}
+        probabilities: dict[int, Array] = {}
         for point in range(len(before)):
             unchanged = branches(before[point], unchanged)
             later = (op for block in after[point + 1 :] for op in block)
             for branch in branches(later, unchanged):
                 record = sum(1 << bit for bit in branch.raised)
-                chances.setdefault(record, np.zeros(len(before)))[point] += branch.element().item()
-        return list(chances), np.array(list(chances.values()))
+                probabilities.setdefault(record, np.zeros(len(before)))[point] += (
+                    branch.element().item()
+                )
+        return list(probabilities), np.array(list(probabilities.values()))
 
-    def reading_chances(self) -> list[list[Array]]:
+    def reading_probabilities(self) -> list[list[Array]]:
         """In both forms and for each block, the chance of each number that its readings spell.
 
         That is all there is to know of a circuit that resets every qubit between its uses.
@@ -91,13 +93,13 @@ class NoisyCircuit:
             current = [_GROUND]
             for block in blocks:
                 bits = sorted({op.bit for op in block if op.bit is not None})
-                current, chances = branches(block, current), np.zeros(1 << len(bits))
+                current, probabilities = branches(block, current), np.zeros(1 << len(bits))
                 for branch in current:
                     spelt = sum(
                         1 << place for place, bit in enumerate(bits) if bit in branch.raised
                     )
-                    chances[spelt] += branch.element().item()
-                found[-1].append(chances.round(_DECIMALS))
+                    probabilities[spelt] += branch.element().item()
+                found[-1].append(probabilities.round(_DECIMALS))
                 current = merged(branch._replace(raised=frozenset()) for branch in current)
         return found
 

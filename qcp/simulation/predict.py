@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
 from qcp.decoding import NO_ANSWER
 from qcp.errors import NumericalError
 from qcp.simulation.branches import AMPLITUDES
@@ -48,8 +48,8 @@ def confusion_rows(
     chain, points = _Chain(stages, before, after), np.array(change_points)
     rows = np.zeros((len(points), len(stages) + 1))
     everywhere = np.zeros_like(points), np.full(len(points), len(stages) - 1)
-    for which, names, chances in chain.named(points, *everywhere):
-        rows[which[:, None], names] += chances
+    for which, names, probabilities in chain.named(points, *everywhere):
+        rows[which[:, None], names] += probabilities
     return checked_rows(rows)
 
 
@@ -63,9 +63,9 @@ def rates(
     """
     chain, points = _Chain(stages, before, after), np.arange(len(stages))
     success = np.zeros(len(points))
-    for which, names, chances in chain.named(points, *_naming_stages(stages, within)):
+    for which, names, probabilities in chain.named(points, *_naming_stages(stages, within)):
         right = (abs(which[:, None] - names) <= within) & (names != NO_ANSWER)
-        success[which] += (chances * right).sum(axis=1)
+        success[which] += (probabilities * right).sum(axis=1)
     answered, inconclusive = chain.answered_or_not().T
     return Rates(*checked_rows(np.column_stack([success, answered - success, inconclusive])).T)
 
@@ -219,8 +219,8 @@ class _Chain:
                 step = self._before(n)
                 elements = step.backward(kept) + step.endings
                 state = self.states[n].sum(axis=0).conj().ravel()
-                chances = elements[:, 1:].reshape(len(which), -1, len(state)) @ state
-                yield which, self._names[n], chances.real
+                probabilities = elements[:, 1:].reshape(len(which), -1, len(state)) @ state
+                yield which, self._names[n], probabilities.real
                 going = first[which] < n
                 which, kept = which[going], elements[going, 0]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 # Floats held at once while decoding: 80 MB.
 _CHUNK_FLOATS = 10_000_000
@@ -76,8 +76,10 @@ class RecordModel:
         for way, count in zip(self.order[::-1], values[::-1], strict=True):
             earlier = effects[-1] @ self.transitions[way, 1, :count]
             effects.append(earlier.swapaxes(0, 1).reshape(-1, size))
-        chances = [(effects[-1 - switch] @ states[switch].T).ravel() for switch in self._switches]
-        return records, np.maximum(chances, 0).T
+        probabilities = [
+            (effects[-1 - switch] @ states[switch].T).ravel() for switch in self._switches
+        ]
+        return records, np.maximum(probabilities, 0).T
 
     def drawn(self, change_points: Array, random: np.random.Generator) -> list[int]:
         """One random record for each of these change points."""

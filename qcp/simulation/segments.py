@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.decoding import Decoding
 from qcp.gates.skeleton import Block, Op
 from qcp.simulation.branches import widths

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.decoding import KEEP, Decoding
 from qcp.errors import InputError
 from qcp.gates.skeleton import Block, Op, Skeleton

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from qcp.arrays import PAULIS, Array, dagger
+from qcp.common.arrays import PAULIS, Array, dagger
 from qcp.errors import InputError
 from qcp.gates.skeleton import Op
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.decoding import Decoding
 from qcp.gates.skeleton import Op
 from qcp.simulation.branches import COORDINATES, Branch, branches

@@ -9,9 +9,9 @@ import numpy as np
 
 from qcp.channels.channel import Channel
 from qcp.channels.limits import MAX_STEPS
+from qcp.common.messages import about, shown
+from qcp.common.numbers import is_real, whole_number
 from qcp.errors import InputError
-from qcp.messages import about, shown
-from qcp.numbers import is_real, whole_number
 from qcp.problem.problem import Problem
 from qcp.reading.families import PLACEHOLDER, recipe_at, varies
 from qcp.reading.text.arithmetic import parse_number
@@ -53,11 +53,11 @@ class Case:
     @property
     def fingerprint(self) -> str:
         """A digest of what the channels do, whichever Kraus operators describe them."""
-        chances = []
+        probabilities = []
         for channel in (self.before, self.after):
             sent, seen = _states(channel.input_dimension, 2), _states(channel.output_dimension, 3)
-            chances.append((np.abs(seen.T @ channel.kraus @ sent) ** 2).sum(axis=0))
-        return digest([*np.round(chances, FINGERPRINT_DECIMALS).tolist(), *self.varying])
+            probabilities.append((np.abs(seen.T @ channel.kraus @ sent) ** 2).sum(axis=0))
+        return digest([*np.round(probabilities, FINGERPRINT_DECIMALS).tolist(), *self.varying])
 
 
 class Grid:

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qcp.common.messages import shown
+from qcp.common.numbers import whole_number
+from qcp.common.text import printable
 from qcp.errors import InputError, NumericalError, QcpWarning
 from qcp.experiment.kinds import checked_kind
-from qcp.messages import shown
-from qcp.numbers import whole_number
 from qcp.problem.problem import Problem
 from qcp.sweeps.grid import Case, Value
 from qcp.testers.best_bounds import bounds
-from qcp.text import printable
 from qcp.theory.solvers.backends import Solver
 
 Row = dict[str, Any]

@@ -8,9 +8,9 @@ from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
+from qcp.common.messages import note, shown
+from qcp.common.progress import with_progress
 from qcp.errors import InputError
-from qcp.messages import note, shown
-from qcp.progress import with_progress
 from qcp.sweeps.grid import Case, Grid, Recipes, Value, digest
 from qcp.sweeps.study import Point, Row, Study
 from qcp.sweeps.sweep_file import Key, SweepFile

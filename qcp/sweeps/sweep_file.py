@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 from qcp.records.atomic import check_output, locked, write_atomically
 from qcp.sweeps.grid import Value
 from qcp.sweeps.study import METHODS, Row

@@ -18,9 +18,9 @@ from typing import Any
 
 import loky
 
+from qcp.common.messages import missing_extra, note, shown
+from qcp.common.numbers import whole_number
 from qcp.errors import InputError, NumericalError
-from qcp.messages import missing_extra, note, shown
-from qcp.numbers import whole_number
 from qcp.sweeps.study import Point, Row, Study
 
 # One thread a worker: the cores are shared out by process, and sums keep one order.

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from qcp.messages import require
+from qcp.common.messages import require
 from qcp.problem.problem import Problem
 from qcp.testers.local import LocalTester
+from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
-from qcp.testers.tester import Settings
 from qcp.testers.unitary.online import OnlineTester
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import as_criterion
@@ -62,19 +62,19 @@ def bounds(
     theory = theory_of(problem)
     found = theory.bounds(wanted, tight=bool(tight))
     if tight:
-        found = _with_testers(found, problem, Settings(wanted, solver=chosen))
+        found = _with_testers(found, problem, Request(wanted, solver=chosen))
     # Where the sdp tester has been counted, the optimum costs nothing more.
     if exact or (tight and theory.is_solved(wanted, chosen)):
         return theory.with_exact(found, wanted, chosen)
     return found
 
 
-def _with_testers(found: Bounds, problem: Problem, settings: Settings) -> Bounds:
+def _with_testers(found: Bounds, problem: Problem, request: Request) -> Bounds:
     """Count the kinds whose success the theory does not know. The others are at most these."""
-    criterion = settings.criterion
-    found = OnlineTester.counted_in(found, problem, settings)
+    criterion = request.criterion
+    found = OnlineTester.counted_in(found, problem, request)
     if criterion.within:
-        plain = replace(settings, criterion=replace(criterion, within=0))
+        plain = replace(request, criterion=replace(criterion, within=0))
         found = OnlineTester.counted_in(found, problem, plain)
-        found = LocalTester.counted_in(found, problem, settings)
-    return SdpTester.counted_in(found, problem, settings)
+        found = LocalTester.counted_in(found, problem, request)
+    return SdpTester.counted_in(found, problem, request)

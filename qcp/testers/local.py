@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qcp.arrays import Array, qubits_for
+from qcp.common.arrays import Array, qubits_for
+from qcp.common.subspaces import extended
 from qcp.decoding import Decoding, FirstFlag
 from qcp.errors import InputError
 from qcp.gates.skeleton import Block, Op, Skeleton
@@ -14,7 +15,6 @@ from qcp.gates.slots import slot_qubits
 from qcp.gates.synthesis import synthesize
 from qcp.problem.problem import Problem
 from qcp.simulation.predict import Rates
-from qcp.subspaces import extended
 from qcp.testers.local_with_errors import (
     LikelihoodCircuit,
     alarm_circuit,
@@ -22,7 +22,8 @@ from qcp.testers.local_with_errors import (
     on_register,
     table_circuit,
 )
-from qcp.testers.tester import Settings, Tester
+from qcp.testers.request import Request
+from qcp.testers.tester import Tester
 from qcp.testers.unitary.online import OnlineTester
 from qcp.theory.bounds import Theory, theory_of
 from qcp.theory.one_use.probes import OneUseTest
@@ -56,9 +57,9 @@ class LocalTester(Tester):
     criteria = ("unambiguous", "min-error", "max-wrong")
     takes_within = True
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, request: Request) -> None:
         check_steps(problem)
-        if settings.criterion.within and problem.steps > MAX_WINDOW_STEPS:
+        if request.criterion.within and problem.steps > MAX_WINDOW_STEPS:
             raise InputError(
                 f"steps: with a window the local tester takes at most {MAX_WINDOW_STEPS:,}, not"
                 f" {problem.steps:,}"
@@ -66,11 +67,11 @@ class LocalTester(Tester):
         check_width(slot := slot_qubits(problem.before))
         self.theory = theory_of(problem)
         self._likelihood: LikelihoodCircuit | None = None
-        found = self.theory.local(settings.criterion)
+        found = self.theory.local(request.criterion)
         parts: tuple[Skeleton, Decoding]
         match None if found is None else found.strategy:
             case LikelihoodStrategy() as strategy:
-                self._likelihood = LikelihoodCircuit(strategy, slot, settings.criterion.within)
+                self._likelihood = LikelihoodCircuit(strategy, slot, request.criterion.within)
                 self.rates_of_readings = self._likelihood.rates_of_readings
                 parts = self._likelihood.skeleton, self._likelihood.decoding
             case AlarmStrategy() as strategy:
@@ -79,7 +80,7 @@ class LocalTester(Tester):
                 parts = table_circuit(strategy, slot)
             case None:
                 parts = _unambiguous_circuit(self.theory, slot)
-        super().__init__(problem, settings, *parts)
+        super().__init__(problem, request, *parts)
 
     @property
     def wire_names(self) -> list[str]:
@@ -92,10 +93,10 @@ class LocalTester(Tester):
     @cached_property
     def limits(self) -> Bounds:
         found = super().limits
-        if not self.theory.tight_is_quick(self.settings.criterion):
+        if not self.theory.tight_is_quick(self.request.criterion):
             return found
         # These are the tight bounds, and for gates with weak noise they count a memory.
-        return OnlineTester.counted_in(found, self.problem, self.settings)
+        return OnlineTester.counted_in(found, self.problem, self.request)
 
     def _rates(self, before: Array, after: Array) -> Rates:
         if self._likelihood is None:

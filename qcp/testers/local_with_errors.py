@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array, complete_to_unitary, dagger, pad, qubits_for
+from qcp.common.arrays import Array, complete_to_unitary, dagger, pad, qubits_for
+from qcp.common.progress import with_progress
+from qcp.common.subspaces import extended
 from qcp.decoding import Decoding, FirstFlag, Relabelled, Table
 from qcp.decoding.likelihood import Likelihood
 from qcp.errors import InputError
@@ -18,9 +20,7 @@ from qcp.gates.matrices import GateList, apply_ops, inverse
 from qcp.gates.shannon import add_multiplexed
 from qcp.gates.skeleton import Block, Op, Skeleton, entangling_gates
 from qcp.gates.synthesis import SYNTHESIS_TOLERANCE, synthesize
-from qcp.progress import with_progress
 from qcp.simulation.predict import Rates, checked_rows
-from qcp.subspaces import extended
 from qcp.theory.one_use.probes import OneUseTest
 from qcp.theory.with_errors.distributions import Increment
 from qcp.theory.with_errors.strategies import AlarmStrategy, LikelihoodStrategy, TableStrategy
@@ -29,8 +29,8 @@ from qcp.theory.with_errors.walk import (
     Margins,
     NearMisses,
     Walk,
-    chances_of_misnaming,
-    chances_of_naming,
+    probabilities_of_misnaming,
+    probabilities_of_naming,
 )
 
 # The device and its reference together. A measurement's gates grow fourfold with each qubit.
@@ -91,7 +91,7 @@ class _TestGates:
     def width(self) -> int:
         return qubits_for(len(self.outcomes))
 
-    def chances(self, kraus: Array, width: int) -> Array:
+    def probabilities(self, kraus: Array, width: int) -> Array:
         """The chance of each reading of `width` qubits, with `kraus` in the slot."""
         probe = apply_ops(self.prepare, range(width), np.eye(1 << width, 1))
         outputs = np.einsum("loi,ri->rol", kraus, probe.reshape(-1, kraus.shape[2]))
@@ -145,14 +145,14 @@ class LikelihoodCircuit:
         for point, row in zip(points, rows, strict=True):
             walk = unchanged.switched(changed, point)
             for margins, share in self._answering(self._coin):
-                np.add.at(row, self._answers, share * chances_of_naming(walk, walk, margins))
+                np.add.at(row, self._answers, share * probabilities_of_naming(walk, walk, margins))
         if self._rule.margins != (ALWAYS,):
             rows[:, -1] = 1 - rows.sum(axis=1)
         return checked_rows(rows)
 
     def _walk(self, kraus: Array) -> Walk:
         increments = [
-            Increment.of(np.array(scores), gates.chances(kraus, self._width))
+            Increment.of(np.array(scores), gates.probabilities(kraus, self._width))
             for scores, gates in zip(self._rule.scores, self._gates, strict=True)
         ]
         return Walk(increments, self._order, self._offsets)
@@ -169,10 +169,10 @@ class LikelihoodCircuit:
         rows = np.zeros((len(self._offsets), 3))
         misses = NearMisses(before, after, self._within) if self._within else None
         for margins, share in self._answering(coin):
-            success = chances_of_naming(before, after, margins)
+            success = probabilities_of_naming(before, after, margins)
             answered = np.ones(len(success))
             if margins != ALWAYS:
-                answered = success + chances_of_misnaming(before, after, margins)
+                answered = success + probabilities_of_misnaming(before, after, margins)
             if misses is not None:
                 success = misses.successes(margins, self._answers)
             rows[:, :2] += share * np.column_stack([success, answered - success])
@@ -247,6 +247,6 @@ def _preparation(columns: Array) -> list[Op]:
     return [*synthesize(amplitudes[:, None], [0]), Op("cx", (0, 1)), *bases]
 
 
-def _rotation(qubit: int, chance: float) -> Block:
+def _rotation(qubit: int, probability: float) -> Block:
     """The gate after which a fresh qubit reads 1 with this chance."""
-    return (Op("ry", (qubit,), (2 * math.asin(math.sqrt(chance)),)),)
+    return (Op("ry", (qubit,), (2 * math.asin(math.sqrt(probability)),)),)

@@ -5,15 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.decoding import FirstFlag
 from qcp.gates.slots import slot_qubits
 from qcp.problem.problem import Problem
 from qcp.simulation.predict import Rates
 from qcp.testers.local import LocalTester
 from qcp.testers.relay_circuit import relay_skeleton
+from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
-from qcp.testers.tester import Settings, Tester
+from qcp.testers.tester import Tester
 from qcp.theory.bounds import Theory, theory_of
 from qcp.theory.criteria import Criterion
 from qcp.theory.result import Bounds, with_lower
@@ -45,29 +46,29 @@ class RelayTester(Tester):
     least_gain = 0.05
 
     @classmethod
-    def suits(cls, problem: Problem, settings: Settings) -> bool:
+    def suits(cls, problem: Problem, request: Request) -> bool:
         """Whether it builds in seconds and beats `local`, and no optimal tester is as quick."""
         repeats = _bends(problem.prior) <= _FEW_BENDS
         if problem.steps > (_QUICK_STEPS if repeats else _QUICK_VARIED_STEPS):
             return False
         if problem.is_unitary or slot_qubits(problem.before) > _QUICK_QUBITS:
             return False
-        if not are_pure_states(problem) and SdpTester.suits(problem, settings):
+        if not are_pure_states(problem) and SdpTester.suits(problem, request):
             return False
         theory = theory_of(problem)
         quick = seconds_per_move(theory.kraus) <= _QUICK_MOVE
-        return quick and _better_than_local(theory, settings.criterion) is not None
+        return quick and _better_than_local(theory, request.criterion) is not None
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, request: Request) -> None:
         self.theory = theory_of(problem)
         self._local: LocalTester | None = None
-        if (strategy := _better_than_local(self.theory, settings.criterion)) is not None:
+        if (strategy := _better_than_local(self.theory, request.criterion)) is not None:
             skeleton = relay_skeleton(strategy.moves, slot_qubits(problem.before))
             decoding = FirstFlag(skeleton.bits, scratch=skeleton.bits - problem.steps - 1)
-            super().__init__(problem, settings, skeleton, decoding)
+            super().__init__(problem, request, skeleton, decoding)
         else:
-            self._local = LocalTester(problem, settings)
-            super().__init__(problem, settings, self._local.skeleton, self._local.decoding)
+            self._local = LocalTester(problem, request)
+            super().__init__(problem, request, self._local.skeleton, self._local.decoding)
             self.designed_rates = self._local.designed_rates
             self.rates_of_readings = self._local.rates_of_readings
 
@@ -81,7 +82,7 @@ class RelayTester(Tester):
     @cached_property
     def limits(self) -> Bounds:
         """Its own success as the lower bound. For two pure states and no budget, the optimum."""
-        criterion = self.settings.criterion
+        criterion = self.request.criterion
         if criterion.never_wrong:
             return self.theory.never_wrong.relayed
         found = self.theory.quick_bounds(criterion)

@@ -10,13 +10,13 @@ from functools import cache
 import numpy as np
 from scipy.linalg import block_diag
 
-from qcp.arrays import Array, pad, qubits_for
+from qcp.common.arrays import Array, pad, qubits_for
+from qcp.common.progress import with_progress
 from qcp.errors import InputError
 from qcp.gates.matrices import GateList
 from qcp.gates.shannon import add_rotations
 from qcp.gates.skeleton import Block, Op, Skeleton
 from qcp.gates.synthesis import synthesize, synthesize_with_alarm
-from qcp.progress import with_progress
 from qcp.theory.unambiguous.relay.moves import Move
 from qcp.theory.unambiguous.relay.strategy import Moves
 

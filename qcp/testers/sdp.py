@@ -8,17 +8,18 @@ from itertools import groupby
 import numpy as np
 from scipy.linalg import block_diag
 
-from qcp.arrays import Array, dagger, nearest_isometry, qubits_for
+from qcp.common.arrays import Array, dagger, nearest_isometry, qubits_for
+from qcp.common.messages import note
+from qcp.common.subspaces import extended, span
 from qcp.decoding import Table
 from qcp.errors import InputError, NumericalError
 from qcp.gates.naimark import measurement, naimark
 from qcp.gates.skeleton import Block, Skeleton
 from qcp.gates.slots import slot_qubits
 from qcp.gates.synthesis import synthesize
-from qcp.messages import note
 from qcp.problem.problem import Problem
-from qcp.subspaces import extended, span
-from qcp.testers.tester import MAX_REGISTER_QUBITS, Settings, Tester
+from qcp.testers.request import Request
+from qcp.testers.tester import MAX_REGISTER_QUBITS, Tester
 from qcp.theory.bounds import Theory, theory_of
 from qcp.theory.criteria import Criterion
 from qcp.theory.exact.gram_program import (
@@ -56,24 +57,24 @@ class SdpTester(Tester):
     least_gain = 1e-3
 
     @classmethod
-    def suits(cls, problem: Problem, settings: Settings) -> bool:
+    def suits(cls, problem: Problem, request: Request) -> bool:
         """A quick estimate of whether it is small enough to build and to simulate."""
         try:
             kraus = theory_of(problem).kraus
         except InputError:
             return False
-        seconds = _seconds(problem, kraus, problem.steps, settings.criterion, _QUICK_SECONDS)
+        seconds = _seconds(problem, kraus, problem.steps, request.criterion, _QUICK_SECONDS)
         return sum(seconds) <= _QUICK_SECONDS
 
     @classmethod
-    def attainable(cls, problem: Problem, settings: Settings) -> float:
+    def attainable(cls, problem: Problem, request: Request) -> float:
         """Its success, found without its gates. It raises what building the tester would."""
-        return _strategy(theory_of(problem), settings).value
+        return _strategy(theory_of(problem), request).value
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.theory, criterion = theory_of(problem), settings.criterion
-        strategy = _strategy(self.theory, settings)
-        self._optimum = self.theory.exact(criterion, settings.solver)
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self.theory, criterion = theory_of(problem), request.criterion
+        strategy = _strategy(self.theory, request)
+        self._optimum = self.theory.exact(criterion, request.solver)
         blocks, povm = _blocks(problem, self.theory.kraus, self._optimum.sectors, strategy)
         always_answers = criterion.name == "min-error"
         if always_answers:
@@ -87,7 +88,7 @@ class SdpTester(Tester):
         if always_answers:
             # Levels that only noise can reach still have to name a change point.
             outcomes = tuple(min(outcome, problem.steps) for outcome in outcomes)
-        super().__init__(problem, settings, skeleton, Table.of_outcomes(outcomes, problem.steps))
+        super().__init__(problem, request, skeleton, Table.of_outcomes(outcomes, problem.steps))
 
     @property
     def wire_names(self) -> list[str]:
@@ -96,14 +97,14 @@ class SdpTester(Tester):
 
     @cached_property
     def limits(self) -> Bounds:
-        found, best = self.theory.bounds(self.settings.criterion, tight=False), self._optimum
+        found, best = self.theory.bounds(self.request.criterion, tight=False), self._optimum
         return with_optimum(found, best.value, best.gap, best.error)
 
 
-def _strategy(theory: Theory, settings: Settings) -> Strategy:
-    problem, criterion = theory.problem, settings.criterion
+def _strategy(theory: Theory, request: Request) -> Strategy:
+    problem, criterion = theory.problem, request.criterion
     _check_size(problem, theory.kraus, criterion)
-    optimum = theory.exact(criterion, settings.solver)
+    optimum = theory.exact(criterion, request.solver)
     strategy = strategy_from_gram_matrices(problem, theory.kraus, optimum, criterion)
     _check_loss(optimum.value - strategy.value)
     return strategy

@@ -2,47 +2,39 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence, Sized
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qcp.arrays import Array
 from qcp.channels.channel import Channel
+from qcp.common.arrays import Array
+from qcp.common.messages import note, shown
+from qcp.common.numbers import whole_number
+from qcp.common.progress import activity
 from qcp.decoding import Decoding
 from qcp.errors import InputError, NumericalError
 from qcp.gates.skeleton import Skeleton, entangling_gates
 from qcp.gates.slots import slot_circuit, slot_kraus
 from qcp.gates.template import Template
 from qcp.gates.uses import Uses, distinct_uses
-from qcp.messages import note, shown
-from qcp.numbers import whole_number
 from qcp.problem.problem import Problem
-from qcp.progress import activity
 from qcp.reading.convert import as_channel
 from qcp.simulation.predict import Rates, confusion_rows, rates
 from qcp.simulation.stages import Stage, stages
+from qcp.testers.request import Request
 from qcp.theory.bounds import theory_of
-from qcp.theory.criteria import UNAMBIGUOUS, Criterion, CriterionName, overall_success
+from qcp.theory.criteria import CriterionName, overall_success
 from qcp.theory.result import Bounds, with_lower
-from qcp.theory.solvers.backends import Solver, SolverOptionError
+from qcp.theory.solvers.backends import SolverOptionError
 
 # 400 MB of floats.
 MAX_CONFUSION_ENTRIES = 50_000_000
 # The device and a memory that one block acts on together. Its entangling gates grow fourfold with
 # each qubit, and are about 10,000 here.
 MAX_REGISTER_QUBITS = 7
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What a user may choose besides the problem and the kind, checked. See `design`."""
-
-    criterion: Criterion = UNAMBIGUOUS
-    reads: int = 1
-    solver: Solver = field(default_factory=Solver)
 
 
 @dataclass(frozen=True)
@@ -89,43 +81,43 @@ class Tester:
     rates_of_readings: Callable[[Sequence[Array], Sequence[Array]], Rates] | None = None
 
     def __init__(
-        self, problem: Problem, settings: Settings, skeleton: Skeleton, decoding: Decoding
+        self, problem: Problem, request: Request, skeleton: Skeleton, decoding: Decoding
     ) -> None:
-        self.problem, self.settings = problem, settings
+        self.problem, self.request = problem, request
         self.theory = theory_of(problem)
-        self.criterion: str = settings.criterion.name
-        self.max_wrong = settings.criterion.max_wrong
-        self.within = settings.criterion.within
+        self.criterion: str = request.criterion.name
+        self.max_wrong = request.criterion.max_wrong
+        self.within = request.criterion.within
         self.skeleton, self.decoding = skeleton, decoding
         # Whether `auto` chose the kind.
         self.automatic = False
         self.choice: DeviceChoice | None = None
 
     @classmethod
-    def suits(cls, problem: Problem, settings: Settings) -> bool:
+    def suits(cls, problem: Problem, request: Request) -> bool:
         """Whether `auto` should try this kind: it takes these channels, and builds in seconds."""
         return True
 
     @classmethod
-    def attainable(cls, problem: Problem, settings: Settings) -> float:
+    def attainable(cls, problem: Problem, request: Request) -> float:
         """The success of this kind. One that can tell it without building its gates overrides this.
 
         :meta private:
         """
         build: Callable[..., Tester] = cls
-        return build(problem, settings).success
+        return build(problem, request).success
 
     @classmethod
-    def counted_in(cls, found: Bounds, problem: Problem, settings: Settings) -> Bounds:
+    def counted_in(cls, found: Bounds, problem: Problem, request: Request) -> Bounds:
         """The bounds, with this kind's success as the lower one if it can be built and is higher.
 
         :meta private:
         """
-        criterion = settings.criterion
+        criterion = request.criterion
         if found.optimum is not None or (criterion.within and not cls.takes_within):
             return found
         try:
-            success = cls.attainable(problem, settings)
+            success = cls.attainable(problem, request)
         except SolverOptionError:
             raise
         except InputError:
@@ -138,7 +130,7 @@ class Tester:
     @cached_property
     def limits(self) -> Bounds:
         """The `Bounds` to set beside it: the paper's pair, or tighter ones if those are quick."""
-        found = self.theory.quick_bounds(self.settings.criterion)
+        found = self.theory.quick_bounds(self.request.criterion)
         if found.optimum is not None:
             return found
         # That lower bound tests each use alone, which a tester with a memory can beat.

@@ -6,9 +6,9 @@ from functools import cached_property, wraps
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.progress import activity
 from qcp.problem.problem import Problem
-from qcp.progress import activity
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, overall_success
 from qcp.theory.exact.gram_program import Optimum, estimated_seconds, solve_exactly
 from qcp.theory.one_use.kraus_basis import KrausBasis

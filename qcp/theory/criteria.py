@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.limits import MAX_STEPS
+from qcp.common.arrays import Array
+from qcp.common.messages import shown, suggestion
+from qcp.common.numbers import whole_number
 from qcp.errors import InputError
-from qcp.messages import shown, suggestion
-from qcp.numbers import whole_number
 from qcp.problem.problem import Problem
 
 CriterionName = Literal["unambiguous", "min-error", "max-wrong"]

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from qcp.common.messages import note
 from qcp.errors import NumericalError
-from qcp.messages import note
 from qcp.theory.criteria import Criterion
 
 # Each bound is this close to its true value, on the safe side.

@@ -16,10 +16,10 @@ def template(folder, after, steps, **settings):
     return tester
 
 
-def misread(counts, chance, random):
+def misread(counts, probability, random):
     """The same shots, with each bit flipped by chance."""
     bits = np.array([list(map(int, key)) for key in Counter(counts).elements()])
-    bits ^= random.random(bits.shape) < chance
+    bits ^= random.random(bits.shape) < probability
     return Counter("".join(map(str, row)) for row in bits)
 
 

@@ -9,9 +9,9 @@ from qiskit import quantum_info as qi
 from qiskit_aer import noise
 
 import qcp
-from qcp.arrays import phase_free_distance
 from qcp.channels.combine import repeated
 from qcp.channels.rank import choi_matrix
+from qcp.common.arrays import phase_free_distance
 from qcp.reading.convert import as_channel
 
 

@@ -102,9 +102,9 @@ def test_linear_inversion_of_shots_gives_the_gate_back():
     gate, rng = qi.random_unitary(2, seed=4), np.random.default_rng(4)
     # The Bloch vectors of |0⟩, |1⟩, |+⟩ and |+i⟩ as columns. Each axis gets 1,024 shots.
     prepared = np.array([[1, 1, 1, 1], [0, 0, 1, 0], [0, 0, 0, 1], [1, -1, 0, 0]])
-    chances = np.clip((1 + qi.PTM(gate).data.real @ prepared) / 2, 0, 1)
+    probabilities = np.clip((1 + qi.PTM(gate).data.real @ prepared) / 2, 0, 1)
     for _ in range(11):
-        measured = (rng.binomial(1024, chances) / 512 - 1) @ np.linalg.inv(prepared)
+        measured = (rng.binomial(1024, probabilities) / 512 - 1) @ np.linalg.inv(prepared)
         kraus, _, _ = projected(nearest, measured, "ptm", rank=1)
         assert qi.process_fidelity(qi.Operator(kraus[0]), gate) > 0.995
 

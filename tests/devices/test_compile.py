@@ -12,7 +12,7 @@ from qiskit.transpiler import CouplingMap, InstructionProperties, QubitPropertie
 from qiskit_ibm_runtime import fake_provider
 
 import qcp
-from qcp.arrays import phase_free_distance
+from qcp.common.arrays import phase_free_distance
 from qcp.devices.device import as_device
 from qcp.experiment.compile import CompiledTester
 from tests.helpers import circuit_row, pair_with_phases

@@ -10,7 +10,7 @@ from qiskit.circuit.library import RXGate
 from qiskit.quantum_info import Operator
 
 import qcp
-from qcp.arrays import phase_free_distance
+from qcp.common.arrays import phase_free_distance
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import as_device
 from qcp.devices.job_limits import Size
@@ -33,7 +33,7 @@ PROBLEM = qcp.Problem("id", "s", 3)
 
 
 @pytest.mark.parametrize("row", [[0.5, 0.5 + 1e-7], [1 + 1e-7, -1e-7], [np.nan, 1]])
-def test_chances_that_are_no_distribution_are_an_error(row):
+def test_probabilities_that_are_no_distribution_are_an_error(row):
     with pytest.raises(qcp.NumericalError, match="miss a total of 1"):
         checked_rows(np.array([row]))
 
@@ -58,10 +58,10 @@ def test_a_record_that_the_model_rules_out_gets_no_confidence():
 
 def test_a_small_turn_of_a_fresh_qubit_is_not_dropped():
     turn = transfer_op(transfer_matrix(RXGate(1e-5).to_matrix()[None]), [0])
-    records, chances = NoisyCircuit(
+    records, probabilities = NoisyCircuit(
         [[[], [turn], [Op("measure", (0,), bit=0)]]] * 2
-    ).record_chances()
-    assert chances[records.index(1)] == pytest.approx(np.sin(5e-6) ** 2, rel=1e-3, abs=0)
+    ).record_probabilities()
+    assert probabilities[records.index(1)] == pytest.approx(np.sin(5e-6) ** 2, rel=1e-3, abs=0)
 
 
 def test_no_limit_rests_on_a_rough_estimate(monkeypatch):

@@ -15,7 +15,7 @@ from scipy.stats import chisquare
 import qcp
 from qcp.experiment.calibrate import record_model
 from qcp.experiment.threshold import threshold
-from tests.helpers import record_chances
+from tests.helpers import record_probabilities
 
 
 def rough_noise():
@@ -34,13 +34,13 @@ def likelihoods(model, bits):
 
 
 def assert_likelihood_is_that_of_the_records(report, shots):
-    chances = likelihoods(report.plan.model, report.plan.decoding.bits)
-    records = range(len(chances))
-    assert chances.sum(axis=0) == pytest.approx(1)
+    probabilities = likelihoods(report.plan.model, report.plan.decoding.bits)
+    records = range(len(probabilities))
+    assert probabilities.sum(axis=0) == pytest.approx(1)
     for point, counts in report.raw_counts.items():
         seen = np.bincount([int(key, 2) for key in counts], list(counts.values()), len(records))
         # The test needs several shots in each class, so the rare records make one.
-        expected = shots * chances[:, point]
+        expected = shots * probabilities[:, point]
         _, classes = np.unique(np.where(expected < 5, -1, records), return_inverse=True)
         assert chisquare(*(np.bincount(classes, each) for each in (seen, expected))).pvalue > 1e-4
 
@@ -95,10 +95,10 @@ def test_the_model_knows_that_waiting_qubits_decay(kind, backend):
 def test_without_noise_the_likelihood_gives_the_testers_own_prediction(seed, angle, kind):
     before = random_unitary(2, seed).data
     tester = qcp.design(qcp.Problem(before, RXGate(angle).to_matrix() @ before, 3), kind)
-    chances = likelihoods(record_model(qcp.compile(tester, "aer")), tester.decoding.bits)
-    answers = map(tester.decoding.answer, range(len(chances)))
+    probabilities = likelihoods(record_model(qcp.compile(tester, "aer")), tester.decoding.bits)
+    answers = map(tester.decoding.answer, range(len(probabilities)))
     named = np.eye(5)[[4 if answer is None else answer for answer in answers]]
-    assert chances.T @ named == pytest.approx(tester.confusion(), abs=1e-9)
+    assert probabilities.T @ named == pytest.approx(tester.confusion(), abs=1e-9)
 
 
 def test_a_deferred_tester_is_as_narrow_as_the_online_one():
@@ -125,7 +125,7 @@ def test_without_noise_the_likelihood_is_exact_and_the_decoders_agree():
     report = qcp.run(tester, shots=300, seed=1, decoder="calibrated")
     assert report.observed == report.plain
     assert report.consistent is True
-    exact = record_chances(tester.circuit(1))
+    exact = record_probabilities(tester.circuit(1))
     found = report.plan.model.log_likelihoods([int(key, 2) for key in exact])[:, 1]
     assert np.exp(found) == pytest.approx(list(exact.values()), abs=1e-12)
 

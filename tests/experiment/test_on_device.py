@@ -23,9 +23,9 @@ def marrakesh():
 
 
 def assert_agrees(report, found):
-    for counts, chances in zip(report.tallies, found.rows, strict=True):
-        for count, chance in zip(counts, chances, strict=True):
-            assert binomtest(int(count), int(counts.sum()), chance).pvalue > 1e-4
+    for counts, probabilities in zip(report.tallies, found.rows, strict=True):
+        for count, probability in zip(counts, probabilities, strict=True):
+            assert binomtest(int(count), int(counts.sum()), probability).pvalue > 1e-4
 
 
 def predictor_of(tester, device):
@@ -84,17 +84,17 @@ def test_the_exact_methods_agree_with_each_other(pair, options):
     model = on_device.model_of(circuit, weights)
     expected = predictor._by_stages(circuit, EXACT).rows
     assert predictor.predict(None).rows == pytest.approx(expected, abs=1e-9)
-    for records, chances in circuit.record_chances(), model.every_record():
-        table = on_device._Records(records, chances, weights, EXACT)
+    for records, probabilities in circuit.record_probabilities(), model.every_record():
+        table = on_device._Records(records, probabilities, weights, EXACT)
         assert predictor._decoded(table).rows == pytest.approx(expected, abs=1e-12)
-        assert np.exp(model.log_likelihoods(records)) == pytest.approx(chances, abs=1e-12)
+        assert np.exp(model.log_likelihoods(records)) == pytest.approx(probabilities, abs=1e-12)
 
 
 def test_drawn_records_estimate_the_exact_sum_and_err_on_the_safe_side(monkeypatch):
     tester = qcp.design(qcp.Problem(*PHASE, 5, "geometric(0.3)"))
     exact, drawn = (predictor_of(tester, rough_noise()) for _ in range(2))
     truth, levels = exact.predict(0.6), np.array([0.6])
-    monkeypatch.setattr(on_device, "_MOST_CHANCES", 0)
+    monkeypatch.setattr(on_device, "_MOST_PROBABILITIES", 0)
     monkeypatch.setattr(on_device, "_DRAWN_RECORDS", (20_000, 20_000))
     found = drawn.predict(0.6)
     assert (truth.method, found.method) == (EXACT, "estimate: from 20,000 drawn records")
@@ -109,8 +109,10 @@ def test_drawn_records_estimate_the_exact_sum_and_err_on_the_safe_side(monkeypat
 def test_independent_swap_errors_are_near_the_truth(marrakesh, monkeypatch):
     tester = qcp.design(qcp.Problem(*PHASE, 5), "deferred")
     predictor = predictor_of(tester, marrakesh)
-    records, chances = predictor._circuit.record_chances()
-    exact = predictor._decoded(on_device._Records(records, chances, tester.problem.prior, EXACT))
+    records, probabilities = predictor._circuit.record_probabilities()
+    exact = predictor._decoded(
+        on_device._Records(records, probabilities, tester.problem.prior, EXACT)
+    )
     estimate = predictor._by_stages(predictor._circuit.without_correlated_swaps(), SWAPS)
     assert estimate.rows == pytest.approx(exact.rows, abs=0.01)
     assert exact.rows[:, 1].mean() > 0.03

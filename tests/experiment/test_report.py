@@ -38,8 +38,14 @@ def test_averages_follow_the_prior(plan):
 
 
 def test_false_alarms_stay_below_the_stated_level():
-    rng, shots, chances = np.random.default_rng(0), np.full(4, 60), np.array([0.1, 0.5, 0.7, 1])
-    values = [family_p_value(rng.binomial(shots, chances), shots, chances) for _ in range(400)]
+    rng, shots, probabilities = (
+        np.random.default_rng(0),
+        np.full(4, 60),
+        np.array([0.1, 0.5, 0.7, 1]),
+    )
+    values = [
+        family_p_value(rng.binomial(shots, probabilities), shots, probabilities) for _ in range(400)
+    ]
     assert 0.01 < np.mean(np.array(values) < 0.1) < 0.1
     assert FAMILY_WISE_LEVEL == 0.001
 
@@ -113,6 +119,6 @@ def test_a_tester_that_overspends_its_budget_is_refused():
     problem = qcp.Problem("id", "rz(2)", 2)
     tester = qcp.design(problem, max_wrong=0.01)
     assert tester.limits.max_wrong == 0.01
-    tester.settings = qcp.design(problem, max_wrong=0.00999).settings
+    tester.request = qcp.design(problem, max_wrong=0.00999).settings
     with pytest.raises(qcp.NumericalError, match="is wrong with the chance"):
         qcp.run(tester, shots=1)

@@ -59,9 +59,11 @@ def test_a_prediction_is_shown_only_for_its_own_decoder():
     assert qcp.run(tester, shots=20).predicted_device is None
 
 
-def misreading(chance):
+def misreading(probability):
     noise = NoiseModel()
-    noise.add_all_qubit_readout_error(ReadoutError([[1 - chance, chance], [chance, 1 - chance]]))
+    noise.add_all_qubit_readout_error(
+        ReadoutError([[1 - probability, probability], [probability, 1 - probability]])
+    )
     return noise
 
 

@@ -19,7 +19,7 @@ def active_qubits(circuit):
     return sorted({circuit.find_bit(qubit).index for part in circuit.data for qubit in part.qubits})
 
 
-def chances(circuit):
+def probabilities(circuit):
     """The exact chance of each key, with feed-forward, on just the qubits that are used."""
     used = active_qubits(circuit)
     place = {circuit.qubits[index]: position for position, index in enumerate(used)}
@@ -60,8 +60,8 @@ def _ways(circuit, part, record):
 
 def answer_row(circuit, decoding, steps):
     found = defaultdict(float)
-    for key, chance in chances(circuit).items():
-        found[decoding.answer(int(key, 2))] += chance
+    for key, probability in probabilities(circuit).items():
+        found[decoding.answer(int(key, 2))] += probability
     return np.array([found[answer] for answer in (*range(steps + 1), None)])
 
 

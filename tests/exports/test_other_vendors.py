@@ -105,8 +105,10 @@ def test_braket_gets_rotations_in_the_place_of_u(tmp_path):
     gates, _, readings = text.partition("c[0] = measure")
     order = [int(qubit) for qubit in re.findall(r"q\[(\d+)\]", readings)]
     state = braket_run(gates + "#pragma braket result state_vector\n", 0).resultTypes[0].value
-    chances = Statevector(state).reverse_qargs().probabilities_dict(order)
-    right = sum(chance for key, chance in chances.items() if tester.decode(str(key)) == 1)
+    probabilities = Statevector(state).reverse_qargs().probabilities_dict(order)
+    right = sum(
+        probability for key, probability in probabilities.items() if tester.decode(str(key)) == 1
+    )
     assert right == pytest.approx(tester.confusion()[1, 1], abs=1e-9)
 
 

@@ -5,7 +5,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, random_unitary
 
-from qcp.arrays import phase_free_distance
+from qcp.common.arrays import phase_free_distance
 from qcp.errors import NumericalError
 from qcp.gates.synthesis import synthesize_with_alarm
 

@@ -19,8 +19,8 @@ def test_the_circuit_follows_the_born_rule(dimension, ranks, seed):
     gates = dilation.circuit().remove_final_measurements(inplace=False)
     born = [(state.conj() @ element @ state).real for element in povm]
     for evolution in (gates, dilation.unitary):
-        chances = start.evolve(evolution).probabilities()
-        assert np.bincount(dilation.outcomes, chances) == pytest.approx(born, abs=1e-12)
+        probabilities = start.evolve(evolution).probabilities()
+        assert np.bincount(dilation.outcomes, probabilities) == pytest.approx(born, abs=1e-12)
 
 
 def test_a_projective_measurement_adds_no_qubit():

@@ -10,7 +10,7 @@ from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeManilaV2, FakeMar
 
 import qcp
 from qcp.errors import InputError
-from tests.exports.exact import chances
+from tests.exports.exact import probabilities
 from tests.jobs.stand_in import DEVICE
 
 # Release 0.1.0 was killed while it sent the second of two jobs. Beside each record lies the
@@ -58,7 +58,7 @@ def test_a_record_of_version_1_resumes_without_echo_or_frame(server, path):
     released = qasm3.load(STORED / "jobs_unfinished_point_2.qasm")
     assert listing(sent(server)) == listing(released)
     assert len(sent(server)) == len(released)
-    assert chances(sent(server)) == pytest.approx(chances(released), abs=1e-8)
+    assert probabilities(sent(server)) == pytest.approx(probabilities(released), abs=1e-8)
 
     server.finish()
     report = qcp.collect(path).report
@@ -152,7 +152,7 @@ def edited_version_1(path, **changes):
     path.write_text(json.dumps(content))
 
 
-def test_version_1_goes_on_with_other_gates_for_the_same_chances(server, path):
+def test_version_1_goes_on_with_other_gates_for_the_same_probabilities(server, path):
     edited_version_1(path, two_qubit_gates=7)
     with pytest.warns(qcp.QcpWarning, match="began with 7 two-qubit gates .* will have 5"):
         qcp.submit(qcp.design(GATES), DEVICE, path, 50)

@@ -137,7 +137,7 @@ def test_the_spread_of_steps_keeps_both_ends_and_its_size(largest, most):
     assert (lengths[0], lengths[-1], len(set(lengths))) == (1, largest, min(largest, most))
 
 
-def test_common_and_rare_chances_differ_even_in_grey():
+def test_common_and_rare_probabilities_differ_even_in_grey():
     image = plots.confusion([[0.7, 0, 0.3], [1e-6, 0.7, 0.3]], ax=fresh()).images[0]
     greys = image.to_rgba(image.get_array())[..., :3] @ [0.299, 0.587, 0.114]
     assert greys[0, 2] - greys[0, 0] > 0.2

@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, random_unitary
 
 from qcp import Channel, InputError, Problem
-from qcp.numbers import whole_number
+from qcp.common.numbers import whole_number
 from qcp.reading.convert import as_channel
 
 

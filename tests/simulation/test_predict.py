@@ -14,7 +14,8 @@ from qcp.gates.skeleton import Op, Skeleton
 from qcp.gates.template import as_circuit
 from qcp.simulation import predict
 from qcp.simulation.stages import stages
-from qcp.testers.tester import Settings, Tester
+from qcp.testers.request import Request
+from qcp.testers.tester import Tester
 
 STEPS, QUBITS = 3, 3
 
@@ -36,7 +37,7 @@ def random_tester(seed, rule):
 
     blocks = tuple(tuple(op() for _ in range(random.integers(9))) for _ in range(STEPS + 1))
     pair = [Kraus(random_quantum_channel(2, rank=2, seed=seed + i)) for i in range(2)]
-    return Tester(qcp.Problem(*pair, STEPS), Settings(), Skeleton(QUBITS, bits, 1, blocks), rule)
+    return Tester(qcp.Problem(*pair, STEPS), Request(), Skeleton(QUBITS, bits, 1, blocks), rule)
 
 
 def by_brute_force(tester, point):

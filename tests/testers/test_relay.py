@@ -13,7 +13,7 @@ from qcp.experiment import kinds
 from qcp.gates.skeleton import entangling_gates
 from qcp.testers import relay_circuit
 from qcp.testers.relay import RelayTester
-from qcp.testers.tester import Settings
+from qcp.testers.request import Request
 from qcp.theory.unambiguous.relay import moves
 from tests.theory.pairs import damping, pure_states, qutrit_states, random_kraus
 from tests.theory.strategies import problems
@@ -97,7 +97,7 @@ def test_on_a_fake_device():
 def test_auto_passes_it_over_where_it_gains_little_or_does_not_fit():
     assert design(Problem("id", damping(0.6), 40)).kind == "local"
     narrow = Abilities(3, frozenset({MID_CIRCUIT, RESET, "feed-forward"}))
-    assert kinds.build(Problem(*DAMPING, 40), "auto", Settings(), narrow).kind == "local"
+    assert kinds.build(Problem(*DAMPING, 40), "auto", Request(), narrow).kind == "local"
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_auto_passes_it_over_where_it_gains_little_or_does_not_fit():
     ],
 )
 def test_auto_tries_it_only_if_it_builds_in_seconds_and_nothing_optimal_does(problem, quick):
-    assert RelayTester.suits(problem, Settings()) == quick
+    assert RelayTester.suits(problem, Request()) == quick
 
 
 def test_too_wide_a_step_is_refused(monkeypatch):

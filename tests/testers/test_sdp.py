@@ -9,8 +9,8 @@ from qiskit_aer import AerSimulator
 from qcp import bounds, design
 from qcp.errors import InputError, NumericalError, QcpWarning
 from qcp.problem.problem import Problem
+from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
-from qcp.testers.tester import Settings
 from qcp.theory.exact.gram_program import solve_exactly
 from tests.theory.pairs import damping, merit, pure_states, qutrit_states
 from tests.theory.strategies import problems
@@ -36,8 +36,8 @@ def confusion_on_aer(tester):
         circuit = tester.circuit(k).remove_final_measurements(inplace=False)
         circuit.save_probabilities()
         simulator = AerSimulator(method="density_matrix", zero_threshold=0.0, fusion_enable=False)
-        chances = simulator.run(circuit, shots=1).result().data()["probabilities"]
-        rows.append(np.bincount(columns, chances, steps + 2))
+        probabilities = simulator.run(circuit, shots=1).result().data()["probabilities"]
+        rows.append(np.bincount(columns, probabilities, steps + 2))
     return np.array(rows)
 
 
@@ -111,10 +111,10 @@ def test_a_rough_solver_costs_success_and_never_truth():
 
 
 def test_size_is_judged_before_solving():
-    assert SdpTester.suits(Problem("id", damping(0.9), 4), Settings())
+    assert SdpTester.suits(Problem("id", damping(0.9), 4), Request())
     for steps in (12, 10**7):
         problem = Problem("id", damping(0.9), steps)
-        assert not SdpTester.suits(problem, Settings())
+        assert not SdpTester.suits(problem, Request())
         with pytest.raises(InputError, match=r"at most 9 .* local tester"):
             design(problem, "sdp")
 
@@ -126,7 +126,7 @@ def test_a_tester_that_falls_short_of_the_solvers_value_says_so(monkeypatch):
             return replace(found, value=found.value + excess)
 
         monkeypatch.setattr("qcp.theory.bounds.solve_exactly", solved)
-        return SdpTester.attainable(Problem("id", damping(0.9), 1), Settings())
+        return SdpTester.attainable(Problem("id", damping(0.9), 1), Request())
 
     with pytest.warns(QcpWarning, match=r"1\.0e-03 below the solver's optimum"):
         promising(1e-3)
@@ -136,5 +136,5 @@ def test_a_tester_that_falls_short_of_the_solvers_value_says_so(monkeypatch):
 
 def test_a_smaller_memory_is_not_taken_if_it_costs_success(monkeypatch):
     monkeypatch.setattr("qcp.theory.exact.strategy._CUTOFFS", (0.3, 1e-10))
-    found = SdpTester.attainable(Problem("id", damping(0.9), 2), Settings())
+    found = SdpTester.attainable(Problem("id", damping(0.9), 2), Request())
     assert found == pytest.approx(0.4239160, abs=1e-6)

@@ -35,7 +35,7 @@ def comb_optimum(
         constraints.append(cp.partial_trace(marginal, (whole.shape[0], inputs), 1) == whole)
         whole = cp.kron(marginal, np.eye(outputs))
 
-    def chance(element, comb):
+    def probability(element, comb):
         value = cp.sum(cp.multiply(element, comb.T))
         return cp.real(value) if kind == "hermitian" else value
 
@@ -51,9 +51,9 @@ def comb_optimum(
         whole = whole - element
         for k, comb in enumerate(combs):
             if k not in others:
-                successes[k] += chance(element, comb)
+                successes[k] += probability(element, comb)
             elif budget is not None:
-                wrong += problem.prior[k] * chance(element, comb)
+                wrong += problem.prior[k] * probability(element, comb)
     if budget is not None:
         constraints.append(wrong <= budget)
     constraints.append(whole >> 0)

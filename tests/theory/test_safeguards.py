@@ -20,7 +20,7 @@ from qcp.theory.solvers.program import Program
 from qcp.theory.unambiguous.paper.lower_bound import bayesian_strategy
 from qcp.theory.with_errors.budget_bounds import neighbour_bound, odds_bound
 from qcp.theory.with_errors.fidelity import fidelity_angle
-from qcp.theory.with_errors.mixture import mixture_chances
+from qcp.theory.with_errors.mixture import mixture_probabilities
 from qcp.theory.with_errors.strategies import AlarmStrategy
 from tests.theory.pairs import damping, pure_states, qutrit_states, random_kraus
 from tests.theory.with_errors.records import observer_optimum
@@ -57,7 +57,7 @@ def test_one_use_is_enclosed_whatever_the_solver_returns(pair, criterion, spoil)
     for factor, size in [(1.02, 0), (1.5, 0), *[(1, 0.01), (1, 0.1), (1.2, 0.3)] * 5]:
         spoil(factor, size)
         found = program.best_for_payoffs(payoffs)
-        assert (payoffs * found.chances).sum() - 1e-8 <= best <= found.ceiling + 1e-8
+        assert (payoffs * found.probabilities).sum() - 1e-8 <= best <= found.ceiling + 1e-8
         assert np.linalg.eigvalsh(found.probe)[0] > -1e-12
 
 
@@ -146,10 +146,13 @@ def test_the_neighbour_bound_errs_upward_between_its_few_solves(monkeypatch):
 
 
 def test_the_odds_follow_a_prior_that_changes_after_they_have_settled():
-    chances, prior = np.array([[0.999, 0.001], [0.001, 0.999]]), np.array([1] * 40 + [1e4, 1])
+    probabilities, prior = np.array([[0.999, 0.001], [0.001, 0.999]]), np.array([1] * 40 + [1e4, 1])
     # With the channels swapped and time reversed, the problem is the same.
-    forwards, backwards = (chances, prior / prior.sum()), (chances[::-1], prior[::-1] / prior.sum())
-    unsettled = chances, forwards[1] * (1 + 1e-12 * np.arange(42) ** 2)
+    forwards, backwards = (
+        (probabilities, prior / prior.sum()),
+        (probabilities[::-1], prior[::-1] / prior.sum()),
+    )
+    unsettled = probabilities, forwards[1] * (1 + 1e-12 * np.arange(42) ** 2)
     found = [odds_bound(*each, 1e-5) for each in (forwards, backwards, unsettled)]
     assert np.ptp(found) < 1e-7
 
@@ -159,7 +162,7 @@ def test_only_operators_that_make_a_channel_are_shown_to_the_observer():
     stay, flip, rest = np.diag([1, 0]), np.eye(2, k=-1), np.diag([0, 1])
     pair = ([(1 - e) ** 0.5 * stay, e**0.5 * flip, rest] for e in (0.1, 0.6))
     problem = qcp.Problem(*pair, 1)
-    observer = observer_optimum(mixture_chances(kraus_basis(problem)), problem.prior)
+    observer = observer_optimum(mixture_probabilities(kraus_basis(problem)), problem.prior)
     assert observer >= 0.75 - 1e-9
 
 

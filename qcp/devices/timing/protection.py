@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.synthesis import OneQubitEulerDecomposer
 
-from qcp.arrays import PAULIS, Array, dagger
+from qcp.common.arrays import PAULIS, Array, dagger
 from qcp.devices.timing.clock import Clock
 from qcp.devices.timing.timeline import Stretch
 from qcp.devices.waiting import Waiting

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 
 def bounded_bets(excess: Array, stakes: Array) -> Array:

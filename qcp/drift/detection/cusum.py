@@ -15,7 +15,7 @@ from types import EllipsisType
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.records.schema import Integers, Stored
 
 # Scores are whole multiples of 1 / SCALE nats. Sums of integers do not depend on their order, so

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.health.parts import BACK, BROKEN, FREQUENCY, READOUT, STATES, T1, Part, Site
 
 

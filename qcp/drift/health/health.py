@@ -6,6 +6,9 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit
 
+from qcp.common.messages import refusing, require, shortened, shown
+from qcp.common.numbers import is_real, whole_number
+from qcp.common.text import counted, printable
 from qcp.devices.device import Device, as_device
 from qcp.drift.health.design.chip import read_chip
 from qcp.drift.health.design.circuits import round_circuits
@@ -15,10 +18,7 @@ from qcp.drift.health.parts import DEFAULT_TOLERANCES, Site, checked_tolerances
 from qcp.drift.health.store import Store
 from qcp.errors import InputError
 from qcp.exports.writer import circuit_content
-from qcp.messages import refusing, require, shortened, shown
-from qcp.numbers import is_real, whole_number
 from qcp.records.atomic import as_path, check_output, write_atomically
-from qcp.text import counted, printable
 
 # The name of each circuit begins so, and stands near the start of its file.
 _MARK, _HEAD_BYTES = b"qcp_health_", 256

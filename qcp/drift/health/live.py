@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 from qiskit.primitives import BitArray
 
+from qcp.common.text import counted
 from qcp.devices.device import Device
 from qcp.devices.job_limits import Size
 from qcp.devices.service_rules import check_sendable
@@ -12,13 +13,12 @@ from qcp.drift.health.design.round import RoundDesign
 from qcp.drift.health.findings import HealthEvent
 from qcp.drift.health.rounds import add_round, read_round
 from qcp.drift.health.store import Store
+from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError
 from qcp.jobs.job_record import Job
 from qcp.jobs.service import Confirm, is_rehearsal, require_consent, require_same_pause
 from qcp.jobs.waiting import JobRunner
-from qcp.reading.shots.shots import ShotOptions
 from qcp.records.atomic import locked
-from qcp.text import counted
 
 
 def run_round(

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from qiskit.transpiler import Target
 
+from qcp.common.numbers import whole_number
+from qcp.common.progress import with_progress
+from qcp.common.text import counted, printable
 from qcp.devices.device import Device
 from qcp.devices.sample import checked_seed
 from qcp.drift.health.design.round import RoundDesign
@@ -26,12 +29,9 @@ from qcp.drift.health.rehearsal.simulation import rehearsed_bits
 from qcp.drift.health.rounds import add_round, check_length, read_round
 from qcp.drift.health.store import Store
 from qcp.drift.health.target import measured_target
+from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError
 from qcp.jobs.service import Confirm
-from qcp.numbers import whole_number
-from qcp.progress import with_progress
-from qcp.reading.shots.shots import ShotOptions
-from qcp.text import counted, printable
 
 SHOTS = 1000
 # In a round of this many shots, chance does not hide a signal.

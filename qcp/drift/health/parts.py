@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import require, shown, suggestion
+from qcp.common.numbers import is_real
 from qcp.errors import InputError
-from qcp.messages import require, shown, suggestion
-from qcp.numbers import is_real
 
 PARAMETERS = AMPLITUDE, FREQUENCY, T1, READOUT, ENTANGLER = (
     "amplitude",

@@ -6,18 +6,18 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import note, refusing, shown
+from qcp.common.text import counted
 from qcp.drift.health.design.round import RoundDesign
 from qcp.drift.health.findings import HealthEvent
 from qcp.drift.health.judging.judge import PartMemory, judge_round
 from qcp.drift.health.parts import T1, Site
 from qcp.drift.health.store import Store, Tables
+from qcp.drift.shots.copies import is_distinctive
+from qcp.drift.shots.read import read_circuits
+from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError
-from qcp.messages import note, refusing, shown
-from qcp.reading.shots.copies import is_distinctive
-from qcp.reading.shots.read import read_circuits
-from qcp.reading.shots.shots import ShotOptions
-from qcp.text import counted
 
 # Judging holds a round's bits several times over, at a byte each.
 MOST_BITS = 200_000_000
@@ -126,9 +126,9 @@ def _round_time(given: datetime | str | None, last: str | None) -> str:
 
 
 def _contrast(design: RoundDesign, circuits: list[Array]) -> float:
-    chances = np.hstack([bits.mean(axis=0) for bits in circuits])
+    probabilities = np.hstack([bits.mean(axis=0) for bits in circuits])
     relaxing = next(columns for each, columns in design.columns.items() if each.parameter == T1)
-    return float(np.median(chances[relaxing[:, 1]] - chances[relaxing[:, 0]]))
+    return float(np.median(probabilities[relaxing[:, 1]] - probabilities[relaxing[:, 0]]))
 
 
 def _listed(widths: list[int]) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.health.findings import HealthEvent, HealthHistory, HealthReading, reading_of
 from qcp.drift.health.judging.judge import Judgement, PartMemory
 from qcp.drift.health.parts import BROKEN, STATES, Part

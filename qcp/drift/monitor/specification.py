@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from qiskit import QuantumCircuit
 
+from qcp.common.messages import shortened
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device, as_device
 from qcp.devices.waiting import PROTECTED, Waiting
@@ -22,9 +23,8 @@ from qcp.drift.monitor.detectors.hypotheses import Hypotheses
 from qcp.drift.monitor.detectors.response import Response
 from qcp.errors import InputError, QcpWarning
 from qcp.gates.skeleton import Op
-from qcp.messages import shortened
 from qcp.records.gates_json import StoredGate, gate_circuit
-from qcp.records.schema import Chance, Positive, Stored, Whole, expect
+from qcp.records.schema import Positive, Probability, Stored, Whole, expect
 
 # Fingerprints of the same channels differ by less, on any machine.
 _SAME_CHANNELS = 1e-8
@@ -50,7 +50,7 @@ class Specification(Stored):
 
     before: str
     after: str
-    readout_error: Chance
+    readout_error: Probability
     false_alarm: Annotated[float, Field(gt=0, lt=1)]
     max_length: Positive
     backend: str

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import note, shortened
 from qcp.drift.monitor.detectors.response import LEARNING_SHOTS
 from qcp.drift.monitor.findings.alarm import Alarm
 from qcp.drift.monitor.findings.causes import DriftEstimate
@@ -23,10 +24,9 @@ from qcp.drift.monitor.findings.events import (
 from qcp.drift.monitor.findings.findings import Findings
 from qcp.drift.monitor.record import WatchRecord, check_watch_path
 from qcp.drift.monitor.wording import promise_lines, watch_lines
+from qcp.drift.shots.read import read_shots
+from qcp.drift.shots.shots import ShotOptions, Time
 from qcp.errors import InputError
-from qcp.messages import note, shortened
-from qcp.reading.shots.read import read_shots
-from qcp.reading.shots.shots import ShotOptions, Time
 from qcp.records.atomic import as_path
 from qcp.records.document import library_versions
 

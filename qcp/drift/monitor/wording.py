@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from qcp.common.text import counted, printable
 from qcp.drift.monitor.detectors.forecast import HORIZON, LATE_CHANGE
 from qcp.drift.monitor.detectors.response import LEARNING_SHOTS
-from qcp.reading.shots.shots import Time
-from qcp.text import counted, printable
+from qcp.drift.shots.shots import Time
 
 Data = Mapping[str, Any]
 

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
-from qcp.reading.shots.shots import BLOCK_SHOTS, Shots
+from qcp.common.arrays import Array
+from qcp.drift.shots.shots import BLOCK_SHOTS, Shots
 
 # A bit, the bits of a parity, or the mark of an unusual shot.
 Source = int | tuple[int, ...] | Literal["unusual"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.scan.segmentation import ScanCut, column_cuts
 from qcp.drift.scan.spans import RunningCounts
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, gammaln, rel_entr
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.scan.spans import (
     RunningCounts,
     Spans,
@@ -37,27 +37,27 @@ def log_tail(inside: ArrayLike, size: ArrayLike, ones: ArrayLike, shots: ArrayLi
     a, size, ones, shots = (np.asarray(x, dtype=float) for x in (inside, size, ones, shots))
     b, c, d = size - a, ones - a, shots - size - ones + a
     margins = sum(gammaln(x + 1) for x in (size, shots - size, ones, shots - ones))
-    log_chance = margins - sum(gammaln(x + 1) for x in (a, b, c, d, shots))
+    log_probability = margins - sum(gammaln(x + 1) for x in (a, b, c, d, shots))
     ratio = np.where(a * d >= b * c, b * c / ((a + 1) * (d + 1)), a * d / ((b + 1) * (c + 1)))
-    return np.minimum(0, log_chance - np.log1p(-ratio))
+    return np.minimum(0, log_probability - np.log1p(-ratio))
 
 
-def discount(share: Array, chance: float, inflation: float) -> Array:
+def discount(share: Array, probability: float, inflation: float) -> Array:
     """How many dependent shots count as one, in a span where this `share` of them are 1.
 
     It is the ratio of the large-deviation rates of independent shots and of a Markov chain.
     Near `chance` that is `inflation`, but for a long run of a rare value it is much more.
     """
-    if inflation == 1 or chance in (0, 1):
+    if inflation == 1 or probability in (0, 1):
         return np.ones_like(share)
-    rise, fall = np.array([chance, 1 - chance]) * 2 / (inflation + 1)
+    rise, fall = np.array([probability, 1 - probability]) * 2 / (inflation + 1)
     odds, spread = rise * fall / ((1 - rise) * (1 - fall)), share * (1 - share)
     switches = 2 * spread / (1 + np.sqrt(1 + 4 * spread * (1 - odds) / odds))
     chain = sum(
         rel_entr(switches, time * rate) + rel_entr(np.abs(time - switches), time * (1 - rate))
         for time, rate in ((1 - share, rise), (share, fall))
     )
-    independent = rel_entr(share, chance) + rel_entr(1 - share, 1 - chance)
+    independent = rel_entr(share, probability) + rel_entr(1 - share, 1 - probability)
     # Both rates vanish at `chance`. One small term in each gives their ratio its limit there.
     return np.maximum(1, (independent + inflation * 1e-12) / (chain + 1e-12))
 
@@ -79,11 +79,11 @@ def least_range(counts: RunningCounts, spans: Spans, level: float) -> float:
     hits = np.array([inside, ones - inside])
     misses = np.array([size, shots - size]) - hits
 
-    def least_chance(hits: Array, misses: Array) -> float:
+    def least_probability(hits: Array, misses: Array) -> float:
         bounds = betaincinv(hits, misses + 1, level * spans.weights / 2)
         return float(bounds.max(where=hits >= 1, initial=0))
 
-    return least_chance(hits, misses) - (1 - least_chance(misses, hits))
+    return least_probability(hits, misses) - (1 - least_probability(misses, hits))
 
 
 def changed_span(
@@ -121,24 +121,24 @@ def scatter(counts: RunningCounts, level: float) -> float:
     ones, shots = counts.total
     if ones in (0, shots):
         return 0.0
-    chance, tilts = ones / shots, np.geomspace(0.01, 0.4, 12)
-    needed = -math.log(level / len(BLOCK_LENGTHS)) - _log_binomial(ones, shots, chance)
+    probability, tilts = ones / shots, np.geomspace(0.01, 0.4, 12)
+    needed = -math.log(level / len(BLOCK_LENGTHS)) - _log_binomial(ones, shots, probability)
     allowance = 1 if counts.inflation == 1 else INFLATION_MARGIN * counts.inflation
     for length in (length for length in BLOCK_LENGTHS if length < shots):
         possible, inside = np.arange(length + 1), sliding(counts.ones, length, length)
-        variance = chance * (1 - chance) / length
+        variance = probability * (1 - probability) / length
         excess = np.var(inside / length) - variance * counts.inflation
-        scores = np.minimum((possible / length - chance) ** 2 / variance, MAX_CHI_SQUARED)
-        terms = _log_binomial(possible, length, chance) + np.outer(tilts, scores)
+        scores = np.minimum((possible / length - probability) ** 2 / variance, MAX_CHI_SQUARED)
+        terms = _log_binomial(possible, length, probability) + np.outer(tilts, scores)
         cumulants = len(inside) * np.log(np.exp(terms).sum(axis=1))
         if excess > 0 and (tilts * scores[inside].sum() / allowance - cumulants).max() > needed:
             return math.sqrt(excess)
     return 0.0
 
 
-def _log_binomial(ones: Array | int, shots: int, chance: float) -> Array:
+def _log_binomial(ones: Array | int, shots: int, probability: float) -> Array:
     ways = gammaln(shots + 1) - gammaln(ones + 1) - gammaln(shots - ones + 1)
-    return ways + ones * math.log(chance) + (shots - ones) * math.log1p(-chance)
+    return ways + ones * math.log(probability) + (shots - ones) * math.log1p(-probability)
 
 
 def beats_shuffles(counts: RunningCounts, level: float) -> bool:

@@ -9,7 +9,7 @@ from qcp.drift.scan.columns import Source
 from qcp.drift.scan.result import Change, Trace
 from qcp.drift.scan.segmentation import ScanCut, coinciding, joint
 from qcp.drift.scan.shapes import Shape
-from qcp.reading.shots.shots import Shots
+from qcp.drift.shots.shots import Shots
 
 # A parity's change is an echo if its bits move, at the same place, by this part of it in all.
 ECHO = 2 / 3
@@ -22,8 +22,8 @@ def without_echoes(source: Source, found: list[Shape], traces: dict[Source, Trac
     bits = source if isinstance(source, tuple) else [bit for bit in traces if isinstance(bit, int)]
 
     def move(bit: int, edge: ScanCut) -> float:
-        ends, chances = traces[bit].pieces
-        before, after = chances[np.searchsorted(ends[1:-1], np.add(edge.interval, [0, 1]))]
+        ends, probabilities = traces[bit].pieces
+        before, after = probabilities[np.searchsorted(ends[1:-1], np.add(edge.interval, [0, 1]))]
         return abs(after - before)
 
     def is_echo(shape: Shape) -> bool:

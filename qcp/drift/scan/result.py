@@ -5,12 +5,12 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.scan.columns import Source
 from qcp.drift.scan.evidence import visible_step
 from qcp.drift.scan.shapes import Kind
 from qcp.drift.scan.wording import scan_lines
-from qcp.reading.shots.shots import Time
+from qcp.drift.shots.shots import Time
 
 
 @dataclass(frozen=True)

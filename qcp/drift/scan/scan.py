@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import shown
+from qcp.common.numbers import is_real
+from qcp.common.progress import activity
 from qcp.drift.scan.columns import ScanColumn, Source, columns
 from qcp.drift.scan.dependence import allowing_for_dependence
 from qcp.drift.scan.evidence import changed_span, scatter
@@ -11,12 +14,9 @@ from qcp.drift.scan.result import Scan, Trace
 from qcp.drift.scan.segmentation import ScanCut, column_cuts
 from qcp.drift.scan.shapes import Shape, shapes
 from qcp.drift.scan.spans import RunningCounts
+from qcp.drift.shots.read import read_shots
+from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError
-from qcp.messages import shown
-from qcp.numbers import is_real
-from qcp.progress import activity
-from qcp.reading.shots.read import read_shots
-from qcp.reading.shots.shots import ShotOptions
 
 # Choosing among the pairs of more bits would take minutes and gigabytes.
 MAX_WIDTH = 2000
@@ -113,7 +113,9 @@ def _scanned(
         cuts = column_cuts(counts, level, tolerance, job_starts) if is_out else []
     found = shapes(counts, cuts, level, tolerance)
     if not (cuts or tolerance) and (deviation := scatter(counts, SCATTER_SHARE * share)):
-        low, high = np.clip(counts.chance(0, shots) + deviation * np.array([-2, 2]), 0, 1).tolist()
+        low, high = np.clip(
+            counts.probability(0, shots) + deviation * np.array([-2, 2]), 0, 1
+        ).tolist()
         found = [
             Shape("wander", (ScanCut(0, (0, shots - 1)), ScanCut(shots, (1, shots))), low, high)
         ]

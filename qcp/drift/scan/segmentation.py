@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.scan.evidence import changed_span
 from qcp.drift.scan.spans import RunningCounts
 
@@ -193,9 +193,11 @@ def _dispersion(counts: RunningCounts, start: int, at: int, stop: int, length: i
     reach = max(1, length) * np.arange(DISPERSION_BLOCKS + 1)
     chi_squared, freedom = 0.0, 0
     for edges in (at - reach[reach <= at - start][::-1], at + reach[reach <= stop - at]):
-        if len(edges) > 2 and 0 < (chance := counts.chance(edges[0], edges[-1])) < 1:
+        if len(edges) > 2 and 0 < (probability := counts.probability(edges[0], edges[-1])) < 1:
             ones, shots = counts.between(edges[:-1], edges[1:])
-            chi_squared += np.sum((ones - shots * chance) ** 2 / shots) / (chance * (1 - chance))
+            chi_squared += np.sum((ones - shots * probability) ** 2 / shots) / (
+                probability * (1 - probability)
+            )
             freedom += len(shots) - 1
     excess = chi_squared / counts.inflation - freedom
     return 1 + excess / freedom if excess > math.sqrt(2 * freedom) else 1.0

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.scan.segmentation import ScanCut, differ
 from qcp.drift.scan.spans import RunningCounts
 
@@ -67,7 +67,7 @@ def _brief_stretches(
     ends = np.array([0, *(cut.at for cut in cuts), len(counts)])
     tallies = np.transpose(counts.between(ends[:-1], ends[1:]))
     lengths = tallies[:, 1]
-    chances = (tallies[:, 0] / lengths).tolist()
+    probabilities = (tallies[:, 0] / lengths).tolist()
     typical = np.quantile(lengths, 0.5, weights=lengths, method="inverted_cdf")
     lasting = sorted({0, *np.flatnonzero(lengths >= BRIEF * typical), len(cuts)})
 
@@ -76,15 +76,19 @@ def _brief_stretches(
 
     stretches, steps = [], []
     for left, right in pairwise(lasting):
-        before, after = chances[left], chances[right]
+        before, after = probabilities[left], probabilities[right]
         # How far each piece lies above both neighbours, or below them.
         low, high = sorted((before, after))
-        off = {i: chances[i] - min(max(chances[i], low), high) for i in range(left + 1, right)}
+        off = {
+            i: probabilities[i] - min(max(probabilities[i], low), high)
+            for i in range(left + 1, right)
+        }
         furthest = max(off, key=lambda i: abs(off[i]), default=None)
         if furthest is None or abs(off[furthest]) < 2 * (high - low):
             # The chance does not come back, so nothing here is a stretch.
             steps += [
-                Shape("step", (cuts[i],), chances[i], chances[i + 1]) for i in range(left, right)
+                Shape("step", (cuts[i],), probabilities[i], probabilities[i + 1])
+                for i in range(left, right)
             ]
             continue
         if apart(left, right):
@@ -98,7 +102,7 @@ def _brief_stretches(
         for side, group in groupby(sides, sides.get):
             if side and (run := list(group)):
                 edges = cuts[run[0] - 1], cuts[run[-1]]
-                during = counts.chance(edges[0].at, edges[1].at)
+                during = counts.probability(edges[0].at, edges[1].at)
                 stretches.append(Shape("stretch", edges, before, during))
     return stretches, steps
 
@@ -106,8 +110,8 @@ def _brief_stretches(
 def _sharpness(bits: Array, start: int, at: int, stop: int) -> float:
     """The χ² that a step explains, less that of a short slope or of one over both its pieces."""
     shorter, longer = sorted((at - start, stop - at))
-    chance = float(bits[start:stop].mean())
-    if shorter < BRIEF * longer or chance in (0, 1):
+    probability = float(bits[start:stop].mean())
+    if shorter < BRIEF * longer or probability in (0, 1):
         return np.inf
     offsets = np.arange(start - at, stop - at) + 0.5
     explained = []
@@ -115,7 +119,7 @@ def _sharpness(bits: Array, start: int, at: int, stop: int) -> float:
         centred = form - form.mean()
         explained.append((centred @ bits[start:stop]) ** 2 / (centred @ centred))
     step, *slopes = explained
-    return (step - max(slopes)) / (chance * (1 - chance))
+    return (step - max(slopes)) / (probability * (1 - probability))
 
 
 def _wander(steps: list[Shape], start: int, stop: int) -> Shape:
@@ -123,5 +127,5 @@ def _wander(steps: list[Shape], start: int, stop: int) -> Shape:
     first, last = steps[0].edges[0], steps[-1].edges[0]
     opening = ScanCut((start + first.at) // 2, (start, first.interval[1]))
     closing = ScanCut((last.at + stop + 1) // 2, (last.interval[0], stop))
-    chances = [chance for step in steps for chance in (step.before, step.after)]
-    return Shape("wander", (opening, closing), min(chances), max(chances))
+    probabilities = [probability for step in steps for probability in (step.before, step.after)]
+    return Shape("wander", (opening, closing), min(probabilities), max(probabilities))

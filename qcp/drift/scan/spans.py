@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 # The steps' part of the false-alarm chance, and the spacing of their places in logits.
 STEP_SHARE, STEP_SPACING = 0.2, 0.2
@@ -46,7 +46,7 @@ class RunningCounts:
         ones, shots = self.ones[stop] - self.ones[start], self.shots[stop] - self.shots[start]
         return ones.astype(float), shots.astype(float)
 
-    def chance(self, start: int, stop: int) -> float:
+    def probability(self, start: int, stop: int) -> float:
         return float(np.divide(*self.between(start, stop)))
 
     @property

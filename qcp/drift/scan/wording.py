@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+from qcp.common.text import counted, printable, two_digits
 from qcp.drift.scan.dependence import REACH
-from qcp.reading.shots.shots import Time
-from qcp.text import counted, printable, two_digits
+from qcp.drift.shots.shots import Time
 
 Data = Mapping[str, Any]
 
@@ -102,13 +102,13 @@ def _jobs(change: Data, scan: Data) -> str:
 
 
 def _promise_lines(scan: Data) -> Iterator[str]:
-    dependence, chance = scan["dependence"], f"{100 * scan['false_alarm']:.3g}%"
+    dependence, probability = scan["dependence"], f"{100 * scan['false_alarm']:.3g}%"
     if scan["tolerance"]:
         yield f"Changes of up to {scan['tolerance']:g} in a chance are ignored."
     if dependence["inflation"] < NOTABLE_INFLATION:
         measured = f"correlation {dependence['correlation']:z.2f}"
         yield f"Shots hardly depend on their neighbours, if at all ({measured})."
-        yield f"Steady, independent shots are called changed with a chance of at most {chance}."
+        yield f"Steady, independent shots are called changed with a chance of at most {level}."
     else:
         yield printable(
             f"Shots depend on their neighbours: {dependence['name']} has a correlation of "
@@ -116,7 +116,7 @@ def _promise_lines(scan: Data) -> Iterator[str]:
             "shots count as one."
         )
         yield f"Changes that keep coming and going within about {REACH} shots would look the same."
-        yield f"The chance of a false alarm is then about {chance} or less, but that is not proved."
+        yield f"The chance of a false alarm is then about {level} or less, but that is not proved."
 
 
 def _range(ends: list[int]) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from qcp.common.messages import note
+from qcp.common.progress import activity
 from qcp.devices.abilities import Abilities
 from qcp.devices.device import Device
 from qcp.errors import InputError
@@ -14,8 +16,6 @@ from qcp.experiment.choosing.contender import (
     placed,
 )
 from qcp.experiment.kinds import KINDS, fitting
-from qcp.messages import note
-from qcp.progress import activity
 from qcp.testers.tester import Tester
 
 # A note names a tester with at least this share of the success, and at most this share of the wrong
@@ -27,20 +27,20 @@ _MOST_STEPS_FOR_A_NOTE = 200
 
 @activity("Choosing a tester for the device")
 def on_noisy_device(
-    ideal: Tester, device: Device, offered: Abilities, qubits: Sequence[int] | None
+    ideal: Tester, device: Device, abilities: Abilities, qubits: Sequence[int] | None
 ) -> Tester:
     """The best tester of an ideal device, unless another is right more often and wrong less often.
 
     One that is more often wrong than right gives way to whichever does best. Two gates under the
     default criterion keep `online`, which is the paper's optimum.
     """
-    problem, criterion = ideal.problem, ideal.settings.criterion
+    problem, criterion = ideal.problem, ideal.request.criterion
     kept = ideal.kind == "online" and problem.is_unitary and criterion.never_wrong
     if kept and problem.steps > _MOST_STEPS_FOR_A_NOTE:
         return ideal
     # Only the kinds without a memory have fewer gates than `online`.
     others = ["local"] if kept else [kind for kind in KINDS if kind != ideal.kind]
-    testers = list(filter(is_practical, fitting(problem, others, ideal.settings, offered, {})))
+    testers = list(filter(is_practical, fitting(problem, others, ideal.request, abilities, {})))
     if not testers:
         return ideal
     try:

@@ -7,6 +7,9 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
+from qcp.common.messages import require, shown
+from qcp.common.progress import activity
+from qcp.common.text import counted, number, printable
 from qcp.devices.device import as_device
 from qcp.devices.layout import checked_qubits
 from qcp.errors import InputError
@@ -21,11 +24,8 @@ from qcp.experiment.kinds import KINDS, UNSUITED, fitting
 from qcp.experiment.on_device import EXACT
 from qcp.experiment.render import plain_text
 from qcp.experiment.threshold import threshold
-from qcp.messages import require, shown
 from qcp.problem.problem import Problem
-from qcp.progress import activity
-from qcp.testers.tester import Settings
-from qcp.text import counted, number, printable
+from qcp.testers.request import Request
 from qcp.theory.criteria import as_criterion
 
 _SETUP_KEYS = ("kind", "decoder", "confidence", "qubits", "two_qubit_gates", "duration")
@@ -82,7 +82,7 @@ class Comparison:
         }
 
     def __repr__(self) -> str:
-        problem, criterion = self.problem, self.rows[0].tester.settings.criterion
+        problem, criterion = self.problem, self.rows[0].tester.request.criterion
         head = (
             f"{problem.before.label} → {problem.after.label}, {counted(problem.steps, 'use')}, "
             f"prior: {problem.prior_label}, {criterion}; predicted on {self.backend}"
@@ -145,13 +145,13 @@ def compare(
         'local'
     """
     require(problem, Problem, "problem")
-    settings = Settings(as_criterion(criterion, max_wrong, within))
-    confidence = threshold("calibrated", confidence, settings.criterion.name)
+    request = Request(as_criterion(criterion, max_wrong, within))
+    confidence = threshold("calibrated", confidence, request.criterion.name)
     names, device = _checked_kinds(kinds), as_device(backend)
     qubits = checked_qubits(qubits)
-    offered = device.left_for_tester((problem.before, problem.after), problem.steps)
+    abilities = device.left_for_tester((problem.before, problem.after), problem.steps)
     rows, left_out = [], dict[str, str]()
-    for tester in fitting(problem, names, settings, offered, left_out, only_suited=kinds is None):
+    for tester in fitting(problem, names, request, abilities, left_out, only_suited=kinds is None):
         name = tester.kind
         if kinds is None and not is_practical(tester):
             left_out[name] = UNSUITED
@@ -188,5 +188,7 @@ def _cells(row: Contender) -> list[str]:
     if len(row.qubits) > _LISTED_QUBITS:
         qubits += f" +{len(row.qubits) - _LISTED_QUBITS}"
     duration = "" if (seconds := row.duration) is None else f"{seconds * 1e6:,.1f}"
-    chances = (number(chance, 4) for chance in (row.tester.success, row.success, row.wrong))
-    return [row.kind, decoder, qubits, f"{row.two_qubit_gates:,}", duration, *chances]
+    probabilities = (
+        number(probability, 4) for probability in (row.tester.success, row.success, row.wrong)
+    )
+    return [row.kind, decoder, qubits, f"{row.two_qubit_gates:,}", duration, *probabilities]

@@ -11,7 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.progress import activity
+from qcp.common.text import two_digits
 from qcp.devices.abilities import Abilities
 from qcp.devices.device import Device
 from qcp.errors import InputError
@@ -19,10 +21,9 @@ from qcp.experiment.choosing.contender import Contender, contender, is_practical
 from qcp.experiment.kinds import KINDS, build, fitting
 from qcp.experiment.on_device import ROUGH, Predictor
 from qcp.problem.problem import Problem
-from qcp.progress import activity
 from qcp.simulation.transfer import TooWideError
-from qcp.testers.tester import DeviceChoice, Settings, Tester
-from qcp.text import two_digits
+from qcp.testers.request import Request
+from qcp.testers.tester import DeviceChoice, Tester
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion
 
 _FINALISTS, _BUDGET_TRIALS, _LAYOUTS = 2, 3, 4
@@ -37,15 +38,15 @@ _CONFIDENCES = np.arange(10_001) / 10_000
 def tuned(
     problem: Problem,
     kind: str,
-    settings: Settings,
+    request: Request,
     device: Device,
-    offered: Abilities,
+    abilities: Abilities,
     qubits: Sequence[int] | None,
     limit: float,
 ) -> Tester:
     """The tester, with its `choice`, that does best with at most `limit` wrong answers."""
     with activity("Choosing for the device"):
-        best = _Search(problem, settings, device, offered, limit).run(kind, qubits)
+        best = _Search(problem, request, device, abilities, limit).run(kind, qubits)
     layout = best.qubits if device.has_physical_qubits else None
     best.tester.choice = DeviceChoice(device.name, limit, layout, best.confidence)
     best.tester.automatic = kind == "auto"
@@ -56,10 +57,10 @@ class _Search:
     """Holds what every trial gave: its contenders, and its success against its wrong answers."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, device: Device, offered: Abilities, limit: float
+        self, problem: Problem, request: Request, device: Device, abilities: Abilities, limit: float
     ) -> None:
-        self._problem, self._settings, self._limit = problem, settings, limit
-        self._device, self._offered = device, offered
+        self._problem, self._settings, self._limit = problem, request, limit
+        self._device, self._offered = device, abilities
         self._found: list[Contender] = []
         self._curves: list[tuple[Array, Array]] = []
 
@@ -93,12 +94,12 @@ class _Search:
         never_wrong = self._with(UNAMBIGUOUS)
         testers: list[Tester] = []
         for name in KINDS if kind == "auto" else [kind]:
-            settings = budgeted if "max-wrong" in KINDS[name].criteria else never_wrong
+            request = budgeted if "max-wrong" in KINDS[name].criteria else never_wrong
             if kind == "auto":
-                built = fitting(self._problem, [name], settings, self._offered, {})
+                built = fitting(self._problem, [name], request, self._offered, {})
                 testers += filter(is_practical, built)
             else:
-                testers.append(build(self._problem, name, settings, self._offered))
+                testers.append(build(self._problem, name, request, self._offered))
         # If none fits, this says why.
         return testers or [build(self._problem, kind, budgeted, self._offered)]
 
@@ -118,7 +119,7 @@ class _Search:
                 return
             trial = following
 
-    def _with(self, criterion: Criterion) -> Settings:
+    def _with(self, criterion: Criterion) -> Request:
         within = self._settings.criterion.within
         return replace(self._settings, criterion=replace(criterion, within=within))
 

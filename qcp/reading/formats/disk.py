@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import IO
 
 from qcp.channels.limits import MAX_FILE_BYTES
+from qcp.common.messages import shortened
 from qcp.errors import InputError
-from qcp.messages import shortened
 
 # An extension, and perhaps the name of a variable in the file. "np.pi" is a number.
 _EXTENSION = re.compile(r"[^.]\.(?!pi$)(?:[A-Za-z]{2}[A-Za-z0-9]{0,6}|m)(?::\w+)?$")

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from qcp.common.messages import shortened
 from qcp.errors import InputError
-from qcp.messages import shortened
 
 # Generous, so that a busy machine does not refuse a good file.
 _SECONDS = 120

@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from qcp.arrays import Array
 from qcp.channels.limits import check_entries
+from qcp.common.arrays import Array
+from qcp.common.messages import shortened, shown
 from qcp.errors import InputError
-from qcp.messages import shortened, shown
 from qcp.reading.formats.disk import PLAIN_QUOTES
 from qcp.reading.formats.stored import PART_NAMES, StoredArray, choose, joined
 from qcp.reading.objects import numeric_array

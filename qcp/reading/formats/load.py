@@ -5,11 +5,11 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit
 
-from qcp.arrays import Array
 from qcp.channels.channel import Channel
 from qcp.channels.limits import MAX_ENTRIES
+from qcp.common.arrays import Array
+from qcp.common.messages import about, shortened
 from qcp.errors import InputError
-from qcp.messages import about, shortened
 from qcp.reading.circuits import circuit_channel
 from qcp.reading.formats.disk import PICKLE_MARKS, decode, is_file, locate, read_bytes
 from qcp.reading.formats.json_files import read_json

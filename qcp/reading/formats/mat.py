@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.limits import check_entries
+from qcp.common.arrays import Array
+from qcp.common.messages import refusing, shown
 from qcp.errors import InputError
-from qcp.messages import refusing, shown
 from qcp.reading.formats.isolated import run_isolated, serve
 from qcp.reading.formats.stored import StoredArray, choose
 

@@ -12,10 +12,10 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from qcp.arrays import Array
 from qcp.channels.limits import check_entries
+from qcp.common.arrays import Array
+from qcp.common.messages import refusing, shortened
 from qcp.errors import InputError
-from qcp.messages import refusing, shortened
 from qcp.reading.formats.stored import StoredArray, choose
 
 _MOST_MEMBERS = 5000

@@ -12,8 +12,8 @@ from qcp.channels.limits import (
     check_gates,
     check_qubits,
 )
+from qcp.common.messages import refusing, shown
 from qcp.errors import InputError
-from qcp.messages import refusing, shown
 from qcp.reading.text.arithmetic import plain_signs
 
 _VERSION = re.compile(r"^[ \t]*OPENQASM\s+([0-9]{1,9})", re.MULTILINE | re.IGNORECASE)

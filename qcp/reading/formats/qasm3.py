@@ -11,8 +11,8 @@ from openqasm3 import ast
 from qiskit import QuantumCircuit
 
 from qcp.channels.limits import MAX_QUBITS, check_gates, check_qubits
+from qcp.common.messages import refusing, shown
 from qcp.errors import InputError
-from qcp.messages import refusing, shown
 from qcp.reading.circuits import MEASURES, unbound
 from qcp.reading.formats.qasm3_gates import Gates
 from qcp.reading.formats.qasm3_syntax import syntax_tree

@@ -10,8 +10,8 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator
 
 from qcp.channels.limits import MAX_GATES, MAX_NESTING, check_gates, check_qubits
+from qcp.common.messages import shown, suggestion
 from qcp.errors import InputError
-from qcp.messages import shown, suggestion
 from qcp.reading.circuits import circuit_channel
 from qcp.reading.formats.qasm3_values import Number, evaluate, evaluate_whole
 from qcp.reading.text.names import GATES

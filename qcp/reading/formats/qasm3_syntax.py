@@ -8,8 +8,8 @@ from antlr4 import BailErrorStrategy, CommonTokenStream, InputStream, Prediction
 from antlr4.error.ErrorListener import ErrorListener
 from openqasm3 import ast, parser
 
+from qcp.common.messages import refusing, shown
 from qcp.errors import InputError
-from qcp.messages import refusing, shown
 
 # The full parser takes about a second on this many characters.
 _LONGEST_RETRIED = 5000

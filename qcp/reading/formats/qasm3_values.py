@@ -7,8 +7,8 @@ from typing import Any
 
 from openqasm3 import ast
 
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 
 Number = int | float
 

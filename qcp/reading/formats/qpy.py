@@ -6,8 +6,8 @@ import warnings
 from qiskit import QuantumCircuit, qpy
 
 from qcp.channels.limits import check_qubits
+from qcp.common.messages import refusing
 from qcp.errors import InputError
-from qcp.messages import refusing
 from qcp.reading.circuits import flattened
 from qcp.reading.formats.isolated import run_isolated, serve
 

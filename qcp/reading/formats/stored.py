@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.forms import FORMS, bare_form
 from qcp.channels.limits import check_entries
 from qcp.channels.nearest import nearest_kraus
 from qcp.channels.validate import fits, kraus_from
+from qcp.common.arrays import Array
+from qcp.common.messages import about, note, shortened, shown, suggestion
 from qcp.errors import InputError
-from qcp.messages import about, note, shortened, shown, suggestion
 from qcp.reading.titles import titled_array, titled_forms, titled_inputs
 
 PART_NAMES = ({"re", "im"}, {"real", "imag"})

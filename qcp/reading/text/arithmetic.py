@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from qcp.channels.limits import MAX_NESTING
+from qcp.common.messages import shown, suggestion
 from qcp.errors import InputError
-from qcp.messages import shown, suggestion
 
 _PLAIN = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width characters
 _PLAIN |= {ord(sign): plain for sign, plain in zip("−–‐‑×·⋅∗÷", "----****/", strict=True)}

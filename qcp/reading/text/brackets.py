@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.limits import check_entries
+from qcp.common.arrays import Array
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 from qcp.reading.text.cells import cell_value, check_width, row_values, split_at_spaces
 
 # A bracket that opens a list, unlike those in Mathematica's Sqrt[2] and \[Pi].

@@ -4,8 +4,8 @@ import csv
 import re
 
 from qcp.channels.limits import MAX_DIMENSION, MAX_EXPRESSION_CHARACTERS, check_dimension
+from qcp.common.messages import refusing, shown
 from qcp.errors import InputError
-from qcp.messages import refusing, shown
 from qcp.reading.text.arithmetic import parse_number
 
 # Mathematica ends a number with its precision: 0.7071`4.

@@ -19,9 +19,9 @@ from qcp.channels.limits import (
     MAX_REPEATS,
 )
 from qcp.channels.nearest import of_rank
+from qcp.common.messages import about, shortened, shown
+from qcp.common.numbers import whole_number
 from qcp.errors import InputError
-from qcp.messages import about, shortened, shown
-from qcp.numbers import whole_number
 from qcp.reading.formats.disk import is_file, looks_like_path
 from qcp.reading.formats.load import file_channel
 from qcp.reading.formats.stored import Marks, stored_kraus

@@ -12,7 +12,6 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Delay, Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from qcp.arrays import Array, qubits_for
 from qcp.channels import named_channels as noise
 from qcp.channels.channel import Channel
 from qcp.channels.forms import FORMS
@@ -20,8 +19,9 @@ from qcp.channels.kraus import cleaned
 from qcp.channels.leaky import leaky_qubit
 from qcp.channels.limits import check_qubits
 from qcp.channels.qudits import Depolarizing
+from qcp.common.arrays import Array, qubits_for
+from qcp.common.messages import about, shown, suggestion
 from qcp.errors import InputError
-from qcp.messages import about, shown, suggestion
 from qcp.reading.circuits import as_circuit, circuit_channel
 from qcp.reading.text.arithmetic import parse_number
 
@@ -115,7 +115,7 @@ def named_channel(name: str, arguments: Arguments) -> Channel:
     """The gate or channel with a canonical name. An argument is a keyword or None, and a value."""
     if name == "pauli":
         with about(name):
-            return Channel(cleaned(noise.pauli(_pauli_chances(arguments))), name)
+            return Channel(cleaned(noise.pauli(_pauli_probabilities(arguments))), name)
     required, optional = _parameters(name)
     names = required + optional
     if len(names) == len(arguments) == 1 and arguments[0][0] in ("theta", "phi", "angle"):
@@ -133,7 +133,7 @@ def named_channel(name: str, arguments: Arguments) -> Channel:
             return circuit_channel(as_circuit(gate), name)
         kraus = _CHANNELS[name](**given)
         if name == "depolarizing" and "qubits" not in given:
-            return Depolarizing(cleaned(kraus), name, chance=given["p"])
+            return Depolarizing(cleaned(kraus), name, probability=given["p"])
         return leaky_qubit(kraus, name) if kraus.shape[2] == 3 else Channel(cleaned(kraus), name)
 
 
@@ -161,7 +161,7 @@ def delay(duration: str) -> Channel:
     return circuit_channel(as_circuit(waiting), "delay")
 
 
-def _pauli_chances(arguments: Arguments) -> dict[str, float]:
+def _pauli_probabilities(arguments: Arguments) -> dict[str, float]:
     """The probability of each Pauli word: of X, Y and Z in this order, or of words by keyword."""
     words = [(key or "").removeprefix("p").removeprefix("_") for key, _ in arguments]
     if len(words) == 3:
@@ -172,7 +172,7 @@ def _pauli_chances(arguments: Arguments) -> dict[str, float]:
             "is written pauli(px, py, pz), or with different Pauli words of one length, as in"
             " pauli(xx=0.01, zi=0.02)"
         )
-    return dict(zip(words, (chance for _, chance in arguments), strict=True))
+    return dict(zip(words, (probability for _, probability in arguments), strict=True))
 
 
 def _takes(spelling: str) -> bool:

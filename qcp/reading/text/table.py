@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.limits import check_entries
+from qcp.common.arrays import Array
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 from qcp.reading.text.cells import (
     check_width,
     is_number,

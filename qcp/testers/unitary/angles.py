@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.unitary.any_prior import exponent_limit
 from qcp.theory.unitary.spectrum import overlap
 

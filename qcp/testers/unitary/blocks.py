@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.gates.skeleton import Block, Op
 from qcp.testers.unitary.angles import tilt_for
 from qcp.testers.unitary.first_flag import readings

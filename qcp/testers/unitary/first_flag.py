@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.gates.matrices import NEGLIGIBLE_ANGLE
 from qcp.gates.skeleton import Block, Op
 from qcp.testers.unitary.angles import (

@@ -18,7 +18,8 @@ from qcp.decoding import (
 )
 from qcp.gates.skeleton import Block, Skeleton
 from qcp.problem.problem import Problem
-from qcp.testers.tester import Settings, Tester
+from qcp.testers.request import Request
+from qcp.testers.tester import Tester
 from qcp.testers.unitary.blocks import arc_blocks, spaced_out
 from qcp.testers.unitary.first_flag import unambiguous_blocks
 from qcp.testers.unitary.last_flag import answering_blocks, vetoing_blocks
@@ -29,7 +30,7 @@ from qcp.theory.criteria import Criterion
 from qcp.theory.result import resolution
 from qcp.theory.unitary.any_prior import optimal_exponents
 from qcp.theory.unitary.arcs import Arcs, best_arcs
-from qcp.theory.unitary.best_chances import best_chances
+from qcp.theory.unitary.best_probabilities import best_probabilities
 from qcp.theory.unitary.coarse import Design, best_coarse
 
 _Circuits = tuple[Skeleton, Decoding]
@@ -47,14 +48,14 @@ class FlagTester(Tester, ABC):
     takes_within = True
 
     @classmethod
-    def suits(cls, problem: Problem, settings: Settings) -> bool:
-        if settings.criterion.never_wrong:
+    def suits(cls, problem: Problem, request: Request) -> bool:
+        if request.criterion.never_wrong:
             return problem.is_unitary
         return all(map(nearest_unitary, (problem.before, problem.after)))
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        criterion = settings.criterion
-        self.problem, self.settings, self.optimal = problem, settings, problem.is_unitary
+    def __init__(self, problem: Problem, request: Request) -> None:
+        criterion = request.criterion
+        self.problem, self.request, self.optimal = problem, request, problem.is_unitary
         self._plane = plane = cheapest_plane(problem, self.kind, noisy=not criterion.never_wrong)
         self._check_steps(problem.steps, plane.qubits)
         self._has_veto_qubit = False
@@ -70,7 +71,7 @@ class FlagTester(Tester, ABC):
             circuits = self._unambiguous()
         else:
             circuits = self._allowing_errors(criterion, arcs)
-        super().__init__(problem, settings, *circuits)
+        super().__init__(problem, request, *circuits)
 
     @property
     def wire_names(self) -> list[str]:
@@ -78,7 +79,7 @@ class FlagTester(Tester, ABC):
         return names + ["flag"] * (self.qubits - len(names))
 
     def _unambiguous(self) -> _Circuits:
-        problem, plane, reads = self.problem, self._plane, self.settings.reads
+        problem, plane, reads = self.problem, self._plane, self.request.reads
         exponents = optimal_exponents(plane.theta, problem.prior, minimax=problem.minimax)
         flags = self._flags(plane.qubits, problem.steps)
         blocks = unambiguous_blocks(exponents, plane, flags, reads)
@@ -94,11 +95,11 @@ class FlagTester(Tester, ABC):
         return arcs
 
     def _along(self, arcs: Arcs) -> _Circuits:
-        plane, reads, answers = self._plane, self.settings.reads, arcs.answers.tolist()
+        plane, reads, answers = self._plane, self.request.reads, arcs.answers.tolist()
         flags = self._flags(plane.qubits, len(answers) - 1)
         # Where one window holds every change point, not even noise can make its answer wrong.
         covers_all = arcs.is_certain and not flags
-        guess = answers[-1] if covers_all or self.settings.criterion.name == "min-error" else None
+        guess = answers[-1] if covers_all or self.request.criterion.name == "min-error" else None
         decoding = Relabelled.of(FirstFlag(len(answers) * reads, reads), answers, guess)
         qubits = flags[-1] + 1 if flags else plane.qubits
         return self._circuits(arc_blocks(arcs, plane, flags, reads), qubits, decoding)
@@ -107,7 +108,7 @@ class FlagTester(Tester, ABC):
         problem = self.problem
 
         def build(design: Design) -> Tester:
-            return Tester(problem, self.settings, *self._last_flag(design))
+            return Tester(problem, self.request, *self._last_flag(design))
 
         def design_for(wanted: Criterion) -> Design:
             if problem.is_unitary:
@@ -131,23 +132,26 @@ class FlagTester(Tester, ABC):
         theta, prior, minimax = self._plane.theta, self.problem.prior, self.problem.minimax
         if criterion.within:
             return best_coarse(theta, prior, minimax, criterion)
-        chances, upper = best_chances(theta, prior, minimax, criterion)
-        design = Design(chances, np.arange(len(prior)), chances.overall(prior, minimax))
+        probabilities, upper = best_probabilities(theta, prior, minimax, criterion)
+        design = Design(probabilities, np.arange(len(prior)), probabilities.overall(prior, minimax))
         self.optimal = self.optimal and upper - design.success <= resolution(upper)
         return design
 
     def _last_flag(self, design: Design) -> _Circuits:
-        chances, checkpoints, _, answers, kept, batch = design
-        reads, count = self.settings.reads, len(checkpoints) - 1
+        probabilities, checkpoints, _, answers, kept, batch = design
+        reads, count = self.request.reads, len(checkpoints) - 1
         length, bits = int(checkpoints[1] - checkpoints[0]), (count + 1) * reads
         plane = replace(self._plane, theta=length * self._plane.theta)
         if design.has_veto_qubit:
             flags, kept = self._flags(plane.qubits + 1, count), 1.0 if kept is None else kept
-            blocks = vetoing_blocks(chances, plane, plane.qubits, flags, reads, kept)
+            blocks = vetoing_blocks(probabilities, plane, plane.qubits, flags, reads, kept)
             qubits = 1 + max(flags if kept < 1 else flags[:-1], default=plane.qubits)
         else:
             flags = self._flags(plane.qubits, count)
-            blocks, qubits = answering_blocks(chances, plane, flags, reads, kept), flags[-1] + 1
+            blocks, qubits = (
+                answering_blocks(probabilities, plane, flags, reads, kept),
+                flags[-1] + 1,
+            )
         rule: InnerDecoding
         if kept is not None:
             rule = VetoedLastFlag(bits, reads, batch)

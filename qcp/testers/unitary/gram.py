@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qcp.arrays import Array, complete_to_unitary, dagger, pad, qubits_for
+from qcp.common.arrays import Array, complete_to_unitary, dagger, pad, qubits_for
 from qcp.decoding import Table
 from qcp.errors import InputError
 from qcp.gates.matrices import apply_gate, apply_ops, gate_matrix, inverse
@@ -12,7 +12,8 @@ from qcp.gates.naimark import Dilation, measurement, naimark
 from qcp.gates.skeleton import Op, Skeleton
 from qcp.gates.synthesis import matching_isometry, synthesize
 from qcp.problem.problem import Problem
-from qcp.testers.tester import MAX_REGISTER_QUBITS, Settings, Tester
+from qcp.testers.request import Request
+from qcp.testers.tester import MAX_REGISTER_QUBITS, Tester
 from qcp.testers.unitary.angles import probe_latitude
 from qcp.testers.unitary.plane import Plane, cheapest_plane
 from qcp.theory.unitary.any_prior import optimal_exponents
@@ -42,10 +43,10 @@ class GramTester(Tester):
     optimal = True
 
     @classmethod
-    def suits(cls, problem: Problem, settings: Settings) -> bool:
+    def suits(cls, problem: Problem, request: Request) -> bool:
         return problem.is_unitary
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, request: Request) -> None:
         plane, steps = cheapest_plane(problem, self.kind), problem.steps
         limit = max(1, (2 << MAX_REGISTER_QUBITS >> plane.qubits) - 1)
         if steps > limit:
@@ -77,7 +78,7 @@ class GramTester(Tester):
         blocks += [(*plane.leave, *measurement(dilation, self._measured))]
         total = plane.qubits + dilation.qubits - 1
         skeleton = Skeleton(total, dilation.qubits, plane.qubits, tuple(blocks))
-        super().__init__(problem, settings, skeleton, Table.of_outcomes(dilation.outcomes, steps))
+        super().__init__(problem, request, skeleton, Table.of_outcomes(dilation.outcomes, steps))
 
     @property
     def wire_names(self) -> list[str]:

@@ -10,16 +10,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.gates.skeleton import Block, Op
 from qcp.testers.unitary.angles import tilt_for
 from qcp.testers.unitary.first_flag import readings
 from qcp.testers.unitary.plane import Plane
-from qcp.theory.unitary.chances import AnswerChances
+from qcp.theory.unitary.probabilities import AnswerProbabilities
 
 
 def answering_blocks(
-    chances: AnswerChances, plane: Plane, flags: Sequence[int], reads: int, kept: float | None
+    probabilities: AnswerProbabilities,
+    plane: Plane,
+    flags: Sequence[int],
+    reads: int,
+    kept: float | None,
 ) -> Iterator[Block]:
     """The N + 1 blocks of a tester with no veto qubit, at 2 CZ a use.
 
@@ -29,8 +33,8 @@ def answering_blocks(
     """
     probe, steps = plane.probe, len(flags)
     into, out = _around_use(plane, math.pi / 2)
-    yield (_ry(probe, 2 * _leaving_angles(chances)[0]), *into)
-    for flagging in _flaggings(chances, probe, flags, reads):
+    yield (_ry(probe, 2 * _leaving_angles(probabilities)[0]), *into)
+    for flagging in _flaggings(probabilities, probe, flags, reads):
         yield (*out, *flagging, *into)
     # After the last use the probe itself says whether the answer is N, so that flag is free.
     if kept is None:
@@ -41,7 +45,12 @@ def answering_blocks(
 
 
 def vetoing_blocks(
-    chances: AnswerChances, plane: Plane, veto: int, flags: Sequence[int], reads: int, kept: float
+    probabilities: AnswerProbabilities,
+    plane: Plane,
+    veto: int,
+    flags: Sequence[int],
+    reads: int,
+    kept: float,
 ) -> Iterator[Block]:
     """The N + 1 blocks of a tester with any attainable `chances`, at 6 CZ a use.
 
@@ -49,13 +58,15 @@ def vetoing_blocks(
     last flag is needed only to withhold answers at random, if the share `kept` is below 1.
     """
     probe, steps = plane.probe, len(flags)
-    leaving, withheld = _leaving_angles(chances), _veto_angles(chances)
-    arriving = np.arctan2(np.sqrt(chances.success + chances.late), np.sqrt(chances.early))
+    leaving, withheld = _leaving_angles(probabilities), _veto_angles(probabilities)
+    arriving = np.arctan2(
+        np.sqrt(probabilities.success + probabilities.late), np.sqrt(probabilities.early)
+    )
     planes = _planes(plane.theta, (leaving[:-1], withheld[:-1]), (arriving[1:], withheld[1:]))
     angles = np.column_stack([leaving[:-1], arriving[1:], *planes])
 
     carried: Block = (_ry(probe, 2 * leaving[0]), _ry(veto, 2 * withheld[0]))
-    flaggings = _flaggings(chances, probe, flags, reads)
+    flaggings = _flaggings(probabilities, probe, flags, reads)
     # `beta` and `chi` are the probe's angles β and χ before and after an unchanged use.
     for beta, chi, line, lift, middle, tilt in angles.tolist():
         into, out = _around_use(plane, tilt)
@@ -104,16 +115,16 @@ def _planes(theta: float, start: tuple[Array, Array], end: tuple[Array, Array]) 
 
 
 def _flaggings(
-    chances: AnswerChances, probe: int, flags: Sequence[int], reads: int
+    probabilities: AnswerProbabilities, probe: int, flags: Sequence[int], reads: int
 ) -> Iterator[Block]:
     """What follows each use but the last: with the chance sin²ξ, |1⟩ raises the flag.
 
     Here cos ξ = tan β / tan χ, for the probe's angle χ before this and β after it.
     The probe is then put into the state in which an unchanged device leaves it anyway.
     """
-    early, success, late, _ = chances
+    early, success, late, _ = probabilities
     damping = np.arctan2(np.sqrt(success * (early + success + late)), np.sqrt(early * late))
-    angles = np.column_stack([damping, math.pi / 2 + _leaving_angles(chances)])[1:-1]
+    angles = np.column_stack([damping, math.pi / 2 + _leaving_angles(probabilities)])[1:-1]
     for use, (xi, restart) in enumerate(angles.tolist()):
         flag = flags[use]
         gates = (*_reflection(probe, flag, xi), *_reflection(flag, probe, restart)) if xi else ()
@@ -121,14 +132,18 @@ def _flaggings(
         yield (*gates, *readings(flag, use, reads), *reset)
 
 
-def _leaving_angles(chances: AnswerChances) -> Array:
+def _leaving_angles(probabilities: AnswerProbabilities) -> Array:
     """β_n: the probe's angle after n uses, if nothing has changed."""
-    return np.arctan2(np.sqrt(chances.late), np.sqrt(chances.early + chances.success))
+    return np.arctan2(
+        np.sqrt(probabilities.late), np.sqrt(probabilities.early + probabilities.success)
+    )
 
 
-def _veto_angles(chances: AnswerChances) -> Array:
+def _veto_angles(probabilities: AnswerProbabilities) -> Array:
     """ν_n: the veto qubit's angle after n uses, if nothing has changed."""
-    return np.arctan2(np.sqrt(chances.inconclusive), np.sqrt(chances.success + chances.wrong))
+    return np.arctan2(
+        np.sqrt(probabilities.inconclusive), np.sqrt(probabilities.success + probabilities.wrong)
+    )
 
 
 def _around_use(plane: Plane, tilt: float) -> tuple[Block, Block]:

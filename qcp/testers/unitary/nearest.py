@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qcp.arrays import Array, nearest_isometry
 from qcp.channels.channel import Channel
+from qcp.common.arrays import Array, nearest_isometry
 
 # A channel counts as a noisy gate from this process fidelity on. Below it the probe forgets within
 # a few uses, and its memory gains little over testing each use alone.

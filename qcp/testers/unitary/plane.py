@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array, dagger, nearest_isometry, pad
+from qcp.common.arrays import Array, dagger, nearest_isometry, pad
 from qcp.errors import InputError
 from qcp.gates.matrices import gate_matrix, inverse
 from qcp.gates.skeleton import Block, entangling_gates

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from qcp.arrays import Array, dagger, qubits_for
+from qcp.common.arrays import Array, dagger, qubits_for
 from qcp.gates.spread import PRODUCT_TOLERANCE
 
 # The search is local, and these starts are shared among the qubits. A miss costs only gates.

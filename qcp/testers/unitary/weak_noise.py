@@ -68,12 +68,12 @@ def _best_batch(problem: Problem, design: Design) -> int | None:
     comes between use k and the end of the next whole batch. While nothing has changed, flag k goes
     up with the chance success/(early + success).
     """
-    chances, checkpoints = design.chances, design.checkpoints
+    probabilities, checkpoints = design.probabilities, design.checkpoints
     flags, points = len(checkpoints) - 1, np.arange(len(checkpoints))
     weights = np.add.reduceat(problem.prior, np.append(0, checkpoints[1:]))
     unharmed = (1 - infidelity(problem.after)) ** (checkpoints[1] - checkpoints[0])
-    up_to = chances.early + chances.success
-    down = np.divide(chances.early, up_to, out=np.ones(flags + 1), where=up_to > 0)[1:]
+    up_to = probabilities.early + probabilities.success
+    down = np.divide(probabilities.early, up_to, out=np.ones(flags + 1), where=up_to > 0)[1:]
     down += (1 - unharmed) * (1 - down)
 
     def estimate(batch: int) -> float:
@@ -81,7 +81,9 @@ def _best_batch(problem: Problem, design: Design) -> int | None:
         earlier = (points - 1) // batch
         reached = np.cumprod(np.append(1, 1 - silent))[np.maximum(earlier, 0)]
         exposed = np.minimum((earlier + 2) * batch, flags) - points
-        return overall(chances.success * reached * unharmed**exposed, weights, problem.minimax)
+        return overall(
+            probabilities.success * reached * unharmed**exposed, weights, problem.minimax
+        )
 
     lengths = np.unique(np.geomspace(1, flags, _LENGTHS).round().astype(int)).tolist()
     best: int = max(reversed(lengths), key=estimate)

@@ -7,7 +7,7 @@ by √ε. Then an orthonormal basis of their span is used. The unambiguous optim
 
 import numpy as np
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
 from qcp.theory.criteria import Criterion
 from qcp.theory.exact.gram_matrices import gram_after_use
 from qcp.theory.exact.sectors import Sector
@@ -29,7 +29,7 @@ class Paths:
         (link,) = sector.links
         return gram_after_use(memories, self._products, link.prefixes, link.operators)
 
-    def chance(self, sector: Sector, paths: Array, effect: Affine, weights: Array) -> Affine:
+    def probability(self, sector: Sector, paths: Array, effect: Affine, weights: Array) -> Affine:
         """For an X_k on some `paths`: the chance of its answer if paths have `weights`."""
         return effect.trace(np.diag(weights[paths]))
 
@@ -63,7 +63,7 @@ class Orthonormal(Paths):
         prefixes, operators = np.divmod(np.arange(len(basis)), len(triangle))
         return gram_after_use(memories, products, prefixes, operators).embedded(dagger(basis))
 
-    def chance(self, sector: Sector, paths: Array, effect: Affine, weights: Array) -> Affine:
+    def probability(self, sector: Sector, paths: Array, effect: Affine, weights: Array) -> Affine:
         seen = self._coordinates[sector] * np.sqrt(weights)
         return effect.trace(seen @ dagger(seen))
 

@@ -8,8 +8,8 @@ block. The exact optimum, the relay and the cut bound are all built from these.
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array
-from qcp.subspaces import root
+from qcp.common.arrays import Array
+from qcp.common.subspaces import root
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.solvers.affine import Affine, total
 from qcp.theory.solvers.program import Program

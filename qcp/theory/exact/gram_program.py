@@ -14,11 +14,11 @@ from itertools import count
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import note
+from qcp.common.progress import activity
 from qcp.errors import InputError, NumericalError
-from qcp.messages import note
 from qcp.problem.problem import Problem
-from qcp.progress import activity
 from qcp.theory.criteria import Criterion
 from qcp.theory.exact.bases import basis_for
 from qcp.theory.exact.gram_matrices import declare_memories
@@ -85,11 +85,11 @@ def solve_exactly(
         for right, paths in sector.answers(criterion):
             effect = program.unknown(len(paths))
             for k in right:
-                successes[k].append(basis.chance(sector, paths, effect, sector.weights[:, k]))
+                successes[k].append(basis.probability(sector, paths, effect, sector.weights[:, k]))
             if criterion.max_wrong is not None:
                 joint = sector.weights * problem.prior[: sector.uses + 1]
                 wrong = np.delete(joint, right, axis=1).sum(axis=1)
-                errors.append(basis.chance(sector, paths, effect, wrong))
+                errors.append(basis.probability(sector, paths, effect, wrong))
             rest.append(basis.taken(sector, paths, effect) * -1.0)
         if len(rest) > 1:
             program.require_positive(total(rest))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.criteria import UNAMBIGUOUS, Criterion
 from qcp.theory.exact.gram_matrices import use_map
 from qcp.theory.one_use.kraus_basis import AFTER, BEFORE, KrausBasis

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
+from qcp.common.subspaces import span
 from qcp.problem.problem import Problem
-from qcp.subspaces import span
 from qcp.theory.criteria import Criterion, overall_success
 from qcp.theory.exact.gram_matrices import probe_states
 from qcp.theory.exact.gram_program import Optimum

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qcp.arrays import Array, dagger, qubits_for
+from qcp.common.arrays import Array, dagger, qubits_for
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import Criterion
 from qcp.theory.one_use.kraus_basis import KrausBasis
@@ -32,7 +32,7 @@ class Candidate:
     """
 
     test: OneUseTest
-    chances: Array
+    probabilities: Array
 
     @property
     def cost(self) -> tuple[int, int]:
@@ -116,18 +116,18 @@ class Outputs:
         root = vectors / np.sqrt(np.maximum(values, _NEGLIGIBLE)) @ dagger(vectors)
         return self._by_posterior(dagger(np.linalg.eigh(root @ self._states[0] @ root)[1]))
 
-    def matching(self, chances: Array, penalties: Array) -> Candidate:
+    def matching(self, probabilities: Array, penalties: Array) -> Candidate:
         """A measurement with the successes in `chances`, whose errors cost no more than theirs.
 
         Both arrays have a row for each true channel. `chances` has a column for each answer.
         """
         weights = penalties / penalties.sum()
-        budget = max(float(weights @ np.fliplr(chances).diagonal()), _NEGLIGIBLE)
+        budget = max(float(weights @ np.fliplr(probabilities).diagonal()), _NEGLIGIBLE)
         (rows,), _ = best_measurements(
             [self._ensemble],
             Criterion("max-wrong", budget),
             prior=weights,
-            targets=chances.diagonal(),
+            targets=probabilities.diagonal(),
         )
         return self._by_posterior(np.vstack(rows))
 
@@ -136,28 +136,28 @@ class Outputs:
         vectors, weights = self._ensemble.vectors, self._ensemble.weights
         return vectors * weights.T[:, None] @ dagger(vectors)
 
-    def _chances(self, rows: Array) -> Array:
+    def _probabilities(self, rows: Array) -> Array:
         return (np.abs(rows @ self._ensemble.vectors) ** 2 @ self._ensemble.weights).T
 
     def _by_posterior(self, rows: Array) -> Candidate:
         """Rows that favour before equally form one outcome, in order of evidence."""
-        before, after = self._chances(rows)
+        before, after = self._probabilities(rows)
         posterior = after / np.maximum(before + after, np.finfo(float).tiny)
         order = np.argsort(posterior)
         cuts = np.flatnonzero(np.diff(posterior[order]) > _NEGLIGIBLE) + 1
         return self.measured_by(np.split(rows[order], cuts))
 
     def measured_by(self, rows: list[Array]) -> Candidate:
-        chances = np.column_stack([self._chances(part).sum(axis=1) for part in rows])
+        probabilities = np.column_stack([self._probabilities(part).sum(axis=1) for part in rows])
         test = OneUseTest(self._probe, self._frame, rows)
-        return Candidate(test, chances / chances.sum(axis=1, keepdims=True))
+        return Candidate(test, probabilities / probabilities.sum(axis=1, keepdims=True))
 
 
 def candidates(pair: ChannelPair, region: Region) -> list[Candidate]:
     """Distinct projective tests, the cheaper first. `region` is that of minimum error."""
     distinct: dict[bytes, Candidate] = {}
     for found in sorted(_projective_tests(pair, region), key=lambda each: each.cost):
-        distinct.setdefault(found.chances.round(10).tobytes(), found)
+        distinct.setdefault(found.probabilities.round(10).tobytes(), found)
     return list(distinct.values())
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
+from qcp.common.subspaces import complement, positive_part
 from qcp.errors import InputError, NumericalError
-from qcp.subspaces import complement, positive_part
 from qcp.theory.criteria import Criterion
 from qcp.theory.one_use.kraus_basis import AFTER, BEFORE, KrausBasis, orthonormalised
 from qcp.theory.solvers.affine import Affine, total
@@ -79,7 +79,7 @@ class PayoffOptimum:
         probe: The input's density matrix, to be purified.
     """
 
-    chances: Array
+    probabilities: Array
     ceiling: float
     probe: Array
 
@@ -132,7 +132,7 @@ class OneUse:
         answers = [answer for group in self._groups for answer in group.answers]
         # The matrix P(a | c), with a row for each true channel c and a column for each answer a.
         entries = sparse.eye_array(4, format="csr")
-        self._chances = total(
+        self._probabilities = total(
             [Affine.constant(np.zeros((2, 2)))]
             + [
                 answer.effect.trace(answer.states[c]).mapped(entries[:, [2 * c + answer.channel]])
@@ -143,7 +143,7 @@ class OneUse:
 
     def __call__(self, tilt: float) -> Extreme:
         best = self.best_for_payoffs(np.diag([1 - tilt, tilt]))
-        before, after = best.chances.diagonal().tolist()
+        before, after = best.probabilities.diagonal().tolist()
         found = Extreme(tilt, before, after, best.ceiling, best.probe)
         if not (gap := abs(found.ceiling - found.score(tilt))) <= _MAX_SOLVE_GAP:
             raise NumericalError(
@@ -153,9 +153,9 @@ class OneUse:
 
     def best_for_payoffs(self, payoffs: Array) -> PayoffOptimum:
         """The best test for payoffs[true channel, answer]: gains if right, and losses if wrong."""
-        solution = self._program.maximise(self._chances.trace(payoffs.T))
-        chances, probe = self._attained(solution)
-        return PayoffOptimum(chances, self._ceiling(solution, payoffs), probe)
+        solution = self._program.maximise(self._probabilities.trace(payoffs.T))
+        probabilities, probe = self._attained(solution)
+        return PayoffOptimum(probabilities, self._ceiling(solution, payoffs), probe)
 
     def _check_size(self, criterion: Criterion) -> None:
         kraus = self._kraus
@@ -190,12 +190,12 @@ class OneUse:
 
     def _attained(self, solution: Solution) -> tuple[Array, Array]:
         inputs = [positive_part(part.at(solution.point)) for part in self._inputs]
-        chances, shortfall = np.zeros((2, 2)), 0.0
+        probabilities, shortfall = np.zeros((2, 2)), 0.0
         for group in self._groups:
             rest = sum(np.tensordot(p, m, 2) for p, m in zip(group.products, inputs, strict=True))
             for answer in group.answers:
                 effect = positive_part(answer.effect.at(solution.point))
-                chances[:, answer.channel] += np.tensordot(answer.states.conj(), effect).real
+                probabilities[:, answer.channel] += np.tensordot(answer.states.conj(), effect).real
                 rest = rest - answer.support @ effect @ dagger(answer.support)
             shortfall = max(shortfall, -np.linalg.eigvalsh(rest)[0])
         probe = sum(
@@ -204,7 +204,7 @@ class OneUse:
             for block, part in zip(self._kraus.blocks, inputs, strict=True)
         )
         mass = np.trace(probe).real
-        return np.clip(chances / mass, 0, 1), probe / mass
+        return np.clip(probabilities / mass, 0, 1), probe / mass
 
     def _ceiling(self, solution: Solution, payoffs: Array) -> float:
         duals = [np.zeros((part.size, part.size), dtype=complex) for part in self._inputs]

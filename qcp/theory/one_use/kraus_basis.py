@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array, complete_to_unitary, dagger
+from qcp.common.arrays import Array, complete_to_unitary, dagger
+from qcp.common.messages import note
 from qcp.errors import InputError
-from qcp.messages import note
 from qcp.problem.problem import Problem
 from qcp.theory.one_use.symmetry import ZERO, products_of, restricted, split
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array, dagger, nearest_isometry
-from qcp.subspaces import complement, root, span
+from qcp.common.arrays import Array, dagger, nearest_isometry
+from qcp.common.subspaces import complement, root, span
 from qcp.theory.criteria import Criterion
 from qcp.theory.solvers.affine import Affine, total
 from qcp.theory.solvers.program import Program
@@ -119,11 +119,11 @@ def require_budget(program: Program, errors: list[Affine], budget: float) -> Non
 
 def _confusion(ensembles: list[Ensemble], measurements: list[list[Array]]) -> Array:
     """The chance of each answer (column) under each hypothesis (row)."""
-    chances = [
+    probabilities = [
         [(np.abs(rows @ part.vectors) ** 2).sum(axis=0) @ part.weights for rows in answers[:-1]]
         for part, answers in zip(ensembles, measurements, strict=True)
     ]
-    return np.sum(chances, axis=0).T
+    return np.sum(probabilities, axis=0).T
 
 
 def _answering(rows: list[Array], share: float) -> list[Array]:

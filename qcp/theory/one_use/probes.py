@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
+from qcp.common.subspaces import span
 from qcp.errors import NumericalError
-from qcp.subspaces import span
 from qcp.theory.criteria import UNAMBIGUOUS
 from qcp.theory.one_use.measurement import Ensemble, best_measurements
 from qcp.theory.one_use.symmetry import ZERO, products_of

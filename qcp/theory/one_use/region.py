@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.errors import InputError, NumericalError
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import Criterion

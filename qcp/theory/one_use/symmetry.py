@@ -10,7 +10,7 @@ See docs/theory/exact.md#sectors.
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from qcp.arrays import Array, dagger, nearest_isometry
+from qcp.common.arrays import Array, dagger, nearest_isometry
 
 # An entry of a product of two operators of norm 1 counts as zero below this: rounding, amplified
 # by an eigendecomposition.

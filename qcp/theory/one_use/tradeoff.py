@@ -5,9 +5,9 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import require, shown
 from qcp.errors import InputError
-from qcp.messages import require, shown
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import as_criterion
 from qcp.theory.one_use.region import region_of

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import shortened, shown
 from qcp.errors import InputError, NumericalError
-from qcp.messages import shortened, shown
 from qcp.theory.solvers.affine import hermitian_basis
 from qcp.theory.solvers.conic import ConicForm, Constraint, Solution
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.solvers.conic import ConicForm
 
 # Equations and inequalities between numbers of order 1 count as exact up to this rounding error.

@@ -7,7 +7,7 @@ wide as the inequality has entries. SCS also takes complex matrices as they are.
 import numpy as np
 import scs
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.errors import NumericalError
 from qcp.theory.solvers.conic import ConicForm, Solution
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.errors import NumericalError
 from qcp.theory.solvers.conic import ConicForm, Solution
 

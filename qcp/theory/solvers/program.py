@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
 from qcp.theory.solvers.affine import Affine, cone_rows, hermitian_basis, widened
 from qcp.theory.solvers.backends import Solver
 from qcp.theory.solvers.conic import Backend, ConicForm, Constraint, Solution, nonnegative, zero

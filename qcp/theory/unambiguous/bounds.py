@@ -170,12 +170,12 @@ def _why_little(kraus: KrausBasis, best_before: float, best_after: float) -> tup
             " happened. Only 'no change' can be named with certainty."
         )
     elif min(best_before, best_after) < _NEARLY_NOTHING:
-        name, chance = (
+        name, probability = (
             ("before", best_before) if best_before < best_after else ("after", best_after)
         )
         reason = (
             f"The supports of the two channels nearly coincide: one use proves {name} with a chance"
-            f" of at most {chance:.1e}, so most change points can hardly be named with certainty."
+            f" of at most {probability:.1e}, so few change points can be named with certainty."
         )
     else:
         return ()

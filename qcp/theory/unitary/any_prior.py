@@ -10,8 +10,8 @@ from collections import deque
 
 import numpy as np
 
-from qcp.arrays import Array
-from qcp.theory.unitary.chances import AnswerChances
+from qcp.common.arrays import Array
+from qcp.theory.unitary.probabilities import AnswerProbabilities
 from qcp.theory.unitary.spectrum import overlap
 
 # Weights become whole multiples of 1 / _UNITS, so that the geometry below is exact and the running
@@ -55,10 +55,12 @@ def optimal_exponents(theta: float, prior: Array, *, minimax: bool = False) -> A
     return half + np.where(odd, tilt, -tilt)
 
 
-def unambiguous_chances(theta: float, prior: Array, *, minimax: bool = False) -> AnswerChances:
+def unambiguous_probabilities(
+    theta: float, prior: Array, *, minimax: bool = False
+) -> AnswerProbabilities:
     """What the tester of `optimal_exponents` answers."""
     exponents, never = optimal_exponents(theta, prior, minimax=minimax), np.zeros(len(prior))
-    return AnswerChances(never, -np.expm1(-exponents), never, np.exp(-exponents))
+    return AnswerProbabilities(never, -np.expm1(-exponents), never, np.exp(-exponents))
 
 
 def _taut_string(x: list[int], y: list[int]) -> list[int]:

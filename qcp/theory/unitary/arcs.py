@@ -13,7 +13,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.criteria import overall
 from qcp.theory.unitary.certified import endless_success
 from qcp.theory.unitary.spectrum import PHASE_TOLERANCE, chord_of

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
-from qcp.theory.unitary.chances import groups
+from qcp.common.arrays import Array
+from qcp.theory.unitary.probabilities import groups
 
 # The budget's multiplier is raised by this share. At a tiny budget it is huge, and the rounding of
 # a coefficient that it should just cancel would otherwise spoil the bound.

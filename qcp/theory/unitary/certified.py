@@ -5,20 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
-from qcp.messages import note
-from qcp.progress import activity
+from qcp.common.arrays import Array
+from qcp.common.messages import note
+from qcp.common.progress import activity
 from qcp.theory.criteria import overall
 from qcp.theory.result import ACCURACY, resolution
 from qcp.theory.unitary.certificate import dual_bound
-from qcp.theory.unitary.chances import distances
 from qcp.theory.unitary.cone_program import solve_cone_program
+from qcp.theory.unitary.probabilities import distances
 from qcp.theory.unitary.spectrum import chord_of
 
 # The most entries of a table that is solved for, N(2w + 4). Each takes about 5 kB.
-MAX_SOLVED_CHANCES = 200_000
+MAX_SOLVED_PROBABILITIES = 200_000
 TOO_LARGE = (
-    f"The optimum is solved for only up to N (2 within + 4) = {MAX_SOLVED_CHANCES:,}, so these"
+    f"The optimum is solved for only up to N (2 within + 4) = {MAX_SOLVED_PROBABILITIES:,},"
+    " so these"
     " bounds are in closed form."
 )
 # The program is solved again, in better units, until the duality gap is below both of these:
@@ -39,7 +40,7 @@ class CertifiedTable(NamedTuple):
 
 
 def is_solvable(steps: int, within: int) -> bool:
-    return steps * (2 * within + 4) <= MAX_SOLVED_CHANCES
+    return steps * (2 * within + 4) <= MAX_SOLVED_PROBABILITIES
 
 
 def is_tight(lower: float, upper: float) -> bool:

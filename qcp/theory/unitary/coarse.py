@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, overall
 from qcp.theory.unitary.arcs import spread
-from qcp.theory.unitary.best_chances import best_chances
-from qcp.theory.unitary.chances import AnswerChances
+from qcp.theory.unitary.best_probabilities import best_probabilities
+from qcp.theory.unitary.probabilities import AnswerProbabilities
 
 # How many lengths of a block are tried, and then how many first checkpoints.
 _LENGTHS, _STARTS = 6, 6
@@ -37,7 +37,7 @@ class Design(NamedTuple):
         batch: The length of a silence after which its flags are ignored, if any.
     """
 
-    chances: AnswerChances
+    probabilities: AnswerProbabilities
     checkpoints: Array
     success: float
     answers: Array | None = None
@@ -46,7 +46,7 @@ class Design(NamedTuple):
 
     @property
     def has_veto_qubit(self) -> bool:
-        return bool(self.chances.inconclusive.any())
+        return bool(self.probabilities.inconclusive.any())
 
 
 def best_coarse(theta: float, prior: Array, minimax: bool, criterion: Criterion) -> Design:
@@ -81,13 +81,17 @@ def _designs(
 
     def trial(planned: Criterion) -> tuple[Design, float]:
         angle = (checkpoints[1] - checkpoints[0]) * theta
-        chances = best_chances(angle, weights / weights.sum(), minimax, planned).chances
-        neighbours, named, answered = _between(theta, steps, checkpoints, chances)
+        probabilities = best_probabilities(
+            angle, weights / weights.sum(), minimax, planned
+        ).probabilities
+        neighbours, named, answered = _between(theta, steps, checkpoints, probabilities)
         right = (named * (abs(answers[neighbours] - np.arange(steps + 1)) <= within)).sum(axis=0)
         wrong = float(prior @ (answered - right))
         kept = budget / max(wrong, budget)
         success = kept * overall(right, prior, minimax)
-        return Design(chances, checkpoints, success, answers, kept if kept < 1 else None), wrong
+        return Design(
+            probabilities, checkpoints, success, answers, kept if kept < 1 else None
+        ), wrong
 
     design, most = trial(MIN_ERROR)
     yield design
@@ -106,14 +110,14 @@ def _designs(
 
 
 def _between(
-    theta: float, steps: int, checkpoints: Array, chances: AnswerChances
+    theta: float, steps: int, checkpoints: Array, probabilities: AnswerProbabilities
 ) -> tuple[Array, Array, Array]:
     """The two checkpoints around each change point, the chance that each is named, and any.
 
     After i of a block's m uses, the memory is sin((m − i)θ) u + sin(iθ) v, over sin mθ. Here u and
     v are the vectors of docs/theory/errors.md#four-chances, with the phase that a tilt gives them.
     """
-    early, success, late, inconclusive = chances
+    early, success, late, inconclusive = probabilities
     points, length = np.arange(steps + 1), checkpoints[1] - checkpoints[0]
     block = np.clip((points - checkpoints[0]) // length, 0, len(checkpoints) - 2)
     done = np.clip(points - checkpoints[block], 0, length)

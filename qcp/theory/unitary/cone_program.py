@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.errors import NumericalError
 from qcp.theory.solvers.backends import Solver, clarabel_tolerance
 from qcp.theory.solvers.conic import ConicForm, constant, nonnegative, second_order, unknowns, zero
 from qcp.theory.unitary.certificate import Multipliers
-from qcp.theory.unitary.chances import groups
+from qcp.theory.unitary.probabilities import groups
 
 # Tighter than Clarabel can always reach. Its answer is then still of use, since the caller checks
 # the chances against the constraints, and proves a bound of its own from the multipliers.
@@ -72,14 +72,14 @@ def solve_cone_program(
     except NumericalError:
         return None
 
-    chances = np.maximum(table @ found.point, 0).reshape(units.shape)
+    probabilities = np.maximum(table @ found.point, 0).reshape(units.shape)
     weights = np.maximum(found.dual(floors), _LEAST_DUAL) if minimax else prior
     duals = np.maximum(found.dual(limits), _LEAST_DUAL)
     ratios = np.full(len(curved), _LEAST_DUAL)
     ratios[curved] = _touching_ratios(
         found.dual(cones), chord**2 / scale.ravel(), np.resize(duals, len(curved))[curved]
     )
-    return chances / chances.sum(axis=0), Multipliers(
+    return probabilities / probabilities.sum(axis=0), Multipliers(
         weights=weights / weights.sum(),
         distances=duals * success_unit / (count * chord**2),
         log_ratios=(np.log(ratios) * np.where(is_reversed, -1, 1)).reshape(-1, count - 1),

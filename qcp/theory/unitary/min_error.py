@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from qcp.arrays import Array
-from qcp.theory.unitary.chances import AnswerChances, CertifiedChances
+from qcp.common.arrays import Array
+from qcp.theory.unitary.probabilities import AnswerProbabilities, CertifiedProbabilities
 
 # Every weight counts as at least this, so that its reciprocal is finite. The optimum moves by at
 # most N + 1 times as much.
@@ -18,7 +18,9 @@ _LEAST_WEIGHT = 2.0**-80
 _ROOT_TOLERANCE = 4 * np.finfo(float).eps
 
 
-def min_error_optimum(theta: float, prior: Array, *, minimax: bool = False) -> CertifiedChances:
+def min_error_optimum(
+    theta: float, prior: Array, *, minimax: bool = False
+) -> CertifiedProbabilities:
     """The best tester that always answers, with the value of its dual certificate.
 
     For N uses at the half angle θ, its success under the uniform prior is (N sin θ + 1)/(N + 1).
@@ -40,8 +42,8 @@ def min_error_optimum(theta: float, prior: Array, *, minimax: bool = False) -> C
     # Rounding can leave a change point that is never named a success of −1e-16.
     success = np.maximum(np.sin(high - low) * np.sin(high + low), 0)
     late = np.sin(math.pi / 2 - high) ** 2
-    chances = AnswerChances(np.sin(low) ** 2, success, late, np.zeros(len(prior)))
-    return CertifiedChances(chances, helstrom_bound(theta, weights))
+    probabilities = AnswerProbabilities(np.sin(low) ** 2, success, late, np.zeros(len(prior)))
+    return CertifiedProbabilities(probabilities, helstrom_bound(theta, weights))
 
 
 def helstrom_bound(theta: float, weights: Array) -> float:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import Criterion
 from qcp.theory.result import EQUAL_CHANNELS, Bounds, checked_bounds, resolution
-from qcp.theory.unitary.best_chances import best_chances
+from qcp.theory.unitary.best_probabilities import best_probabilities
 from qcp.theory.unitary.certified import TOO_LARGE, is_solvable
 from qcp.theory.unitary.spectrum import half_angle, overlap, uniform_optimum
 from qcp.theory.unitary.within import within_bounds
@@ -20,8 +20,8 @@ def unitary_bounds(problem: Problem, criterion: Criterion) -> Bounds:
     elif criterion.never_wrong and not problem.minimax and np.ptp(problem.prior) == 0:
         lower = upper = uniform_optimum(theta, problem.steps)
     else:
-        chances, upper = best_chances(theta, problem.prior, problem.minimax, criterion)
-        lower = chances.overall(problem.prior, problem.minimax)
+        probabilities, upper = best_probabilities(theta, problem.prior, problem.minimax, criterion)
+        lower = probabilities.overall(problem.prior, problem.minimax)
     notes: tuple[str, ...] = (EQUAL_CHANNELS,) if theta == 0 else ()
     methods = ("optimum for two unitaries",) * 2
     if upper - lower > resolution(upper) and not is_solvable(problem.steps, criterion.within):
@@ -39,4 +39,4 @@ def certified_upper(theta: float, prior: Array, minimax: bool, criterion: Criter
     """
     if criterion.within:
         return within_bounds(theta, prior, minimax, criterion)[1]
-    return min(best_chances(theta, prior, minimax, criterion).upper, 1.0)
+    return min(best_probabilities(theta, prior, minimax, criterion).upper, 1.0)

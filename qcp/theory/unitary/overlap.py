@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import require
 from qcp.errors import InputError
-from qcp.messages import require
 from qcp.problem.problem import Problem
 from qcp.theory.unitary import spectrum
 

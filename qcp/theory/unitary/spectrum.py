@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
 
 # Eigenphases closer than this are one eigenphase: rounding in a ten-qubit product reaches 1e-13.
 PHASE_TOLERANCE = 1e-12

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.criteria import Criterion
 from qcp.theory.unitary.arcs import best_arcs
 from qcp.theory.unitary.certificate import dual_bound, endless_multipliers

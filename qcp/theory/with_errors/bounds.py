@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.criteria import MIN_ERROR, Criterion
 from qcp.theory.one_use.candidates import candidates
 from qcp.theory.one_use.extremes import OneUse
@@ -18,7 +18,7 @@ from qcp.theory.with_errors.budget_bounds import neighbour_bound, odds_bound
 from qcp.theory.with_errors.fidelity import fidelity_angle
 from qcp.theory.with_errors.max_wrong import max_wrong_strategy
 from qcp.theory.with_errors.min_error import NEGLIGIBLE_GAIN, min_error_strategy
-from qcp.theory.with_errors.mixture import mixture_chances, observer_bound
+from qcp.theory.with_errors.mixture import mixture_probabilities, observer_bound
 from qcp.theory.with_errors.records import likeliest_windows
 from qcp.theory.with_errors.scores import Effort, separation
 from qcp.theory.with_errors.strategies import Attained
@@ -62,7 +62,9 @@ class MayBeWrong:
     def keeping(self, budget: float) -> Attained:
         """The best strategy found that tests each use alone and keeps this budget."""
         # A test that shows all that the observer of the mixture sees cannot be improved.
-        hidden = separation(self._mixture) - max(separation(test.chances) for test in self.tests)
+        hidden = separation(self._mixture) - max(
+            separation(test.probabilities) for test in self.tests
+        )
         few = len(self._use.kraus.operators) <= _MAX_SEARCHED_OPERATORS
         program = self._program if hidden > NEGLIGIBLE_GAIN and few else None
         pair = self._use.pair
@@ -126,7 +128,7 @@ class MayBeWrong:
 
     @cached_property
     def _mixture(self) -> Array:
-        return mixture_chances(self._use.kraus)
+        return mixture_probabilities(self._use.kraus)
 
     @cached_property
     def _angle(self) -> float:

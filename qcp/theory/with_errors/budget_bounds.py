@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.one_use.extremes import OneUse
 from qcp.theory.with_errors.distributions import SAME_DISTRIBUTION
 from qcp.theory.with_errors.window_bounds import chains
@@ -73,7 +73,7 @@ def neighbour_bound(one_use: OneUse, prior: Array, budget: float) -> float:
     )
 
 
-def odds_bound(chances: Array, prior: Array, budget: float, spacing: int = 1) -> float:
+def odds_bound(probabilities: Array, prior: Array, budget: float, spacing: int = 1) -> float:
     """The classical-mixture bound under a budget, for outcomes with `chances` (2, outcomes).
 
     On a record whose posterior odds against k are S, naming k is S times as likely to be wrong as
@@ -81,26 +81,28 @@ def odds_bound(chances: Array, prior: Array, budget: float, spacing: int = 1) ->
     S is the sum of the odds of the earlier and of the later change points, which are independent.
     With a `spacing`, only the change points of one residue compete: see `window_bounds`.
     """
-    possible = chances[:, chances.all(axis=0)]
+    possible = probabilities[:, probabilities.all(axis=0)]
     least = np.clip((possible / possible[::-1]).min(initial=1), *_LEAST_ODDS)
     points = int(np.clip(_GRID_WORK / len(prior), *_GRID_POINTS))
     grid = np.append(0, np.geomspace(least, _MOST_ODDS, points))
     parts = chains(prior, spacing)
-    earlier = np.vstack([_odds_of_earlier(chances, part, grid) for part in parts])
-    later = np.vstack([_odds_of_earlier(chances[::-1], part[::-1], grid)[::-1] for part in parts])
+    earlier = np.vstack([_odds_of_earlier(probabilities, part, grid) for part in parts])
+    later = np.vstack(
+        [_odds_of_earlier(probabilities[::-1], part[::-1], grid)[::-1] for part in parts]
+    )
     order = np.argsort(odds := np.add.outer(grid, grid).ravel())
     gains = (earlier.T * np.concatenate(parts) @ later).ravel()[order]
     spent, gained = (np.append(0, np.cumsum(part)) for part in (gains * odds[order], gains))
     return float(np.interp(budget, spent, gained))
 
 
-def _odds_of_earlier(chances: Array, prior: Array, grid: Array) -> Array:
+def _odds_of_earlier(probabilities: Array, prior: Array, grid: Array) -> Array:
     """For each true k, the distribution of L_k = (1 + L_{k−1}) (η_{k−1}/η_k) P_after / P_before.
 
     A value is split between its two neighbours on the grid so that its mean stays, and one above
     the grid is lowered. The bound is convex and falling in the odds, so both can only raise it.
     """
-    before, after = chances[:, chances[0] > 0]
+    before, after = probabilities[:, probabilities[0] > 0]
     grown = np.outer(1 + grid, after / before).ravel()
     found, ratios = np.zeros((len(prior), len(grid))), prior[:-1] / np.maximum(prior[1:], 1e-100)
     found[0, 0], last, stationary = 1, None, False

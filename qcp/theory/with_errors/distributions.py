@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.errors import InputError
 
 # Chances below this are cut from the two tails. Over 100,000 uses they add up to about 1e-11.
-NEGLIGIBLE_CHANCE = 1e-18
+NEGLIGIBLE_PROBABILITY = 1e-18
 # Two distributions this close, summed over all values, differ by rounding alone.
 SAME_DISTRIBUTION = 2e-15
 # 160 MB of floats.
@@ -20,18 +20,18 @@ class Increment:
     """The score of one use: it is `scores[i]` with the chance `chances[i]`. Scores rise."""
 
     scores: Array
-    chances: Array
+    probabilities: Array
 
     @classmethod
-    def of(cls, scores: Array, chances: Array) -> "Increment":
+    def of(cls, scores: Array, probabilities: Array) -> "Increment":
         """The increment of outcomes in any order, some of which may share a score."""
         distinct, which = np.unique(scores, return_inverse=True)
-        merged = np.bincount(which, chances)
-        possible = merged > NEGLIGIBLE_CHANCE
+        merged = np.bincount(which, probabilities)
+        possible = merged > NEGLIGIBLE_PROBABILITY
         return cls(distinct[possible], merged[possible] / merged.sum())
 
     def negated(self) -> "Increment":
-        return Increment(-self.scores[::-1], self.chances[::-1])
+        return Increment(-self.scores[::-1], self.probabilities[::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,66 +39,75 @@ class Distribution:
     """The value is `low + i` with the chance `chances[i]`. These may add up to less than 1."""
 
     low: int
-    chances: Array
+    probabilities: Array
 
     @staticmethod
-    def at(value: int, chance: float = 1.0) -> "Distribution":
-        return Distribution(value, np.array([chance])) if chance else EMPTY
+    def at(value: int, probability: float = 1.0) -> "Distribution":
+        return Distribution(value, np.array([probability])) if probability else EMPTY
 
     @property
     def values(self) -> Array:
-        return self.low + np.arange(len(self.chances))
+        return self.low + np.arange(len(self.probabilities))
 
     def __add__(self, other: "Distribution") -> "Distribution":
-        if not len(self.chances) or not len(other.chances):
-            return self if len(self.chances) else other
+        if not len(self.probabilities) or not len(other.probabilities):
+            return self if len(self.probabilities) else other
         low = min(self.low, other.low)
-        chances = _zeros(max(part.low + len(part.chances) for part in (self, other)) - low)
+        probabilities = _zeros(
+            max(part.low + len(part.probabilities) for part in (self, other)) - low
+        )
         for part in (self, other):
-            chances[part.low - low :][: len(part.chances)] += part.chances
-        return Distribution(low, chances)
+            probabilities[part.low - low :][: len(part.probabilities)] += part.probabilities
+        return Distribution(low, probabilities)
 
     def __mul__(self, factor: float) -> "Distribution":
-        return Distribution(self.low, self.chances * factor)
+        return Distribution(self.low, self.probabilities * factor)
 
     def at_least(self, margin: int) -> float:
         """The chance of a value of `margin` or more."""
-        return float(self.chances[max(margin - self.low, 0) :].sum())
+        return float(self.probabilities[max(margin - self.low, 0) :].sum())
 
     def at_least_each(self, margins: Array) -> Array:
-        tails = np.append(np.cumsum(self.chances[::-1])[::-1], 0)
-        return tails[np.clip(margins - self.low, 0, len(self.chances))]
+        tails = np.append(np.cumsum(self.probabilities[::-1])[::-1], 0)
+        return tails[np.clip(margins - self.low, 0, len(self.probabilities))]
 
     def below_each(self, margins: Array) -> Array:
-        heads = np.append(0, np.cumsum(self.chances))
-        return heads[np.clip(margins - self.low, 0, len(self.chances))]
+        heads = np.append(0, np.cumsum(self.probabilities))
+        return heads[np.clip(margins - self.low, 0, len(self.probabilities))]
 
     def at_most(self, value: int) -> "Distribution":
         """The part with values up to `value`."""
-        return Distribution(self.low, self.chances[: max(value + 1 - self.low, 0)])
+        return Distribution(self.low, self.probabilities[: max(value + 1 - self.low, 0)])
 
     def capped(self) -> "Distribution":
         """The distribution of min(value, 0)."""
-        if self.low + len(self.chances) <= 1:
+        if self.low + len(self.probabilities) <= 1:
             return self
-        return Distribution(min(self.low, 0), np.append(self.at_most(-1).chances, self.at_least(0)))
+        return Distribution(
+            min(self.low, 0), np.append(self.at_most(-1).probabilities, self.at_least(0))
+        )
 
     def moved(self, increment: Increment, shift: int, floor: float = -np.inf) -> "Distribution":
         """The distribution of value + increment + shift, less what falls below `floor`."""
-        least, count = int(increment.scores[0]), len(self.chances)
-        low, chances = self.low + least + shift, _zeros(count + int(increment.scores[-1]) - least)
-        for score, chance in zip(increment.scores.tolist(), increment.chances, strict=True):
-            chances[score - least : score - least + count] += chance * self.chances
-        kept = chances > NEGLIGIBLE_CHANCE
+        least, count = int(increment.scores[0]), len(self.probabilities)
+        low, probabilities = (
+            self.low + least + shift,
+            _zeros(count + int(increment.scores[-1]) - least),
+        )
+        for score, probability in zip(
+            increment.scores.tolist(), increment.probabilities, strict=True
+        ):
+            probabilities[score - least : score - least + count] += probability * self.probabilities
+        kept = probabilities > NEGLIGIBLE_PROBABILITY
         kept[: int(max(floor - low, 0))] = False
         if not kept.any():
             return EMPTY
         first, last = int(kept.argmax()), len(kept) - int(kept[::-1].argmax())
-        return Distribution(low + first, chances[first:last])
+        return Distribution(low + first, probabilities[first:last])
 
     def equals(self, other: "Distribution") -> bool:
         """Whether the two differ by rounding alone."""
-        return bool(np.abs((self + other * -1.0).chances).sum() <= SAME_DISTRIBUTION)
+        return bool(np.abs((self + other * -1.0).probabilities).sum() <= SAME_DISTRIBUTION)
 
 
 EMPTY = Distribution(0, np.zeros(0))

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array, dagger
-from qcp.messages import note
+from qcp.common.arrays import Array, dagger
+from qcp.common.messages import note
 from qcp.theory.one_use.kraus_basis import AFTER, BEFORE, KrausBasis
 from qcp.theory.result import ACCURACY
 from qcp.theory.solvers.affine import Affine, total

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.problem.problem import Problem
 from qcp.theory.one_use.candidates import Candidate, ChannelPair
 from qcp.theory.one_use.extremes import OneUse, PayoffOptimum
@@ -69,17 +69,17 @@ def max_wrong_strategy(
     assert not isinstance(bold, TableStrategy)
     best = Attained.of(problem, bold.answering(share), always.successes * share)
 
-    def trial(chances: Array) -> float:
-        return _trial_success(chances, problem, allowed)
+    def trial(probabilities: Array) -> float:
+        return _trial_success(probabilities, problem, allowed)
 
-    favourite = max(tests, key=lambda test: round(trial(test.chances) / NEGLIGIBLE_GAIN))
+    favourite = max(tests, key=lambda test: round(trial(test.probabilities) / NEGLIGIBLE_GAIN))
     finalists = [(LikelihoodStrategy.repeating(favourite, problem.prior, COARSE), 0.0)]
     if isinstance(bold, LikelihoodStrategy) and bold.tests != (favourite.test,):
         finalists.insert(0, (bold.with_effort(problem.prior, COARSE), 0.0))
     if one_use is not None:
         success, optimum, penalties = _cautious_test(one_use, budget, trial)
-        if success > trial(favourite.chances):
-            test = pair.purified(optimum.probe).matching(optimum.chances, penalties)
+        if success > trial(favourite.probabilities):
+            test = pair.purified(optimum.probe).matching(optimum.probabilities, penalties)
             strategy = LikelihoodStrategy.repeating(test, problem.prior, COARSE)
             finalists.append((strategy, _WORTHWHILE_GAIN))
     for strategy, gain in finalists:
@@ -91,13 +91,13 @@ def max_wrong_strategy(
     return best
 
 
-def _trial_success(chances: Array, problem: Problem, budget: float) -> float:
+def _trial_success(probabilities: Array, problem: Problem, budget: float) -> float:
     """The success on a short sequence, whose middle change point stands for all that it lacks."""
     prior, counts = problem.prior, np.ones(min(problem.steps, _TRIAL_STEPS) + 1)
     if missing := len(prior) - len(counts):
         counts[len(counts) // 2] += missing
         prior = np.full(len(counts), 1 / len(prior))
-    strategy = LikelihoodStrategy.trial(chances, prior)
+    strategy = LikelihoodStrategy.trial(probabilities, prior)
     _, successes = _best_margins(strategy, prior, budget, counts, minimax=problem.minimax)
     return float(successes.min() if problem.minimax else prior * counts @ successes)
 
@@ -116,9 +116,11 @@ def _cautious_test(
         tilt, penalties = point[0], np.exp(point[1:])
         payoffs = np.array([[1 - tilt, -penalties[0]], [-penalties[1], tilt]])
         best = one_use.best_for_payoffs(payoffs)
-        chances = np.insert(best.chances, 1, np.maximum(1 - best.chances.sum(axis=1), 0), axis=1)
-        tried.append((trial(chances), best, penalties))
-        abstains = chances[:, 1].max() > _NO_ABSTENTION
+        probabilities = np.insert(
+            best.probabilities, 1, np.maximum(1 - best.probabilities.sum(axis=1), 0), axis=1
+        )
+        tried.append((trial(probabilities), best, penalties))
+        abstains = probabilities[:, 1].max() > _NO_ABSTENTION
         return -math.log(max(tried[-1][0] * abstains, np.finfo(float).tiny))
 
     # Small penalties give one projective test, and large ones a test that never answers. A search

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import overall
 from qcp.theory.one_use.candidates import Candidate, ChannelPair
@@ -55,13 +55,13 @@ def _repeated_tests(problem: Problem, tests: list[Candidate]) -> Iterator[Likeli
         trial = np.full(_TRIAL_STEPS + 1, 1 / (_TRIAL_STEPS + 1))
 
     def trial_success(test: Candidate) -> float:
-        successes = LikelihoodStrategy.trial(test.chances, trial).successes()
+        successes = LikelihoodStrategy.trial(test.probabilities, trial).successes()
         return overall(successes, trial, problem.minimax)
 
     ranked = sorted(tests, key=lambda test: -round(trial_success(test) / NEGLIGIBLE_GAIN))
     binary = next(test for test in ranked if len(test.test.rows) <= 2)
     # A short trial cannot judge a weak signal. A test that loses nothing has the most separation.
-    widest = max(tests, key=lambda test: separation(test.chances))
+    widest = max(tests, key=lambda test: separation(test.probabilities))
     if np.ptp(prior):
         # These two need no lattice, which on a long sequence can be coarser than the evidence.
         ignoring_prior = LikelihoodStrategy.repeating(binary, np.ones_like(prior), FINE)
@@ -114,6 +114,6 @@ def _balanced(pair: ChannelPair, region: Region) -> Candidate:
     outputs = pair.outputs(region.probes(successes, pair.operators.shape[2])[0])
     low, high = 0.0, 1.0
     for _ in range(_BISECTIONS):
-        before, after = outputs.helstrom(tilt := (low + high) / 2).chances.diagonal()
+        before, after = outputs.helstrom(tilt := (low + high) / 2).probabilities.diagonal()
         low, high = (tilt, high) if before > after else (low, tilt)
     return outputs.helstrom_basis(low)

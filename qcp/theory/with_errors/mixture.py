@@ -6,11 +6,11 @@ observer who is shown each y. See "The classical-mixture bound" in docs/theory/n
 
 import numpy as np
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
 from qcp.theory.one_use.kraus_basis import AFTER, BEFORE, KrausBasis
 from qcp.theory.with_errors.distributions import Distribution, Increment
 from qcp.theory.with_errors.scores import FINE, Effort, best_unit, log_prior, log_ratios, multiples
-from qcp.theory.with_errors.walk import ALWAYS, Walk, chances_of_naming, tabulated
+from qcp.theory.with_errors.walk import ALWAYS, Walk, probabilities_of_naming, tabulated
 
 # Differences between posteriors, and from a multiple of the identity, that are rounding.
 _SAME_WEIGHT = 1e-13
@@ -20,7 +20,7 @@ _CERTAINTY = 30.0
 _BINARY_UNIT = 2.0**-45
 
 
-def mixture_chances(kraus: KrausBasis) -> Array:
+def mixture_probabilities(kraus: KrausBasis) -> Array:
     """P_c(y) of a common mixture, as an array (2, outcomes).
 
     Kraus operators with one ratio of weights form a Λ_y if they preserve the trace up to a factor.
@@ -44,11 +44,11 @@ def mixture_chances(kraus: KrausBasis) -> Array:
         at_high = masses[rest] @ (posteriors[rest] - low) / (high - low) if high > low else 0.0
         outcomes += [(low, mass - at_high), (high, at_high)]
     posterior, mass = np.transpose(outcomes)
-    chances = np.array([posterior, 1 - posterior]) * mass
-    return chances / chances.sum(axis=1, keepdims=True)
+    probabilities = np.array([posterior, 1 - posterior]) * mass
+    return probabilities / probabilities.sum(axis=1, keepdims=True)
 
 
-def observer_bound(chances: Array, prior: Array, effort: Effort = FINE) -> float:
+def observer_bound(probabilities: Array, prior: Array, effort: Effort = FINE) -> float:
     """A limit on the success Σ_record max_k η_k P(record | k) of an observer of the outcomes y.
 
     That success is Σ_k η_k E(1 − e^(−v_k))⁺, where v_k is the lead in log-posterior of k over the
@@ -57,23 +57,25 @@ def observer_bound(chances: Array, prior: Array, effort: Effort = FINE) -> float
     """
     if len(prior) == 1:
         return float(prior[0])
-    ratios, order = log_ratios(chances, _CERTAINTY), np.zeros(len(prior) - 1, dtype=int)
+    ratios, order = log_ratios(probabilities, _CERTAINTY), np.zeros(len(prior) - 1, dtype=int)
     if len(ratios) == 2 and np.ptp(prior) == 0 and ratios.any():
         # Two scores need no lattice of leads, so they can be exact.
         scores = multiples(ratios, np.abs(ratios).max() * _BINARY_UNIT)
         flat = np.zeros(len(prior), dtype=int)
-        before, after = (Walk([Increment.of(scores, side)], order, flat) for side in chances)
-        return float(prior @ chances_of_naming(before, after, ALWAYS))
+        before, after = (Walk([Increment.of(scores, side)], order, flat) for side in probabilities)
+        return float(prior @ probabilities_of_naming(before, after, ALWAYS))
 
-    unit = best_unit(chances, prior, effort)
+    unit = best_unit(probabilities, prior, effort)
     below = np.floor(ratios / unit).astype(int)
     raised = np.clip(np.expm1(ratios - below * unit) / np.expm1(unit), 0, 1)
-    split = np.outer([1, 0], chances[AFTER]) + np.outer([-1, 1], raised * chances[AFTER])
+    split = np.outer([1, 0], probabilities[AFTER]) + np.outer(
+        [-1, 1], raised * probabilities[AFTER]
+    )
     increment = Increment.of(np.append(below, below + 1), split.ravel())
     offsets = np.ceil(log_prior(prior) / unit).astype(int)
 
     def gain(lead: Distribution) -> float:
-        return float(lead.chances @ -np.expm1(-unit * np.maximum(lead.values, 0)))
+        return float(lead.probabilities @ -np.expm1(-unit * np.maximum(lead.values, 0)))
 
     gains = tabulated(gain, Walk([increment], order, offsets).backwards().leads())[::-1]
     return float(prior.max() * np.exp(offsets * unit) @ gains)

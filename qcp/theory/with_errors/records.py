@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.criteria import Criterion
 
 
 def likeliest_windows(
-    chances: Array, prior: Array, criterion: Criterion, budget: float
+    probabilities: Array, prior: Array, criterion: Criterion, budget: float
 ) -> tuple[Array, Array, Array]:
     """Name each record's likeliest window, and spend the budget on the surest records first.
 
@@ -20,7 +20,7 @@ def likeliest_windows(
     points = len(prior)
     likelihoods = np.ones((points, 1))
     for use in range(points - 1):
-        outcome = np.where((np.arange(points) > use)[:, None], chances[0], chances[1])
+        outcome = np.where((np.arange(points) > use)[:, None], probabilities[0], probabilities[1])
         likelihoods = (likelihoods[:, :, None] * outcome[:, None]).reshape(points, -1)
     joint, centres = prior[:, None] * likelihoods, np.array(criterion.answers(points - 1))
     answers = centres[np.argmax(criterion.right_for(centres, points) @ joint, axis=0)]
@@ -31,5 +31,5 @@ def likeliest_windows(
     paid = np.zeros(len(order))
     paid[order] = np.clip(budget - np.cumsum(losses[order]) + losses[order], 0, losses[order])
     shares = np.divide(paid, losses, out=np.ones(len(order)), where=losses > 0)
-    shape = (chances.shape[1],) * (points - 1)
+    shape = (probabilities.shape[1],) * (points - 1)
     return answers.reshape(shape), shares.reshape(shape), (likelihoods * right) @ shares

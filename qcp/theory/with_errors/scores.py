@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 # In nats. No outcome counts for more than this, so a single misread bit is not final.
 _MAX_EVIDENCE = 20.0
@@ -44,9 +44,9 @@ class Effort:
 FINE, COARSE, TRIAL = Effort(5e7, 20_000, 400_000), Effort(2e7, 1_500, 20_000), Effort(0, 800, 800)
 
 
-def log_ratios(chances: Array, most: float = _MAX_EVIDENCE) -> Array:
+def log_ratios(probabilities: Array, most: float = _MAX_EVIDENCE) -> Array:
     """log(P_before / P_after) of each outcome, from chances (2, outcomes), within ±`most`."""
-    before, after = np.log(np.maximum(chances, np.finfo(float).tiny))
+    before, after = np.log(np.maximum(probabilities, np.finfo(float).tiny))
     return np.clip(before - after, -most, most)
 
 
@@ -55,73 +55,73 @@ def log_prior(prior: Array) -> Array:
     return np.log(np.maximum(prior / prior.max(), math.exp(-_MAX_PRIOR_RANGE)))
 
 
-def separation(chances: Array) -> float:
+def separation(probabilities: Array) -> float:
     """σ² = −8 log Σ √(P_before P_after). That is eight times the Bhattacharyya distance.
 
     For a weak signal it is the variance of the log-likelihood ratio.
     """
-    hellinger = float((np.subtract(*np.sqrt(chances)) ** 2).sum()) / 2
+    hellinger = float((np.subtract(*np.sqrt(probabilities)) ** 2).sum()) / 2
     return -8 * math.log1p(-min(hellinger, 1 - 1e-16))
 
 
-def chernoff_information(chances: Array) -> float:
+def chernoff_information(probabilities: Array) -> float:
     """The rate, in nats for each use, at which the least chance of confusing the channels falls."""
     powers = np.linspace(0.001, 0.999, 21)[:, None]
-    overlaps = (chances[0] ** powers * chances[1] ** (1 - powers)).sum(axis=1)
+    overlaps = (probabilities[0] ** powers * probabilities[1] ** (1 - powers)).sum(axis=1)
     return -math.log(max(overlaps.min(), np.finfo(float).tiny))
 
 
-def finest_unit(chances: Array, prior: Array, effort: Effort) -> float:
+def finest_unit(probabilities: Array, prior: Array, effort: Effort) -> float:
     """The smallest unit, in nats, that the effort pays for."""
-    steps, variance = len(prior) - 1, separation(chances)
+    steps, variance = len(prior) - 1, separation(probabilities)
     uneven = float(np.ptp(log_prior(prior)))
-    spread = 8 * math.sqrt(variance * steps) + float(np.abs(log_ratios(chances)).max())
+    spread = 8 * math.sqrt(variance * steps) + float(np.abs(log_ratios(probabilities)).max())
     # The distribution of the lead settles as exp(−nσ²/8), and e^(−35) is rounding.
     horizon = steps if uneven or variance * steps <= 280 else 280 / variance + 8
     count = min(max(effort.work / horizon, effort.fewest), effort.most)
     return (min(_LEAD_RANGE, spread) + uneven) / count or 1.0
 
 
-def best_unit(chances: Array, prior: Array, effort: Effort) -> float:
+def best_unit(probabilities: Array, prior: Array, effort: Effort) -> float:
     """The unit, in nats, whose multiples fit the log-ratios of one repeated test best.
 
     The candidates divide the largest log-ratio. Among those that are exact the coarsest is taken.
     """
-    finest, ratios = finest_unit(chances, prior, effort), log_ratios(chances)
+    finest, ratios = finest_unit(probabilities, prior, effort), log_ratios(probabilities)
     largest = float(np.abs(ratios[np.abs(ratios) < _MAX_EVIDENCE]).max(initial=0))
     if (count := int(largest / finest)) < 1:
         return finest
     # An uneven prior needs a fine unit for its own sake.
     units = largest / np.arange((count + 1) // 2 if np.ptp(prior) else 1, count + 1)
     rounded = multiples(ratios[:, None], units) * units
-    return float(units[np.argmin(np.maximum(_loss(chances, len(prior), rounded), _EXACT))])
+    return float(units[np.argmin(np.maximum(_loss(probabilities, len(prior), rounded), _EXACT))])
 
 
-def best_scores(chances: Array, prior: Array, effort: Effort) -> tuple[Array, float]:
+def best_scores(probabilities: Array, prior: Array, effort: Effort) -> tuple[Array, float]:
     """The scores of one repeated test, and their unit in nats.
 
     Under weak noise nearly every use has the same outcome, whose tiny score adds up over thousands
     of uses. Under the uniform prior `stays_ahead` can follow that one score on a finer lattice.
     """
-    unit, ratios = best_unit(chances, prior, effort), log_ratios(chances)
+    unit, ratios = best_unit(probabilities, prior, effort), log_ratios(probabilities)
     scores = multiples(ratios, unit)
     if effort is not FINE or np.ptp(prior):
         return scores, unit
     factors = np.arange(1, min(max(unit / _LEAST_UNIT, 1), FINE.most) + 1, dtype=np.int64)
-    finer, commonest = np.outer(scores, factors), np.argmax(chances.min(axis=0))
+    finer, commonest = np.outer(scores, factors), np.argmax(probabilities.min(axis=0))
     finer[commonest] = multiples(ratios[commonest], unit / factors)
-    loss = _loss(chances, len(prior), finer * (unit / factors))
+    loss = _loss(probabilities, len(prior), finer * (unit / factors))
     best = int(np.argmax(loss <= max(_SMALL_LOSS, 2 * loss.min())))
     return finer[:, best], unit / (best + 1)
 
 
-def _loss(chances: Array, points: int, rounded: Array) -> Array:
+def _loss(probabilities: Array, points: int, rounded: Array) -> Array:
     """Roughly the success that is lost by each column of `rounded` log-ratios."""
-    ratios = log_ratios(chances)
-    weights = chances.mean(axis=0) * (np.abs(ratios) < _MAX_EVIDENCE)
+    ratios = log_ratios(probabilities)
+    weights = probabilities.mean(axis=0) * (np.abs(ratios) < _MAX_EVIDENCE)
     errors = ratios[:, None] - rounded
     # An error in the mean adds up over all uses that the decision rests on, about 4/σ².
-    uses = min(points, 1 + 4 / max(separation(chances), _EXACT))
+    uses = min(points, 1 + 4 / max(separation(probabilities), _EXACT))
     return weights @ errors**2 + uses * (weights @ errors) ** 2
 
 

@@ -9,11 +9,11 @@ import math
 import numpy as np
 from scipy.special import bdtr, gammaln, logsumexp, xlogy
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.with_errors.distributions import Distribution, Increment
 
 # A chance below this does not show in its complement.
-_INVISIBLE_CHANCE = 1e-16
+_INVISIBLE_PROBABILITY = 1e-16
 
 
 def has_a_shortcut(increment: Increment) -> bool:
@@ -28,7 +28,7 @@ def stays_ahead(increment: Increment, steps: int, margin: int) -> Array:
     scores does. The sum runs over 1 − c_j, which soon vanishes.
     """
     short = _falls_short(increment, steps, margin)
-    astray = np.trim_zeros(np.where(short < _INVISIBLE_CHANCE, 0, short), "b")[::-1].copy()
+    astray = np.trim_zeros(np.where(short < _INVISIBLE_PROBABILITY, 0, short), "b")[::-1].copy()
     stays, running = np.ones(steps + 1), 1.0
     for n in range(1, steps + 1):
         reach = min(n, len(astray))
@@ -47,13 +47,15 @@ def _falls_short(increment: Increment, steps: int, margin: int) -> Array:
     if len(scores) == 2:
         # The largest number of high scores that is too few.
         too_few = (margin - 1 - scores[0] * lengths) // (scores[1] - scores[0])
-        tails = bdtr(np.clip(too_few, 0, lengths), lengths, increment.chances[1])
+        tails = bdtr(np.clip(too_few, 0, lengths), lengths, increment.probabilities[1])
         return np.where(too_few < 0, 0, tails)
 
     lengths = lengths[: _horizon(increment)]
     odd, spacing = _odd_one_out(scores)
-    usual, other = increment.chances[odd], np.delete(increment.chances, odd).sum()
-    others = Increment.of(np.delete(scores, odd) // spacing, np.delete(increment.chances, odd))
+    usual, other = increment.probabilities[odd], np.delete(increment.probabilities, odd).sum()
+    others = Increment.of(
+        np.delete(scores, odd) // spacing, np.delete(increment.probabilities, odd)
+    )
     short, sums = np.zeros(steps), Distribution.at(0)
     log_factorials = gammaln(np.arange(steps + 1) + 1)
     for m in range(steps + 1):
@@ -73,8 +75,12 @@ def _falls_short(increment: Increment, steps: int, margin: int) -> Array:
 def _horizon(increment: Increment) -> int | None:
     """A length from which a sum of 0 or less is too rare to show, by Chernoff's bound, or None."""
     rates = np.geomspace(1e-5, 1e2, 100) / np.abs(increment.scores).max()
-    decay = -logsumexp(-rates[:, None] * increment.scores, b=increment.chances, axis=1).min()
-    return math.ceil(-math.log(_INVISIBLE_CHANCE) / decay) if decay > _INVISIBLE_CHANCE else None
+    decay = -logsumexp(-rates[:, None] * increment.scores, b=increment.probabilities, axis=1).min()
+    return (
+        math.ceil(-math.log(_INVISIBLE_PROBABILITY) / decay)
+        if decay > _INVISIBLE_PROBABILITY
+        else None
+    )
 
 
 def _odd_one_out(scores: Array) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from collections import Counter
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import overall
 from qcp.theory.result import ACCURACY

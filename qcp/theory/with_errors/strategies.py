@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import overall_success
 from qcp.theory.one_use.candidates import Candidate
@@ -21,7 +21,7 @@ from qcp.theory.with_errors.scores import (
     log_ratios,
     multiples,
 )
-from qcp.theory.with_errors.walk import ALWAYS, Margins, Walk, chances_of_naming
+from qcp.theory.with_errors.walk import ALWAYS, Margins, Walk, probabilities_of_naming
 
 # Halvings of the interval in which the best worst success is sought: a relative error of 1e-12.
 _BISECTIONS = 40
@@ -43,7 +43,7 @@ class LikelihoodStrategy:
         answers: The answer to give when each change point leads, if not that point itself.
     """
 
-    chances: list[Array]
+    probabilities: list[Array]
     order: Array
     scores: list[Array]
     offsets: Array
@@ -58,7 +58,7 @@ class LikelihoodStrategy:
         cls, tests: list[Candidate], order: Array, prior: Array, effort: Effort
     ) -> "LikelihoodStrategy":
         """The strategy that names the change point of the largest posterior."""
-        strategy = cls._scored([test.chances for test in tests], order, prior, effort)
+        strategy = cls._scored([test.probabilities for test in tests], order, prior, effort)
         return replace(strategy, tests=tuple(test.test for test in tests))
 
     @classmethod
@@ -66,37 +66,41 @@ class LikelihoodStrategy:
         return cls.of([test], np.zeros(len(prior) - 1, dtype=int), prior, effort)
 
     @classmethod
-    def trial(cls, chances: Array, prior: Array) -> "LikelihoodStrategy":
+    def trial(cls, probabilities: Array, prior: Array) -> "LikelihoodStrategy":
         """A rough version of `repeating`, for ranking tests of which only `chances` are known."""
-        return cls._scored([chances], np.zeros(len(prior) - 1, dtype=int), prior, TRIAL)
+        return cls._scored([probabilities], np.zeros(len(prior) - 1, dtype=int), prior, TRIAL)
 
     @classmethod
     def _scored(
-        cls, chances: list[Array], order: Array, prior: Array, effort: Effort
+        cls, probabilities: list[Array], order: Array, prior: Array, effort: Effort
     ) -> "LikelihoodStrategy":
-        if len(chances) == 1:
-            only, unit = best_scores(chances[0], prior, effort)
+        if len(probabilities) == 1:
+            only, unit = best_scores(probabilities[0], prior, effort)
             scores = [only]
         else:
-            unit = max(finest_unit(each, prior, effort) for each in chances)
-            scores = [multiples(log_ratios(each), unit) for each in chances]
-        return cls(chances, order, scores, multiples(log_prior(prior), unit), unit=unit)
+            unit = max(finest_unit(each, prior, effort) for each in probabilities)
+            scores = [multiples(log_ratios(each), unit) for each in probabilities]
+        return cls(probabilities, order, scores, multiples(log_prior(prior), unit), unit=unit)
 
     def with_effort(self, prior: Array, effort: Effort) -> "LikelihoodStrategy":
         """The same tests, scored afresh."""
-        return replace(self._scored(self.chances, self.order, prior, effort), tests=self.tests)
+        return replace(
+            self._scored(self.probabilities, self.order, prior, effort), tests=self.tests
+        )
 
     def walk(self, channel: int) -> Walk:
         """The totals if every use applies before (0) or after (1)."""
-        pairs = zip(self.scores, self.chances, strict=True)
-        increments = [Increment.of(scores, chances[channel]) for scores, chances in pairs]
+        pairs = zip(self.scores, self.probabilities, strict=True)
+        increments = [
+            Increment.of(scores, probabilities[channel]) for scores, probabilities in pairs
+        ]
         return Walk(increments, self.order, self.offsets)
 
     def successes(self) -> Array:
         """The success at each change point."""
         before, after, found = self.walk(0), self.walk(1), np.zeros(len(self.offsets))
         for margins, share in self.choices():
-            found += share * chances_of_naming(before, after, margins)
+            found += share * probabilities_of_naming(before, after, margins)
         return found
 
     def choices(self) -> list[tuple[Margins, float]]:
@@ -132,20 +136,20 @@ class AlarmStrategy:
         of Neyman and Pearson it does so on the outcomes that favour after most, which leaves the
         most for the later change points. The largest s that lasts to the end is found by bisection.
         """
-        before, after = test.chances[:, ::-1]
+        before, after = test.probabilities[:, ::-1]
         false_alarms, true_alarms = ([0.0, *np.cumsum(side).tolist()] for side in (before, after))
         slopes = (before / np.maximum(after, np.finfo(float).tiny)).tolist()
 
         def needed(success: float) -> list[float] | None:
             """The chance of a true alarm at each use, or None if `success` is out of reach."""
-            quiet, chances = 1.0, []
+            quiet, probabilities = 1.0, []
             for _ in range(steps):
-                chances.append(need := success / quiet)
+                probabilities.append(need := success / quiet)
                 i = bisect_left(true_alarms, need, hi=len(slopes)) - 1
                 quiet *= 1 - false_alarms[i] - (need - true_alarms[i]) * slopes[i]
                 if quiet < success:
                     return None
-            return chances
+            return probabilities
 
         low, high = 0.5 / (steps + 1), 1.0
         for _ in range(_BISECTIONS):
@@ -157,7 +161,7 @@ class AlarmStrategy:
 
     def successes(self) -> Array:
         """The success at each change point."""
-        false_alarms, true_alarms = self.test.chances @ self.alarms.T
+        false_alarms, true_alarms = self.test.probabilities @ self.alarms.T
         return self.share * np.cumprod(np.append(1, 1 - false_alarms)) * np.append(true_alarms, 1)
 
     def answering(self, share: float) -> "AlarmStrategy":

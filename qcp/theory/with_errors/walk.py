@@ -21,10 +21,10 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.with_errors.distributions import (
     EMPTY,
-    NEGLIGIBLE_CHANCE,
+    NEGLIGIBLE_PROBABILITY,
     Distribution,
     Increment,
 )
@@ -66,7 +66,7 @@ class Walk:
         """The lead of each change point 0..N, without the cases that can never lead again."""
         return self._states(lambda n, lead: (self._next(lead, n, drop=True),), (_UNRIVALLED,))
 
-    def chances_of_leading(self, margin: int) -> Array:
+    def probabilities_of_leading(self, margin: int) -> Array:
         """For each change point, the chance that it leads all earlier ones by `margin`."""
         (first, *others), flat = self.increments, np.ptp(self.offsets) == 0
         if not others and flat and margin in ALWAYS and has_a_shortcut(first):
@@ -117,7 +117,7 @@ class Walk:
             recent.appendleft(newest)
             if point not in wanted:
                 continue
-            found.append(chances := np.zeros(reach + 1))
+            found.append(probabilities := np.zeros(reach + 1))
             rise = Distribution.at(0)
             for back, lead in enumerate(recent):
                 if back:
@@ -125,7 +125,7 @@ class Walk:
                     rise = rise.moved(changed.increments[changed.order[n]], self._shifts[n], margin)
                 if rise is EMPTY:
                     break
-                chances[back] = rise.chances @ lead.at_least_each(margin - rise.values)
+                probabilities[back] = rise.probabilities @ lead.at_least_each(margin - rise.values)
         return np.array(found)
 
     @property
@@ -174,12 +174,12 @@ class Walk:
         largest = max(1, *(int(np.abs(part.scores).max()) for part in self.increments))
         rates = np.geomspace(1e-5, 1e2, 30) / largest
         growth = [
-            logsumexp(rates[:, None] * part.scores, b=part.chances, axis=1)
+            logsumexp(rates[:, None] * part.scores, b=part.probabilities, axis=1)
             for part in self.increments
         ]
         each = np.maximum(growth, 0)[self.order]
         later = np.cumsum(each[::-1], axis=0)[::-1] - each
-        reach = ((later - math.log(NEGLIGIBLE_CHANCE)) / rates).min(axis=1)
+        reach = ((later - math.log(NEGLIGIBLE_PROBABILITY)) / rates).min(axis=1)
         # The highest offset of all, not of the later ones, keeps alike uses' floors from falling.
         return self.offsets[1:] - self.offsets.max() - reach
 
@@ -194,13 +194,13 @@ def tabulated(function: Callable[..., Any], states: Iterable[_State]) -> Array:
     return np.array(values)
 
 
-def chances_of_naming(earlier: Walk, later: Walk, margins: Margins) -> Array:
+def probabilities_of_naming(earlier: Walk, later: Walk, margins: Margins) -> Array:
     """For each k, the chance that k is named if its uses follow `earlier` and the rest `later`."""
-    ahead_of_later = later.backwards().chances_of_leading(margins[1])[::-1]
-    return earlier.chances_of_leading(margins[0]) * ahead_of_later
+    ahead_of_later = later.backwards().probabilities_of_leading(margins[1])[::-1]
+    return earlier.probabilities_of_leading(margins[0]) * ahead_of_later
 
 
-def chances_of_misnaming(before: Walk, after: Walk, margins: Margins) -> Array:
+def probabilities_of_misnaming(before: Walk, after: Walk, margins: Margins) -> Array:
     """For each true change point, the chance that another one is named.
 
     With the true one's leads u over earlier and v over later change points, the best earlier one
@@ -209,7 +209,7 @@ def chances_of_misnaming(before: Walk, after: Walk, margins: Margins) -> Array:
 
     def wins(leader: Distribution, other_side: Distribution, margin: int) -> float:
         leader = leader.at_most(-margin)
-        return float(leader.chances @ other_side.at_least_each(leader.values + margin))
+        return float(leader.probabilities @ other_side.at_least_each(leader.values + margin))
 
     def misnamed(
         u: Distribution, earlier: Distribution, v: Distribution, later: Distribution
@@ -240,7 +240,7 @@ class NearMisses:
             partial(after.backwards().leading_after_change, before.backwards(), reach)
         )
 
-    def chances(self, margins: Margins) -> Array:
+    def probabilities(self, margins: Margins) -> Array:
         """The chance that each of `points` is named, under each of its `truths`."""
         left, right = self._left(margins[0]), self._right(margins[1])[::-1]
         return np.hstack([left[:, :0:-1] * right[:, :1], left[:, :1] * right])
@@ -249,4 +249,4 @@ class NearMisses:
         """The success at each change point, if naming j stands for `answers[j]`, at most w away."""
         right = np.abs(self.truths - answers[self.points, None]) <= self.within
         truths = self.truths[right].clip(0, self._steps)
-        return np.bincount(truths, self.chances(margins)[right], self._steps + 1)
+        return np.bincount(truths, self.probabilities(margins)[right], self._steps + 1)

@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 from scipy.special import expit, logit
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 
 # The outcomes of many uses are gathered on this many posteriors: on the way, and in the end.
 _FINE_GRID, _COARSE_GRID = 401, 61
@@ -24,23 +24,25 @@ def chains(prior: Array, spacing: int) -> list[Array]:
     return [chain for chain in found if chain.any()]
 
 
-def repeated(chances: Array, uses: int) -> Array:
+def repeated(probabilities: Array, uses: int) -> Array:
     """The chances (2, outcomes) of a test that shows at least as much as `uses` repetitions."""
-    found = chances
+    found = probabilities
     for digit in f"{uses:b}"[1:]:
         found = _gathered((found[:, :, None] * found[:, None]).reshape(2, -1), _FINE_GRID)
         if digit == "1":
-            found = _gathered((found[:, :, None] * chances[:, None]).reshape(2, -1), _FINE_GRID)
+            found = _gathered(
+                (found[:, :, None] * probabilities[:, None]).reshape(2, -1), _FINE_GRID
+            )
     return _gathered(found, _COARSE_GRID)
 
 
-def _gathered(chances: Array, size: int) -> Array:
+def _gathered(probabilities: Array, size: int) -> Array:
     """Split each outcome between two posteriors on a grid, which can only help an observer."""
-    chances = chances[:, chances.any(axis=0)]
-    if chances.shape[1] <= size:
-        return chances
-    masses = chances.sum(axis=0)
-    posteriors = chances[0] / masses
+    probabilities = probabilities[:, probabilities.any(axis=0)]
+    if probabilities.shape[1] <= size:
+        return probabilities
+    masses = probabilities.sum(axis=0)
+    posteriors = probabilities[0] / masses
     log_odds = np.abs(logit(posteriors))
     reach = log_odds[(masses > _RARE) & (log_odds <= _MOST_LOG_ODDS)].max(initial=_RARE)
     grid = np.concatenate([[0], expit(np.linspace(-reach, reach, size - 2)), [1]])

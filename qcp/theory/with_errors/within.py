@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import Criterion, overall_success
 from qcp.theory.one_use.candidates import Candidate, ChannelPair
@@ -39,7 +39,7 @@ def window_strategies(
     steps, within = problem.steps, criterion.within
     budget = 1.0 if criterion.max_wrong is None else spendable(criterion.max_wrong)
     # Over many uses, the chance of missing the window falls at the rate of Chernoff's information.
-    steepest = max(tests, key=lambda test: round(chernoff_information(test.chances), 9))
+    steepest = max(tests, key=lambda test: round(chernoff_information(test.probabilities), 9))
     small = steps * within <= _SMALL
     repeated = [steepest]
     if (
@@ -47,7 +47,7 @@ def window_strategies(
         and isinstance(known := plain.strategy, LikelihoodStrategy)
         and known.tests[0] is not steepest.test
     ):
-        repeated.append(Candidate(known.tests[0], known.chances[0]))
+        repeated.append(Candidate(known.tests[0], known.probabilities[0]))
     for test in repeated:
         fine = 1 if small else max(1, within // _CANDIDATES_IN_REACH)
         yield (
@@ -61,7 +61,7 @@ def window_strategies(
     for test in tests:
         if test.bits * steps <= _TABLE_BITS:
             answers, shares, successes = likeliest_windows(
-                test.chances, problem.prior, criterion, budget
+                test.probabilities, problem.prior, criterion, budget
             )
             yield Attained.of(problem, TableStrategy(test, answers, shares), successes)
 
@@ -84,7 +84,7 @@ def never_wrong_window(
     offsets[_spaced(criterion.answers(steps), block)] = 0
     order, scores = np.zeros(steps, dtype=int), np.array([1, -1, 0])
     strategy = LikelihoodStrategy(
-        [test.chances], order, [scores], offsets, margins=((1, 1),), tests=(test.test,)
+        [test.probabilities], order, [scores], offsets, margins=((1, 1),), tests=(test.test,)
     )
     misses = NearMisses(strategy.walk(0), strategy.walk(1), criterion.within)
     return Attained.of(problem, strategy, misses.successes((1, 1), np.arange(steps + 1)))
@@ -131,7 +131,7 @@ def _by_leader(
 def _likeliest_given_leader(misses: NearMisses, prior: Array, criterion: Criterion) -> Array:
     """For each change point, the centre of the window that is likeliest if that point leads."""
     steps, within = len(prior) - 1, misses.within
-    joint = misses.chances(ALWAYS) * np.take(prior, misses.truths, mode="clip")
+    joint = misses.probabilities(ALWAYS) * np.take(prior, misses.truths, mode="clip")
     masses = sliding_window_view(joint, 2 * within + 1, axis=1).sum(axis=2)
     shifts = np.arange(-within, within + 1)
     answers = np.arange(steps + 1)

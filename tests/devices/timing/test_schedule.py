@@ -19,7 +19,7 @@ from qiskit_ibm_runtime import fake_provider
 
 import qcp
 from qcp.devices.device import as_device
-from qcp.devices.noise import readout_chances
+from qcp.devices.noise import readout_probabilities
 from qcp.devices.noisy_ops import NoisyOps
 from qcp.devices.timing.clock import Clock
 from qcp.devices.timing.padding import FEED_FORWARD_LATENCY, padded
@@ -58,10 +58,13 @@ def busy_ticks(circuit, target):
 def plain_rates(compiled):
     """Exact (success, wrong) of the plain decoder under the simulated noise."""
     tester, records = compiled.tester, range(2**compiled.tester.decoding.bits)
-    chances = np.exp(record_model(compiled, compiled.noise).log_likelihoods(records))
+    probabilities = np.exp(record_model(compiled, compiled.noise).log_likelihoods(records))
     named = np.array([-1 if (a := tester.decoding.answer(r)) is None else a for r in records])
-    success = chances[named[:, None] == range(chances.shape[1])].sum() / chances.shape[1]
-    return success, chances[named >= 0].sum() / chances.shape[1] - success
+    success = (
+        probabilities[named[:, None] == range(probabilities.shape[1])].sum()
+        / probabilities.shape[1]
+    )
+    return success, probabilities[named >= 0].sum() / probabilities.shape[1] - success
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)
@@ -217,7 +220,7 @@ def test_measure_2_reads_the_flag_where_the_device_has_it():
     readings = Counter((n, q) for n, q, _ in placed(compiled.circuit(2)) if "measure" in n)
     assert readings == {("measure_2", (flag,)): 5, ("measure", (probe,)): 1}
     stated = backend.target["measure_2"][(flag,)].error
-    assert readout_chances(compiled.noise, 1)[0, 1] == pytest.approx(stated)
+    assert readout_probabilities(compiled.noise, 1)[0, 1] == pytest.approx(stated)
     assert qcp.run(tester, backend, 300, seed=1).observed.success > 0.6
     # Aer itself does not know the instruction.
     aer = AerSimulator.from_backend(backend, noise_model=None)

@@ -30,7 +30,7 @@ def test_it_stops_at_the_level_and_restarts_only_the_chosen():
 
 
 @pytest.mark.parametrize(("false_alarm", "expected"), [(1 / 15.9, 1 / 16), (1 / 16.1, 1 / 32)])
-def test_the_false_alarm_chance_is_attained_by_double_or_nothing(false_alarm, expected):
+def test_the_false_alarm_probability_is_attained_by_double_or_nothing(false_alarm, expected):
     """Over all tosses of a fair coin, each a stream of its own."""
     tosses = np.array(list(product([1e-9, 2 - 1e-9], repeat=8))).T[..., None]
     statistic = Cusum(sums=np.zeros((256, 1), int)).advance(scored(tosses), 0)
@@ -40,9 +40,11 @@ def test_the_false_alarm_chance_is_attained_by_double_or_nothing(false_alarm, ex
 @given(st.integers(0, 1000), st.floats(0, 0.5), st.floats(0, 1))
 def test_a_bounded_bet_is_fair_for_a_run_of_repeats(seed, repeats, share):
     random = np.random.default_rng(seed)
-    values, chances = random.normal(size=4), random.dirichlet(np.ones(4))
-    ratios = bounded_bets(values - chances @ values, np.array([0.1, 0.9]))
-    assert chances @ ratios == pytest.approx(1) and ratios.min(axis=0) == pytest.approx([0.9, 0.1])
+    values, probabilities = random.normal(size=4), random.dirichlet(np.ones(4))
+    ratios = bounded_bets(values - probabilities @ values, np.array([0.1, 0.9]))
+    assert probabilities @ ratios == pytest.approx(1) and ratios.min(axis=0) == pytest.approx(
+        [0.9, 0.1]
+    )
     each, actual = despite_repeats(ratios, repeats), share * repeats
     run = (1 - actual) * each / (1 - actual * each)
-    assert np.all(chances @ run <= 1 + 1e-9)
+    assert np.all(probabilities @ run <= 1 + 1e-9)

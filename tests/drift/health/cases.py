@@ -40,9 +40,9 @@ def site(gate, parameter):
 
 def fed(log, simulated, drifts, rounds=1, shots=1000):
     """The events of some rounds. Each round of a log has its own seed."""
-    chances, events = simulated.chances(drifts), []
+    probabilities, events = simulated.probabilities(drifts), []
     for _ in range(rounds):
-        bits = drawn(chances, shots, np.random.default_rng(log.rounds))
+        bits = drawn(probabilities, shots, np.random.default_rng(log.rounds))
         events += log.update(simulated.as_result(bits))
     return events
 

@@ -60,7 +60,9 @@ def test_the_rehearsal_agrees_with_the_second_simulation(gate):
     planted = [read_fault(text, health._design, range(2)) for text in texts]
     bits = rehearsed_bits(health._design, planted, 1, 40_000, np.random.default_rng(0))
     # Only the second simulation has faulty resets, which take some contrast.
-    assert bits.mean(axis=0) == pytest.approx(simulated.chances(drifted(gate, **faults)), abs=0.04)
+    assert bits.mean(axis=0) == pytest.approx(
+        simulated.probabilities(drifted(gate, **faults)), abs=0.04
+    )
 
 
 @pytest.mark.parametrize("name", ["fake_marrakesh", "fake_sherbrooke"])

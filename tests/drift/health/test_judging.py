@@ -67,9 +67,9 @@ def test_every_bet_is_fair_at_the_true_value_whatever_the_other_causes(gate, see
         "t1": simulated.t1 * drifts.t1,
         "readout": simulated.misreads(drifts).mean(axis=0),
     }
-    chances, causes = simulated.chances(drifts), Causes(design.chip, np.ones(4, bool))
+    probabilities, causes = simulated.probabilities(drifts), Causes(design.chip, np.ones(4, bool))
     for series in design.series:
-        ones = chances[design.columns[series]].reshape(len(series.sites), -1, 1, 4)
+        ones = probabilities[design.columns[series]].reshape(len(series.sites), -1, 1, 4)
         patterns = np.where(PATTERNS, ones, 1 - ones).prod(axis=-1)
         for name in ("t1", "readout") if series.parameter == "t1" else [series.parameter]:
             truth = truths[name][tuple(np.sort(series.sites).T)]
@@ -131,13 +131,15 @@ def test_wander_at_the_edge_with_glitches_and_repeats_gives_no_event_either_way(
     edge = Drifts.none(simulated.count)
     for name, amount in AT_THE_EDGE.items():
         getattr(edge, name)[:] = amount
-    chances = simulated.chances(edge)
+    probabilities = simulated.probabilities(edge)
 
     def rounds(count):
         for _ in range(count):
-            bits = drawn(chances, 1000, rng)
+            bits = drawn(probabilities, 1000, rng)
             start = rng.integers(980)
-            bits[start : start + 20] = rng.random((20, len(chances))) < rng.choice([0, 0.5, 1])
+            bits[start : start + 20] = rng.random((20, len(probabilities))) < rng.choice(
+                [0, 0.5, 1]
+            )
             fresh = np.maximum.accumulate(np.where(rng.random(1000) < 0.3, 0, np.arange(1000)))
             yield from log.update(simulated.as_result(bits[fresh]))
 
@@ -150,7 +152,10 @@ def test_wander_at_the_edge_with_glitches_and_repeats_gives_no_event_either_way(
 def test_an_event_needs_shots_that_are_rarer_than_its_share_of_false_alarms(rarity, events):
     """By the binomial tail of |0⟩'s misreadings, if they are all of a tolerated readout error."""
     health, simulated = chip()
-    log, bits = health.start(), drawn(simulated.chances(drifted()), 1000, np.random.default_rng(0))
+    log, bits = (
+        health.start(),
+        drawn(simulated.probabilities(drifted()), 1000, np.random.default_rng(0)),
+    )
     tolerated = simulated.up[13] + simulated.down[13] + 2 * 0.02
     errors = int(binom.isf(rarity * log.false_alarm / len(log.status()), 1000, tolerated))
     zero, one = 1, health.circuits()[0].num_clbits + 1
@@ -161,7 +166,10 @@ def test_an_event_needs_shots_that_are_rarer_than_its_share_of_false_alarms(rari
 
 def test_two_glitches_do_not_move_a_reading():
     health, simulated = chip()
-    log, bits = health.start(), drawn(simulated.chances(drifted()), 1000, np.random.default_rng(0))
+    log, bits = (
+        health.start(),
+        drawn(simulated.probabilities(drifted()), 1000, np.random.default_rng(0)),
+    )
     bits[110:130], bits[980:] = 1, 0
     assert log.update(simulated.as_result(bits)) == []
     reading = log.status()["readout", (13,)]
@@ -189,8 +197,8 @@ def test_intervals_cover_and_are_not_much_wider_than_they_need_be():
 def test_a_change_within_a_round_has_its_shot_and_its_later_value(cause):
     health, simulated = chip()
     rng, log = np.random.default_rng(2), health.start()
-    before = drawn(simulated.chances(drifted(**AT_THE_EDGE)), 700, rng)
-    after = drawn(simulated.chances(drifted(**AT_THE_EDGE | {cause: LARGE[cause]})), 300, rng)
+    before = drawn(simulated.probabilities(drifted(**AT_THE_EDGE)), 700, rng)
+    after = drawn(simulated.probabilities(drifted(**AT_THE_EDGE | {cause: LARGE[cause]})), 300, rng)
     (event,) = log.update(simulated.as_result(np.vstack([before, after])))
     assert event.parameter == cause and abs(event.shot - 700) < 15
     truth = LARGE[cause] * (event.reference if cause == "t1" else 1)
@@ -200,20 +208,20 @@ def test_a_change_within_a_round_has_its_shot_and_its_later_value(cause):
 def test_a_stretch_that_returns_within_its_round_is_no_event_and_not_healthy():
     health, simulated = chip()
     rng, log = np.random.default_rng(3), health.start()
-    bits = drawn(simulated.chances(drifted()), 1000, rng)
-    bits[300:800] = drawn(simulated.chances(drifted(frequency=2e4)), 500, rng)
+    bits = drawn(simulated.probabilities(drifted()), 1000, rng)
+    bits[300:800] = drawn(simulated.probabilities(drifted(frequency=2e4)), 500, rng)
     assert log.update(simulated.as_result(bits)) == []
     assert states(log, (13,))["frequency"] == "unknown"
 
 
 @pytest.mark.parametrize(("chance", "out"), [(0, set()), (0.5, {"readout"}), (1, {"readout"})])
-def test_a_qubit_without_contrast_is_never_healthy(chance, out):
+def test_a_qubit_without_contrast_is_never_healthy(probability, out):
     health, simulated = chip()
     log, drifts = health.start(), drifted()
     fed(log, simulated, drifts)
     # Only a 1 read from |0⟩ is surely the readout's fault: a dead drive also gives nothing but 0.
     up, down = simulated.up.copy(), simulated.down.copy()
-    simulated.up[13], simulated.down[13] = chance, 1 - chance
+    simulated.up[13], simulated.down[13] = probability, 1 - probability
     try:
         fed(log, simulated, drifts, rounds=3)
     finally:
@@ -254,7 +262,10 @@ def test_too_few_shots_show_nothing_to_be_healthy(shots):
 
 def test_one_shot_copied_a_thousand_times_counts_as_one():
     health, simulated = chip()
-    log, shot = health.start(), drawn(simulated.chances(drifted()), 1, np.random.default_rng(0))
+    log, shot = (
+        health.start(),
+        drawn(simulated.probabilities(drifted()), 1, np.random.default_rng(0)),
+    )
     assert log.update(simulated.as_result(shot.repeat(1000, axis=0))) == []
     assert {reading.state for reading in log.status().values()} == {"unknown"}
 

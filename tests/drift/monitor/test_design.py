@@ -18,17 +18,19 @@ from scipy.linalg import expm
 import qcp
 from qcp.devices.device import as_device
 from qcp.devices.sample import sample
-from qcp.drift.monitor.design.hardware import burst_chances
+from qcp.drift.monitor.design.hardware import burst_probabilities
 from qcp.drift.monitor.detectors.response import key_bits
 from qcp.reading.convert import as_channel
 from tests.drift.monitor.cases import short_monitor, sx_monitor
 
 
-def run_chances(monitor, channel, backend=None):
+def run_probabilities(monitor, channel, backend=None):
     specification = monitor.specification
     compiled = specification.compiled(as_device(backend))
     channel = as_channel(channel, "after")
-    return burst_chances(compiled, specification.gate_circuit, channel, specification.readout_error)
+    return burst_probabilities(
+        compiled, specification.gate_circuit, channel, specification.readout_error
+    )
 
 
 def shares(keys):
@@ -63,7 +65,7 @@ def test_the_response_is_the_damped_cosine():
 def test_the_error_adds_up_as_the_model_says(before, after, drift, controlled):
     monitor = qcp.monitor(before, after, drift, readout_error=0.01, max_length=100)
     assert any(burst.between for burst in monitor.specification.bursts) == controlled
-    found = run_chances(monitor, after.replace("{x}", str(drift[0])))
+    found = run_probabilities(monitor, after.replace("{x}", str(drift[0])))
     assert found == pytest.approx(monitor.specification.response.at(drift[0]), abs=1e-5)
     assert monitor.delay(drift[0]) < 12
 
@@ -79,7 +81,7 @@ def test_any_coherent_error_is_seen_and_modelled(seed, size):
 
     monitor = qcp.monitor(Operator(gate), after, (0.1, 0.2), readout_error=0.01, max_length=60)
     response = monitor.specification.response
-    assert run_chances(monitor, after(-0.1)) == pytest.approx(response.at(-0.1), abs=1e-5)
+    assert run_probabilities(monitor, after(-0.1)) == pytest.approx(response.at(-0.1), abs=1e-5)
     assert response.evidence[response.in_range].min() > 1
 
 
@@ -123,9 +125,9 @@ def test_a_backend_gives_its_noise_and_runs_the_gate_as_it_is():
     circuit, response = monitor.circuit(SXGate()), monitor.specification.response
     assert {circuit.find_bit(p.qubits[0]).index for p in circuit.data if p.name == "sx"} == {2}
     assert 0 <= circuit.count_ops()["sx"] - sum(monitor.lengths) <= 16
-    exact = run_chances(monitor, "sx", backend)
+    exact = run_probabilities(monitor, "sx", backend)
     assert exact.min() > 0.02 and exact == pytest.approx(response.unchanged, abs=0.005)
-    assert run_chances(monitor, "rx(pi/2+0.1)", backend) == pytest.approx(
+    assert run_probabilities(monitor, "rx(pi/2+0.1)", backend) == pytest.approx(
         response.at(0.1), abs=0.01
     )
     (counts,) = sample(monitor.specification.compiled(as_device(backend)), [0], 2000, 1)
@@ -141,7 +143,7 @@ def test_a_qubit_that_waits_for_the_other_decays():
     monitor = qcp.monitor(gate, relaxing, (0.05, 0.1), backend=backend, qubits=[0, 1])
     waits = np.array(monitor.lengths) * 45_008 * backend.dt
     decayed = 1 - np.exp(-waits / backend.qubit_properties(0).t1)
-    exact = run_chances(monitor, gate, backend)
+    exact = run_probabilities(monitor, gate, backend)
     # The likelier outcome is the one that reads 0.
     assert exact.min() > 0.2 and exact == pytest.approx(np.minimum(decayed, 1 - decayed), abs=0.03)
     assert exact == pytest.approx(monitor.specification.response.unchanged, abs=0.01)

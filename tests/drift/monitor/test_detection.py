@@ -36,8 +36,8 @@ def statistic(keys):
 def test_the_statistic_is_its_definition(keys):
     def score(guess, shot):
         key = keys[shot]
-        chance = math.prod(p if key >> b & 1 else 1 - p for b, p in enumerate(guess))
-        return math.log(chance * (shot + 1) / keys[: shot + 1].count(key))
+        probability = math.prod(p if key >> b & 1 else 1 - p for b, p in enumerate(guess))
+        return math.log(probability * (shot + 1) / keys[: shot + 1].count(key))
 
     expected = max(
         math.log(weight) + sum(score(guess, shot) for shot in range(start, len(keys)))
@@ -61,7 +61,7 @@ def test_the_rate_holds_exactly_for_every_set_of_counts():
     assert 0.5 < tightest <= 1
 
 
-def test_the_alarm_sounds_when_the_bets_have_paid_one_over_the_false_alarm_chance():
+def test_the_alarm_sounds_when_the_bets_have_paid_one_over_the_false_alarm_probability():
     """After n 0s, the first 1 pays the one guess 0.999 (n + 1), so n = 100 is just enough."""
     bets = Bets.of(Hypotheses(chances=[[1.0]], weights=[1.0]), None, 0.01)
     assert [bets.detector().read(np.eye(n + 1, dtype=int)[-1], bets)[1] for n in (99, 100)] == [
@@ -265,8 +265,8 @@ def test_saving_replaces_no_other_file(save):
 
 
 @pytest.mark.parametrize(("chance", "listed"), [(0.89, False), (0.6, True)])
-def test_the_slowest_size_is_forecast_only_if_it_stands_out(chance, listed):
-    chances = np.array([[0.9], [0.9], [0.9], [chance], [0.9]])
+def test_the_slowest_size_is_forecast_only_if_it_stands_out(probability, listed):
+    chances = np.array([[0.9], [0.9], [0.9], [probability], [0.9]])
     sizes = np.array([1, 2, 4, 6, 8.0])
     response = Response(drift=(1, 8), lengths=[1], unchanged=[0.01], sizes=sizes, chances=chances)
     rows = forecast(response, Bets.of(Hypotheses.covering(response), None, 1e-3))["forecast"]
@@ -274,8 +274,10 @@ def test_the_slowest_size_is_forecast_only_if_it_stands_out(chance, listed):
 
 
 @pytest.mark.parametrize(("chance", "unseen"), [(0.5125, True), (0.514, False)])
-def test_a_drift_is_unseen_if_20_000_shots_bring_too_little_evidence(chance, unseen):
+def test_a_drift_is_unseen_if_20_000_shots_bring_too_little_evidence(probability, unseen):
     """A shot brings 2 (chance − ½)² nats, and log 1000 are needed."""
-    response = Response(drift=(1, 1), lengths=[1], unchanged=[0.5], sizes=[1], chances=[[chance]])
+    response = Response(
+        drift=(1, 1), lengths=[1], unchanged=[0.5], sizes=[1], chances=[[probability]]
+    )
     bets = Bets.of(Hypotheses.covering(response), None, 1e-3)
     assert bool(forecast(response, bets)["unseen"]) == unseen

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qcp.drift.monitor.detectors.response import Response, key_chances, log_chances
+from qcp.drift.monitor.detectors.response import Response, key_probabilities, log_probabilities
 from qcp.drift.monitor.findings.alarm import located
 from qcp.drift.monitor.findings.causes import _Fit, estimated, explains
 from qcp.drift.monitor.findings.glitches import wild_runs
@@ -17,7 +17,7 @@ def exact(drift, sizes, chances, unchanged):
     model = Response(
         drift=drift, lengths=lengths, unchanged=unchanged, sizes=sizes, chances=chances
     )
-    vars(model)["on_any_device"] = log_chances(model.chances)[None]
+    vars(model)["on_any_device"] = log_probabilities(model.chances)[None]
     return model
 
 
@@ -55,7 +55,9 @@ def test_the_stated_cause_has_to_lead_by_twenty(shots, cause):
 def test_another_cause_refutes_it_by_a_thousand(shots, fits):
     """Each burst at 0.3 in place of 0.3295 is worth 0.002 nats a shot."""
     model = exact((1, 1), [1], [[0.3295, 0.2714, 0.2714, 0.3295]], [0.1] * 4)
-    assert estimated(model, shots * key_chances(np.full((1, 4), 0.3)), None).fits_model == fits
+    assert (
+        estimated(model, shots * key_probabilities(np.full((1, 4), 0.3)), None).fits_model == fits
+    )
 
 
 @pytest.mark.parametrize(("length", "noted"), [(4, False), (5, True), (60, True), (61, False)])
@@ -98,17 +100,19 @@ def test_it_has_to_lead_the_other_order_of_bits_by_twenty(shots, cause):
     """Reversed, the shots of x = 1 are 0.019 nats a shot from those of x = 1.1."""
     chances = np.repeat([[0.1, 0.9, 0.5, 0.5], [0.5, 0.403, 0.9, 0.1]], 2, axis=0)
     model = exact((1, 2), [1, 1.001, 1.1, 1.101], chances, [0.1] * 4)
-    counts = shots * key_chances(chances)
+    counts = shots * key_probabilities(chances)
     assert estimated(model, counts[:1], None).cause == cause
 
 
 @pytest.mark.parametrize(("false_alarm", "chance"), [(1e-9, 8192e-9), (1e-3, 0.01)])
-def test_the_search_for_events_has_the_false_alarms_of_its_shots(false_alarm, chance, monkeypatch):
+def test_the_search_for_events_has_the_false_alarms_of_its_shots(
+    false_alarm, probability, monkeypatch
+):
     asked, monitor = [], short_monitor(false_alarm=false_alarm)
     search = lambda _, **options: asked.append(options["false_alarm"]) or []  # noqa: E731
     monkeypatch.setattr("qcp.drift.monitor.findings.events.segment", search)
     assert watched(monitor, drawn(monitor, (300, 0.0), (100, 0.3))).events
-    assert asked == [pytest.approx(chance)]
+    assert asked == [pytest.approx(probability)]
 
 
 @pytest.mark.parametrize("drift", [0.0, 0.03])

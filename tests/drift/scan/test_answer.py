@@ -19,8 +19,8 @@ def holds(interval, shot):
 
 
 def test_a_bad_job_and_a_step_are_told_apart_with_their_jobs_and_times():
-    chances = [[0.5, 0.1, 0.3], [0.5, 0.6, 0.7], [0.5, 0.1, 0.3], [0.35, 0.1, 0.3]]
-    bits = drawn(0, chances, [7000, 1000, 12_000, 10_000])
+    probabilities = [[0.5, 0.1, 0.3], [0.5, 0.6, 0.7], [0.5, 0.1, 0.3], [0.35, 0.1, 0.3]]
+    bits = drawn(0, probabilities, [7000, 1000, 12_000, 10_000])
     jobs = [BitArray.from_bool_array(job, "little") for job in np.split(bits.astype(bool), 30)]
     found = qcp.scan(jobs, times=1.7e9 + 60 * np.arange(30))
     bad, step = found.changes
@@ -57,8 +57,8 @@ def test_a_bad_job_and_a_step_are_told_apart_with_their_jobs_and_times():
         "scatter",
     ],
 )
-def test_kinds(chances, lengths, kinds):
-    assert [change.kind for change in qcp.scan(drawn(1, chances, lengths)).changes] == kinds
+def test_kinds(probabilities, lengths, kinds):
+    assert [change.kind for change in qcp.scan(drawn(1, probabilities, lengths)).changes] == kinds
 
 
 def test_a_tolerance_keeps_only_the_larger_change():
@@ -86,12 +86,12 @@ def test_the_parity_of_a_bell_pair_is_seen_among_other_bits(width, flips):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_faults_of_every_kind_at_once_are_each_named(seed):
-    chances = np.full((30_000, 4), [0.5, 0.03, 0.3, 0.02])
-    chances[6000:7000, 0] = 0.35
-    chances[14_000:, 1] = 0.08
-    chances[:, 2] = np.linspace(0.2, 0.6, len(chances))
-    chances[22_000:22_040, 3] = 0.6
-    bits = drawn(seed, chances, 1)
+    probabilities = np.full((30_000, 4), [0.5, 0.03, 0.3, 0.02])
+    probabilities[6000:7000, 0] = 0.35
+    probabilities[14_000:, 1] = 0.08
+    probabilities[:, 2] = np.linspace(0.2, 0.6, len(probabilities))
+    probabilities[22_000:22_040, 3] = 0.6
+    bits = drawn(seed, probabilities, 1)
     bits[:, 1] ^= bits[:, 0]
     named = {(c.kind, bit, round(c.shot, -3)) for c in qcp.scan(bits).changes for bit in c.bits}
     assert {("stretch", 0, 6000), ("step", (0, 1), 14_000), ("stretch", 3, 22_000)} <= named
@@ -116,8 +116,8 @@ def test_hundreds_of_changes_stay_readable():
 
 
 def test_a_run_of_a_rare_value_is_named_with_a_caution():
-    def report(chance):
-        return str(qcp.scan(drawn(0, [chance, 1, chance], [1000, 12, 1000])))
+    def report(probability):
+        return str(qcp.scan(drawn(0, [probability, 1, probability], [1000, 12, 1000])))
 
     assert "repeat their neighbours" in report(0.005)
     assert "Stretch" in report(0.05) and "repeat their neighbours" not in report(0.05)
@@ -132,8 +132,10 @@ def test_a_short_record_gets_no_all_clear():
 
 def test_bins_of_unequal_size_are_cut_in_bins():
     shots = np.random.default_rng(0).integers(1, 400, 300)
-    chances = np.repeat([[0.1, 0.5, 0.5], [0.4, 0.5, 0.9], [0.1, 0.5, 0.9]], [100, 20, 180], axis=0)
-    cuts = segment(np.random.default_rng(1).binomial(shots[:, None], chances), shots)
+    probabilities = np.repeat(
+        [[0.1, 0.5, 0.5], [0.4, 0.5, 0.9], [0.1, 0.5, 0.9]], [100, 20, 180], axis=0
+    )
+    cuts = segment(np.random.default_rng(1).binomial(shots[:, None], probabilities), shots)
     assert [(cut.at, cut.columns) for cut in cuts] == [(100, (0, 2)), (120, (0,))]
 
 
@@ -145,8 +147,8 @@ def test_bins_of_unequal_size_are_cut_in_bins():
 )
 @pytest.mark.filterwarnings("error")
 def test_any_record_gives_a_coherent_answer(pieces, width, tolerance, correlation):
-    chances = np.repeat(*zip(*pieces, strict=True))
-    bits = np.transpose([repeating(seed, chances, correlation) for seed in range(width)])
+    probabilities = np.repeat(*zip(*pieces, strict=True))
+    bits = np.transpose([repeating(seed, probabilities, correlation) for seed in range(width)])
     found = qcp.scan(unchecked(bits), tolerance=tolerance, false_alarm=0.1)
     assert str(found) and json.dumps(found.to_dict(), allow_nan=False)
     for change in found.changes:
@@ -185,8 +187,8 @@ def test_the_command_reads_several_files_and_exits_with_5(tmp_path, capsys):
         return stop.value.code, capsys.readouterr().out
 
     files = [tmp_path / "monday.txt", tmp_path / "tuesday.txt"]
-    for seed, chance in enumerate([0.2, 0.5]):
-        np.savetxt(files[seed], drawn(seed, [[0.5, chance]], 2000), "%d")
+    for seed, probability in enumerate([0.2, 0.5]):
+        np.savetxt(files[seed], drawn(seed, [[0.5, probability]], 2000), "%d")
     status, text = run(files[0])
     assert status == 0 and text.startswith("Steady") and "would have been seen" in text
     status, text = run(*files, "--plot", tmp_path / "scan.svg")

@@ -28,12 +28,12 @@ def every_span(bins):
 
 
 @pytest.mark.parametrize("bins", [2, 3, 25, 1000, 12_345])
-def test_the_two_sides_of_all_spans_share_the_whole_chance(bins):
+def test_the_two_sides_of_all_spans_share_the_whole_probability(bins):
     assert 2 * sum(weight for *_, weight in every_span(bins)) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("width", [1, 2, 3, 8, 30])
-def test_the_columns_share_no_more_than_the_whole_chance(width):
+def test_the_columns_share_no_more_than_the_whole_probability(width):
     found = qcp.scan(drawn(0, [[0.5] * width], 200), false_alarm=0.03)
     spent = sum(trace.level for trace in found._traces.values())
     assert (0.029 if width <= 8 else 0.02) < spent <= 0.03 * 0.99 + 1e-15
@@ -53,8 +53,10 @@ def test_the_tail_bounds_fishers_p_value_closely(shots, span_share, ones_share):
 @pytest.mark.parametrize(
     ("chances", "lengths"), [([0.3, 0.7], [90, 60]), ([0.1, 0.9, 0.1], [70, 16, 64])]
 )
-def test_a_long_record_changes_exactly_where_the_union_bound_says(chances, lengths, no_shuffles):
-    bits = drawn(1, chances, lengths)
+def test_a_long_record_changes_exactly_where_the_union_bound_says(
+    probabilities, lengths, no_shuffles
+):
+    bits = drawn(1, probabilities, lengths)
     starts, stops, weights = np.transpose(list(every_span(len(bits))))
     inside = [bits[int(a) : int(b)].sum() for a, b in zip(starts, stops, strict=True)]
     law = stats.hypergeom(len(bits), bits.sum(), stops - starts)
@@ -63,8 +65,8 @@ def test_a_long_record_changes_exactly_where_the_union_bound_says(chances, lengt
 
 
 @pytest.mark.parametrize(("chances", "least"), [([0.5], 0.14), ([0.05], 0.1), ([0.5, 0.2], 0.1)])
-def test_steady_records_alarm_nearly_as_often_as_allowed(chances, least):
-    records = (unchecked(drawn(seed, [chances], 150)) for seed in range(300))
+def test_steady_records_alarm_nearly_as_often_as_allowed(probabilities, least):
+    records = (unchecked(drawn(seed, [probabilities], 150)) for seed in range(300))
     assert least < np.mean([not qcp.scan(r, false_alarm=0.2).steady for r in records]) < 0.25
 
 
@@ -89,14 +91,16 @@ def test_nothing_inside_the_tolerance_is_named(low):
 
 def test_scatter_alarms_exactly_where_chernoffs_bound_says():
     bits = drawn(2, [0.4, 0.6] * 2, 64)[:250]
-    chance, blocks = np.mean(bits), np.reshape(bits[:192], (3, 64)).sum(axis=1)
-    scores = np.minimum(9, (np.arange(65) - 64 * chance) ** 2 / (64 * chance * (1 - chance)))
-    law = stats.binom.pmf(np.arange(65), 64, chance)
+    probability, blocks = np.mean(bits), np.reshape(bits[:192], (3, 64)).sum(axis=1)
+    scores = np.minimum(
+        9, (np.arange(65) - 64 * probability) ** 2 / (64 * probability * (1 - probability))
+    )
+    law = stats.binom.pmf(np.arange(65), 64, probability)
     tail = min(
         (law @ np.exp(tilt * scores)) ** 3 * np.exp(-tilt * scores[blocks].sum())
         for tilt in np.geomspace(0.01, 0.4, 12)
     )
-    bound = 4 * tail / stats.binom.pmf(bits.sum(), len(bits), chance)
+    bound = 4 * tail / stats.binom.pmf(bits.sum(), len(bits), probability)
     counts = RunningCounts.of(bits)
     assert evidence.scatter(counts, 1.01 * bound) and not evidence.scatter(counts, 0.99 * bound)
 
@@ -131,11 +135,13 @@ def test_a_step_is_found_and_its_interval_holds_it(no_shuffles):
     ],
 )
 def test_the_visible_step_is_seen_and_half_of_it_often_not(
-    chance, shots, tolerance, correlation, no_shuffles
+    probability, shots, tolerance, correlation, no_shuffles
 ):
     def scanned(seed, step):
-        chances = np.repeat([chance, chance + np.copysign(step, 0.5 - chance)], shots // 2)
-        return qcp.scan(unchecked(repeating(seed, chances, correlation)), tolerance=tolerance)
+        probabilities = np.repeat(
+            [probability, probability + np.copysign(step, 0.5 - probability)], shots // 2
+        )
+        return qcp.scan(unchecked(repeating(seed, probabilities, correlation)), tolerance=tolerance)
 
     step = scanned(0, 0).visible_step
     assert np.mean([scanned(seed, step).steady for seed in range(80)]) <= 0.075
@@ -143,8 +149,8 @@ def test_the_visible_step_is_seen_and_half_of_it_often_not(
 
 
 @pytest.mark.parametrize("chance", [0.5, 0.03])
-def test_dependence_is_measured_and_allowed_for(chance, no_shuffles):
-    records = [repeating(seed, np.full(4000, chance), 0.45) for seed in range(100)]
+def test_dependence_is_measured_and_allowed_for(probability, no_shuffles):
+    records = [repeating(seed, np.full(4000, probability), 0.45) for seed in range(100)]
     scans = [qcp.scan(bits, false_alarm=0.05) for bits in records]
     assert np.mean([not scan.steady for scan in scans]) <= 0.05
     assert np.median([scan.correlation for scan in scans]) == pytest.approx(0.45, abs=0.03)
@@ -154,14 +160,14 @@ def test_dependence_is_measured_and_allowed_for(chance, no_shuffles):
 
 
 def test_the_discount_is_that_of_the_tilted_markov_chain():
-    chance, correlation, tilts = 0.03, 0.45, np.linspace(-8, 8, 4001)
-    chain = correlation * np.eye(2) + (1 - correlation) * np.array([1 - chance, chance])
+    probability, correlation, tilts = 0.03, 0.45, np.linspace(-8, 8, 4001)
+    chain = correlation * np.eye(2) + (1 - correlation) * np.array([1 - probability, probability])
     tilted = chain * np.exp(np.outer(tilts, [0, 1]))[:, None, :]
     cumulants = np.log(np.linalg.eigvals(tilted).real.max(axis=1))
     shares = np.array([0.005, 0.1, 0.5, 0.95])
     rates = (np.outer(shares, tilts) - cumulants).max(axis=1)
-    independent = [stats.entropy([s, 1 - s], [chance, 1 - chance]) for s in shares]
-    assert evidence.discount(shares, chance, 1.45 / 0.55) == pytest.approx(
+    independent = [stats.entropy([s, 1 - s], [probability, 1 - probability]) for s in shares]
+    assert evidence.discount(shares, probability, 1.45 / 0.55) == pytest.approx(
         independent / rates, 1e-3
     )
 
@@ -176,6 +182,6 @@ def test_the_discount_is_that_of_the_tilted_markov_chain():
     ],
     ids=["step", "glitch", "glitches", "switching"],
 )
-def test_changes_do_not_pass_for_dependence(chances, lengths):
-    found = qcp.scan(unchecked(drawn(5, chances, lengths)))
+def test_changes_do_not_pass_for_dependence(probabilities, lengths):
+    found = qcp.scan(unchecked(drawn(5, probabilities, lengths)))
     assert not found.steady and found.inflation < 1.2

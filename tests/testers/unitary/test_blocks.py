@@ -50,7 +50,7 @@ def test_never_wrong_with_few_gates_and_at_least_the_endless_optimum(drift, with
 def test_with_errors_the_budget_holds_and_the_design_is_no_boast(drift, within, allowed):
     theta, problem = drift
     tester = qcp.design(problem, "online", within=within, **allowed)
-    rates, criterion = tester.rates(), tester.settings.criterion
+    rates, criterion = tester.rates(), tester.request.criterion
     assert problem.prior @ rates.wrong <= criterion.wrong_allowed + 1e-12
     assert tester.max_wrong or rates.inconclusive.max() < 1e-12
     assert tester.qubits <= (3 if tester.max_wrong else 2)
@@ -93,7 +93,7 @@ def test_the_circuits_do_what_is_predicted(allowed, gates, kind, reads):
     tester = qcp.design(problem, kind, within=1, reads=reads, **allowed)
     rows = np.array([circuit_row(tester, tester.circuit(k)) for k in (0, 3, 6)])
     assert rows == pytest.approx(tester.confusion(change_points=[0, 3, 6]), abs=1e-10)
-    assert problem.prior @ tester.rates().wrong <= tester.settings.criterion.wrong_allowed + 1e-12
+    assert problem.prior @ tester.rates().wrong <= tester.request.criterion.wrong_allowed + 1e-12
     assert tester.success >= endless(qcp.overlap(problem).half_angle, 1) - 1e-9
 
 
@@ -140,9 +140,9 @@ def test_the_formula_between_checkpoints_is_what_the_gates_do_on_a_tilted_axis()
     problem = qcp.Problem("id", "rz(0.4)", 13)
     tester, checkpoints = qcp.design(problem, "online", within=2, **BUDGET), np.arange(1, 13, 3)
     # These chances need only half of the angle that a block can turn.
-    chances = max_wrong_optimum(0.3, np.array([0.4, 0.1, 0.2, 0.3]), 0.02).chances
-    circuits = tester._last_flag(Design(chances, checkpoints, 0, checkpoints))
-    rows = Tester(problem, tester.settings, *circuits).confusion()
-    neighbours, named, answered = _between(0.2, 13, checkpoints, chances)
+    probabilities = max_wrong_optimum(0.3, np.array([0.4, 0.1, 0.2, 0.3]), 0.02).probabilities
+    circuits = tester._last_flag(Design(probabilities, checkpoints, 0, checkpoints))
+    rows = Tester(problem, tester.request, *circuits).confusion()
+    neighbours, named, answered = _between(0.2, 13, checkpoints, probabilities)
     assert rows[np.arange(14), checkpoints[neighbours]] == pytest.approx(named, abs=1e-12)
     assert 1 - rows[:, -1] == pytest.approx(answered, abs=1e-12)

@@ -65,8 +65,10 @@ def test_the_pieces_make_up_an_optimal_unambiguous_tester(phases, steps):
     assert tester.povm.sum(axis=0) == pytest.approx(np.eye(len(tester.input_state)), abs=1e-12)
 
     states = final_states(tester, before, after)
-    chances = np.einsum("ik,mij,jk->km", states.conj(), tester.povm, states).real
-    assert chances == pytest.approx(np.column_stack([np.diag(success), 1 - success]), abs=1e-12)
+    probabilities = np.einsum("ik,mij,jk->km", states.conj(), tester.povm, states).real
+    assert probabilities == pytest.approx(
+        np.column_stack([np.diag(success), 1 - success]), abs=1e-12
+    )
 
 
 def test_the_povm_is_built_on_the_dual_basis():

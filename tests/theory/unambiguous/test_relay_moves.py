@@ -51,13 +51,20 @@ def check(move):
         wrong.append(((1 - y * y) ** 0.5 * part[:, 0] - y * part[:, 1]) @ unchanged)
     assert max(map(np.linalg.norm, wrong)) < 1e-8
     amplitudes = [move.alarm @ changing, *(part @ unchanged for part in move.onward)]
-    assert move.chances == pytest.approx([np.linalg.norm(a) ** 2 for a in amplitudes], abs=1e-12)
+    assert move.probabilities == pytest.approx(
+        [np.linalg.norm(a) ** 2 for a in amplitudes], abs=1e-12
+    )
 
 
 def test_a_draft_that_promises_too_much(draft):
-    memories, chances = [1.1 * m for m in draft.memories], tuple(1.1 * c for c in draft.chances)
+    memories, probabilities = (
+        [1.1 * m for m in draft.memories],
+        tuple(1.1 * c for c in draft.probabilities),
+    )
     check(
-        moves.move_from_draft(KRAUS, replace(draft, memories=memories, chances=chances), OVERLAPS)
+        moves.move_from_draft(
+            KRAUS, replace(draft, memories=memories, probabilities=probabilities), OVERLAPS
+        )
     )
 
 
@@ -65,7 +72,7 @@ def test_a_draft_that_promises_too_much(draft):
 def test_effects_that_miss_the_identity(monkeypatch, draft, factor):
     spoil_measurement(monkeypatch, factor)
     check(move := moves.move_from_draft(KRAUS, draft, OVERLAPS))
-    assert move.chances == pytest.approx(draft.chances, abs=1e-4)
+    assert move.probabilities == pytest.approx(draft.probabilities, abs=1e-4)
 
 
 def test_a_small_error_is_mended_without_a_further_row(monkeypatch, draft):

@@ -5,7 +5,7 @@ import math
 import cvxpy as cp
 import numpy as np
 
-from qcp.theory.unitary.chances import distances
+from qcp.theory.unitary.probabilities import distances
 
 
 def cone_optimum(theta, prior, *, minimax=False, budget=None, within=0):
@@ -35,7 +35,7 @@ def cone_optimum(theta, prior, *, minimax=False, budget=None, within=0):
     return program.value
 
 
-def assert_attainable(chances, theta):
-    assert np.min(chances) >= 0 and chances.early[0] == chances.late[-1] == 0
-    assert np.abs(np.sum(chances, axis=0) - 1).max() <= 1e-12
-    assert math.sqrt(distances(np.array(chances)).max()) <= 2 * math.sin(theta / 2) + 1e-12
+def assert_attainable(probabilities, theta):
+    assert np.min(probabilities) >= 0 and probabilities.early[0] == probabilities.late[-1] == 0
+    assert np.abs(np.sum(probabilities, axis=0) - 1).max() <= 1e-12
+    assert math.sqrt(distances(np.array(probabilities)).max()) <= 2 * math.sin(theta / 2) + 1e-12

@@ -19,10 +19,10 @@ from tests.theory.unitary.test_any_prior import weights
 
 
 def solved(theta, prior, budget, minimax=False):
-    chances, upper = max_wrong_optimum(theta, prior, budget, minimax=minimax)
-    assert_attainable(chances, theta)
-    assert prior @ chances.wrong <= budget * (1 + 1e-12)
-    return chances.overall(prior, minimax), upper
+    probabilities, upper = max_wrong_optimum(theta, prior, budget, minimax=minimax)
+    assert_attainable(probabilities, theta)
+    assert prior @ probabilities.wrong <= budget * (1 + 1e-12)
+    return probabilities.overall(prior, minimax), upper
 
 
 @given(weights, st.floats(0.1, 1.5), st.floats(0.005, 0.6), st.booleans())
@@ -53,7 +53,7 @@ def test_one_use_has_the_closed_form(theta, budget):
 
 @pytest.mark.parametrize(("theta", "budget"), [(1e-4, 1e-9), (0.015, 0.02), (0.5, 1e-5)])
 @pytest.mark.parametrize("shape", ["sparse", "geometric", "minimax"])
-def test_the_gap_closes_where_the_chances_span_many_magnitudes(theta, budget, shape):
+def test_the_gap_closes_where_the_probabilities_span_many_magnitudes(theta, budget, shape):
     random, count = np.random.default_rng(1), 301
     prior = {
         "sparse": random.random(count) ** 8 * (random.random(count) < 0.3),
@@ -81,7 +81,7 @@ def test_the_certificate_holds_for_multipliers_that_are_not_optimal():
 def test_the_closed_forms_past_the_solvers_reach_hold_the_optimum(prior, monkeypatch):
     problem = qcp.Problem("id", "rz(1)", 400, prior)
     optimum = qcp.bounds(problem, max_wrong=0.01).optimum
-    monkeypatch.setattr(certified, "MAX_SOLVED_CHANCES", 0)
+    monkeypatch.setattr(certified, "MAX_SOLVED_PROBABILITIES", 0)
     monkeypatch.setattr(max_wrong, "_optimum", max_wrong._optimum.__wrapped__)
     lower, upper = solved(0.5, problem.prior, 0.01, problem.minimax)
     assert lower < optimum < upper < lower + 10 * problem.prior.max()

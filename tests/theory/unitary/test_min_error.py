@@ -20,9 +20,9 @@ ANGLES = [0, 1e-9, 1e-4, 0.015, math.pi / 4, 1.2, math.pi / 2 - 1e-7, math.pi / 
 @given(weights, st.floats(0.05, 1.5), st.booleans())
 def test_matches_the_cone_program(raw, theta, minimax):
     prior = np.array(raw) / sum(raw)
-    chances, upper = min_error_optimum(theta, prior, minimax=minimax)
-    assert_attainable(chances, theta)
-    assert chances.overall(prior, minimax) == pytest.approx(upper, abs=1e-13)
+    probabilities, upper = min_error_optimum(theta, prior, minimax=minimax)
+    assert_attainable(probabilities, theta)
+    assert probabilities.overall(prior, minimax) == pytest.approx(upper, abs=1e-13)
     assert upper == pytest.approx(cone_optimum(theta, prior, minimax=minimax), abs=1e-6)
 
 
@@ -53,9 +53,9 @@ def test_the_certificate_meets_the_tester_on_long_sequences(theta, shape):
         "minimax": np.ones(count),
     }[shape]
     prior /= prior.sum()
-    chances, upper = min_error_optimum(theta, prior, minimax=shape == "minimax")
-    assert_attainable(chances, theta)
-    assert chances.overall(prior, shape == "minimax") == pytest.approx(upper, abs=1e-11)
+    probabilities, upper = min_error_optimum(theta, prior, minimax=shape == "minimax")
+    assert_attainable(probabilities, theta)
+    assert probabilities.overall(prior, shape == "minimax") == pytest.approx(upper, abs=1e-11)
 
 
 def test_two_possible_change_points_are_helstroms_problem_at_their_whole_angle():

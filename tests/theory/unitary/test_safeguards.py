@@ -12,9 +12,9 @@ from qcp.theory.solvers.backends import Solver
 from qcp.theory.unitary import certified, max_wrong, min_error
 from qcp.theory.unitary.certificate import Multipliers, dual_bound, endless_multipliers
 from qcp.theory.unitary.certified import certified_table, endless_table, is_tight
-from qcp.theory.unitary.chances import distances
 from qcp.theory.unitary.cone_program import solve_cone_program
 from qcp.theory.unitary.optimum import certified_upper
+from qcp.theory.unitary.probabilities import distances
 from qcp.theory.unitary.spectrum import half_angle
 from qcp.theory.unitary.within import closed_upper
 from tests.theory.unitary.cone import cone_optimum
@@ -42,7 +42,7 @@ def test_rounding_does_not_spoil_the_certificate_at_a_tiny_budget():
         assert dual_bound(CHORD, prior, 1e-40, dual) < 1.1
 
 
-def test_a_solution_with_negative_chances_and_duals_is_still_bracketed(monkeypatch):
+def test_a_solution_with_negative_probabilities_and_duals_is_still_bracketed(monkeypatch):
     solve = Solver.__call__
 
     def sloppy(self, gain, form):

@@ -12,9 +12,9 @@ from qcp.theory.criteria import as_criterion
 from qcp.theory.unitary import certified
 from qcp.theory.unitary.certificate import dual_bound
 from qcp.theory.unitary.certified import certified_table, endless_success
-from qcp.theory.unitary.chances import distances
 from qcp.theory.unitary.cone_program import solve_cone_program
 from qcp.theory.unitary.optimum import certified_upper, unitary_bounds
+from qcp.theory.unitary.probabilities import distances
 from tests.theory.unitary.cone import cone_optimum
 
 BUDGETS = [0, 0.02, None]
@@ -155,7 +155,7 @@ def test_the_closed_forms_past_the_solvers_reach_hold_the_optimum(
 ):
     prior = 1.0 * prior if isinstance(prior, np.ndarray) else prior
     optimum = found(theta, steps, 2, budget, prior).optimum
-    monkeypatch.setattr(certified, "MAX_SOLVED_CHANCES", 0)
+    monkeypatch.setattr(certified, "MAX_SOLVED_PROBABILITIES", 0)
     closed = found(theta, steps, 2, budget, prior)
     assert 0.45 * optimum < closed.lower <= optimum + 1e-7 and optimum <= closed.upper + 1e-7
     assert closed.optimum is not None or closed.notes == (certified.TOO_LARGE,)

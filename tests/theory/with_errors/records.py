@@ -10,15 +10,15 @@ def all_records(outcomes, steps):
     return np.array(list(product(range(outcomes), repeat=steps)))
 
 
-def likelihoods(chances, steps):
+def likelihoods(probabilities, steps):
     """P(record | k) as an array (k, record), for outcome chances (2, outcomes)."""
-    before, after = np.asarray(chances)[:, all_records(len(chances[0]), steps)]
+    before, after = np.asarray(probabilities)[:, all_records(len(probabilities[0]), steps)]
     return np.array([before[:, :k].prod(1) * after[:, k:].prod(1) for k in range(steps + 1)])
 
 
-def observer_optimum(chances, prior, budget=1.0, within=0):
+def observer_optimum(probabilities, prior, budget=1.0, within=0):
     """The best success within the budget: a linear program over how often each record answers."""
-    joint = prior[:, None] * likelihoods(chances, len(prior) - 1)
+    joint = prior[:, None] * likelihoods(probabilities, len(prior) - 1)
     windows = [joint[max(a - within, 0) : a + within + 1].sum(axis=0) for a in range(len(prior))]
     right = np.max(windows, axis=0)
     if budget == 1:

@@ -18,7 +18,7 @@ from qcp.theory.solvers.backends import Solver
 from qcp.theory.unitary.optimum import certified_upper
 from qcp.theory.with_errors.budget_bounds import neighbour_bound, odds_bound
 from qcp.theory.with_errors.fidelity import fidelity_angle
-from qcp.theory.with_errors.mixture import mixture_chances, observer_bound
+from qcp.theory.with_errors.mixture import mixture_probabilities, observer_bound
 from tests.theory.comb import comb_optimum
 from tests.theory.pairs import damping, pure_states, random_kraus
 from tests.theory.strategies import problems
@@ -26,12 +26,12 @@ from tests.theory.with_errors.records import observer_optimum
 
 PAULIS = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 WEIGHTS = st.lists(st.integers(0, 9), min_size=4, max_size=4).filter(any)
-CHANCES = st.tuples(WEIGHTS, WEIGHTS).map(lambda w: np.array(w) / np.sum(w, 1, keepdims=True))
+PROBABILITIES = st.tuples(WEIGHTS, WEIGHTS).map(lambda w: np.array(w) / np.sum(w, 1, keepdims=True))
 PRIORS = st.one_of(st.just([1] * 4), WEIGHTS).map(lambda w: np.array(w) / sum(w))
 
 
-def pauli_pair(chances):
-    return [list(np.sqrt(p[p > 0])[:, None, None] * PAULIS[p > 0]) for p in np.array(chances)]
+def pauli_pair(probabilities):
+    return [list(np.sqrt(p[p > 0])[:, None, None] * PAULIS[p > 0]) for p in np.array(probabilities)]
 
 
 @pytest.mark.parametrize(
@@ -57,11 +57,11 @@ def test_the_papers_bound_does_not():
 
 
 def test_small_bounds_meet_only_if_they_are_relatively_close():
-    problem, chances = Problem("bit_flip(0.1)", "bit_flip(0.4)", 5), [[0.9, 0.1], [0.6, 0.4]]
+    problem, probabilities = Problem("bit_flip(0.1)", "bit_flip(0.4)", 5), [[0.9, 0.1], [0.6, 0.4]]
     found = bounds(problem, max_wrong=1e-7)
     assert 1e-6 > found.upper > 1.5 * found.lower and found.optimum is None
     # The optimum is linear in a small budget, so the records' program is solved at a larger one.
-    expected = observer_optimum(chances, problem.prior, 1e-4) / 1000
+    expected = observer_optimum(probabilities, problem.prior, 1e-4) / 1000
     assert expected == pytest.approx(3.0e-7, rel=0.02)
     solved = bounds(problem, max_wrong=1e-7, exact=True)
     assert (solved.optimum, solved.notes) == (pytest.approx(expected, rel=0.01), ())
@@ -77,10 +77,10 @@ def test_no_bound_passes_the_exact_optimum(problem, budget):
     optimum = solve_exactly(problem, kraus, criterion, Solver()).value
     uppers = [
         certified_upper(fidelity_angle(kraus), prior, problem.minimax, criterion),
-        observer_bound(mixture_chances(kraus), prior),
+        observer_bound(mixture_probabilities(kraus), prior),
     ]
     if budget is not None:
-        uppers.append(odds_bound(mixture_chances(kraus), prior, budget))
+        uppers.append(odds_bound(mixture_probabilities(kraus), prior, budget))
         uppers.append(neighbour_bound(OneUse(kraus, MIN_ERROR), prior, budget))
     assert min(uppers) >= optimum - 1e-6
 
@@ -109,30 +109,36 @@ def test_it_meets_the_lower_bound_for_pauli_channels_on_two_qubits():
 
 
 @settings(max_examples=10)
-@given(CHANCES, st.integers(1, 5))
-def test_random_pauli_channels_have_the_optimum_of_their_records(chances, steps):
-    problem = Problem(*pauli_pair(chances), steps)
+@given(PROBABILITIES, st.integers(1, 5))
+def test_random_pauli_channels_have_the_optimum_of_their_records(probabilities, steps):
+    problem = Problem(*pauli_pair(probabilities), steps)
     optimum = bounds(problem, "min-error", tight=True).optimum
-    assert optimum == pytest.approx(observer_optimum(chances, problem.prior), abs=1e-6)
+    assert optimum == pytest.approx(observer_optimum(probabilities, problem.prior), abs=1e-6)
 
 
-@given(CHANCES, PRIORS)
-def test_the_observers_bound_is_just_above_what_the_records_allow(chances, prior):
-    seen = chances[:, chances.any(axis=0)]
+@given(PROBABILITIES, PRIORS)
+def test_the_observers_bound_is_just_above_what_the_records_allow(probabilities, prior):
+    seen = probabilities[:, probabilities.any(axis=0)]
     assert -1e-12 <= observer_bound(seen, prior) - observer_optimum(seen, prior) < 1e-3
 
 
 @settings(max_examples=12)
-@given(CHANCES, PRIORS, st.sampled_from([1e-3, 0.02]))
-def test_the_odds_bound_holds_for_every_record(chances, prior, budget):
-    assert odds_bound(chances, prior, budget) >= observer_optimum(chances, prior, budget) - 1e-7
+@given(PROBABILITIES, PRIORS, st.sampled_from([1e-3, 0.02]))
+def test_the_odds_bound_holds_for_every_record(probabilities, prior, budget):
+    assert (
+        odds_bound(probabilities, prior, budget)
+        >= observer_optimum(probabilities, prior, budget) - 1e-7
+    )
 
 
 @pytest.mark.parametrize("prior", [[1] * 7, [1, 2, 3, 4, 3, 2, 1]])
 def test_the_odds_bound_is_nearly_exact_while_answers_are_mostly_right(prior):
-    chances, prior = np.array([[0.9, 0.07, 0.03], [0.1, 0.3, 0.6]]), np.array(prior) / sum(prior)
-    exact = observer_optimum(chances, prior, 0.05)
-    assert odds_bound(chances, prior, 0.05) == pytest.approx(exact, rel=0.01)
+    probabilities, prior = (
+        np.array([[0.9, 0.07, 0.03], [0.1, 0.3, 0.6]]),
+        np.array(prior) / sum(prior),
+    )
+    exact = observer_optimum(probabilities, prior, 0.05)
+    assert odds_bound(probabilities, prior, 0.05) == pytest.approx(exact, rel=0.01)
 
 
 @pytest.mark.parametrize(

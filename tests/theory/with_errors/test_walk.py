@@ -11,8 +11,8 @@ from qcp.theory.with_errors.sparre_andersen import has_a_shortcut, stays_ahead
 from qcp.theory.with_errors.walk import (
     ALWAYS,
     Walk,
-    chances_of_misnaming,
-    chances_of_naming,
+    probabilities_of_misnaming,
+    probabilities_of_naming,
     tabulated,
 )
 from tests.theory.with_errors.records import all_records, likelihoods
@@ -21,9 +21,11 @@ STEPS = 4
 WEIGHTS = st.lists(st.integers(0, 5), min_size=4, max_size=4).filter(any)
 
 
-def walks(scores, chances, offsets):
+def walks(scores, probabilities, offsets):
     order = np.zeros(len(offsets) - 1, dtype=int)
-    return [Walk([Increment.of(np.array(scores), c)], order, np.array(offsets)) for c in chances]
+    return [
+        Walk([Increment.of(np.array(scores), c)], order, np.array(offsets)) for c in probabilities
+    ]
 
 
 @given(
@@ -33,17 +35,19 @@ def walks(scores, chances, offsets):
     st.one_of(st.just(ALWAYS), st.tuples(st.integers(0, 5), st.integers(1, 5))),
 )
 def test_the_rates_are_those_of_the_stored_rule(scores, weights, offsets, margins):
-    chances = np.array(weights) / np.sum(weights, axis=1, keepdims=True)
+    probabilities = np.array(weights) / np.sum(weights, axis=1, keepdims=True)
     rule = Likelihood(
         2 * STEPS, scores=(tuple(scores),), offsets=tuple(offsets), margins=(margins,)
     )
     records = all_records(4, STEPS) @ 4 ** np.arange(STEPS)
     named = np.array([-1 if (a := rule.answer(r)) is None else a for r in records.tolist()])
     right = named == np.arange(STEPS + 1)[:, None]
-    weighted, both = likelihoods(chances, STEPS), walks(scores, chances, offsets)
-    assert chances_of_naming(*both, margins) == pytest.approx((weighted * right).sum(1), abs=1e-12)
+    weighted, both = likelihoods(probabilities, STEPS), walks(scores, probabilities, offsets)
+    assert probabilities_of_naming(*both, margins) == pytest.approx(
+        (weighted * right).sum(1), abs=1e-12
+    )
     wrong = (weighted * (~right & (named >= 0))).sum(1)
-    assert chances_of_misnaming(*both, margins) == pytest.approx(wrong, abs=1e-12)
+    assert probabilities_of_misnaming(*both, margins) == pytest.approx(wrong, abs=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -58,11 +62,11 @@ def test_sparre_andersen_agrees_with_lindley(scores, margin):
     assert formula == pytest.approx(recursion, abs=1e-12)
 
 
-def test_a_long_walk_has_the_chances_of_the_gamblers_ruin():
+def test_a_long_walk_has_the_probabilities_of_the_gamblers_ruin():
     # A walk of ±1 that rises with the chance p never falls below 0 with (2p − 1)/p, and stays
     # above 0 with 2p − 1. Uses that score 0 change only the second, by the chance of a first move.
-    chances = np.array([[0.1, 0.5, 0.4], [0.4, 0.5, 0.1]])
-    both = walks([-1, 0, 1], chances, [0] * 10_001)
-    success = chances_of_naming(*both, ALWAYS)
+    probabilities = np.array([[0.1, 0.5, 0.4], [0.4, 0.5, 0.1]])
+    both = walks([-1, 0, 1], probabilities, [0] * 10_001)
+    success = probabilities_of_naming(*both, ALWAYS)
     assert success[5_000] == pytest.approx(0.6 / 0.8 * 0.6 * 0.5, abs=1e-12)
-    assert success + chances_of_misnaming(*both, ALWAYS) == pytest.approx(1, abs=1e-10)
+    assert success + probabilities_of_misnaming(*both, ALWAYS) == pytest.approx(1, abs=1e-10)

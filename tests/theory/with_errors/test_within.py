@@ -23,7 +23,7 @@ from tests.theory.pairs import damping
 from tests.theory.strategies import problems
 from tests.theory.with_errors.records import likelihoods, observer_optimum
 
-FLIPS, FLIP_CHANCES = ("bit_flip(0.1)", "bit_flip(0.4)"), np.array([[0.9, 0.1], [0.6, 0.4]])
+FLIPS, FLIP_PROBABILITIES = ("bit_flip(0.1)", "bit_flip(0.4)"), np.array([[0.9, 0.1], [0.6, 0.4]])
 RULES = [{"criterion": "min-error"}, {"max_wrong": 0.02}, {}]
 
 
@@ -32,7 +32,7 @@ RULES = [{"criterion": "min-error"}, {"max_wrong": 0.02}, {}]
 def test_a_short_record_gets_its_likeliest_window(prior, budget):
     problem = qcp.Problem(*FLIPS, 7, prior)
     rule = {"criterion": "min-error"} if budget is None else {"max_wrong": budget}
-    best = observer_optimum(FLIP_CHANCES, problem.prior, budget or 1, within=1)
+    best = observer_optimum(FLIP_PROBABILITIES, problem.prior, budget or 1, within=1)
     assert qcp.design(problem, "local", within=1, **rule).success == pytest.approx(best, abs=1e-8)
     assert qcp.bounds(problem, within=1, **rule).optimum == pytest.approx(best, abs=1e-8)
 
@@ -52,8 +52,14 @@ def test_the_rates_of_a_long_record_are_those_of_decoding_every_record(
     inner = tester.decoding.inner
     flipped = int(np.argmin(inner.scores[0]))
     # The second pair is swapped, so the totals drift the other way.
-    for pair, chances in ((FLIPS, FLIP_CHANCES), (FLIPS[::-1], FLIP_CHANCES[::-1])):
-        confusion, seen = np.zeros((10, 11)), likelihoods(chances[:, [1 - flipped, flipped]], 9)
+    for pair, probabilities in (
+        (FLIPS, FLIP_PROBABILITIES),
+        (FLIPS[::-1], FLIP_PROBABILITIES[::-1]),
+    ):
+        confusion, seen = (
+            np.zeros((10, 11)),
+            likelihoods(probabilities[:, [1 - flipped, flipped]], 9),
+        )
         for coin, (index, record) in product([0, 1], enumerate(product("01", repeat=9))):
             answer = tester.decode("".join(record[::-1]) + str(coin) * coins)
             share = heads if coin else 1 - heads
@@ -65,7 +71,7 @@ def test_the_rates_of_a_long_record_are_those_of_decoding_every_record(
         assert rates.wrong == pytest.approx((confusion[:, :-1] * ~near).sum(1), abs=1e-10)
     assert problem.prior @ tester.designed_rates.wrong <= rule.get("max_wrong", 1)
     if prior == "geometric(0.8)" and "criterion" in rule:
-        assert tester.success > 0.95 * observer_optimum(FLIP_CHANCES, problem.prior, within=2)
+        assert tester.success > 0.95 * observer_optimum(FLIP_PROBABILITIES, problem.prior, within=2)
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -76,7 +82,7 @@ def test_the_circuits_do_what_is_predicted(pair, rule):
     rates = tester.designed_rates
     assert rows[:, 0] == pytest.approx(rates.success[[0, 2]], abs=1e-9)
     assert rows[:, 1] == pytest.approx(rates.wrong[[0, 2]], abs=1e-9)
-    assert tester.success == pytest.approx(tester.theory.local_success(tester.settings.criterion))
+    assert tester.success == pytest.approx(tester.theory.local_success(tester.request.criterion))
 
 
 def test_proofs_on_both_sides_name_a_window_without_ever_being_wrong():
@@ -110,21 +116,27 @@ def test_the_optimum_lies_between_the_bounds(problem, rule):
 
 @pytest.mark.parametrize("prior", [np.ones(11) / 11, np.arange(11) / 55])
 def test_the_bounds_from_residues_hold_for_every_record(prior):
-    block, angle = repeated(FLIP_CHANCES, 3), np.arccos(np.sqrt(FLIP_CHANCES.prod(0)).sum())
-    best = observer_optimum(FLIP_CHANCES, prior, within=1)
+    block, angle = (
+        repeated(FLIP_PROBABILITIES, 3),
+        np.arccos(np.sqrt(FLIP_PROBABILITIES.prod(0)).sum()),
+    )
+    best = observer_optimum(FLIP_PROBABILITIES, prior, within=1)
     told = sum(observer_bound(block, chain) for chain in chains(prior, 3))
     assert best < told < closed_upper(angle, prior, as_criterion("min-error", None, 1)) < 1
     # An observer who is told the residue picks the likeliest point that has it.
-    joint = prior[:, None] * likelihoods(FLIP_CHANCES, 10)
+    joint = prior[:, None] * likelihoods(FLIP_PROBABILITIES, 10)
     assert told == pytest.approx(sum(joint[r::3].max(0).sum() for r in range(3)), abs=1e-4)
-    careful = observer_optimum(FLIP_CHANCES, prior, 0.01, within=1)
+    careful = observer_optimum(FLIP_PROBABILITIES, prior, 0.01, within=1)
     assert careful < odds_bound(block, prior, 0.01, 3) < 3 * careful
 
 
 @pytest.mark.parametrize("uses", [1, 21, 600])
 def test_repeated_outcomes_show_no_less_than_their_counts(uses):
-    chances = np.array([[0.52, 0.48], [0.47, 0.53]])
-    counts, block = binom.pmf(np.arange(uses + 1), uses, chances[:, 1:]), repeated(chances, uses)
+    probabilities = np.array([[0.52, 0.48], [0.47, 0.53]])
+    counts, block = (
+        binom.pmf(np.arange(uses + 1), uses, probabilities[:, 1:]),
+        repeated(probabilities, uses),
+    )
     assert block.sum(axis=1) == pytest.approx([1, 1], abs=1e-9)
     for odds in (0.1, 1, 3):
         exact, found = (np.maximum(a, odds * b).sum() for a, b in (counts, block))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import rustworkx
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.health.design.chip import ENTANGLING_GATES, Chip
 from qcp.drift.health.parts import AMPLITUDE, ENTANGLER, FREQUENCY, T1, Site
 

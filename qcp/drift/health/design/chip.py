@@ -7,7 +7,7 @@ from functools import cached_property
 from qiskit.providers import BackendV2
 
 from qcp.devices.ibm import faulty_parts
-from qcp.devices.noise import misread_chances
+from qcp.devices.noise import misread_probabilities
 from qcp.devices.timing.clock import Clock, lifetimes, states_durations
 from qcp.drift.health.parts import Site
 from qcp.errors import InputError
@@ -71,7 +71,7 @@ def read_chip(backend: BackendV2, name: str, chosen: Sequence[int]) -> Chip:
             f"backend: a round needs {', '.join(_NEEDED)} and delay with their durations, and "
             f"{name} does not state them; try fake_marrakesh"
         )
-    faulty, misreads = faulty_parts(backend), misread_chances(backend)
+    faulty, misreads = faulty_parts(backend), misread_probabilities(backend)
 
     def native(gate: str, site: Site) -> NativeGate:
         entry = target[gate][site]

@@ -8,11 +8,11 @@ from qiskit.circuit import Barrier, CircuitInstruction
 from qiskit.circuit.library import RZGate, get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
+from qcp.common.progress import activity
 from qcp.devices.timing.clock import Clock
 from qcp.drift.health.design.bursts import Pulse, Train
 from qcp.drift.health.design.round import RoundDesign
 from qcp.drift.health.parts import Site
-from qcp.progress import activity
 
 _GATES = get_standard_gate_name_mapping()
 

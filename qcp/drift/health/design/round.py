@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.health.design.bursts import Series, all_series
 from qcp.drift.health.design.chip import Chip
 from qcp.drift.health.parts import AMPLITUDE, ENTANGLER, FREQUENCY, PARAMETERS, T1, Part, Site

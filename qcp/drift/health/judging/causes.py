@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.health.design.bursts import T1_WAITS, Series
 from qcp.drift.health.design.chip import Chip, NativeGate
 from qcp.drift.health.judging.gauges import AngleGauge, DecayGauge, Gauge, ReadoutGauge, Span

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, xlogy
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.health.design.bursts import QUARTET, Series
 from qcp.drift.health.design.round import RoundDesign
 from qcp.drift.health.parts import ENTANGLER
@@ -16,7 +16,7 @@ PATTERNS = (np.arange(2**QUARTET)[:, None] >> np.arange(QUARTET) & 1).astype(flo
 # A block holds the longest glitch. A long round has longer blocks, and no more of them.
 _BLOCK_SHOTS, _MOST_BLOCKS = 20, 50
 # The chance that an ordinary block is taken for a glitch, which costs only its shots.
-_GLITCH_CHANCE = 1e-4
+_GLITCH_PROBABILITY = 1e-4
 # Two glitches touch this many blocks. More wild ones than that are a change, and are judged.
 _MOST_WILD_BLOCKS = 4
 # The chance of placing a change within a round that holds none. The search takes milliseconds, so
@@ -106,14 +106,14 @@ def _glitches(ones: Array, sizes: Array) -> Array:
     for count in (ones, sizes - ones):
         expected = count.sum(axis=-1, keepdims=True) * sizes / sizes.sum()
         deviance += 2 * xlogy(count, count / np.where(expected, expected, 1)).sum(axis=1)
-    wild = deviance > chdtri(ones.shape[1], _GLITCH_CHANCE)
+    wild = deviance > chdtri(ones.shape[1], _GLITCH_PROBABILITY)
     return wild & (wild.sum(axis=1, keepdims=True) <= min(_MOST_WILD_BLOCKS, len(sizes) // 5))
 
 
-def _repeats(bits: Array, chances: Array) -> Array:
+def _repeats(bits: Array, probabilities: Array) -> Array:
     """One minus the share of the flips from shot to shot that independent shots would show."""
     flips = (bits[..., 1:] ^ bits[..., :-1]).sum(axis=-1, dtype=np.int32).sum(axis=1)
-    expected = 2 * bits.shape[-1] * (chances * (1 - chances)).sum(axis=1)
+    expected = 2 * bits.shape[-1] * (probabilities * (1 - probabilities)).sum(axis=1)
     # Only a stuck readout never flips, and that gives the same bit for every burst.
-    copied = (flips == 0) & (np.ptp(chances, axis=1) > 0)
+    copied = (flips == 0) & (np.ptp(probabilities, axis=1) > 0)
     return np.where(copied, 1 - 1 / bits.shape[-1], np.maximum(1 - (flips + 1) / (expected + 1), 0))

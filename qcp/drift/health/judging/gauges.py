@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.health.judging.counting import PATTERNS
 
 # A quartet's phasor I + iQ is c exp(i phase), where the contrast c is at most 1.
@@ -64,15 +64,15 @@ class AngleGauge:
         reach = np.maximum(sure.high - limits.low, limits.high - sure.low)
         return reach[:, None] * self.gains[..., 1] < 2 * math.pi
 
-    def estimate(self, chances: Array, worth: Array, sigmas: tuple[float, ...]) -> Estimate:
+    def estimate(self, probabilities: Array, worth: Array, sigmas: tuple[float, ...]) -> Estimate:
         """Climb the ladder while each quartet has a contrast, and agrees with the one before."""
-        sites = len(chances)
+        sites = len(probabilities)
         # By Hoeffding's lemma, the phasor's error in any direction has this scale at most.
         errors = np.outer(sigmas, np.sqrt(0.5 / worth)) + _IMBALANCE
         value, halves = np.zeros(sites), np.full((len(sigmas), sites), np.inf)
         climbing = np.ones(sites, bool)
-        for rung in range(chances.shape[1]):
-            cosine, sine = chances[:, rung] @ _IN_PHASE, chances[:, rung] @ _QUADRATURE
+        for rung in range(probabilities.shape[1]):
+            cosine, sine = probabilities[:, rung] @ _IN_PHASE, probabilities[:, rung] @ _QUADRATURE
             gain, odd_gain = self.gains[:, rung].T
             found = value
             # The odd bursts have one more gate, which skews Q by an angle that is yet to be found.
@@ -113,13 +113,15 @@ class DecayGauge:
     def shows_inside(self, sure: Span, limits: Span) -> Array:
         return np.ones((len(sure.low), len(self.waits)), bool)
 
-    def estimate(self, chances: Array, worth: Array, sigmas: tuple[float, ...]) -> Estimate:
+    def estimate(self, probabilities: Array, worth: Array, sigmas: tuple[float, ...]) -> Estimate:
         """By the long wait, unless so little survives it that it hardly bounds T1 from below."""
-        zero, one, later = chances[:, 0, 0], chances[:, 0, 1], chances[:, 0, 2:].T
+        zero, one, later = probabilities[:, 0, 0], probabilities[:, 0, 1], probabilities[:, 0, 2:].T
         contrast = np.where(self.readable & (one > zero), one - zero, np.nan)
         survival = (later - zero) / contrast
         weighted = ((1 - survival, zero), (survival, one), (1, later))
-        variance = sum(weight**2 * _variance(chance, worth) for weight, chance in weighted)
+        variance = sum(
+            weight**2 * _variance(probability, worth) for weight, probability in weighted
+        )
         error = np.sqrt(variance) / contrast
 
         def lifetimes(z: float) -> Array:
@@ -156,8 +158,11 @@ class ReadoutGauge:
     def shows_inside(self, sure: Span, limits: Span) -> Array:
         return np.tile([True, False], (len(sure.low), 1))
 
-    def estimate(self, chances: Array, worth: Array, sigmas: tuple[float, ...]) -> Estimate:
-        zero, error = chances[:, 0, 0], (chances[:, 0, 0] + 1 - chances[:, 0, 1]) / 2
+    def estimate(self, probabilities: Array, worth: Array, sigmas: tuple[float, ...]) -> Estimate:
+        zero, error = (
+            probabilities[:, 0, 0],
+            (probabilities[:, 0, 0] + 1 - probabilities[:, 0, 1]) / 2,
+        )
         spans = []
         for z in sigmas:
             low, high = _wilson(error, 2 * worth, z)
@@ -168,14 +173,14 @@ class ReadoutGauge:
 Gauge = AngleGauge | DecayGauge | ReadoutGauge
 
 
-def is_readable(chances: Array, worth: Array, sigmas: float) -> Array:
+def is_readable(probabilities: Array, worth: Array, sigmas: float) -> Array:
     """Whether each site surely reads 1 more often for |1⟩ than for |0⟩, by Hoeffding's bound."""
-    return chances[:, 0, 1] - chances[:, 0, 0] > sigmas * np.sqrt(0.5 / worth)
+    return probabilities[:, 0, 1] - probabilities[:, 0, 0] > sigmas * np.sqrt(0.5 / worth)
 
 
-def _variance(chance: Array, shots: Array) -> Array:
+def _variance(probability: Array, shots: Array) -> Array:
     """That of a share, as by Agresti and Coull, so that it is not 0 where no 1 was seen."""
-    smoothed = (chance * shots + 2) / (shots + 4)
+    smoothed = (probability * shots + 2) / (shots + 4)
     return smoothed * (1 - smoothed) / shots
 
 

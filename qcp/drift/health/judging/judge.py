@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.detection.bets import bounded_bets, despite_repeats
 from qcp.drift.detection.cusum import SCALE, Cusum, scored, threshold
 from qcp.drift.health.design.bursts import Series
@@ -69,15 +69,15 @@ class _RoundJudge:
     def __init__(self, design: RoundDesign, bits: Array, memory: dict[Part, PartMemory]) -> None:
         self.design, self.memory, self.judgement = design, memory, Judgement()
         self.counted = count_round(design, bits)
-        chance = design.false_alarm / len(design.parts)
-        self.level = threshold(chance * _BETS_SHARE)
-        sure = math.sqrt(2 * threshold(chance * (1 - _BETS_SHARE) / _BOUNDS_A_PART))
+        probability = design.false_alarm / len(design.parts)
+        self.level = threshold(probability * _BETS_SHARE)
+        sure = math.sqrt(2 * threshold(probability * (1 - _BETS_SHARE) / _BOUNDS_A_PART))
         self.sigmas = _SHOWN_SIGMAS, _HEALTHY_SIGMAS, sure
 
         relaxing = next(series for series in design.series if series.parameter == T1)
-        chances, worth = self.counted[relaxing].since(np.zeros(len(relaxing.sites)))
-        self.causes = Causes(design.chip, is_readable(chances, worth, sure))
-        legible = chances[:, 0, 1] - chances[:, 0, 0] >= _LEAST_CONTRAST
+        probabilities, worth = self.counted[relaxing].since(np.zeros(len(relaxing.sites)))
+        self.causes = Causes(design.chip, is_readable(probabilities, worth, sure))
+        legible = probabilities[:, 0, 1] - probabilities[:, 0, 0] >= _LEAST_CONTRAST
         self.legible = dict(zip(design.chip.qubits, legible, strict=True))
 
     def judge(self, parameter: str, series: Series) -> None:

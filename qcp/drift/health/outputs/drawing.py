@@ -8,7 +8,7 @@ import numpy as np
 import rustworkx as rx
 from scipy.spatial.distance import pdist
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.health.findings import HealthHistory, worded
 from qcp.drift.health.parts import Site, limits
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from qcp.common.text import counted, printable
 from qcp.drift.health.findings import site_name, worded
 from qcp.drift.health.log import HealthLog
 from qcp.drift.health.outputs.drawing import HEIGHT, WIDTH, chart, qubit_places
 from qcp.drift.health.parts import BROKEN, OK, OUT, PARAMETERS, UNKNOWN, Part
 from qcp.records.atomic import check_output, write_atomically
-from qcp.text import counted, printable
 
 # These keep the page of a long log at a few megabytes.
 _MOST_ROUNDS, _MOST_EVENTS = 150, 500

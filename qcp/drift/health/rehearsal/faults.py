@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qcp.common.messages import about, shown
 from qcp.drift.health.design.round import RoundDesign
 from qcp.drift.health.findings import site_name
 from qcp.drift.health.parts import (
@@ -19,7 +20,6 @@ from qcp.drift.health.parts import (
     checked_parameter,
 )
 from qcp.errors import InputError
-from qcp.messages import about, shown
 
 WEEK_ROUNDS, WEEK_HOURS = 56, 3
 _NUMBER = r"\d+(?:\.\d+)?"

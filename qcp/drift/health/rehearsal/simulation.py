@@ -11,13 +11,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from qcp.arrays import PAULIS, Array, dagger
+from qcp.common.arrays import PAULIS, Array, dagger
 from qcp.drift.health.design.bursts import Pulse, Series
 from qcp.drift.health.design.chip import Chip
 from qcp.drift.health.design.round import RoundDesign
 from qcp.drift.health.parts import AMPLITUDE, ENTANGLER, FREQUENCY, READOUT, T1, Part, Site
 from qcp.drift.health.rehearsal.faults import Fault
-from qcp.drift.monitor.design.transfer import transfer_matrix
+from qcp.simulation.pauli_transfer import transfer_matrix
 
 _I, _X, _, _Z = PAULIS.values()
 _ONE = (_I - _Z) / 2
@@ -39,11 +39,11 @@ def rehearsed_bits(
             drifts[fault.part] += fault.drift * (
                 fault.start <= number + (start + end) / 2 < fault.end
             )
-        chances = np.zeros(draws.shape[1])
+        probabilities = np.zeros(draws.shape[1])
         for series, columns in design.columns.items():
-            chances[columns] = _chances(design.chip, series, drifts)
+            probabilities[columns] = _probabilities(design.chip, series, drifts)
         rows = slice(round(start * shots), round(end * shots))
-        bits[rows] = draws[rows] < chances
+        bits[rows] = draws[rows] < probabilities
     return bits
 
 
@@ -88,7 +88,7 @@ class _DriftedQubits:
         return one * (1 - down) + (1 - one) * up
 
 
-def _chances(chip: Chip, series: Series, drifts: dict[Part, float]) -> Array:
+def _probabilities(chip: Chip, series: Series, drifts: dict[Part, float]) -> Array:
     """The chance of a 1 for each [site, burst]."""
     own = [_DriftedQubits(chip, qubits, drifts) for qubits in zip(*series.sites, strict=True)]
 
@@ -100,14 +100,14 @@ def _chances(chip: Chip, series: Series, drifts: dict[Part, float]) -> Array:
         factors[pulse.qubits[0]] = own[pulse.qubits[0]].play(pulse)
         return reduce(_kron, factors)
 
-    chances = []
+    probabilities = []
     for train in series.trains:
         state = reduce(np.kron, [np.array([[1.0], [0], [0], [1]])] * len(own))
         for pulses, repeats in train:
             for pulse in pulses * repeats:
                 state = matrices(pulse) @ state
-        chances.append(own[-1].read(state[..., 3, 0]))
-    return np.column_stack(chances)
+        probabilities.append(own[-1].read(state[..., 3, 0]))
+    return np.column_stack(probabilities)
 
 
 def _entangler(

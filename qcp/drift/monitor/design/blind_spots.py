@@ -8,9 +8,9 @@ from qiskit import QuantumCircuit
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.drift.monitor.design.family import INTERPOLATION_TOLERANCE, Family
 from qcp.drift.monitor.design.shot import Burst
-from qcp.drift.monitor.design.transfer import bloch_indices, transfer_matrix
 from qcp.errors import InputError
 from qcp.gates.template import as_circuit
+from qcp.simulation.pauli_transfer import bloch_indices, transfer_matrix
 
 
 def blind_spots(

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+from qcp.common.messages import note, shown
+from qcp.common.numbers import is_real, whole_number
+from qcp.common.progress import activity
 from qcp.devices.device import as_device
 from qcp.drift.monitor.design.blind_spots import blind_spots, require_pulse
 from qcp.drift.monitor.design.family import Family, gate_under_test
@@ -13,9 +16,6 @@ from qcp.drift.monitor.detectors.hypotheses import Hypotheses
 from qcp.drift.monitor.monitor import Monitor
 from qcp.drift.monitor.specification import Specification
 from qcp.errors import InputError
-from qcp.messages import note, shown
-from qcp.numbers import is_real, whole_number
-from qcp.progress import activity
 from qcp.records.gates_json import stored_instructions
 
 

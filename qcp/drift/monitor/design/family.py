@@ -9,17 +9,17 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from scipy.interpolate import CubicSpline
 
-from qcp.arrays import Array, nearest_isometry, phase_free_distance, qubits_for
 from qcp.channels.channel import Channel
 from qcp.channels.leaky import LeakyChannel
-from qcp.drift.monitor.design.transfer import transfer_matrix
+from qcp.common.arrays import Array, nearest_isometry, phase_free_distance, qubits_for
+from qcp.common.messages import note, shown
+from qcp.common.numbers import is_real
 from qcp.errors import InputError, NumericalError
 from qcp.gates.slots import plain_slot
 from qcp.gates.synthesis import SYNTHESIS_TOLERANCE
-from qcp.messages import note, shown
-from qcp.numbers import is_real
 from qcp.reading.convert import as_channel, as_pair
 from qcp.reading.families import PLACEHOLDER, recipe_at, varies
+from qcp.simulation.pauli_transfer import transfer_matrix
 
 # A thousand uses multiply an error in one use, and must leave it far below what shots resolve.
 INTERPOLATION_TOLERANCE = 1e-7

@@ -9,21 +9,21 @@ from qiskit.circuit import Instruction
 from qiskit.quantum_info import PTM, Operator
 from qiskit_aer import AerSimulator
 
-from qcp.arrays import Array, dagger
 from qcp.channels.channel import Channel
+from qcp.common.arrays import Array, dagger
+from qcp.common.messages import shown
+from qcp.common.numbers import is_real
 from qcp.devices.abilities import MID_CIRCUIT, RESET
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device
-from qcp.devices.noise import gate_error, readout_chances
+from qcp.devices.noise import gate_error, readout_probabilities
 from qcp.devices.pulses import VIRTUAL
 from qcp.devices.sample import finished
 from qcp.drift.monitor.design.family import unitary_part
 from qcp.drift.monitor.design.shot import MAX_BURSTS, Burst, burst_blocks, compiled_shot
-from qcp.drift.monitor.design.transfer import block_matrix, transfer_matrix
 from qcp.errors import InputError
 from qcp.gates.skeleton import Block, Op
-from qcp.messages import shown
-from qcp.numbers import is_real
+from qcp.simulation.pauli_transfer import block_matrix, transfer_matrix
 
 # Qubits are chosen for a burst of this length, before the real lengths are known.
 _TYPICAL_LENGTH = 100
@@ -95,7 +95,7 @@ class Hardware:
         return PTM(_run(circuit, "superop", self._noise)["superop"]).data.real
 
 
-def burst_chances(
+def burst_probabilities(
     compiled: CompiledSkeleton, gate: QuantumCircuit, channel: Channel, flip: float
 ) -> Array:
     """Each burst's exact chance of reading 1, from Aer's run of the shot's own circuit.
@@ -162,17 +162,17 @@ def _pulse_errors(
     return {(p.name, tuple(native.find_bit(q).index for q in p.qubits)): error for p in parts}
 
 
-def checked_flip(chance: object) -> float:
-    if not (is_real(chance) and 0 <= chance < 0.5):
+def checked_flip(probability: object) -> float:
+    if not (is_real(probability) and 0 <= probability < 0.5):
         raise InputError(
             "readout_error: expected a chance from 0 to below 0.5, such as 0.01, got "
-            + shown(chance)
+            + shown(probability)
         )
-    return float(chance)
+    return float(probability)
 
 
 def _readout(compiled: CompiledSkeleton, qubit: int, flip: float) -> Array:
-    own = np.eye(2) if compiled.noise is None else readout_chances(compiled.noise, qubit)
+    own = np.eye(2) if compiled.noise is None else readout_probabilities(compiled.noise, qubit)
     return own @ np.array([[1 - flip, flip], [flip, 1 - flip]])
 
 

@@ -6,20 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import shown
+from qcp.common.numbers import is_real
 from qcp.drift.monitor.design.family import Family
 from qcp.drift.monitor.design.hardware import Hardware
 from qcp.drift.monitor.design.shot import Burst
-from qcp.drift.monitor.design.transfer import (
+from qcp.drift.monitor.detectors.band import Band
+from qcp.errors import InputError
+from qcp.simulation.pauli_transfer import (
     bloch_indices,
     block_matrix,
     pauli_vector,
     transfer_matrix,
 )
-from qcp.drift.monitor.detectors.band import Band
-from qcp.errors import InputError
-from qcp.messages import shown
-from qcp.numbers import is_real
 
 # By default the noise may grow by this factor, and at least to that of a fair gate of its width.
 _NOISE_FACTOR, _LEAST_MAX_NOISE = 3, {1: 0.001, 2: 0.01}

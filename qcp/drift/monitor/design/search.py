@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from qcp.arrays import Array, dagger
+from qcp.common.arrays import Array, dagger
 from qcp.drift.monitor.design.family import Family, unitary_part
 from qcp.drift.monitor.design.hardware import Hardware
 from qcp.drift.monitor.design.ranges import Ranges
 from qcp.drift.monitor.design.selection import best_bursts
 from qcp.drift.monitor.design.setups import Setup, setups
 from qcp.drift.monitor.design.shot import Burst
-from qcp.drift.monitor.design.transfer import bloch_indices, pauli_vector, transfer_matrix
 from qcp.drift.monitor.detectors.hypotheses import HIDDEN_BY_TOLERANCE
 from qcp.drift.monitor.detectors.response import NO_EVIDENCE, Response, divergence, within
 from qcp.errors import InputError
+from qcp.simulation.pauli_transfer import bloch_indices, pauli_vector, transfer_matrix
 
 # Angles between the measurement axis and the unchanged state. At 0 a change shows most clearly,
 # but its sign does not show at all.
@@ -67,10 +67,10 @@ class _Null:
         """The axes for a path of `uses`, and the chances and the evidence of each size."""
         path, tolerated = np.split(path, [path.shape[1] - sum(map(len, self._tolerated))], axis=1)
         axes = _axes(path)
-        chances = _chances(path, axes, self.hardware.readout[setup.qubit])
+        chances = _probabilities(path, axes, self.hardware.readout[setup.qubit])
         null, changed = chances[..., :1], chances[..., 1:]
         if self.ranges is not None:
-            low, high = self.ranges.limits(_chances(tolerated, axes, np.eye(2)))
+            low, high = self.ranges.limits(_probabilities(tolerated, axes, np.eye(2)))
             null = changed.clip(low[..., None], high[..., None])
         return axes, changed, divergence(changed, null)
 
@@ -197,7 +197,7 @@ def _unit(vectors: Array, otherwise: Array) -> Array:
     return np.where(norms > NO_EVIDENCE, vectors / np.maximum(norms, NO_EVIDENCE), otherwise)
 
 
-def _chances(path: Array, axes: Array, readout: Array) -> Array:
+def _probabilities(path: Array, axes: Array, readout: Array) -> Array:
     """The chances of reading 1, indexed [length, axis, size]."""
     one = (1 - axes @ path.mT) / 2
     return readout[0, 1] + one * (readout[1, 1] - readout[0, 1])
@@ -219,7 +219,7 @@ def _response(
     for (setup, length, axis), readout in zip(found, readouts, strict=True):
         power = np.linalg.matrix_power(hardware.transfer_matrix(setup.between) @ uses, length)
         end = power @ pauli_vector(setup.state) @ _reading(setup).T
-        columns.append(_chances(end, axis, readout))
+        columns.append(_probabilities(end, axis, readout))
     table = np.round(columns, 6).T
     return Response(
         drift=family.drift, lengths=lengths, unchanged=table[0], sizes=sizes, chances=table[1:]

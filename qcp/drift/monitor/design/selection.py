@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.monitor.detectors.response import NO_EVIDENCE, divergence, widths
 
 # Evidence on the sign counts this many times, so it may be that much weaker than that on a change.

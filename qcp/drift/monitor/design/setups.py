@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import schur
 
-from qcp.arrays import PAULIS, Array, dagger, qubits_for
+from qcp.common.arrays import PAULIS, Array, dagger, qubits_for
 from qcp.drift.monitor.design.shot import Burst
 from qcp.gates.matrices import GateList, gate_matrix
 from qcp.gates.skeleton import Block

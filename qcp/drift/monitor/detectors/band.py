@@ -5,9 +5,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from qcp.arrays import Array
-from qcp.drift.monitor.detectors.response import floored, key_chances
-from qcp.records.schema import Chance, Chances, Stored, expect
+from qcp.common.arrays import Array
+from qcp.drift.monitor.detectors.response import floored, key_probabilities
+from qcp.records.schema import Probabilities, Probability, Stored, expect
 
 # The greatest chance that a shot merely repeats the one before.
 REPEATS = 0.15
@@ -17,10 +17,10 @@ class Band(Stored):
     """What is tolerated, and each burst's `low` and `high` chance of reading 1."""
 
     tolerance: Annotated[float, Field(ge=0)]
-    max_noise: Chance
-    max_readout_error: Chance
-    low: Chances
-    high: Chances
+    max_noise: Probability
+    max_readout_error: Probability
+    low: Probabilities
+    high: Probabilities
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
@@ -38,8 +38,8 @@ class Band(Stored):
         repeats the previous one pays less, since that may be no fresh shot. Each bet is then
         divided by the greatest mean that it can have, which makes it fair.
         """
-        guessed = key_chances(floored(guesses)).T
-        nearest = key_chances(self.nearest(floored(guesses))).T
+        guessed = key_probabilities(floored(guesses)).T
+        nearest = key_probabilities(self.nearest(floored(guesses))).T
         fresh = guessed / nearest
         with_repeats = (REPEATS + (1 - REPEATS) * guessed) / (REPEATS + (1 - REPEATS) * nearest)
         repeated = np.minimum(fresh, with_repeats)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_softmax
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.detection.cusum import SCALE, Cusum, scored, threshold
 from qcp.drift.monitor.detectors.band import Band
 from qcp.drift.monitor.detectors.hypotheses import Hypotheses
-from qcp.drift.monitor.detectors.response import floored, key_chances
+from qcp.drift.monitor.detectors.response import floored, key_probabilities
 from qcp.records.schema import Integers, Whole
 
 # Shots at a time, so that the work on them stays in the processor's cache.
@@ -39,7 +39,7 @@ class Bets:
     @classmethod
     def of(cls, hypotheses: Hypotheses, band: Band | None, false_alarm: float) -> "Bets":
         guesses = hypotheses.chances
-        table = key_chances(floored(guesses)).T if band is None else band.ratios(guesses)
+        table = key_probabilities(floored(guesses)).T if band is None else band.ratios(guesses)
         return cls(scored(table.copy()), scored(hypotheses.weights), threshold(false_alarm), band)
 
     def detector(self, start: int = 0) -> "LearningCusum | ToleranceCusum":

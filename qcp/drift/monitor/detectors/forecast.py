@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from qcp.common.progress import activity
 from qcp.drift.monitor.detectors.cusums import Bets, LearningCusum
 from qcp.drift.monitor.detectors.response import (
     LEARNING_SHOTS,
     Response,
     divergence,
-    key_chances,
+    key_probabilities,
     ranges_of,
     within,
 )
-from qcp.progress import activity
 
 # A change that takes longer than this many shots counts as not seen.
 HORIZON = 20_000
@@ -59,7 +59,10 @@ def forecast(response: Response, bets: Bets) -> dict[str, Any]:
 def mean_delay(response: Response, bets: Bets, size: float, change_point: int) -> float | None:
     """The mean number of changed shots up to the alarm, or None if some run has no alarm."""
     random = np.random.default_rng(0)
-    before, after = key_chances(response.unchanged), np.cumsum(key_chances(response.at(size)))[:-1]
+    before, after = (
+        key_probabilities(response.unchanged),
+        np.cumsum(key_probabilities(response.at(size)))[:-1],
+    )
     delays: list[int] = []
     while len(delays) < (_RUNS if sum(delays) < _MOST_SHOTS else _LEAST_RUNS):
         detector, seen, sounded = bets.detector(), 0, False

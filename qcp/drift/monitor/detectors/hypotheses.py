@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.monitor.detectors.band import Band
 from qcp.drift.monitor.detectors.response import (
     NO_EVIDENCE,
@@ -13,10 +13,10 @@ from qcp.drift.monitor.detectors.response import (
     divergence,
     faded,
     floored,
-    log_chances,
+    log_probabilities,
 )
 from qcp.errors import InputError
-from qcp.records.schema import Chances, Stored, expect
+from qcp.records.schema import Probabilities, Stored, expect
 
 # For the stated device and two noisier ones: its weight, its further readout error and decay, and
 # the share of a size's evidence that may be lost by standing another size in for it.
@@ -37,8 +37,8 @@ HIDDEN_BY_TOLERANCE = (
 class Hypotheses(Stored):
     """Each guess's chances of reading 1, indexed [guess, burst], and weights that sum to ≤ 1."""
 
-    chances: Chances
-    weights: Chances
+    chances: Probabilities
+    weights: Probabilities
 
     @model_validator(mode="after")
     def _is_a_mixture(self) -> Self:
@@ -58,7 +58,10 @@ class Hypotheses(Stored):
             null = faded(response.unchanged, contrast) if band is None else band.nearest(chances)
             evidence = divergence(chances, null).sum(axis=1)
             # What each guess gains a shot if the truth is each size, indexed [truth, guess].
-            gains = np.hstack([chances, 1 - chances]) @ (log_chances(chances) - log_chances(null)).T
+            gains = (
+                np.hstack([chances, 1 - chances])
+                @ (log_probabilities(chances) - log_probabilities(null)).T
+            )
             serves = gains >= (1 - loss) * evidence[:, None]
             visible = evidence > (NO_EVIDENCE / 10 if band is None else _LEAST_BEYOND_BAND)
             for size, mass in _cover(serves, prior * visible):

@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import model_validator
 from scipy.special import logsumexp
 
-from qcp.arrays import Array
-from qcp.records.schema import Chances, Numbers, Positive, Stored, expect
+from qcp.common.arrays import Array
+from qcp.records.schema import Numbers, Positive, Probabilities, Stored, expect
 
 # The shots from which the unchanged device is learnt.
 LEARNING_SHOTS = 1000
 # No reading is taken to be surer than this: so many shots cannot tell a smaller chance from 0.
-LEAST_CHANCE = 1 / LEARNING_SHOTS
+LEAST_PROBABILITY = 1 / LEARNING_SHOTS
 # At less relative entropy a shot, an alarm takes tens of millions of shots.
 NO_EVIDENCE = 1e-6
 
@@ -38,7 +38,7 @@ _ANY_SHIFT = np.array([-0.015, 0, 0.015])
 
 
 def floored(chances: Array) -> Array:
-    return np.clip(chances, LEAST_CHANCE, 1 - LEAST_CHANCE)
+    return np.clip(chances, LEAST_PROBABILITY, 1 - LEAST_PROBABILITY)
 
 
 def divergence(first: Array, second: Array) -> Array:
@@ -53,7 +53,7 @@ def key_bits(bursts: int) -> Array:
     return np.arange(2**bursts)[:, None] >> np.arange(bursts) & 1
 
 
-def key_chances(chances: Array) -> Array:
+def key_probabilities(chances: Array) -> Array:
     """The chance of each key, from each burst's chance of reading 1 along the last axis."""
     ones = chances[..., None, :]
     return np.where(key_bits(chances.shape[-1]), ones, 1 - ones).prod(axis=-1)
@@ -65,7 +65,7 @@ def tallies(counts: Array) -> Array:
     return counts @ np.hstack([bits, 1.0 - bits])
 
 
-def log_chances(chances: Array) -> Array:
+def log_probabilities(chances: Array) -> Array:
     """The logarithms whose product with `tallies` is a log-likelihood."""
     ones = floored(chances)
     return np.log(np.concatenate([ones, 1 - ones], axis=-1))
@@ -94,9 +94,9 @@ class Response(Stored):
 
     drift: tuple[float, float] | None
     lengths: list[Positive]
-    unchanged: Chances
+    unchanged: Probabilities
     sizes: Numbers
-    chances: Chances
+    chances: Probabilities
 
     @model_validator(mode="after")
     def _is_one_table(self) -> Self:
@@ -146,7 +146,7 @@ class Response(Stored):
             it [device, size, burst].
         """
         offsets, contrasts, baselines, log_prior = self._devices
-        scores = log_prior + log_chances(baselines) @ tallies(capped(counts))
+        scores = log_prior + log_probabilities(baselines) @ tallies(capped(counts))
         total = np.cumsum(np.exp(scores - scores.max()))
         draws = np.searchsorted(total, (np.arange(_DRAWS) + 0.5) / _DRAWS * total[-1])
         drawn, times = np.unique(draws, return_counts=True)
@@ -156,14 +156,14 @@ class Response(Stored):
     def log_evidence(self, counts: Array) -> float:
         """The log-likelihood of unchanged shots, averaged over the devices, up to a constant."""
         _, _, baselines, log_prior = self._devices
-        return float(logsumexp(log_prior + log_chances(baselines) @ tallies(capped(counts))))
+        return float(logsumexp(log_prior + log_probabilities(baselines) @ tallies(capped(counts))))
 
     @cached_property
     def on_any_device(self) -> Array:
         """`log_chances` for a gate that is off by each size, indexed [device, size, outcome]."""
         readout, decay = (axis.ravel() for axis in np.meshgrid(_ANY_READOUT, _ANY_DECAY))
         chances = faded(self.chances, self.contrast(readout, decay)[:, None])
-        return np.concatenate([log_chances(chances + shift) for shift in _ANY_SHIFT])
+        return np.concatenate([log_probabilities(chances + shift) for shift in _ANY_SHIFT])
 
     @cached_property
     def _devices(self) -> tuple[Array, Array, Array, Array]:

@@ -14,11 +14,11 @@ from mmap import mmap
 import numpy as np
 from pydantic import Field
 
-from qcp.messages import note
-from qcp.reading.shots.copies import distinctive_start, is_distinctive
-from qcp.reading.shots.shots import Shots
+from qcp.common.messages import note
+from qcp.common.text import counted
+from qcp.drift.shots.copies import distinctive_start, is_distinctive
+from qcp.drift.shots.shots import Shots
 from qcp.records.schema import Stored, Whole
-from qcp.text import counted
 
 # The files whose progress is remembered, so that a saved watch stays small.
 _MOST_FILES = 1000

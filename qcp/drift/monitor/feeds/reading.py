@@ -13,18 +13,18 @@ from typing import IO
 
 import numpy as np
 
+from qcp.common.messages import about
+from qcp.common.progress import activity
+from qcp.common.text import counted
 from qcp.drift.monitor.feeds.read_parts import FileProgress, marks_of
 from qcp.drift.monitor.feeds.saving import require_measured, saving
 from qcp.drift.monitor.watch import Watch
+from qcp.drift.shots.files import check_size
+from qcp.drift.shots.order import check_grouping, check_times
+from qcp.drift.shots.read import read_batches
+from qcp.drift.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
 from qcp.errors import InputError
-from qcp.messages import about
-from qcp.progress import activity
 from qcp.reading.formats.disk import opened
-from qcp.reading.shots.files import check_size
-from qcp.reading.shots.order import check_grouping, check_times
-from qcp.reading.shots.read import read_batches
-from qcp.reading.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
-from qcp.text import counted
 
 _PAUSE_SECONDS = 0.25
 # The shots of a file that are searched together for a grouping by key.

@@ -5,22 +5,22 @@ from pathlib import Path
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import shown
+from qcp.common.numbers import is_real, whole_number
+from qcp.common.progress import activity
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device
 from qcp.devices.sample import checked_seed
-from qcp.drift.monitor.design.hardware import burst_chances, checked_flip
-from qcp.drift.monitor.detectors.response import key_bits, key_chances
+from qcp.drift.monitor.design.hardware import burst_probabilities, checked_flip
+from qcp.drift.monitor.detectors.response import key_bits, key_probabilities
 from qcp.drift.monitor.feeds.saving import saving
 from qcp.drift.monitor.specification import Specification
 from qcp.drift.monitor.watch import Watch
+from qcp.drift.shots.shots import Shots
 from qcp.errors import InputError
-from qcp.messages import shown
-from qcp.numbers import is_real, whole_number
-from qcp.progress import activity
 from qcp.reading.convert import as_channel
 from qcp.reading.families import recipe_at, varies
-from qcp.reading.shots.shots import Shots
 
 _BATCH_SHOTS = 1 << 16
 
@@ -60,8 +60,10 @@ class Rehearsal:
             raise InputError("change point: give the number of shots before the change")
         flip = scenario.readout_error
         flip = specification.readout_error if flip is None else checked_flip(flip)
-        chances = (burst_chances(compiled, specification.gate_circuit, c, flip) for c in channels)
-        self._edges = [np.cumsum(key_chances(ones))[:-1] for ones in chances]
+        chances = (
+            burst_probabilities(compiled, specification.gate_circuit, c, flip) for c in channels
+        )
+        self._edges = [np.cumsum(key_probabilities(ones))[:-1] for ones in chances]
 
     def keys(self, start: int, stop: int, seed: int) -> Array:
         """The shots start..stop − 1. Each depends only on its number and on the seed."""

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import betaln
 
-from qcp.arrays import Array
-from qcp.drift.monitor.detectors.response import Response, log_chances, tallies, widths
+from qcp.common.arrays import Array
+from qcp.drift.monitor.detectors.response import Response, log_probabilities, tallies, widths
 from qcp.drift.monitor.findings.causes import MISS, DriftEstimate, estimated, plain, quantiles
 from qcp.drift.monitor.findings.history import Recent
 from qcp.drift.monitor.specification import Specification
-from qcp.reading.shots.shots import Time
+from qcp.drift.shots.shots import Time
 
 # The prior weight of a change that is none of the stated ones.
 _OTHER_CHANGE = 0.02
@@ -143,7 +143,7 @@ def located(monitor: Specification, recent: Recent, later: Array, rise: int | No
     )
 
 
-def _any_chances(counts: Array) -> Array:
+def _any_probabilities(counts: Array) -> Array:
     """The log-likelihood of each row of counts, averaged over Jeffreys' prior for each burst."""
     ones, zeros = np.split(tallies(counts), 2, axis=1)
     return (betaln(ones + 0.5, zeros + 0.5) - betaln(0.5, 0.5)).sum(axis=1)
@@ -155,12 +155,12 @@ def _change_points(response: Response, after: Array, unchanged: Array, changed: 
     The first takes the drifts as even in x. The second takes them as even in log |x|, and so
     allows more for a small drift that came early, but places a large one less well.
     """
-    logs, even = log_chances(after).T, widths(response.sizes)
+    logs, even = log_probabilities(after).T, widths(response.sizes)
     priors = np.array([even / even.sum(), response.prior])
     blocks = np.split(tallies(changed), range(_BLOCK, len(changed), _BLOCK))
     stated = np.hstack([_log_mean(block @ logs, priors) for block in blocks])
-    other = _any_chances(changed) + math.log(_OTHER_CHANGE)
-    scores = _any_chances(unchanged) + np.logaddexp(stated, other)
+    other = _any_probabilities(changed) + math.log(_OTHER_CHANGE)
+    scores = _any_probabilities(unchanged) + np.logaddexp(stated, other)
     return np.exp(scores - scores.max(axis=1, keepdims=True))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.monitor.detectors.response import (
     Response,
     capped,
@@ -18,7 +18,7 @@ from qcp.drift.monitor.detectors.response import (
     faded,
     frequencies,
     key_bits,
-    log_chances,
+    log_probabilities,
     tallies,
     widths,
 )
@@ -140,7 +140,7 @@ class _Fit:
             weights, earlier = np.full(len(logs), 1 / len(logs)), 0.0
         else:
             weights, _, after = response.fitted(unchanged)
-            logs, earlier = log_chances(after), response.log_evidence(unchanged)
+            logs, earlier = log_probabilities(after), response.log_evidence(unchanged)
         middle, seen = len(changed) // 2, tallies(np.array([capped(row) for row in changed]))
         scores = logs @ seen.T
         peaks = scores.max(axis=(0, 1))
@@ -195,7 +195,9 @@ def _cause(
 
     baseline = response.unchanged if unchanged is None else frequencies(unchanged)
     rivals = _rivals(response, baseline)
-    scores = {name: float((log_chances(rival) @ fit.seen).max()) for name, rival in rivals.items()}
+    scores = {
+        name: float((log_probabilities(rival) @ fit.seen).max()) for name, rival in rivals.items()
+    }
     name = max(scores, key=scores.__getitem__)
     fits = fit.explains and scores[name] - fit.best < math.log(_REFUTED)
     if unchanged is not None and unchanged.any():

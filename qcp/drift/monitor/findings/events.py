@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import chdtri
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.monitor.detectors.response import divergence, frequencies, key_bits
 from qcp.drift.monitor.findings.alarm import Alarm, located
 from qcp.drift.monitor.findings.causes import (
@@ -21,7 +21,7 @@ from qcp.drift.monitor.findings.glitches import LONGEST_GLITCH, wild_runs
 from qcp.drift.monitor.findings.history import RECENT_SHOTS, Recent
 from qcp.drift.monitor.specification import Specification
 from qcp.drift.scan.segmentation import segment
-from qcp.reading.shots.shots import Time
+from qcp.drift.shots.shots import Time
 from qcp.records.schema import Integers, Stored, Whole
 
 # At each multiple of this many shots, the cuts are fixed up to between ¾ and ¼ of it ago.
@@ -172,10 +172,10 @@ class Aftermath:
         # The shots just before are searched too, so that a cut near `settled` has two sides.
         first = max(recent.first, settled - SETTLE_SHOTS // 4)
         bits = key_bits(len(monitor.bursts))[recent.keys[first - recent.first :]]
-        chance = min(_MOST_FALSE_CUTS, monitor.false_alarm * SETTLE_SHOTS)
+        probability = min(_MOST_FALSE_CUTS, monitor.false_alarm * SETTLE_SHOTS)
         return {
             first + cut.at: (first + cut.interval[0], first + cut.interval[1])
-            for cut in segment(bits, false_alarm=chance, tolerance=_IGNORED_WANDER)
+            for cut in segment(bits, false_alarm=probability, tolerance=_IGNORED_WANDER)
             if first + cut.at >= settled
         }
 
@@ -228,7 +228,7 @@ class Aftermath:
         response, band, shares = self._monitor.response, self._monitor.band, frequencies(counts)
         if band is not None:
             beyond = counts.sum() * divergence(shares, band.nearest(shares)).sum()
-            return _is_chance(beyond, len(shares))
+            return _is_probability(beyond, len(shares))
         evidence = divergence(shares, frequencies(self._baseline)).sum()
         small = evidence < _BACK_SHARE * response.evidence[response.in_range].min()
         return bool(small) or _alike(counts, self._baseline)
@@ -238,8 +238,8 @@ def _alike(first: Array, second: Array) -> bool:
     """Whether two counts of keys pass a G-test for equal chances of every burst."""
     pooled = frequencies(first + second)
     gain = sum(each.sum() * divergence(frequencies(each), pooled).sum() for each in (first, second))
-    return _is_chance(gain, len(pooled))
+    return _is_probability(gain, len(pooled))
 
 
-def _is_chance(log_ratio: float, bursts: int) -> bool:
+def _is_probability(log_ratio: float, bursts: int) -> bool:
     return bool(2 * log_ratio < chdtri(bursts, MISFIT_LEVEL))

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.detection.cusum import Cusum, scored, threshold
 from qcp.drift.monitor.detectors.cusums import GLITCH_SHOTS
-from qcp.drift.monitor.detectors.response import frequencies, key_chances
+from qcp.drift.monitor.detectors.response import frequencies, key_probabilities
 
 # The ends of a glitch are known only to a few shots.
 LONGEST_GLITCH = GLITCH_SHOTS * 3 // 2
@@ -22,8 +22,8 @@ def wild_runs(keys: Array, counts: Array) -> Iterator[tuple[int, int]]:
     if len(keys) <= LONGEST_GLITCH:
         return
     usual = frequencies(counts)
-    wild = key_chances(np.outer(_WILD, np.ones(len(usual))))
-    scores = scored(wild / key_chances(usual)).T[keys]
+    wild = key_probabilities(np.outer(_WILD, np.ones(len(usual))))
+    scores = scored(wild / key_probabilities(usual)).T[keys]
     evidence = Cusum(sums=np.zeros(len(_WILD), int)).advance(scores, scored(_WEIGHTS))
     quiet = np.concatenate([[-1], np.flatnonzero(evidence <= 0), [len(keys)]])
     strong = np.flatnonzero(evidence >= threshold(_FALSE_GLITCHES))

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.drift.monitor.detectors.response import LEARNING_SHOTS, key_bits
-from qcp.reading.shots.shots import Time
+from qcp.drift.shots.shots import Time
 from qcp.records.schema import Integers, Numbers, Positive, Stored, Whole, expect
 
 # The latest shots that are kept one by one. An earlier change point is reported as a bound.

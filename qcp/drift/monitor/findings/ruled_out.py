@@ -8,7 +8,7 @@ from qcp.drift.monitor.detectors.response import (
     LEARNING_SHOTS,
     Response,
     frequencies,
-    log_chances,
+    log_probabilities,
     ranges_of,
     tallies,
 )
@@ -31,8 +31,8 @@ def excluded_drifts(response: Response, recent: Recent) -> tuple[list[tuple[floa
         return [], learnt_until
     depths = np.unique(np.geomspace(1, len(keys), _DEPTHS).round().astype(int))
     latest = tallies(np.array([recent.counted(keys[:depth]) for depth in depths]))
-    unchanged = latest @ log_chances(frequencies(recent.learnt))
-    changed = (log_chances(response.fitted(recent.learnt)[2]) @ latest.T).max(axis=0)
+    unchanged = latest @ log_probabilities(frequencies(recent.learnt))
+    changed = (log_probabilities(response.fitted(recent.learnt)[2]) @ latest.T).max(axis=0)
     rejected = unchanged - changed >= -math.log(MISS)
     excluded = rejected.any(axis=1) & response.in_range
     needed = depths[rejected.argmax(axis=1)][excluded].max(initial=0)

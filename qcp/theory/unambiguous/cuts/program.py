@@ -16,9 +16,9 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.subspaces import positive_part
 from qcp.errors import NumericalError
-from qcp.subspaces import positive_part
 from qcp.theory.exact.sectors import Link, Sector, sectors
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.solvers.affine import Affine, total

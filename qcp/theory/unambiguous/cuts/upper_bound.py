@@ -12,9 +12,9 @@ from itertools import takewhile
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.progress import activity, with_progress
 from qcp.problem.problem import Problem
-from qcp.progress import activity, with_progress
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.one_use.region import Region
 from qcp.theory.solvers.conic import ConicForm, box, constant, nonnegative, unknowns

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.one_use.region import LONG_STEPS, Region
 
 
@@ -95,9 +95,9 @@ def _greedy(
         need = min(worst / armed, after[-1]) if worst else 0.0
         i = bisect_left(after, need)
         share = (after[i] - need) / (after[i] - after[i - 1]) if i else 0.0
-        chance = before[i] + share * (before[i - 1] - before[i])
-        pairs.append((chance, max(need, after[0])))
-        armed, previous = before[0] + armed * (chance - before[0]), armed
+        probability = before[i] + share * (before[i - 1] - before[i])
+        pairs.append((probability, max(need, after[0])))
+        armed, previous = before[0] + armed * (probability - before[0]), armed
         if armed == previous:
             break
     return pairs if armed >= worst else []

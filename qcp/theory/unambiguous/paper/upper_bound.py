@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.errors import NumericalError
 from qcp.theory.one_use.region import Region
 from qcp.theory.result import ACCURACY

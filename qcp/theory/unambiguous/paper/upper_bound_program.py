@@ -7,7 +7,7 @@ before is `before`, and its success on after is that plus its place. The places 
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.solvers.backends import EIGHT_DIGITS, Solver
 from qcp.theory.solvers.conic import ConicForm, box, constant, nonnegative, unknowns
 from qcp.theory.solvers.linear import by_highs

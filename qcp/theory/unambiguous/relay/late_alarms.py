@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.progress import activity
 from qcp.errors import NumericalError
 from qcp.problem.problem import Problem
-from qcp.progress import activity
 from qcp.theory.criteria import UNAMBIGUOUS, overall_success
 from qcp.theory.exact.gram_matrices import declare_memories
 from qcp.theory.exact.gram_program import seconds_for_sectors
@@ -75,32 +75,37 @@ def chain_successes(
     # Each stage has its uses and its repeats. The first takes the uses that are left over.
     stages = [(rest + 1, 1), (length, later - 1), (length, 1)] if later else [(rest + 1, 1)]
     stages = [(uses, repeats) for uses, repeats in stages if repeats]
-    masses, chances, places = {0.0: Affine.number(1)}, list[Affine](), []
+    masses, probabilities, places = {0.0: Affine.number(1)}, list[Affine](), []
     for n, (uses, repeats) in enumerate(stages):
         # After the last use, the overlap 0 is the answer "no change".
         ends = (0.0,) if n == len(stages) - 1 else overlaps
         blocks = [_declare_block(program, kraus, uses, s, mass, ends) for s, mass in masses.items()]
         totals = [total(list(parts)) for parts in zip(*blocks, strict=True)]
-        places.append(np.tile(len(chances) + np.arange(uses), repeats))
-        chances += totals[:uses]
+        places.append(np.tile(len(probabilities) + np.arange(uses), repeats))
+        probabilities += totals[:uses]
         if repeats == 1:
             masses = {overlap: program.unknown(1, positive=False) for overlap in ends}
             masses[1.0] = Affine.number(1) - total(list(masses.values()))
         for overlap, flow in zip(ends, totals[uses:], strict=True):
             program.require_zero(flow - masses[overlap])
-    index = np.append(np.concatenate(places), len(chances))
-    chances.append(masses[0.0])
+    index = np.append(np.concatenate(places), len(probabilities))
+    probabilities.append(masses[0.0])
 
     if problem.minimax:
-        goal = program.least(chances)
+        goal = program.least(probabilities)
     else:
         weights = np.bincount(index, problem.prior)
-        goal = total([chance * weight for chance, weight in zip(chances, weights, strict=True)])
+        goal = total(
+            [
+                probability * weight
+                for probability, weight in zip(probabilities, weights, strict=True)
+            ]
+        )
     # With nothing to gain, an interior-point solver ends well inside the cones.
     best, centre = program.maximise(goal), program.maximise(goal * 0.0)
     if (point := feasible_point(best.form, best.point, centre.point)) is None:
         raise NumericalError("the strategy with late alarms did not pass its check")
-    return np.array([chance.at(point).real.item() for chance in chances])[index]
+    return np.array([probability.at(point).real.item() for probability in probabilities])[index]
 
 
 def _start(overlap: float) -> tuple[Array, Array]:
@@ -120,7 +125,7 @@ def _declare_block(
 ) -> list[Affine]:
     """The chances that a block names each of its uses, and then that it ends at each of `ends`."""
     first_gram, start = _start(overlap)
-    chances: list[list[Affine]] = [[] for _ in range(uses + len(ends))]
+    probabilities: list[list[Affine]] = [[] for _ in range(uses + len(ends))]
     memories: dict[Sector, list[Affine]] = {}
     for sector in sectors(kraus, uses, merged=True, start=start):
         arriving = [
@@ -137,15 +142,15 @@ def _declare_block(
         for (column,), paths in sector.answers():
             if column == sector.uses + 1:
                 for outcome, end in enumerate(ends, uses):
-                    chance, taken = _declare_handover(program, sector, paths, end)
-                    chances[outcome].append(chance)
+                    probability, taken = _declare_handover(program, sector, paths, end)
+                    probabilities[outcome].append(probability)
                     gram -= taken
             elif column:
                 alarm = program.unknown(len(paths))
-                chances[column - 1].append(alarm.trace(np.eye(len(paths))))
+                probabilities[column - 1].append(alarm.trace(np.eye(len(paths))))
                 gram -= alarm.placed(sector.size, paths)
         program.require_positive(gram)
-    return [total(parts) for parts in chances]
+    return [total(parts) for parts in probabilities]
 
 
 def _declare_handover(

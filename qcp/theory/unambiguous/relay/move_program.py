@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array, dagger
-from qcp.subspaces import complement, span
+from qcp.common.arrays import Array, dagger
+from qcp.common.subspaces import complement, span
 from qcp.theory.exact.gram_matrices import declare_memories, gram_after_use
 from qcp.theory.one_use.kraus_basis import AFTER, BEFORE, KrausBasis
 from qcp.theory.solvers.affine import Affine, total
@@ -76,7 +76,7 @@ class RelayOutcome:
         return total([self.unknown.embedded(rows) for rows in self.support if rows.any()])
 
     @property
-    def chance(self) -> Affine:
+    def probability(self) -> Affine:
         return self.effect.trace(self.seen @ dagger(self.seen))
 
 
@@ -120,7 +120,7 @@ class MoveUnknowns:
     """
 
     memories: list[Affine]
-    chances: list[Affine]
+    probabilities: list[Affine]
 
 
 def declare_move(
@@ -138,8 +138,10 @@ def declare_move(
         outputs = DeviceOutputs.of(coordinates, kraus.weights[group], overlap)
         gram = gram.embedded(dagger(outputs.frame))
         found.append(declare_outcomes(program, gram, outputs, overlaps))
-    chances = [total([part.chance for part in parts if part]) for parts in zip(*found, strict=True)]
-    return MoveUnknowns(memories, chances)
+    probabilities = [
+        total([part.probability for part in parts if part]) for parts in zip(*found, strict=True)
+    ]
+    return MoveUnknowns(memories, probabilities)
 
 
 def _orthogonal(*outputs: Array) -> Array:

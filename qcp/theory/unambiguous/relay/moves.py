@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcp.arrays import Array, dagger, nearest_isometry
+from qcp.common.arrays import Array, dagger, nearest_isometry
+from qcp.common.subspaces import root
 from qcp.errors import NumericalError
-from qcp.subspaces import root
 from qcp.theory.exact.gram_matrices import probe_states
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.solvers.affine import Affine
@@ -29,7 +29,7 @@ from qcp.theory.unambiguous.relay.move_program import (
 # shrinks the reference, but may spoil a linear dependence that an outcome relies on.
 _CUTOFFS = (1e-5, 1e-8, 1e-15)
 # A smaller reference is taken if it costs no chance more than this. A rarer outcome is left out.
-_NEGLIGIBLE_CHANCE = 2e-7
+_NEGLIGIBLE_PROBABILITY = 2e-7
 # Weights up to which a Kraus operator, or a part of the remainder, may be the solver's zero. Each
 # one that is left out saves gates.
 _ZERO_WEIGHTS = (1e-5, 1e-7, 1e-9, 1e-13)
@@ -46,12 +46,14 @@ class Draft:
 
     overlap: float
     memories: list[Array]
-    chances: tuple[float, ...]
+    probabilities: tuple[float, ...]
 
     @staticmethod
     def of(move: MoveUnknowns, overlap: float, point: Array, mass: float = 1.0) -> "Draft":
-        chances = tuple(chance.at(point).real.item() / mass for chance in move.chances)
-        return Draft(overlap, [memory.at(point) / mass for memory in move.memories], chances)
+        probabilities = tuple(
+            probability.at(point).real.item() / mass for probability in move.probabilities
+        )
+        return Draft(overlap, [memory.at(point) / mass for memory in move.memories], probabilities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,7 @@ class Move:
     alarm: Array
     onward: list[Array]
     rest: Array
-    chances: Array
+    probabilities: Array
 
 
 def checked(solution: Solution) -> Solution:
@@ -90,8 +92,8 @@ def move_from_draft(kraus: KrausBasis, draft: Draft, overlaps: Sequence[float]) 
         states = probe_states(kraus, draft.memories, count := levels(draft.overlap), cutoff)
         probe = nearest_isometry(states.reshape(-1, count)).reshape(states.shape)
         move = _measured(kraus, probe, draft, overlaps)
-        tried.append((float((draft.chances - move.chances).max()), move))
-        if tried[-1][0] <= 2 * _NEGLIGIBLE_CHANCE:
+        tried.append((float((draft.probabilities - move.probabilities).max()), move))
+        if tried[-1][0] <= 2 * _NEGLIGIBLE_PROBABILITY:
             break
     return min(tried, key=lambda entry: entry[0])[1]
 
@@ -105,10 +107,10 @@ def _measured(kraus: KrausBasis, probe: Array, draft: Draft, overlaps: Sequence[
     outcomes = declare_outcomes(program, Affine.constant(np.eye(size)), outputs, overlaps)
     wanted = {
         index: (outcome, goal)
-        for index, (outcome, goal) in enumerate(zip(outcomes, draft.chances, strict=True))
-        if outcome and goal > _NEGLIGIBLE_CHANCE
+        for index, (outcome, goal) in enumerate(zip(outcomes, draft.probabilities, strict=True))
+        if outcome and goal > _NEGLIGIBLE_PROBABILITY
     }
-    margins = [part.chance - Affine.number(goal) for part, goal in wanted.values()]
+    margins = [part.probability - Affine.number(goal) for part, goal in wanted.values()]
     point = checked(program.maximise(program.least(margins))).point if margins else np.ones(1)
     for zero in _ZERO_WEIGHTS:
         operators = [np.zeros((0, 2, size))] * len(outcomes)
@@ -127,7 +129,7 @@ def _measured(kraus: KrausBasis, probe: Array, draft: Draft, overlaps: Sequence[
         alarm=alarm,
         onward=[rows.reshape(-1, 2, size) for rows in onward],
         rest=rest,
-        chances=np.array([np.vdot(part, part).real for part in amplitudes]),
+        probabilities=np.array([np.vdot(part, part).real for part in amplitudes]),
     )
 
 
@@ -170,5 +172,5 @@ def _operators(
     operators = np.einsum("rz,mbz->rmb", factors, outcome.support.conj())
     mixing, strengths, _ = np.linalg.svd(operators[:, deciding], full_matrices=False)
     operators = np.tensordot(dagger(mixing[:, strengths**2 > zero]), operators, 1)
-    reached = outcome.chance.at(point).real.item()
+    reached = outcome.probability.at(point).real.item()
     return operators * (goal / reached) ** 0.5 if reached > goal + _USABLE_ERROR else operators

@@ -16,11 +16,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
 
-from qcp.arrays import Array, nearest_isometry
+from qcp.common.arrays import Array, nearest_isometry
+from qcp.common.progress import activity
+from qcp.common.subspaces import complement
 from qcp.errors import NumericalError
 from qcp.problem.problem import Problem
-from qcp.progress import activity
-from qcp.subspaces import complement
 from qcp.theory.criteria import overall_success
 from qcp.theory.result import ACCURACY
 from qcp.theory.solvers.backends import Solver
@@ -151,5 +151,5 @@ def _moves(problem: Problem, earlier: float | None, later: float) -> Moves:
     other = np.kron(psi[:, None], other / np.linalg.norm(other))
     frame = np.hstack([np.kron(np.eye(2), after), other]).reshape(2, -1, 3)
     onward = [np.zeros((0, 2, 3)), rows[:4].reshape(2, 2, 3)]
-    chances = np.array([(alarm * psi[1]) ** 2, 0, 1])
-    return None, Move(np.eye(2)[:, None], frame, rows[4:], onward, rows[:0], chances), None
+    probabilities = np.array([(alarm * psi[1]) ** 2, 0, 1])
+    return None, Move(np.eye(2)[:, None], frame, rows[4:], onward, rows[:0], probabilities), None

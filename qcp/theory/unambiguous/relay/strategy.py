@@ -13,9 +13,9 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.progress import activity
 from qcp.problem.problem import Problem
-from qcp.progress import activity
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.solvers.affine import Affine, total
 from qcp.theory.solvers.program import Program, work
@@ -92,8 +92,8 @@ def joint_optimum(
             (declare_move(program, kraus, state, overlaps, mass), state, mass)
             for state, mass in zip(states, masses, strict=False)
         ]
-        by_outcome = zip(*(move.chances for move, _, _ in stage), strict=True)
-        alarm, *flows = (total(list(chances)) for chances in by_outcome)
+        by_outcome = zip(*(move.probabilities for move, _, _ in stage), strict=True)
+        alarm, *flows = (total(list(probabilities)) for probabilities in by_outcome)
         repeats_for_ever = steps is None and n == 1
         if not repeats_for_ever:
             masses = [program.unknown(1, positive=False) for _ in overlaps]
@@ -113,7 +113,7 @@ def joint_optimum(
         if (share := mass.at(solution.point).real.item()) > _UNREACHED:
             return Draft.of(move, state, solution.point, share)
         idle = [np.eye(memory.size) for memory in move.memories]
-        return Draft(state, idle, (0.0,) * len(move.chances))
+        return Draft(state, idle, (0.0,) * len(move.probabilities))
 
     return solution.value, [tuple(draft(*part) for part in stage) for stage in stages]
 
@@ -151,10 +151,12 @@ def _by_dynamic_programming(
     @cache
     def solved(state: float, goal: tuple[float, ...]) -> Draft:
         program, move = programs[state]
-        gains = [chance * part for chance, part in zip(move.chances, goal, strict=True)]
+        gains = [
+            probability * part for probability, part in zip(move.probabilities, goal, strict=True)
+        ]
         draft = Draft.of(move, state, checked(program.maximise(total(gains))).point)
         # An outcome that is worth nothing goes to the overlap 1, which takes the fewest gates.
-        return replace(draft, chances=tuple((np.sign(goal) * draft.chances).tolist()))
+        return replace(draft, probabilities=tuple((np.sign(goal) * draft.probabilities).tolist()))
 
     # For a uniform prior the gains soon repeat exactly.
     @lru_cache(64)
@@ -163,7 +165,7 @@ def _by_dynamic_programming(
         # At the overlap 1 no alarm can sound.
         goals = [_rounded(gains, grid)] * len(overlaps) + [_rounded((0.0, *gains[1:]), grid)]
         drafts = tuple(map(solved, states, goals))
-        *values, at_one = (sum(map(operator.mul, gains, draft.chances)) for draft in drafts)
+        *values, at_one = (sum(map(operator.mul, gains, draft.probabilities)) for draft in drafts)
         return drafts, [max(value - at_one, 0.0) for value in values], at_one
 
     def backwards(with_zero: bool, most_solves: float) -> tuple[float, list[tuple[Draft, ...]]]:
@@ -210,17 +212,21 @@ def _carried_out(
         row: tuple[Draft, ...], reached: frozenset[int]
     ) -> tuple[Moves, Array, frozenset[int]]:
         moves = tuple(move(row[i]) if i in reached else None for i in range(len(overlaps) + 1))
-        chances = np.array([m.chances if m else np.zeros(len(moves)) for m in moves])
+        probabilities = np.array([m.probabilities if m else np.zeros(len(moves)) for m in moves])
         ways = [[*m.onward, m.rest] for m in moves if m]
         following = frozenset(i for rows in ways for i, part in enumerate(rows) if len(part))
-        return moves, np.column_stack([chances, 1 - chances[:, 1:].sum(axis=1)]), following
+        return (
+            moves,
+            np.column_stack([probabilities, 1 - probabilities[:, 1:].sum(axis=1)]),
+            following,
+        )
 
     # The relay starts at the overlap 0.
     masses, reached = np.eye(len(overlaps) + 1)[0], frozenset([0])
     steps, successes = [], []
     for row in drafts:
-        moves, chances, reached = stage(row, reached)
-        flows = masses @ chances
+        moves, probabilities, reached = stage(row, reached)
+        flows = masses @ probabilities
         masses = flows[1:]
         steps.append(moves)
         successes.append(flows[0])

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.limits import MAX_SHOT_WIDTH, check_shots
+from qcp.common.arrays import Array
+from qcp.common.messages import note, shown, sized
+from qcp.common.text import counted
+from qcp.drift.shots.order import NO_ORDER
+from qcp.drift.shots.shots import BLOCK_SHOTS, ShotJob, Shots, joined
 from qcp.errors import InputError
-from qcp.messages import note, shown, sized
-from qcp.reading.shots.order import NO_ORDER
-from qcp.reading.shots.shots import BLOCK_SHOTS, ShotJob, Shots, joined
-from qcp.text import counted
 
 KEY = re.compile(r"0[xX][0-9a-fA-F]+|(0[bB])?[01][01 ]*")
 WHOLE_NUMBER = re.compile(r"([0-9]{1,10000})(\.0*)?|[0-9]\.[0-9]+e\+[01][0-9]")

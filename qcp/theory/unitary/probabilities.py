@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.criteria import overall
 
 
-class AnswerChances(NamedTuple):
+class AnswerProbabilities(NamedTuple):
     """For each change point k, the chances of an answer below k, of k, above k, and of none.
 
     As an array, it is the table of `distances` for a window of 0.
@@ -23,18 +23,18 @@ class AnswerChances(NamedTuple):
     def wrong(self) -> Array:
         return self.early + self.late
 
-    def mixed(self, other: "AnswerChances", share: float) -> "AnswerChances":
+    def mixed(self, other: "AnswerProbabilities", share: float) -> "AnswerProbabilities":
         """The chances of running the `other` tester in this share of the shots."""
-        return AnswerChances(*(1 - share) * np.array(self) + share * np.array(other))
+        return AnswerProbabilities(*(1 - share) * np.array(self) + share * np.array(other))
 
     def overall(self, prior: Array, minimax: bool) -> float:
         return overall(self.success, prior, minimax)
 
 
-class CertifiedChances(NamedTuple):
+class CertifiedProbabilities(NamedTuple):
     """Chances that a tester attains, and a success that no tester exceeds."""
 
-    chances: AnswerChances
+    probabilities: AnswerProbabilities
     upper: float
 
 

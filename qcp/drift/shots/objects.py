@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from qcp.channels.limits import MAX_WHOLE_SHOT_BYTES, check_shots
+from qcp.common.messages import about, note, refusing, shortened, shown
+from qcp.drift.shots.columns import KEY_NAME, TIME_NAME, find_columns, plain_time, plain_times
+from qcp.drift.shots.keys import USUAL_CHIP, Notation, from_array, from_keys
+from qcp.drift.shots.order import NO_ORDER
+from qcp.drift.shots.shots import ShotJob, ShotOptions, Shots, Time, joined
 from qcp.errors import InputError
-from qcp.messages import about, note, refusing, shortened, shown
 from qcp.reading.formats.numpy_files import read_array
-from qcp.reading.shots.columns import KEY_NAME, TIME_NAME, find_columns, plain_time, plain_times
-from qcp.reading.shots.keys import USUAL_CHIP, Notation, from_array, from_keys
-from qcp.reading.shots.order import NO_ORDER
-from qcp.reading.shots.shots import ShotJob, ShotOptions, Shots, Time, joined
 
 _SHOTS_NAME = re.compile(rf"{KEY_NAME.pattern}|shots|data|measured.?states")
 _COUNTED_KEY = re.compile(r"[\d\s(),]+|0[xb][0-9a-f]+|counts|measurement.?(counts|probabilities)")

@@ -11,14 +11,14 @@ from typing import IO
 import numpy as np
 
 from qcp.channels.limits import MAX_SHOT_FILE_BYTES, MAX_SHOTS, MAX_WHOLE_SHOT_BYTES, check_shots
+from qcp.common.messages import refusing
+from qcp.drift.shots.shots import BLOCK_SHOTS, ShotOptions
+from qcp.drift.shots.table import ShotTable
 from qcp.errors import InputError
-from qcp.messages import refusing
 from qcp.reading.formats.disk import PICKLE_MARKS, decode
 from qcp.reading.formats.json_files import parse_json
 from qcp.reading.formats.mat import mat_arrays
 from qcp.reading.formats.numpy_files import npz_arrays, read_array
-from qcp.reading.shots.shots import BLOCK_SHOTS, ShotOptions
-from qcp.reading.shots.table import ShotTable
 
 _BLOCK_BYTES = 1 << 18
 _GZIP, _NPY = b"\x1f\x8b", b"\x93NUMPY"

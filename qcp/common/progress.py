@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TypeVar
 
-from qcp.text import printable
+from qcp.common.text import printable
 
 # Seconds of silence before the first sign: in a terminal, and in a log or a notebook.
 TERMINAL_DELAY, LOG_DELAY = 1.0, 5.0

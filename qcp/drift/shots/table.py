@@ -6,9 +6,8 @@ from dataclasses import replace
 from itertools import repeat
 from typing import Any
 
-from qcp.errors import InputError
-from qcp.messages import about, note, shown
-from qcp.reading.shots.columns import (
+from qcp.common.messages import about, note, shown
+from qcp.drift.shots.columns import (
     HEADER_ADVICE,
     KEY_NAME,
     TIME_NAME,
@@ -18,9 +17,10 @@ from qcp.reading.shots.columns import (
     is_bit,
     named,
 )
-from qcp.reading.shots.keys import KEY, WHOLE_NUMBER, Notation, plain_bits
-from qcp.reading.shots.order import NO_ORDER, is_cut_short
-from qcp.reading.shots.shots import ShotOptions, Shots
+from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, Notation, plain_bits
+from qcp.drift.shots.order import NO_ORDER, is_cut_short
+from qcp.drift.shots.shots import ShotOptions, Shots
+from qcp.errors import InputError
 from qcp.reading.text.cells import MISSING, delimiter_of, is_comment, text_cells, unmarked
 
 _COUNT_LINE = re.compile(r"""\W?(0x)?[01]+\W?\s*:\s*[\d.]+,?""")

@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from qcp.arrays import Array
 from qcp.channels.limits import MAX_SHOT_WIDTH, check_shots
+from qcp.common.arrays import Array
+from qcp.common.messages import require, shortened, shown, sized
 from qcp.errors import InputError
-from qcp.messages import require, shortened, shown, sized
 
 # A number is an int only where a float would round it, as it would a count of nanoseconds.
 Time = float | int | str | None

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from qcp.common.messages import shortened, shown
+from qcp.drift.shots.keys import EXACT_FLOATS, KEY, WHOLE_NUMBER, Notation, from_keys, not_a_key
+from qcp.drift.shots.order import NO_ORDER, check_column, check_index
+from qcp.drift.shots.shots import ShotJob, ShotOptions, Shots, Time
 from qcp.errors import InputError
-from qcp.messages import shortened, shown
-from qcp.reading.shots.keys import EXACT_FLOATS, KEY, WHOLE_NUMBER, Notation, from_keys, not_a_key
-from qcp.reading.shots.order import NO_ORDER, check_column, check_index
-from qcp.reading.shots.shots import ShotJob, ShotOptions, Shots, Time
 from qcp.reading.text.cells import unmarked
 
 KEY_NAME = re.compile(

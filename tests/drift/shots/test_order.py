@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
+from qcp.drift.shots.order import check_index, check_times
+from qcp.drift.shots.read import read_shots
+from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError, QcpWarning
-from qcp.reading.shots.order import check_index, check_times
-from qcp.reading.shots.read import read_shots
-from qcp.reading.shots.shots import ShotOptions
 
 SPELLINGS = [
     "%Y-%m-%dT%H:%M:%S",
@@ -69,8 +69,8 @@ def test_an_index_may_start_again_but_not_fall():
             check_index(index, "shot")
 
 
-def drawn(rng, shots, width, chance):
-    return (rng.random((shots, width)) < chance) @ (1 << np.arange(width))
+def drawn(rng, shots, width, probability):
+    return (rng.random((shots, width)) < probability) @ (1 << np.arange(width))
 
 
 @pytest.mark.parametrize(
@@ -83,8 +83,8 @@ def drawn(rng, shots, width, chance):
         (3, 300, 40, 0.5),
     ],
 )
-def test_sorted_jobs_are_refused(jobs, shots, width, chance):
-    keys = drawn(np.random.default_rng(1), jobs * shots, width, chance)
+def test_sorted_jobs_are_refused(jobs, shots, width, probability):
+    keys = drawn(np.random.default_rng(1), jobs * shots, width, probability)
     read_shots(keys)
     for step in (1, -1):
         with pytest.raises(InputError, match="grouped by key"):
@@ -118,9 +118,9 @@ def test_shots_in_time_order_are_not_taken_for_grouped(width, repeating):
     rng = np.random.default_rng(width)
     for _ in range(30):
         lengths = rng.integers([100, 0, 0, 0, 1], [3000, 30, 300, 1000, 99])
-        chances = [rng.choice([0, 0.002, 0.05, 0.5]), 0.5, 1, rng.choice([0, 0.1, 0.9]), 0]
+        probabilities = [rng.choice([0, 0.002, 0.05, 0.5]), 0.5, 1, rng.choice([0, 0.1, 0.9]), 0]
         keys = np.concatenate(
-            [drawn(rng, n, width, p) for n, p in zip(lengths, chances, strict=True)]
+            [drawn(rng, n, width, p) for n, p in zip(lengths, probabilities, strict=True)]
         )
         fresh = np.where(rng.random(len(keys)) < repeating, 0, np.arange(len(keys)))
         read_shots(keys[np.maximum.accumulate(fresh)], None, ShotOptions(width=width))
@@ -154,8 +154,8 @@ def test_shots_of_overlapping_jobs_count_once(spans, tmp_path):
 
 
 @pytest.mark.parametrize("chance", [0, 0.002, 0.01, 0.5])
-def test_independent_jobs_lose_no_shot(chance, tmp_path):
-    jobs = np.random.default_rng(6).random((300, 1000, 1)) < chance
+def test_independent_jobs_lose_no_shot(probability, tmp_path):
+    jobs = np.random.default_rng(6).random((300, 1000, 1)) < probability
     assert len(read_shots(saved(tmp_path, jobs))) == 300_000
 
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from numbers import Number
 
+from qcp.common.text import printable
 from qcp.errors import InputError, QcpWarning
-from qcp.text import printable
 
 _DISTRIBUTION = "quantum-change-point"
 # Our own modules, and those whose decorators stand between our functions and their caller.

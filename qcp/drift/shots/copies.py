@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qcp.messages import note
-from qcp.reading.shots.shots import Shots
-from qcp.text import counted
+from qcp.common.messages import note
+from qcp.common.text import counted
+from qcp.drift.shots.shots import Shots
 
 # Two jobs agree by accident in shots with this much entropy, in nats, with a chance of about 2e-9.
 _DISTINCTIVE = 20

@@ -3,7 +3,7 @@ import time
 import nbformat
 from nbclient import NotebookClient
 
-from qcp import progress
+from qcp.common import progress
 
 
 def slow_work(capsys, seconds):
@@ -26,7 +26,7 @@ def test_a_command_logs_slow_work_and_a_program_stays_silent(monkeypatch, capsys
 
 def test_a_notebook_shows_slow_work_and_keeps_no_trace_of_it():
     source = (
-        "import time; from qcp import progress\n"
+        "import time; from qcp.common import progress\n"
         "progress.LOG_DELAY = 0\n"
         "with progress.activity('Solving'):\n"
         "    while 'shown' not in seen: time.sleep(0.01)"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qcp.arrays import Array, complete_to_unitary, dagger
+from qcp.common.arrays import Array, complete_to_unitary, dagger
 
 # A direction with less amplitude than this is empty. Ignoring it is wrong with at most its square.
 _EMPTY_AMPLITUDE = 3e-8

@@ -9,21 +9,21 @@ from pathlib import Path
 from typing import IO, Any
 
 from qcp.channels.limits import check_shots
-from qcp.errors import InputError
-from qcp.messages import about, refusing, shortened, shown
-from qcp.reading.formats.disk import is_file, locate, looks_like_path, opened
-from qcp.reading.shots.copies import without_copies, without_overlaps
-from qcp.reading.shots.files import check_size, contents
-from qcp.reading.shots.keys import KEY
-from qcp.reading.shots.objects import from_object, one_circuit, timed
-from qcp.reading.shots.order import (
+from qcp.common.messages import about, refusing, shortened, shown
+from qcp.common.text import counted
+from qcp.drift.shots.copies import without_copies, without_overlaps
+from qcp.drift.shots.files import check_size, contents
+from qcp.drift.shots.keys import KEY
+from qcp.drift.shots.objects import from_object, one_circuit, timed
+from qcp.drift.shots.order import (
     check_grouping,
     check_times,
     in_time_order,
     note_blocks,
 )
-from qcp.reading.shots.shots import ShotOptions, Shots, Time, joined
-from qcp.text import counted
+from qcp.drift.shots.shots import ShotOptions, Shots, Time, joined
+from qcp.errors import InputError
+from qcp.reading.formats.disk import is_file, locate, looks_like_path, opened
 
 _DEFAULTS = ShotOptions()
 

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from dateutil.parser import parse as parse_date
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
+from qcp.common.messages import note, shown
+from qcp.drift.shots.shots import Shots, Time
 from qcp.errors import InputError
-from qcp.messages import note, shown
-from qcp.reading.shots.shots import Shots, Time
 
 NO_ORDER = (
     "these are counts, which have no order, and the shots are needed in the order in which they "

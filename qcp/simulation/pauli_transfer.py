@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from qiskit.quantum_info import pauli_basis
 
-from qcp.arrays import Array, dagger, qubits_for
+from qcp.common.arrays import Array, dagger, qubits_for
 from qcp.gates.matrices import apply_ops
 from qcp.gates.skeleton import Block
 

@@ -2,17 +2,17 @@
 
 from typing import assert_never
 
-from qcp.arrays import Array
+from qcp.common.arrays import Array
 from qcp.theory.criteria import Criterion
-from qcp.theory.unitary.any_prior import unambiguous_chances
-from qcp.theory.unitary.chances import CertifiedChances
+from qcp.theory.unitary.any_prior import unambiguous_probabilities
 from qcp.theory.unitary.max_wrong import max_wrong_optimum
 from qcp.theory.unitary.min_error import min_error_optimum
+from qcp.theory.unitary.probabilities import CertifiedProbabilities
 
 
-def best_chances(
+def best_probabilities(
     theta: float, prior: Array, minimax: bool, criterion: Criterion
-) -> CertifiedChances:
+) -> CertifiedProbabilities:
     """What the best tester for two unitaries at the half angle θ answers, and an upper bound.
 
     With errors allowed that is a dual certificate. The unambiguous optimum comes from an exact
@@ -20,8 +20,8 @@ def best_chances(
     """
     match criterion.name:
         case "unambiguous":
-            chances = unambiguous_chances(theta, prior, minimax=minimax)
-            return CertifiedChances(chances, chances.overall(prior, minimax))
+            probabilities = unambiguous_probabilities(theta, prior, minimax=minimax)
+            return CertifiedProbabilities(probabilities, probabilities.overall(prior, minimax))
         case "min-error":
             return min_error_optimum(theta, prior, minimax=minimax)
         case "max-wrong":

@@ -6,8 +6,8 @@ from decimal import Decimal
 from numbers import Integral, Real
 from typing import TypeGuard
 
+from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.messages import shown
 
 # "1,000" and "1.000" are one in some countries and a thousand in others, so neither matches.
 _WHOLE = re.compile(r"[+-]?\d{1,60}(_\d{3}){0,20}(\.0{1,2}|(\.\d{1,20})?[eE]\+?\d{1,2})?")
