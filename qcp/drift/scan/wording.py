@@ -102,7 +102,7 @@ def _jobs(change: Data, scan: Data) -> str:
 
 
 def _promise_lines(scan: Data) -> Iterator[str]:
-    dependence, probability = scan["dependence"], f"{100 * scan['false_alarm']:.3g}%"
+    dependence, level = scan["dependence"], f"{100 * scan['false_alarm']:.3g}%"
     if scan["tolerance"]:
         yield f"Changes of up to {scan['tolerance']:g} in a chance are ignored."
     if dependence["inflation"] < NOTABLE_INFLATION:

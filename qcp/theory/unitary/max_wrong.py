@@ -21,8 +21,9 @@ def max_wrong_optimum(
 ) -> CertifiedProbabilities:
     """The best tester whose wrong answers, averaged over the prior, are at most `budget` > 0.
 
-    It maximises the success over all `AnswerProbabilities` whose distances are at most 2(1 − cos θ).
-    Past `MAX_SOLVED_CHANCES` it is the better of two testers in closed form, and the certificate
+    It maximises the success over all `AnswerProbabilities` whose distances are at most 2(1 − cos
+    θ).
+    Past `MAX_SOLVED_PROBABILITIES` it is the better of two testers in closed form, and the certificate
     says how far that can be from the optimum.
 
     >>> chances, upper = max_wrong_optimum(0.4 * np.pi, np.full(16, 1 / 16), 0.01)

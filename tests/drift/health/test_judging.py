@@ -214,7 +214,7 @@ def test_a_stretch_that_returns_within_its_round_is_no_event_and_not_healthy():
     assert states(log, (13,))["frequency"] == "unknown"
 
 
-@pytest.mark.parametrize(("chance", "out"), [(0, set()), (0.5, {"readout"}), (1, {"readout"})])
+@pytest.mark.parametrize(("probability", "out"), [(0, set()), (0.5, {"readout"}), (1, {"readout"})])
 def test_a_qubit_without_contrast_is_never_healthy(probability, out):
     health, simulated = chip()
     log, drifts = health.start(), drifted()

@@ -264,7 +264,7 @@ def test_saving_replaces_no_other_file(save):
         short_monitor().start().save(save("notes.json", "{}"))
 
 
-@pytest.mark.parametrize(("chance", "listed"), [(0.89, False), (0.6, True)])
+@pytest.mark.parametrize(("probability", "listed"), [(0.89, False), (0.6, True)])
 def test_the_slowest_size_is_forecast_only_if_it_stands_out(probability, listed):
     chances = np.array([[0.9], [0.9], [0.9], [probability], [0.9]])
     sizes = np.array([1, 2, 4, 6, 8.0])
@@ -273,7 +273,7 @@ def test_the_slowest_size_is_forecast_only_if_it_stands_out(probability, listed)
     assert [row["drift"] for row in rows] == [1, 2, 4, *[6] * listed, 8]
 
 
-@pytest.mark.parametrize(("chance", "unseen"), [(0.5125, True), (0.514, False)])
+@pytest.mark.parametrize(("probability", "unseen"), [(0.5125, True), (0.514, False)])
 def test_a_drift_is_unseen_if_20_000_shots_bring_too_little_evidence(probability, unseen):
     """A shot brings 2 (chance − ½)² nats, and log 1000 are needed."""
     response = Response(

@@ -104,7 +104,7 @@ def test_it_has_to_lead_the_other_order_of_bits_by_twenty(shots, cause):
     assert estimated(model, counts[:1], None).cause == cause
 
 
-@pytest.mark.parametrize(("false_alarm", "chance"), [(1e-9, 8192e-9), (1e-3, 0.01)])
+@pytest.mark.parametrize(("false_alarm", "probability"), [(1e-9, 8192e-9), (1e-3, 0.01)])
 def test_the_search_for_events_has_the_false_alarms_of_its_shots(
     false_alarm, probability, monkeypatch
 ):

@@ -33,7 +33,7 @@ def test_a_bad_job_and_a_step_are_told_apart_with_their_jobs_and_times():
 
 
 @pytest.mark.parametrize(
-    ("chances", "lengths", "kinds"),
+    ("probabilities", "lengths", "kinds"),
     [
         ([0.2, 0.4, 0.7], 3000, ["step", "step"]),
         ([0.3, 0.5, 0.3], [3000, 5000, 3000], ["stretch"]),

@@ -51,7 +51,7 @@ def test_the_tail_bounds_fishers_p_value_closely(shots, span_share, ones_share):
 
 
 @pytest.mark.parametrize(
-    ("chances", "lengths"), [([0.3, 0.7], [90, 60]), ([0.1, 0.9, 0.1], [70, 16, 64])]
+    ("probabilities", "lengths"), [([0.3, 0.7], [90, 60]), ([0.1, 0.9, 0.1], [70, 16, 64])]
 )
 def test_a_long_record_changes_exactly_where_the_union_bound_says(
     probabilities, lengths, no_shuffles
@@ -64,7 +64,9 @@ def test_a_long_record_changes_exactly_where_the_union_bound_says(
     assert segment(bits, false_alarm=1.1 * bound) and not segment(bits, false_alarm=0.99 * bound)
 
 
-@pytest.mark.parametrize(("chances", "least"), [([0.5], 0.14), ([0.05], 0.1), ([0.5, 0.2], 0.1)])
+@pytest.mark.parametrize(
+    ("probabilities", "least"), [([0.5], 0.14), ([0.05], 0.1), ([0.5, 0.2], 0.1)]
+)
 def test_steady_records_alarm_nearly_as_often_as_allowed(probabilities, least):
     records = (unchecked(drawn(seed, [probabilities], 150)) for seed in range(300))
     assert least < np.mean([not qcp.scan(r, false_alarm=0.2).steady for r in records]) < 0.25
@@ -125,7 +127,7 @@ def test_a_step_is_found_and_its_interval_holds_it(no_shuffles):
 
 
 @pytest.mark.parametrize(
-    ("chance", "shots", "tolerance", "correlation"),
+    ("probability", "shots", "tolerance", "correlation"),
     [
         (0.5, 4000, 0, 0),
         (0.002, 4000, 0, 0),
@@ -148,7 +150,7 @@ def test_the_visible_step_is_seen_and_half_of_it_often_not(
     assert np.mean([scanned(seed, step / 2).steady for seed in range(20)]) >= 0.3
 
 
-@pytest.mark.parametrize("chance", [0.5, 0.03])
+@pytest.mark.parametrize("probability", [0.5, 0.03])
 def test_dependence_is_measured_and_allowed_for(probability, no_shuffles):
     records = [repeating(seed, np.full(4000, probability), 0.45) for seed in range(100)]
     scans = [qcp.scan(bits, false_alarm=0.05) for bits in records]
@@ -173,7 +175,7 @@ def test_the_discount_is_that_of_the_tilted_markov_chain():
 
 
 @pytest.mark.parametrize(
-    ("chances", "lengths"),
+    ("probabilities", "lengths"),
     [
         ([0, 1], [20, 20]),
         ([0, 1, 0], [5000, 8, 5000]),

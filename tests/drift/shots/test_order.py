@@ -74,7 +74,7 @@ def drawn(rng, shots, width, probability):
 
 
 @pytest.mark.parametrize(
-    ("jobs", "shots", "width", "chance"),
+    ("jobs", "shots", "width", "probability"),
     [
         (1, 1000, 4, 0.02),
         (4, 1000, 4, 0.02),
@@ -153,7 +153,7 @@ def test_shots_of_overlapping_jobs_count_once(spans, tmp_path):
     assert np.array_equal(shots.bits(), RECORD)
 
 
-@pytest.mark.parametrize("chance", [0, 0.002, 0.01, 0.5])
+@pytest.mark.parametrize("probability", [0, 0.002, 0.01, 0.5])
 def test_independent_jobs_lose_no_shot(probability, tmp_path):
     jobs = np.random.default_rng(6).random((300, 1000, 1)) < probability
     assert len(read_shots(saved(tmp_path, jobs))) == 300_000
