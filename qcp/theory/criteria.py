@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Literal
+from typing import Literal, assert_never, get_args
 
 import numpy as np
 
@@ -20,13 +20,14 @@ CriterionName = Literal["unambiguous", "min-error", "max-wrong"]
 class Criterion:
     """The testers among which the most successful is sought.
 
-    Code that treats the criteria differently matches on `name` and ends in `assert_never`, or
-    raises `unsupported`, so that no criterion can pass for another.
+    Code that treats the criteria differently reads `never_wrong`, `always_answers`, `has_budget`
+    or `wrong_allowed`, or matches on `name` and ends in `assert_never`. Each of those properties
+    is such a match, so mypy asks for the cases of a new criterion.
 
     Attributes:
         name: "unambiguous" for testers that are never wrong, "min-error" for those that always
             answer, and "max-wrong" for those that keep within a budget of wrong answers.
-        max_wrong: That budget: the largest chance of a wrong answer, averaged over the prior.
+        max_wrong: That budget: the largest probability of a wrong answer, averaged over the prior.
             None for the other two criteria.
         within: The window: an answer at most this many uses from the change point is a success.
     """
@@ -42,12 +43,43 @@ class Criterion:
     @property
     def never_wrong(self) -> bool:
         """Whether each answer is confined to what the other change points cannot produce."""
-        return self.name == "unambiguous"
+        match self.name:
+            case "unambiguous":
+                return True
+            case "min-error" | "max-wrong":
+                return False
+            case _:
+                assert_never(self.name)
+
+    @property
+    def always_answers(self) -> bool:
+        """Whether a wrong answer costs no more than none, so the best tester always answers."""
+        match self.name:
+            case "min-error":
+                return True
+            case "unambiguous" | "max-wrong":
+                return False
+            case _:
+                assert_never(self.name)
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether wrong answers are allowed, but only up to `wrong_allowed`."""
+        return not self.never_wrong and not self.always_answers
 
     @property
     def wrong_allowed(self) -> float:
-        """The largest chance of a wrong answer, averaged over the prior."""
-        return float(not self.never_wrong) if self.max_wrong is None else self.max_wrong
+        """The largest probability of a wrong answer, averaged over the prior."""
+        match self.name:
+            case "unambiguous":
+                return 0.0
+            case "min-error":
+                return 1.0
+            case "max-wrong":
+                assert self.max_wrong is not None
+                return self.max_wrong
+            case _:
+                assert_never(self.name)
 
     def right_for(self, answer: int | Array, points: int) -> Array:
         """Whether `answer` is a success at each of `points` change points. Answers make rows."""
@@ -71,7 +103,7 @@ def as_criterion(criterion: object, max_wrong: object = None, within: object = 0
 
 
 def _rule(criterion: object, max_wrong: object) -> Criterion:
-    names = ("unambiguous", "min-error", "max-wrong")
+    names = get_args(CriterionName)
     if not isinstance(criterion, str) or criterion not in names:
         hint = suggestion(criterion, names) if isinstance(criterion, str) else ""
         raise InputError(
@@ -90,7 +122,8 @@ def _rule(criterion: object, max_wrong: object) -> Criterion:
         raise InputError(f"max_wrong: expected a number such as 0.01, got {shown(max_wrong)}")
     if max_wrong < 0 or not max_wrong <= 1:
         raise InputError(f"max_wrong: expected a probability from 0 to 1, got {shown(max_wrong)}")
-    return Criterion("max-wrong", budget) if (budget := float(max_wrong)) else UNAMBIGUOUS
+    budget = float(max_wrong)
+    return Criterion("max-wrong", budget) if budget > 0 else UNAMBIGUOUS
 
 
 def overall(successes: Array, prior: Array, minimax: bool) -> float:
