@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs notebooks benchmarks clean
+.PHONY: demo test quick lint docs notebooks benchmarks clean
 
 demo: $(VENV)/.core
 	$(BIN)/qcp run --before id --after "rz(0.8*pi)" --steps 7
@@ -12,9 +12,15 @@ demo: $(VENV)/.core
 test: $(VENV)/.with-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
+# The same without the tests that are marked as slow, such as those that run the notebooks.
+quick: $(VENV)/.with-test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not slow"
+
+# Radon's measure of complexity counts boolean operators, conditional expressions and comprehensions.
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/flake8 --select R701 --radon-max-cc 15 qcp
 	$(BIN)/mypy
 
 # The site is build/site/index.html. Any warning fails the build, and a broken link is a warning.

@@ -30,6 +30,7 @@ def test_the_course_is_complete():
     assert [path.name[0] for path in NOTEBOOKS] == list("12345678")
 
 
+@pytest.mark.slow
 @each_notebook
 def test_it_runs_in_an_empty_folder(path, tmp_path, monkeypatch):
     # A backend from the environment would keep the kernel from showing pictures.
