@@ -11,7 +11,7 @@ def pair_with_phases(phases, seed):
 
 
 def record_probabilities(circuit):
-    """The exact chance of each counts key, from Qiskit's own matrices, branching at each read."""
+    """The probability of each counts key, from Qiskit's matrices, branching at each reading."""
     size = 2**circuit.num_qubits
     branches = {0: DensityMatrix.from_int(0, size)}
     for part in circuit.data:

@@ -60,7 +60,9 @@ class Channel:
                 raise InputError(f"a Channel cannot hold {sized(kraus.shape)}; {_ADVICE}")
             check_size(*kraus.shape)
             kraus = np.array(kraus, dtype=complex, order="C")
-        if not (np.all(np.abs(kraus) < 2) and np.abs(trace_defect(kraus)).max() <= TRACE_TOLERANCE):
+        # No entry of a channel exceeds 1. Testing that first keeps NaN and overflow out of Σ K†K.
+        is_bounded = np.all(np.abs(kraus) < 2)
+        if not is_bounded or np.abs(trace_defect(kraus)).max() > TRACE_TOLERANCE:
             raise InputError(f"a Channel must be trace preserving to machine precision; {_ADVICE}")
         if smallest_weight(kraus) < RANK_TOLERANCE / 2:
             raise InputError(f"a Channel's operators must be linearly independent; {_ADVICE}")

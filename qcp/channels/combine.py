@@ -1,4 +1,7 @@
-"""Channels one after another, side by side and repeated, with the user's gates kept as given."""
+"""Channels one after another, side by side and repeated, with the user's gates kept as given.
+
+Kraus operators are indexed [operator, output, input].
+"""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -27,13 +30,14 @@ _LOST_LAST = (
 
 def followed(first: Channel, second: Channel) -> Channel:
     """The channel that applies `first` and then `second`."""
-    leaky = next((part for part in (second, first) if isinstance(part, LeakyChannel)), None)
-    early, late = on_qutrit(first), on_qutrit(second)
-    if leaky and early is not None and late is not None:
-        return leaky_qubit(compressed(_products(early, late)), "sequence")
-    if leaky and late is not None and first.output_dimension == 3:
-        return LeakyChannel(cleaned(_products(first.kraus, late)), "sequence")
-    if not leaky:
+    if isinstance(first, LeakyChannel) or isinstance(second, LeakyChannel):
+        # On one qubit, both channels also say what they do to a qubit that is already lost.
+        early, late = on_qutrit(first), on_qutrit(second)
+        if early is not None and late is not None:
+            return leaky_qubit(compressed(_products(early, late)), "sequence")
+        if late is not None and first.output_dimension == 3:
+            return LeakyChannel(cleaned(_products(first.kraus, late)), "sequence")
+    else:
         first = on_dimension(first, second.input_dimension)
         second = on_dimension(second, first.output_dimension)
     if first.output_dimension != second.input_dimension:
@@ -58,6 +62,7 @@ def beside(high: Channel, low: Channel) -> Channel:
     check_size(*(a * b for a, b in zip(high.kraus.shape, low.kraus.shape, strict=True)))
     kraus = cleaned(np.kron(high.kraus, low.kraus))
     upper, lower = output_levels(high), output_levels(low)
+    # Each is a tuple of 2s and 3s, or None if the output is not made of qubits.
     if upper and lower and 3 in upper + lower:
         return LeakyChannel(kraus, "product", levels=upper + lower)
     circuit = None
@@ -117,6 +122,7 @@ def _products(first: Array, second: Array) -> Array:
     rank, outputs, inputs = len(first) * len(second), second.shape[1], first.shape[2]
     widest = max(outputs, first.shape[1], inputs)
     if rank * outputs * inputs > MAX_ENTRIES and widest**2 <= MAX_DIMENSION:
+        # All the products would be too many, so join the Choi matrices over the middle system.
         middle = first.shape[1]
         early = choi_matrix(first).reshape(inputs, middle, inputs, middle)
         late = choi_matrix(second).reshape(middle, outputs, middle, outputs)

@@ -54,6 +54,7 @@ def linear_map(array: Array, form: str, inputs: int | None = None) -> LinearMap:
             f"expected a matrix, a list of Kraus operators or a state, got {sized(array.shape)};"
             " write a matrix as [0, 1; 1, 0], and a state as state([1, 0]) or ket(0)"
         )
+    # A vector or a matrix is checked as a stack of one operator.
     check_size(*(1, 1, *array.shape)[-3:])
     if not np.all(np.abs(array) < LARGEST_ENTRY):
         raise InputError("holds NaN, an infinite or a huge number; every entry must be finite")
@@ -73,10 +74,12 @@ def linear_map(array: Array, form: str, inputs: int | None = None) -> LinearMap:
 
 def is_on_qubits(array: Array) -> bool:
     """Whether the array has the size 4ⁿ×4ⁿ that every matrix form of a process on n qubits has."""
-    return array.shape == (4 ** (array.size.bit_length() // 4),) * 2
+    qubits = array.size.bit_length() // 4
+    return array.shape == (4**qubits, 4**qubits)
 
 
 def _operators(array: Array, form: str) -> Array:
+    """A state, an operator or several, as Kraus operators indexed [operator, output, input]."""
     if form == "state":
         if array.size != max(array.shape):
             raise InputError(
@@ -94,14 +97,15 @@ def _operators(array: Array, form: str) -> Array:
             )
         return array
     if form == "unitary":
-        _square(array, "a unitary")
+        _side_of_square(array, "a unitary")
     if array.ndim != 2:
         raise InputError(f"an isometry is one matrix, got {sized(array.shape)}")
     return array[None]
 
 
 def _choi(array: Array, inputs: int | None, error: float) -> LinearMap:
-    size = _square(array, "a density matrix" if inputs == 1 else "a Choi matrix")
+    """A Choi matrix with its input dimension. That of a density matrix is 1."""
+    size = _side_of_square(array, "a density matrix" if inputs == 1 else "a Choi matrix")
     if inputs is None and math.isqrt(size) ** 2 != size:
         raise InputError(
             f"a Choi matrix is d²×d², got {sized(array.shape)}; if input and output differ, add"
@@ -114,6 +118,7 @@ def _choi(array: Array, inputs: int | None, error: float) -> LinearMap:
 
 
 def _superop(array: Array, error: float) -> LinearMap:
+    """The Choi matrix of a superoperator, which acts on a density matrix stacked by columns."""
     outputs, inputs = (math.isqrt(n) for n in (1, *array.shape)[-2:])
     if array.shape != (outputs**2, inputs**2):
         raise InputError(f"a superoperator is d²×d², got {sized(array.shape)}")
@@ -123,6 +128,7 @@ def _superop(array: Array, error: float) -> LinearMap:
 
 
 def _in_pauli_basis(array: Array, form: str, error: float) -> LinearMap:
+    """The Choi matrix of a Pauli transfer matrix or a χ matrix."""
     from qiskit.quantum_info import PTM, Chi, Choi
 
     if not is_on_qubits(array):
@@ -143,7 +149,8 @@ def _in_pauli_basis(array: Array, form: str, error: float) -> LinearMap:
     return LinearMap(Choi(Chi(scale * array)).data, dimension, 2 * scale * error)
 
 
-def _square(array: Array, noun: str) -> int:
+def _side_of_square(array: Array, noun: str) -> int:
+    """The side of a matrix that has to be square. `noun` names it in the error."""
     if array.ndim != 2 or len(array) != array.shape[1]:
         raise InputError(f"{noun} must be square, got {sized(array.shape)}")
     return len(array)

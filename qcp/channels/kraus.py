@@ -1,4 +1,4 @@
-"""Make Kraus operators exactly trace preserving."""
+"""Make Kraus operators exactly trace preserving. They are indexed [operator, output, input]."""
 
 import numpy as np
 
@@ -42,7 +42,10 @@ def cleaned(kraus: Array, error: float = 0.0) -> Array:
     if distance > NOTABLE_SHIFT:
         note(f"moved by {distance:.1e} to the nearest {target}; more digits would avoid that")
     reduced = kraus if len(kraus) == 1 else independent(kraus, error)
-    return trace_preserving(reduced) if distance or len(reduced) < len(kraus) else reduced
+    if distance == 0 and len(reduced) == len(kraus):
+        # Valid input is used bit for bit.
+        return reduced
+    return trace_preserving(reduced)
 
 
 def trace_preserving(kraus: Array) -> Array:
@@ -59,6 +62,7 @@ def trace_preserving(kraus: Array) -> Array:
 
 
 def _words(kraus: Array) -> tuple[str, str]:
+    """For a message: what is wrong with invalid operators, and what they were meant to be."""
     if kraus.shape[2] == 1:
         return "not normalised", "state"
     if len(kraus) == 1 and kraus.shape[1] == kraus.shape[2]:

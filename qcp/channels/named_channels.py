@@ -1,4 +1,7 @@
-"""Kraus operators of the named noise channels, in Qiskit Aer's conventions."""
+"""Kraus operators of the named noise channels, in Qiskit Aer's conventions.
+
+Each function returns an array indexed [operator, output, input].
+"""
 
 import math
 from collections.abc import Mapping

@@ -43,7 +43,7 @@ def nearest_kraus(
     given = linear_map(array, form or bare_form(array), inputs)
     _check_scale(given)
     if given.array.ndim == 3:
-        rank = min(rank or len(given.array), len(given.array))
+        rank = len(given.array) if rank is None else min(rank, len(given.array))
         outputs = given.array.shape[1]
     else:
         outputs = len(given.array) // given.inputs
@@ -65,6 +65,7 @@ def of_rank(channel: Channel, rank: int | None) -> Channel:
 
 
 def _check_scale(given: LinearMap) -> None:
+    """Refuse a map that scales the trace by more than noise would, as a wrong convention does."""
     array, inputs, _ = given
     trace = np.linalg.norm(array) ** 2 if array.ndim == 3 else np.trace(array).real
     if abs(trace / inputs - 1) > TRACE_MARGIN:
@@ -87,6 +88,7 @@ def _nearest_operator(operator: Array) -> tuple[Array, float]:
 
 
 def _nearest_operators(given: LinearMap, rank: int | None) -> tuple[Array, float]:
+    """The Kraus operators of the nearest channel of at most `rank`, and its distance."""
     choi, inputs, error = given
     if choi.ndim == 3:
         check_dimension(choi[0].size)
@@ -111,7 +113,9 @@ def _projection(choi: Array, inputs: int, rank: int | None) -> Array:
     def operators(packed: Array) -> Array:
         half = packed.reshape(inputs, inputs) * (1 + 1j) / 2
         values, vectors = np.linalg.eigh(choi + np.kron(half + dagger(half), np.eye(outputs)))
-        rows = (vectors * np.sqrt(np.maximum(values, 0))).T[::-1][:rank]
+        # Each eigenvector, scaled by the root of its eigenvalue, is one flattened operator.
+        largest_first = (vectors * np.sqrt(np.maximum(values, 0))).T[::-1]
+        rows = largest_first[:rank]
         return np.swapaxes(rows.reshape(-1, inputs, outputs), 1, 2)
 
     def defect(packed: Array) -> Array:
@@ -133,6 +137,7 @@ def _projection(choi: Array, inputs: int, rank: int | None) -> Array:
 
 
 def _report(given: LinearMap, kraus: Array, distance: float, rank: int | None) -> None:
+    """Warn of how far the projection moved the map, or refuse it if that was too far."""
     convention = other_convention(given)
     if distance > FARTHEST:
         advice = "check its mark, or take more shots"

@@ -2,6 +2,9 @@
 
 The optimum jumps where the rank does, so every doubtful decision is reported. Matrices are
 diagonalised block by block: that keeps the exact zeros, from which the SDP finds its own blocks.
+
+Kraus operators are indexed [operator, output, input]. A *weight* is an eigenvalue of the Choi
+matrix divided by the input dimension, so the weights of a channel sum to 1.
 """
 
 import math
@@ -54,9 +57,11 @@ def independent(kraus: Array, error: float = 0.0) -> Array:
     _, outputs, inputs = kraus.shape
     rows = kraus.reshape(len(kraus), -1)
     rows = rows[rows.any(axis=1)]
+    # Diagonalise the smaller of the Choi matrix and the operators' Gram matrix. Up to 64 operators
+    # the latter is cheap in any case, and it keeps those that are independent as they were given.
     if len(rows) > max(rows.shape[1], 64):
         return kraus_from_choi(choi_matrix(kraus), inputs, error**2 * len(rows))
-    decision = _Decision(inputs)
+    decision = _RankDecision(inputs)
     result = rows.copy()
     used = np.ones(len(rows), dtype=bool)
     for block, values, vectors in _spectra(rows @ dagger(rows)):
@@ -68,7 +73,7 @@ def independent(kraus: Array, error: float = 0.0) -> Array:
         keep = decision.keep(values, likely, worst)
         if not keep.all():
             mixed = dagger(vectors[:, keep][:, ::-1]) @ rows[block]
-            result[block[: len(mixed)]] = _with_plain_phases(mixed)
+            result[block[: len(mixed)]] = _with_fixed_phases(mixed)
             used[block[len(mixed) :]] = False
     decision.report()
     return result[used].reshape(-1, outputs, inputs)
@@ -86,7 +91,7 @@ def compressed(kraus: Array) -> Array:
     for block in _blocks(rows != 0):
         mixing, values, _ = np.linalg.svd(_real_if_it_is(rows[block]), full_matrices=False)
         pieces.append(dagger(mixing[:, values > FLOAT_NOISE]) @ rows[block])
-    return _with_plain_phases(np.concatenate(pieces)).reshape(-1, *kraus.shape[1:])
+    return _with_fixed_phases(np.concatenate(pieces)).reshape(-1, *kraus.shape[1:])
 
 
 def kraus_from_choi(choi: Array, inputs: int, error: float = 0.0) -> Array:
@@ -101,9 +106,10 @@ def kraus_from_choi(choi: Array, inputs: int, error: float = 0.0) -> Array:
         raise InputError(f"not positive (it has the eigenvalue {-negative:.2g})")
     if (shift := max(negative, skew / 2)) > NOTABLE_SHIFT:
         note(f"moved by {shift:.1e} to the nearest positive matrix")
-    decision = _Decision(inputs)
+    decision = _RankDecision(inputs)
     pieces = []
     for block, values, vectors in spectra:
+        # An eigenvalue moves by at most n errors of an entry, and by about 2√n if they are random.
         worst = error * len(block)
         likely = min(worst, 2 * error * math.sqrt(len(block)))
         # Noise that pushed one eigenvalue below zero has pushed others as far above.
@@ -111,7 +117,7 @@ def kraus_from_choi(choi: Array, inputs: int, error: float = 0.0) -> Array:
         piece = np.zeros((keep.sum(), len(choi)), dtype=complex)
         piece[:, block] = (vectors[:, keep] * np.sqrt(values[keep])).T
         pieces.append(piece)
-    rows = _with_plain_phases(np.concatenate(pieces))
+    rows = _with_fixed_phases(np.concatenate(pieces))
     if np.linalg.norm(rows) ** 2 < _LEAST_KEPT * inputs:
         raise InputError("too coarsely rounded to tell its eigenvalues from 0; give more digits")
     decision.report()
@@ -119,16 +125,18 @@ def kraus_from_choi(choi: Array, inputs: int, error: float = 0.0) -> Array:
     return np.swapaxes(rows.reshape(len(rows), inputs, len(choi) // inputs), 1, 2)
 
 
-class _Decision:
+class _RankDecision:
     """Sorts eigenvalues into kept and dropped, and remembers the doubtful ones."""
 
     def __init__(self, inputs: int) -> None:
         self.inputs = inputs
         self.rank = 0
+        # The largest weight that was dropped, and the smallest that was kept in doubt.
         self.dropped = 0.0
         self.doubtful = math.inf
 
     def keep(self, values: Array, likely_noise: float, worst_noise: float) -> Array:
+        """Which eigenvalues stand above the likely noise. Those below the worst are doubtful."""
         keep = values >= max(RANK_TOLERANCE * self.inputs, likely_noise * _JUST_BELOW)
         doubtful = keep & (values <= max(NEAR_RANK_TOLERANCE * self.inputs, worst_noise))
         self.rank += int(keep.sum())
@@ -137,6 +145,7 @@ class _Decision:
         return keep
 
     def report(self) -> None:
+        """Warn if the rank rests on a weight that was dropped, or kept, in doubt."""
         if self.dropped > FLOAT_NOISE:
             note(
                 f"took the rank to be {self.rank}, dropping weights up to {self.dropped:.1e} that"
@@ -175,7 +184,7 @@ def _real_if_it_is(matrix: Array) -> Array:
     return matrix if matrix.imag.any() else matrix.real
 
 
-def _with_plain_phases(rows: Array) -> Array:
+def _with_fixed_phases(rows: Array) -> Array:
     """Each row with its largest entry made positive, and with zeros in place of float noise."""
     largest = np.take_along_axis(rows, np.abs(rows).argmax(axis=1)[:, None], axis=1)
     rows = rows * (np.abs(largest) / largest)

@@ -12,7 +12,9 @@ from qcp.channels.tolerances import (
 )
 from qcp.common.arrays import Array
 
+# Fewer digits are taken for an exact number such as 0.5, and more for full precision.
 _FEWEST_DIGITS, _MOST_DIGITS = 3, 13
+# This many entries show the rounding of a larger matrix too.
 _SAMPLE = 5000
 
 
@@ -28,6 +30,8 @@ def rounding_error(array: Array) -> float:
     if not halves:
         return 0.0
     parts = np.concatenate(halves)
+    # Numbers are rounded either to so many decimals or to so many significant digits. Dividing by
+    # the next power of ten turns the second kind into the first.
     decades = 10 ** (np.floor(np.log10(parts)) + 1)
     decimals, significant = _decimals(parts), _decimals(parts / decades)
     # NumPy chooses a notation for the real and the imaginary parts separately. A tiny part makes it
@@ -39,7 +43,9 @@ def rounding_error(array: Array) -> float:
         decimals = min(decimals, significant - 1)
     single = SINGLE_PRECISION if np.array_equal(parts.astype(np.float32), parts) else 0.0
     error = max(_half_unit(decimals), _half_unit(significant) * float(decades.max()), single)
-    return min(COARSEST_ROUNDING, error) * (math.sqrt(2) if array.imag.any() else 1)
+    error = min(COARSEST_ROUNDING, error)
+    # A complex entry is rounded in both of its parts.
+    return error * math.sqrt(2) if array.imag.any() else error
 
 
 def allowed_shift(error: float, rows: int) -> float:
@@ -63,4 +69,5 @@ def _decimals(numbers: Array) -> float:
 
 
 def _half_unit(digits: float) -> float:
+    """Half a unit in the last of so many decimals: the most that rounding to them can move."""
     return 0.5 / 10 ** max(digits, _FEWEST_DIGITS)

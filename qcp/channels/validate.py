@@ -1,4 +1,7 @@
-"""Accept an array that is a channel up to rounding, and say what to do about any other."""
+"""Accept an array that is a channel up to rounding, and say what to do about any other.
+
+A *mark* is the name of a form that the user writes around a matrix, as in choi(FILE).
+"""
 
 import math
 import warnings
@@ -73,6 +76,7 @@ def other_convention(given: LinearMap) -> str | None:
 
 
 def _valid_kraus(given: LinearMap) -> Array:
+    """The map's Kraus operators with their rounding repaired. Refuse a map that is no channel."""
     array, inputs, error = given
     if array.ndim == 3:
         return cleaned(array, error)
@@ -90,6 +94,7 @@ def _valid_kraus(given: LinearMap) -> Array:
 
 
 def _not_square(rows: int, columns: int) -> str:
+    """The message for a matrix that has no mark, and so should be a unitary, but is not square."""
     advice = "write a complex number as one entry, such as 0.5+0.5i, and check the decimal mark"
     if rows > columns:
         advice = (

@@ -46,6 +46,7 @@ def missing_extra(what: str, package: str) -> InputError:
     """The refusal for want of an optional package. Its advice holds however qcp was installed."""
     from importlib import metadata
 
+    # The requirement with its lowest version, as qcp declares it, if qcp's metadata can be found.
     wanted = package
     with suppress(metadata.PackageNotFoundError):
         listed = (line.partition(";")[0] for line in metadata.requires(_DISTRIBUTION) or ())
@@ -95,6 +96,7 @@ def refusing(problem: str) -> Iterator[None]:
 
 def note(message: str) -> None:
     """Warn of a caveat, at the line of the user's own code."""
+    # Walk up the stack to the first frame that is not qcp's.
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USER):
         level, frame = level + 1, frame.f_back

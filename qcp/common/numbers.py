@@ -42,7 +42,15 @@ def is_real(value: object) -> TypeGuard[float]:
         return False
 
 
+def is_infinite(value: object) -> bool:
+    """Whether `value` is positive infinity, as a float or as text such as "inf"."""
+    if isinstance(value, str):
+        return value.strip().lower().removeprefix("+") in ("inf", "infinity", "∞")
+    return isinstance(value, float) and value == math.inf
+
+
 def _as_int(value: object) -> int | None:
+    """The whole number that `value` stands for, or None if it stands for none."""
     if isinstance(value, bool):
         return None
     if isinstance(value, Integral):

@@ -18,6 +18,7 @@ from qcp.common.text import printable
 
 # Seconds of silence before the first sign: in a terminal, and in a log or a notebook.
 TERMINAL_DELAY, LOG_DELAY = 1.0, 5.0
+# Seconds between two updates of the live line, and between two lines in a log.
 _REFRESH, _LOG_INTERVAL = 0.2, 15.0
 
 _Item = TypeVar("_Item")
@@ -52,6 +53,7 @@ def activity(what: str, total: int | None = None) -> Iterator[_Task]:
     """Name the work in a block or a function. Activities nest, and the innermost is shown."""
     task, tasks = _Task(what, total), _tasks.get()
     if tasks is not None:
+        # An outer activity already runs the thread that shows the last task of this list.
         tasks.append(task)
         try:
             yield task
@@ -65,27 +67,31 @@ def activity(what: str, total: int | None = None) -> Iterator[_Task]:
         return printable(f"{tasks[-1]} ({time.monotonic() - start:.0f} s)")
 
     # The context tells a notebook's kernel which cell the thread belongs to.
-    show = _outlet()
-    shower = threading.Thread(target=copy_context().run, args=(show, line, finished), daemon=True)
+    show = _display_for_stderr()
+    display_thread = threading.Thread(
+        target=copy_context().run, args=(show, line, finished), daemon=True
+    )
     if show is not None:
-        shower.start()
+        display_thread.start()
     try:
         yield task
     finally:
         finished.set()
-        if shower.is_alive():
-            shower.join()
+        if display_thread.is_alive():
+            display_thread.join()
         _tasks.reset(token)
 
 
 def with_progress(items: Iterable[_Item], total: int, what: str) -> Iterator[_Item]:
+    """The items, counted in an activity as they are used."""
     with activity(what, total) as task:
         for item in items:
             yield item
             task.done += 1
 
 
-def _outlet() -> Callable[[Callable[[], str], threading.Event], None] | None:
+def _display_for_stderr() -> Callable[[Callable[[], str], threading.Event], None] | None:
+    """The function that shows a line until the work has finished, or None to show nothing."""
     if sys.stderr is not None and sys.stderr.isatty():
         return _in_terminal
     if type(sys.stderr).__module__.startswith("ipykernel."):

@@ -4,7 +4,8 @@ import numpy as np
 
 from qcp.common.arrays import Array, complete_to_unitary, dagger
 
-# A direction with less amplitude than this is empty. Ignoring it is wrong with at most its square.
+# A direction with a smaller singular value counts as empty. A state is found in it with a
+# probability of at most the square of this.
 _EMPTY_AMPLITUDE = 3e-8
 
 

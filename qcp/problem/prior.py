@@ -29,7 +29,8 @@ def as_prior(value: object, steps: int) -> Prior:
                 return Prior(_normalised(given.numbers, steps), given.file or "custom")
         if given.name == "geometric":
             return Prior(geometric(given.rate, steps), f"geometric({given.rate:.12g})")
-        return Prior(np.full(steps + 1, 1 / (steps + 1)), given.name, given.name == "minimax")
+        equal = np.full(steps + 1, 1 / (steps + 1))
+        return Prior(equal, given.name, minimax=given.name == "minimax")
 
 
 def geometric(rate: float, steps: int) -> Array:
@@ -48,6 +49,7 @@ def geometric(rate: float, steps: int) -> Array:
 
 
 def _normalised(numbers: Array, steps: int) -> Array:
+    """A row or a column of steps + 1 weights, checked and scaled to sum to 1."""
     if numbers.size != steps + 1 or numbers.size != max(numbers.shape):
         raise InputError(
             f"expected {steps + 1:,} weights, one for each change point 0..{steps} (the last is"

@@ -5,7 +5,8 @@ from typing import Any, NoReturn
 from qcp.channels.channel import Channel
 from qcp.channels.limits import MAX_STEPS
 from qcp.common.arrays import Array
-from qcp.common.numbers import whole_number
+from qcp.common.numbers import is_infinite, whole_number
+from qcp.errors import InputError
 from qcp.problem.prior import as_prior
 from qcp.reading.convert import as_pair
 
@@ -56,6 +57,11 @@ class Problem:
     def __init__(
         self, before: object, after: object, steps: int | str, prior: object = None
     ) -> None:
+        if is_infinite(steps):
+            raise InputError(
+                "steps: a problem has a finite number of uses; for the limit of long sequences,"
+                " use qcp bounds --steps inf, or qcp.asymptotic_bounds"
+            )
         count = whole_number(steps, "steps", 1, MAX_STEPS)
         first, second = as_pair(before, after)
         weights, label, minimax = as_prior(prior, count)

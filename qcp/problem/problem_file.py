@@ -31,11 +31,16 @@ def read_problem(
 
     Paths in the file start from its folder, and those in the arguments from the working directory.
     """
+    values = problem_values(path, before=before, after=after, steps=steps, prior=prior)
+    return Problem(values["before"], values["after"], values["steps"], values.get("prior"))
+
+
+def problem_values(path: Path | None, **flags: object) -> dict[str, Any]:
+    """The file's values by key, replaced by the flags that are not None. They are not validated."""
     values: dict[str, Any] = {}
     if path is not None:
         with about(shortened(str(path), 200)):
             values = _read_values(Path(path))
-    flags = {"before": before, "after": after, "steps": steps, "prior": prior}
     values |= {key: value for key, value in flags.items() if value is not None}
     if missing := [key for key in _REQUIRED if key not in values]:
         where = "in a problem file" if path is None else f"in {shortened(str(path), 200)}"
@@ -43,7 +48,7 @@ def read_problem(
             f"missing {', '.join(missing)}; give {' and '.join(f'--{key}' for key in missing)},"
             f" or set {'it' if len(missing) == 1 else 'them'} {where}"
         )
-    return Problem(values["before"], values["after"], values["steps"], values.get("prior"))
+    return values
 
 
 def _read_values(path: Path) -> dict[str, Any]:
@@ -68,11 +73,14 @@ def _read_values(path: Path) -> dict[str, Any]:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    """TOML, also under a title, with Windows paths, or with a word processor's quotes."""
     title = _TITLE.match(text)
     # A first line such as "prior minimax" is a setting gone wrong, and must not pass as a title.
     if title and not suggestion(title[1], _KEYS):
+        # Blank lines take the title's place, so that errors keep their line numbers.
         text = "\n" * title[0].count("\n") + text[title.end() :]
     text = _WINDOWS_PATH.sub(r" '\1'", text)
+    # The time that tomllib takes grows with the square of the parts of a dotted key.
     if any(line.count(".") > 100 for line in re.findall(r"(?m)^[^=,\n]{200,}", text)):
         raise InputError("has a key of over 100 parts; the keys are " + ", ".join(_KEYS))
     try:

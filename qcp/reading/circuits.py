@@ -84,14 +84,18 @@ def flattened(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 class _Writer:
+    """Copies a circuit into `flat` as elementary operations, and counts them against the limit."""
+
     def __init__(self, qubits: int) -> None:
         self.flat = QuantumCircuit(qubits)
         self.count = 0
 
     def write(self, circuit: QuantumCircuit, wires: list[int], depth: int) -> None:
+        """Append `circuit`, whose qubit i is `wires[i]`, from inside `depth` definitions."""
         if depth > MAX_NESTING:
             raise InputError(f"the circuit's definitions are nested over {MAX_NESTING} deep")
-        self._spend(len(circuit.data) or 1)
+        # An empty body counts too, or a long loop over one would pass the limit.
+        self._count_gates(max(1, len(circuit.data)))
         if circuit.global_phase:
             self.flat.global_phase += circuit.global_phase
         for instruction in circuit.data:
@@ -132,7 +136,7 @@ class _Writer:
                 " gates only; remove it, or give the channel's Kraus operators"
             )
 
-    def _spend(self, gates: int) -> None:
+    def _count_gates(self, gates: int) -> None:
         self.count += gates
         check_gates(self.count, self.flat.num_qubits)
 
@@ -149,6 +153,7 @@ def _exact_matrix(operation: Any) -> Array | None:
 
 
 def _is_elementary(operation: Any) -> bool:
+    """Whether `_operators` can take the operation as it is, with no need of its definition."""
     if isinstance(operation, Gate):
         # A gate from an OpenQASM 2 file finds its matrix by recursion, with no limit on the work.
         from_qasm = type(operation).__module__.startswith("qiskit.qasm2")
@@ -162,6 +167,7 @@ def _controls_a_matrix(gate: Gate) -> bool:
 
 
 def _operators(operation: Any) -> Array:
+    """The Kraus operators of an elementary operation, indexed [operator, output, input]."""
     if not isinstance(operation, Gate):
         if operation.name == "reset":
             return _RESET
@@ -169,6 +175,7 @@ def _operators(operation: Any) -> Array:
     if not _controls_a_matrix(operation):
         return operation.to_matrix()[None]
     matrix = np.eye(2**operation.num_qubits, dtype=complex)
+    # The controls are the lowest bits of an index, so the base gate acts on every 2ⁿ-th row.
     active = slice(operation.ctrl_state, None, 2**operation.num_ctrl_qubits)
     matrix[active, active] = operation.base_gate.to_matrix()
     return matrix[None]

@@ -33,15 +33,11 @@ def as_channel(value: object, name: str, like: Channel | None = None) -> Channel
 
 def as_pair(before: object, after: object) -> tuple[Channel, Channel]:
     """The two channels of a problem, of equal dimensions."""
-    sides = [("before", before), ("after", after)]
-    order = -1 if _is_bare_identity(before) and not _is_bare_identity(after) else 1
-    (first_name, first_value), (name, value) = sides[::order]
-    first = as_channel(first_value, first_name)
-    with about(name):
-        second = _partner(value, first)
-        first = with_levels_of(on_dimension(first, second.input_dimension), second)
-        second = _matched(second, first)
-    return (first, second) if order == 1 else (second, first)
+    if _is_bare_identity(before) and not _is_bare_identity(after):
+        # A bare "id" has no dimension of its own, so the other channel is read first.
+        after_channel, before_channel = _read_in_order(after, "after", before, "before")
+        return before_channel, after_channel
+    return _read_in_order(before, "before", after, "after")
 
 
 def nearest(process: object, form: str | None = None, *, rank: int | None = None) -> Channel:
@@ -87,6 +83,17 @@ def nearest(process: object, form: str | None = None, *, rank: int | None = None
     return replace(channel, label=f"nearest({channel.label})")
 
 
+def _read_in_order(
+    first_value: object, first_name: str, second_value: object, second_name: str
+) -> tuple[Channel, Channel]:
+    """Two channels, each widened to the levels of the other. A mismatch is blamed on the second."""
+    first = as_channel(first_value, first_name)
+    with about(second_name):
+        second = _partner(second_value, first)
+        first = with_levels_of(on_dimension(first, second.input_dimension), second)
+        return first, _matched(second, first)
+
+
 def _partner(value: object, like: Channel) -> Channel:
     """The channel that is to pair with `like`, whose dimension a bare `id` takes."""
     is_square = like.input_dimension == like.output_dimension or isinstance(like, LeakyChannel)
@@ -126,6 +133,7 @@ def _matched(channel: Channel, other: Channel) -> Channel:
 
 
 def _action(channel: Channel) -> str:
+    """A channel's dimensions, in words."""
     inputs, outputs = channel.input_dimension, channel.output_dimension
     if inputs == 1:
         return f"is a source of dimension {outputs}"

@@ -4,6 +4,7 @@ PLACEHOLDER = "{x}"
 
 
 def varies(recipe: object) -> bool:
+    """Whether `recipe` depends on x."""
     if isinstance(recipe, str):
         return PLACEHOLDER in recipe
     # Qiskit's operators are callable too: that is how they are bound to qubits.
@@ -11,6 +12,7 @@ def varies(recipe: object) -> bool:
 
 
 def recipe_at(recipe: object, value: float | None) -> object:
+    """`recipe` with x set to `value`. With no value, or no x, it stays as it is."""
     if value is None or not varies(recipe):
         return recipe
     if callable(recipe):

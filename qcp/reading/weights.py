@@ -63,7 +63,9 @@ def _from_text(text: str, folder: Path) -> NamedPrior | ListedWeights:
         scanner = Scanner(text)
         scanner.match(_NAME)
         if not scanner.take("("):
-            raise InputError("geometric needs the chance of a change a use, as in geometric(0.1)")
+            raise InputError(
+                "geometric needs the probability of a change at each use, as in geometric(0.1)"
+            )
         scanner.match(_RATE)
         rate = read_real(scanner)
         scanner.expect(")")

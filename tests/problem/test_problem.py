@@ -115,3 +115,9 @@ def test_ten_qubits_fit_and_eleven_do_not():
     for large in (QuantumCircuit(11), np.broadcast_to(0.0, (2**20, 2**20)), "ket(00000000000)"):
         with pytest.raises(InputError, match="over the limit"):
             Problem("id", large, 1)
+
+
+@pytest.mark.parametrize("steps", ["inf", " Infinity", "∞", float("inf"), np.inf])
+def test_an_endless_sequence_is_sent_to_the_asymptotic_bounds(steps):
+    with pytest.raises(InputError, match="asymptotic_bounds"):
+        Problem("id", "x", steps)

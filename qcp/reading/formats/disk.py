@@ -103,12 +103,15 @@ def decode(data: bytes) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain line ends and spaces."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:200]:
+        # UTF-16 without a mark: an ASCII character has its zero byte first if it is big-endian.
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
+        # A file that breaks its own encoding is refused below, as binary.
         # Digits are the same in every code page; another's letters can only spoil a title.
         text = "\0" if encoding else data.decode("cp1252", errors="replace")
+    # DOS programs end a file with this character.
     text = text.rstrip("\x1a")
     if re.search(r"[\x00-\x08]", text[:10_000]):
         raise InputError("is neither text nor a binary format that qcp reads, or is cut short")

@@ -32,7 +32,9 @@ def parse_json(text: str) -> Any:
         except json.JSONDecodeError:
             return json.loads(_mended(text), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        line = error.doc[error.pos - error.colno + 1 :][max(0, error.colno - 30) :][:200]
+        # Quote from 30 characters before the error, or from the start of a shorter line.
+        start = error.pos + 1 - min(error.colno, 30)
+        line = error.doc[start : start + 200]
         raise InputError(
             f"line {error.lineno} is not valid JSON ({error.msg.lower()}, near"
             f" {shown(line.partition(chr(10))[0])})"
@@ -65,6 +67,7 @@ def read_json(text: str, wanted: str | None, limit: int) -> StoredArray:
 
 
 def _mended(text: str) -> str:
+    """Almost-JSON made strict, with its line numbers kept."""
     text = text.translate(PLAIN_QUOTES)
     if titles := _TITLES.match(text):
         text = "\n" * titles[0].count("\n") + text[titles.end() :]
@@ -72,6 +75,7 @@ def _mended(text: str) -> str:
 
 
 def _as_json(token: re.Match[str]) -> str:
+    """A match of `_TOKEN` as JSON: a string in double quotes, or nothing for what JSON lacks."""
     if token.lastgroup in ("quoted", "key"):
         return f'"{token[token.lastgroup]}"'
     return token["text"] or ""
@@ -87,6 +91,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _is_parts(value: object) -> bool:
+    """Whether `value` is an object of a real and an imaginary part."""
     return isinstance(value, dict) and len(value) == 2 and set(map(str.lower, value)) in PART_NAMES
 
 
@@ -99,6 +104,7 @@ def _array(value: Any, limit: int, depth: int) -> Array:
 
 
 def _resolved(value: Any, limit: int, depth: int) -> Any:
+    """Nested lists, with each object of two parts made a complex number or array."""
     if depth > 5:
         raise InputError("the lists are nested deeper than a list of matrices")
     if isinstance(value, list):

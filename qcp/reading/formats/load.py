@@ -53,10 +53,8 @@ def file_numbers(name: str, folder: Path, limit: int) -> Array:
 
 
 def _read(name: str, folder: Path, limit: int, vector: bool) -> StoredArray | QuantumCircuit:
-    wanted = None
-    stem, _, variable = name.rpartition(":")
-    if not is_file(name, folder) and variable.isidentifier() and "." in stem:
-        name, wanted = stem, variable
+    """The array of at most `limit` numbers, or the circuit, that a file holds."""
+    name, wanted = _split_variable(name, folder)
     path = locate(name, folder)
     data, extension = read_bytes(path), path.suffix.lower()
     for signatures, message in _REFUSED.items():
@@ -64,23 +62,40 @@ def _read(name: str, folder: Path, limit: int, vector: bool) -> StoredArray | Qu
             raise InputError(message)
     if data.startswith(b"PK\x03\x04"):
         return read_npz(data, wanted, limit)
-    # Version 4 has no mark, and Octave saves text under the same extension.
-    is_mat = data.startswith(b"MATLAB ") or extension == ".mat"
-    if (is_mat and b"\0\0" in data[:200]) or data.startswith(b"\x89HDF"):
+    if _is_mat(data, extension):
         return read_mat(data, wanted, limit)
-    is_npy = data.startswith(b"\x93NUMPY")
-    is_qpy = data.startswith(b"QISKIT") and b"\0" in data[:20]
-    text = "" if is_npy or is_qpy else decode(data)
+    if data.startswith(b"\x93NUMPY"):
+        _refuse_variable(wanted)
+        return read_npy(data, limit)
+    if data.startswith(b"QISKIT") and b"\0" in data[:20]:
+        _refuse_variable(wanted)
+        return read_qpy(data)
+    text = decode(data)
     if text and (extension == ".json" or _JSON_OBJECT.match(text[:1000])):
         return read_json(text, wanted, limit)
-    if wanted is not None:
-        raise InputError(f"only .npz, .mat and JSON files name their arrays; leave out ':{wanted}'")
-    if is_npy:
-        return read_npy(data, limit)
-    if is_qpy:
-        return read_qpy(data)
+    _refuse_variable(wanted)
     if extension.startswith(".qasm") or is_qasm(text):
         return read_qasm(text)
     if extension == ".toml":
         raise InputError("is a problem file; give it as the command's argument, not as a value")
     return parse_array(text, limit, vector=vector)
+
+
+def _split_variable(name: str, folder: Path) -> tuple[str, str | None]:
+    """The file and the variable that FILE:VARIABLE names, unless a file has that whole name."""
+    stem, _, variable = name.rpartition(":")
+    if not is_file(name, folder) and variable.isidentifier() and "." in stem:
+        return stem, variable
+    return name, None
+
+
+def _is_mat(data: bytes, extension: str) -> bool:
+    # Version 4 has no signature, and Octave saves text under the same extension.
+    claims_to_be = data.startswith(b"MATLAB ") or extension == ".mat"
+    is_binary = b"\0\0" in data[:200]
+    return (claims_to_be and is_binary) or data.startswith(b"\x89HDF")
+
+
+def _refuse_variable(wanted: str | None) -> None:
+    if wanted is not None:
+        raise InputError(f"only .npz, .mat and JSON files name their arrays; leave out ':{wanted}'")

@@ -18,6 +18,7 @@ _DAMAGED = "is a damaged .mat file"
 
 
 def read_mat(data: bytes, wanted: str | None, limit: int) -> StoredArray:
+    """The wanted variable, or the only one, read in a process of its own."""
     fields = _isolated(data, str(limit), wanted or "")
     form, layout, title = map(str, fields["words"])
     return StoredArray(fields["array"], form or None, layout, title)
@@ -37,7 +38,7 @@ def _isolated(data: bytes, *arguments: str) -> dict[str, Array]:
 
 
 def load_mat(data: bytes, wanted: str | None, limit: int) -> StoredArray:
-    """The same in this process, which a damaged file can crash."""
+    """`read_mat` in this process, which a damaged file can crash."""
     from scipy.io import whosmat
 
     with refusing(_DAMAGED):
@@ -88,6 +89,7 @@ def _all_variables(data: bytes, limit: int) -> dict[str, Array]:
 
 
 def _answer(data: bytes, limit: str, wanted: str | None = None) -> bytes:
+    """The child process's reply, as an .npz file: one chosen array, or with no `wanted` all."""
     if wanted is None:
         fields = _all_variables(data, int(limit))
     else:

@@ -61,9 +61,11 @@ def _check_length(text: str, limit: int) -> None:
 
 
 def _check_sizes(text: str) -> None:
+    """Refuse, from the text alone, a program that would exhaust a parser's memory or stack."""
     check_qubits(sum(map(int, _REGISTER.findall(text))))
     if _CLASSICAL.search(text) or _LONG_NUMBER.search(text) or text.count("creg") > 100:
         raise InputError("declares a huge register or index; keep only the gates of one use")
+    # Each statement counts as a gate, apart from an allowance of 1% for declarations.
     check_gates(text.count(";") - MAX_GATES // 100)
     depth = 0
     for bracket in re.findall(r"[(){}\[\]]", text):

@@ -36,16 +36,19 @@ def read_qasm3(text: str) -> QuantumCircuit:
 
 
 class _Reader:
+    """Runs a program's statements into a circuit. `names` maps each constant to its value."""
+
     def __init__(self) -> None:
         self.circuit = QuantumCircuit(MAX_QUBITS)
         self.registers: dict[str, list[int]] = {}
         self.width = 0
+        # Whether the program names physical qubits, such as $0, in place of registers.
         self.physical = False
         self.gates = Gates()
 
     def run(self, statements: Sequence[Any], names: dict[str, Number]) -> None:
         for statement in statements:
-            self.gates.spend(1)
+            self.gates.count_gates(1)
             try:
                 self._statement(statement, names)
             except InputError as error:
@@ -62,12 +65,8 @@ class _Reader:
 
     def _statement(self, node: Any, names: dict[str, Number]) -> None:
         match node:
-            case ast.Include() if node.filename not in ("stdgates.inc", "qelib1.inc"):
-                raise InputError(f"includes {shown(node.filename)}; paste its definitions in")
-            case ast.Pragma() if "noise" in node.command or "unitary" in node.command:
-                raise InputError("a pragma that acts on qubits is not read; give the matrix")
             case ast.Include() | ast.Pragma():
-                pass
+                _check_directive(node)
             case ast.QubitDeclaration():
                 self._declare(node, names)
             case ast.QuantumGateDefinition():
@@ -76,9 +75,8 @@ class _Reader:
                 for qubits in self._broadcast(node.qubits, names):
                     self.gates.apply(node, names, self.circuit, qubits)
             case ast.QuantumBarrier():
-                qubits = [q for operand in node.qubits for q in self._qubits(operand, names)]
-                if qubits or self.width:
-                    self.circuit.barrier(qubits or range(self.width))
+                if qubits := self._operands_or_all(node.qubits, names):
+                    self.circuit.barrier(qubits)
             case ast.DelayInstruction():
                 self._delay(node, names)
             case ast.QuantumReset():
@@ -86,24 +84,28 @@ class _Reader:
             case ast.Box():
                 self.run(node.body, dict(names))
             case ast.ForInLoop():
-                indices = evaluate_indices(node.set_declaration, names)
-                check_gates(len(indices[: 10**9]) * max(1, len(node.block)))
-                for index in indices:
-                    self.gates.spend(0 if node.block else 1)
-                    self.run(node.block, names | {node.identifier.name: index})
+                self._loop(node, names)
             case ast.AliasStatement():
                 self.registers[node.target.name] = self._qubits(node.value, names)
-            case ast.IODeclaration() if node.io_identifier.name == "input":
-                raise unbound([node.identifier.name])
-            case ast.QuantumMeasurementStatement():
-                raise InputError(MEASURES)
             case ast.ClassicalDeclaration() | ast.ConstantDeclaration():
                 self._assign(node, names)
             case _:
-                raise InputError(
-                    "expected gates, their definitions, constants and for loops; one use of a"
-                    " device has no classical control"
-                )
+                raise _refusal_of(node)
+
+    def _loop(self, node: ast.ForInLoop, names: dict[str, Number]) -> None:
+        indices = evaluate_indices(node.set_declaration, names)
+        # The slice keeps `len` from overflowing on a huge range.
+        check_gates(len(indices[: 10**9]) * max(1, len(node.block)))
+        for index in indices:
+            if not node.block:
+                # An empty pass takes time too.
+                self.gates.count_gates(1)
+            self.run(node.block, names | {node.identifier.name: index})
+
+    def _operands_or_all(self, operands: Sequence[Any], names: dict[str, Number]) -> list[int]:
+        """The qubits of a barrier or a delay, which acts on all of them if it names none."""
+        qubits = [qubit for operand in operands for qubit in self._qubits(operand, names)]
+        return qubits or list(range(self.width))
 
     def _declare(self, node: ast.QubitDeclaration, names: dict[str, Number]) -> None:
         size = 1 if node.size is None else evaluate_whole(node.size, names)
@@ -117,20 +119,20 @@ class _Reader:
         if isinstance(node.init_expression, ast.QuantumMeasurement):
             raise InputError(MEASURES)
         if isinstance(node.type, _NUMBER_TYPES) and node.init_expression is not None:
-            whole = isinstance(node.type, ast.IntType | ast.UintType)
-            value = (evaluate_whole if whole else evaluate)(node.init_expression, names)
-            names[node.identifier.name] = value if whole else float(value)
+            if isinstance(node.type, ast.IntType | ast.UintType):
+                names[node.identifier.name] = evaluate_whole(node.init_expression, names)
+            else:
+                names[node.identifier.name] = float(evaluate(node.init_expression, names))
 
     def _delay(self, node: ast.DelayInstruction, names: dict[str, Number]) -> None:
         if not isinstance(node.duration, ast.DurationLiteral):
             raise InputError("expected a fixed delay such as delay[100ns]")
-        qubits = [qubit for operand in node.qubits for qubit in self._qubits(operand, names)]
+        qubits = self._operands_or_all(node.qubits, names)
         unit, length = node.duration.unit.name, node.duration.value
-        self.circuit.delay(
-            int(length) if unit == "dt" else length, qubits or range(self.width), unit
-        )
+        self.circuit.delay(int(length) if unit == "dt" else length, qubits, unit)
 
     def _broadcast(self, operands: Sequence[Any], names: dict[str, Number]) -> Iterator[list[int]]:
+        """The qubits of each gate that a call stands for: on a register, one for each qubit."""
         groups = [self._qubits(operand, names) for operand in operands]
         lengths = {len(group) for group in groups} - {1}
         if len(lengths) > 1:
@@ -139,10 +141,14 @@ class _Reader:
             yield [group[index % len(group)] for group in groups]
 
     def _qubits(self, node: Any, names: dict[str, Number]) -> list[int]:
+        """The qubits of an operand: a register, some of its entries, or a physical qubit."""
         if isinstance(node, ast.IndexedIdentifier | ast.IndexExpression):
-            single = isinstance(node, ast.IndexExpression)
-            qubits = self._qubits(getattr(node, "collection" if single else "name"), names)
-            for index in [node.index] if isinstance(node, ast.IndexExpression) else node.indices:
+            # The parser writes q[0] in one way in a gate's call, and in another in an alias.
+            if isinstance(node, ast.IndexExpression):
+                qubits, indices = self._qubits(node.collection, names), [node.index]
+            else:
+                qubits, indices = self._qubits(node.name, names), node.indices
+            for index in indices:
                 (selector,) = index if isinstance(index, list) else [index]
                 chosen = evaluate_indices(selector, names)[: MAX_QUBITS + 1]
                 if not chosen or not all(-len(qubits) <= i < len(qubits) for i in chosen):
@@ -158,3 +164,24 @@ class _Reader:
         if name not in self.registers:
             raise InputError(f"the qubit {shown(name)} is not declared")
         return self.registers[name]
+
+
+def _check_directive(node: ast.Include | ast.Pragma) -> None:
+    """Refuse an include or a pragma that would change the circuit. Others have no bearing on it."""
+    if isinstance(node, ast.Include):
+        if node.filename not in ("stdgates.inc", "qelib1.inc"):
+            raise InputError(f"includes {shown(node.filename)}; paste its definitions in")
+    elif "noise" in node.command or "unitary" in node.command:
+        raise InputError("a pragma that acts on qubits is not read; give the matrix")
+
+
+def _refusal_of(node: Any) -> InputError:
+    """The error for a statement that has no place in one use of a device."""
+    if isinstance(node, ast.IODeclaration) and node.io_identifier.name == "input":
+        return unbound([node.identifier.name])
+    if isinstance(node, ast.QuantumMeasurementStatement):
+        return InputError(MEASURES)
+    return InputError(
+        "expected gates, their definitions, constants and for loops; one use of a device has no"
+        " classical control"
+    )

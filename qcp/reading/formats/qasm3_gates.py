@@ -24,12 +24,12 @@ class Gates:
 
     def __init__(self) -> None:
         self._definitions: dict[str, tuple[ast.QuantumGateDefinition, dict[str, Number]]] = {}
-        self._spent = 0
+        self._gates = 0
         self._depth = 0
 
-    def spend(self, count: int) -> None:
-        self._spent += count
-        check_gates(self._spent)
+    def count_gates(self, count: int) -> None:
+        self._gates += count
+        check_gates(self._gates)
 
     def define(self, node: ast.QuantumGateDefinition, names: dict[str, Number]) -> None:
         if node.name.name in self._definitions:
@@ -58,6 +58,7 @@ class Gates:
     def _plain(
         self, call: Any, names: dict[str, Number], circuit: QuantumCircuit, qubits: list[int]
     ) -> None:
+        """Append a call without its modifiers."""
         if isinstance(call, ast.QuantumPhase):
             circuit.global_phase += evaluate(call.argument, names)
             return
@@ -79,10 +80,11 @@ class Gates:
     def _body(
         self, node: Any, names: dict[str, Number], wires: dict[str, int], circuit: QuantumCircuit
     ) -> None:
+        """Append the body of a definition, whose qubits' names `wires` maps to the circuit's."""
         self._depth += 1
         if self._depth > MAX_NESTING:
             raise InputError(f"gate definitions are nested over {MAX_NESTING} deep, or in a circle")
-        self.spend(len(node.body))
+        self.count_gates(len(node.body))
         for call in node.body:
             is_call = isinstance(call, ast.QuantumGate | ast.QuantumPhase)
             if not is_call or not all(
@@ -95,7 +97,8 @@ class Gates:
     def _modified(
         self, body: QuantumCircuit, modifier: Any, controls: int, names: dict[str, Number]
     ) -> QuantumCircuit:
-        self.spend(len(body.data) + 1)
+        """`body` under one modifier: inv, pow, ctrl or negctrl. Controls are the first qubits."""
+        self.count_gates(len(body.data) + 1)
         if modifier.modifier.name == "inv":
             return body.inverse()
         if modifier.modifier.name == "pow":
@@ -106,26 +109,28 @@ class Gates:
         for wire in flipped:
             result.x(wire)
         if body.global_phase:
+            # A controlled global phase is a phase gate on the controls.
             _append_controlled(result, GATES["p"].base_class(body.global_phase), wires[1:], [0])
         for instruction in body.data:
             targets = [controls + body.find_bit(qubit).index for qubit in instruction.qubits]
-            self.spend(2 ** len(targets + wires))
+            self.count_gates(2 ** len(targets + wires))
             _append_controlled(result, instruction.operation, wires, targets)
         for wire in flipped:
             result.x(wire)
         return result
 
     def _power(self, body: QuantumCircuit, exponent: Number) -> QuantumCircuit:
+        """A whole power by repeating the gates, and any other from the matrix."""
         result = QuantumCircuit(body.num_qubits)
         if exponent % 1 == 0:
-            self.spend(min(int(abs(exponent)), MAX_GATES + 1) * max(1, len(body.data)))
+            self.count_gates(min(int(abs(exponent)), MAX_GATES + 1) * max(1, len(body.data)))
             factor = body if exponent > 0 else body.inverse()
             for _ in range(int(abs(exponent))):
                 result.compose(factor, inplace=True)
         elif body.num_qubits == 0:
             result.global_phase = np.angle(np.exp(1j * body.global_phase)) * exponent
         else:
-            self.spend(4**body.num_qubits // 16)
+            self.count_gates(4**body.num_qubits // 16)
             root = Operator(circuit_channel(body, "").kraus[0]).power(exponent)
             result.append(UnitaryGate(root.data), result.qubits)
         return result
@@ -139,6 +144,7 @@ def _append_controlled(
 
 
 def _controls(modifier: Any, names: dict[str, Number]) -> int:
+    """The number of control qubits that a modifier adds."""
     if not modifier.modifier.name.endswith("ctrl"):
         return 0
     count = 1 if modifier.argument is None else evaluate_whole(modifier.argument, names)

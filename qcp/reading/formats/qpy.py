@@ -12,7 +12,9 @@ from qcp.reading.circuits import flattened
 from qcp.reading.formats.isolated import run_isolated, serve
 
 _DAMAGED = "is a damaged QPY file, or one that this version of Qiskit cannot read"
+# The versions of QPY whose headers `_check_width` can read.
 _KNOWN_HEADERS = range(13, 19)
+# A larger number of qubits is a sign of damage, which the trial in another process then reports.
 _WIDEST_UNDAMAGED = 100_000
 
 

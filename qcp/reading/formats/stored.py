@@ -72,23 +72,37 @@ def choose(
         form = name.lower() if name.lower() in FORMS else found.form
         return replace(found, form=form, title=name)
     if {name.lower() for name in names} in PART_NAMES and len(names) == 2:
+        # "im" and "imag" sort before "re" and "real".
         imaginary, real = (variables[name]() for name in sorted(names, key=str.lower))
         return StoredArray(joined(real.array, imaginary.array), None, real.layout)
-    stems = [re.fullmatch(r"(k|e|a|kraus|arr)_?([0-9]{1,6})", name.lower()) for name in names]
-    order = {name: int(stem[2]) for name, stem in zip(names, stems, strict=True) if stem}
-    if len(order) == len(names):
-        arrays = []
-        for name in sorted(names, key=order.__getitem__):
-            arrays.append(variables[name]().array)
-            check_entries(arrays[-1].size * len(names), limit)
-        if all(array.ndim == 2 and array.shape == arrays[0].shape for array in arrays):
-            return StoredArray(np.array(arrays), "kraus", "fixed")
+    if (kraus := _numbered_operators(variables, limit)) is not None:
+        return StoredArray(kraus, "kraus", "fixed")
     raise InputError(
         f"holds several arrays ({listing}); name one, as in FILE:{shortened(names[0])}"
     )
 
 
+def _numbered_operators(
+    variables: Mapping[str, Callable[[], StoredArray]], limit: int
+) -> Array | None:
+    """Variables such as K0, K1, … as one stack, if all are named so and are equal matrices."""
+    numbers = {}
+    for name in variables:
+        found = re.fullmatch(r"(?:k|e|a|kraus|arr)_?([0-9]{1,6})", name.lower())
+        if found is None:
+            return None
+        numbers[name] = int(found[1])
+    arrays = []
+    for name in sorted(numbers, key=numbers.__getitem__):
+        arrays.append(variables[name]().array)
+        check_entries(arrays[-1].size * len(numbers), limit)
+    if all(array.ndim == 2 and array.shape == arrays[0].shape for array in arrays):
+        return np.array(arrays)
+    return None
+
+
 def joined(real: Array, imaginary: Array) -> Array:
+    """The complex array with these two parts."""
     if real.shape != imaginary.shape:
         raise InputError("the real and the imaginary part differ in size")
     with np.errstate(all="ignore"):
@@ -134,6 +148,7 @@ def _arranged(stored: StoredArray, form: str | None) -> Array:
 
 
 def _from_pages(array: Array) -> Array:
+    """Kraus operators from MATLAB's K(:,:,k), unless only the order K(k,:,:) makes a channel."""
     pages = np.moveaxis(array, 2, 0)
     if not fits(array, "kraus") or np.array_equal(array, pages):
         return pages
@@ -146,6 +161,11 @@ def _from_pages(array: Array) -> Array:
 
 
 def _from_pairs(array: Array, form: str | None) -> Array:
+    """A real array whose last axis has length 2, read as [real, imaginary] where that is meant.
+
+    That axis may also be the two columns of a qubit's operator. The form and the number of axes
+    decide where they can, and otherwise the reading that gives a channel.
+    """
     paired = joined(array[..., 0], array[..., 1])
     if form == "state":
         is_column_of_pairs = array.ndim == 2 and len(array) > 1 and not fits(array, "unitary")
@@ -154,6 +174,7 @@ def _from_pairs(array: Array, form: str | None) -> Array:
         return paired
     if array.ndim != 3 or form == "kraus" or len(paired) != paired.shape[1]:
         return array
+    # What is left has the shape n×n×2 and no mark: a unitary of pairs, or n real operators.
     if not fits(array, "kraus"):
         return paired if len(array) > 2 or fits(paired, "unitary") else array
     if fits(paired, "unitary"):

@@ -147,6 +147,7 @@ def _sum(scanner: Scanner) -> complex:
 
 
 def _product(scanner: Scanner) -> complex:
+    """Factors that are joined by * or /, or stand side by side as in 2pi or 120deg."""
     value = _signed(scanner)
     divided = False
     while True:

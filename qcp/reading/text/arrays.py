@@ -97,7 +97,7 @@ def _skip_titles(text: str) -> tuple[int, tuple[int, str]]:
 
 
 def _is_title(line: str) -> bool:
-    """A line with words of its own, unless it starts as a row does and only has a slip in it."""
+    """A line with words of its own, unless it starts as a row does and only has a typo in it."""
     words = _WORD.findall(_CALL.sub("", line))
     words = [word for word in words if word.lower() not in ("nan", "inf", "np")]
     if line.startswith(("[", "{")) or all(is_arithmetic_word(word) for word in words):

@@ -26,6 +26,8 @@ _DEEPEST = 4
 
 @dataclass
 class _List:
+    """A list whose bracket is open. Its text from `start` on has yet to be read."""
+
     closing: str
     start: int
     children: list[Any] = field(default_factory=list)
@@ -58,6 +60,7 @@ def _scale(left: str, right: str) -> complex:
         return 1
     times = "*" if left and left[-1] not in "+-*/^(" else ""
     try:
+        # Put 0, 1 and 2 in the array's place. A mere factor c makes them 0, c and 2c.
         zero, one, two = (cell_value(f"{left}{times}({x}){right.lstrip('.')}") for x in range(3))
         if zero == 0 and two == 2 * one:
             return one
@@ -114,7 +117,8 @@ def _entries(text: str, wraps: bool, vector: bool) -> list[Any]:
     if not rows:
         raise InputError("a pair of brackets is empty")
     # A list that was wrapped in printing ends in a shorter line.
-    if not semicolons and len(rows[-1]) < len(rows[0]) != len(rows):
+    is_square = len(rows) == len(rows[0])
+    if not semicolons and len(rows[-1]) < len(rows[0]) and not is_square:
         return [entry for row in rows for entry in row]
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):

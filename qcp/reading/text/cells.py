@@ -55,6 +55,7 @@ def check_width(cells: int, vector: bool) -> None:
 
 
 def row_values(cells: list[str]) -> list[complex]:
+    """The numbers of a row. Python's own notation is tried first, since that is much faster."""
     try:
         return list(map(complex, cells))
     except ValueError:
@@ -69,6 +70,7 @@ def is_comment(line: str) -> bool:
 
 def delimiter_of(line: str) -> str:
     """What separates the entries of a row of keys. A comma may also be a decimal mark."""
+    # A mark counts inside the line, or doubled at its edge, where it stands for empty entries.
     marks = (mark for mark in "\t;|," if mark in line.strip() or mark * 2 in line)
     return next(marks, "\t" if "\t" in line and " " not in line.strip() else " ")
 

@@ -76,6 +76,7 @@ def parse_channel(text: str, folder: Path, marks: Marks) -> Channel:
 
 
 def _is_bare_matrix(text: str) -> bool:
+    """Whether the whole text is one matrix, and not an expression with a matrix in it."""
     marked = any(canonical_name(name) in WRAPPERS for name in _FORM.findall(text.partition("[")[0]))
     named = (name := _NAME.match(text)) and canonical_name(name[0]) not in (None, "id")
     chained = re.search(r"\bthen\b|⊗|[\]}]\s*\^|\^\s*[\[{]", text, re.IGNORECASE)
@@ -88,6 +89,8 @@ def _matrix_channel(text: str, marks: Marks) -> Channel:
 
 
 class _Parser:
+    """A recursive-descent parser, with a method for each rule of the grammar above."""
+
     def __init__(self, text: str, folder: Path, marks: Marks) -> None:
         self.scanner = Scanner(text)
         self.folder = folder
@@ -134,6 +137,11 @@ class _Parser:
             return file_channel(
                 scanner.original[found.start() : found.end()], self.folder, self.marks
             )
+        return self._named_term()
+
+    def _named_term(self) -> Channel:
+        """A term that starts with a name: a gate, noise, a train, a delay, a ket or a form."""
+        scanner = self.scanner
         if not (found := scanner.match(_NAME)):
             raise scanner.error("a gate, a noise channel, a matrix or a file")
         name = canonical_name(found[0])
@@ -156,6 +164,7 @@ class _Parser:
         return named_channel(name, self._arguments())
 
     def _train(self) -> Channel:
+        """The rest of repeat(sequence, times)."""
         scanner = self.scanner
         scanner.expect("(")
         with scanner.nested():
@@ -170,6 +179,7 @@ class _Parser:
             return repeated(channel, times)
 
     def _arguments(self) -> Arguments:
+        """The numbers in the brackets after a name, if there are any."""
         arguments: Arguments = []
         closing = {"(": ")", "[": "]"}.get(self.scanner.take("(", "[") or "")
         if closing and not self.scanner.take(closing):
@@ -202,6 +212,7 @@ class _Parser:
         return of_rank(channel, rank)
 
     def _marked(self, form: str, inside: str) -> Channel:
+        """The channel of form(inside), such as choi(FILE, 2), for a file or a matrix inside."""
         inputs = None
         if form == "choi" and (dimension := _DIMENSION.search(inside)):
             inputs = whole_number(dimension[1], "input dimension", 1)

@@ -94,7 +94,11 @@ def unknown_name(spelling: str) -> InputError:
     if spelling.lower().startswith("dephas"):
         hint = "; did you mean 'phase_damping' or 'phase_flip'?"
     if glued := re.fullmatch(r"([A-Za-z_]+) ?([0-9]+|pi)", spelling):
-        hint = f"; write its argument in brackets: {glued[1]}(...)" if _takes(glued[1]) else hint
+        hint = (
+            f"; write its argument in brackets: {glued[1]}(...)"
+            if _needs_argument(glued[1])
+            else hint
+        )
     return InputError(f"unknown gate or channel {shown(spelling)}{hint}")
 
 
@@ -116,25 +120,31 @@ def named_channel(name: str, arguments: Arguments) -> Channel:
     if name == "pauli":
         with about(name):
             return Channel(cleaned(noise.pauli(_pauli_probabilities(arguments))), name)
-    required, optional = _parameters(name)
-    names = required + optional
-    if len(names) == len(arguments) == 1 and arguments[0][0] in ("theta", "phi", "angle"):
-        arguments = [(None, arguments[0][1])]
-    keys = [key or place for (key, _), place in zip(arguments, names, strict=False)]
-    given = dict(zip(keys, (value for _, value in arguments), strict=False))
-    if len(given) != len(arguments) or not set(required) <= set(given) <= set(names):
-        usage = f"is written {name}({', '.join(required)})" if names else "takes no arguments"
-        got = ", ".join(f"{key}={value:g}" if key else f"{value:g}" for key, value in arguments)
-        mark = "; the decimal mark is a point" if len(arguments) > len(names) > 0 else ""
-        raise InputError(f"{name} {usage}, got {shown(f'{name}({got})')}{mark}")
+    given = _bound_arguments(name, arguments)
     with about(name):
         if name in GATES:
-            gate = GATES[name].base_class(*(given[key] for key in names))
+            gate = GATES[name].base_class(*(given[key] for key in _parameters(name)[0]))
             return circuit_channel(as_circuit(gate), name)
         kraus = _CHANNELS[name](**given)
         if name == "depolarizing" and "qubits" not in given:
             return Depolarizing(cleaned(kraus), name, probability=given["p"])
         return leaky_qubit(kraus, name) if kraus.shape[2] == 3 else Channel(cleaned(kraus), name)
+
+
+def _bound_arguments(name: str, arguments: Arguments) -> dict[str, float]:
+    """The value of each parameter that is given, by position or by keyword, as in a Python call."""
+    required, optional = _parameters(name)
+    names = required + optional
+    # Any usual word will do for a gate's only angle.
+    if len(names) == len(arguments) == 1 and arguments[0][0] in ("theta", "phi", "angle"):
+        arguments = [(None, arguments[0][1])]
+    given = {key or place: value for (key, value), place in zip(arguments, names, strict=False)}
+    if len(given) != len(arguments) or not set(required) <= set(given) <= set(names):
+        usage = f"is written {name}({', '.join(required)})" if names else "takes no arguments"
+        got = ", ".join(f"{key}={value:g}" if key else f"{value:g}" for key, value in arguments)
+        mark = "; the decimal mark is a point" if len(arguments) > len(names) > 0 else ""
+        raise InputError(f"{name} {usage}, got {shown(f'{name}({got})')}{mark}")
+    return given
 
 
 def ket(symbols: str) -> Channel:
@@ -150,7 +160,7 @@ def ket(symbols: str) -> Channel:
 def delay(duration: str) -> Channel:
     """A qubit that waits, as for "1us" or "160dt". That is the identity, but not on a device."""
     found = _DURATION.fullmatch(duration.lower())
-    length = parse_number(found[1]) if found else -1
+    length = parse_number(found[1]) if found else 0
     if not found or length.imag or length.real < 0 or (found[2] == "dt" and length.real % 1):
         raise InputError(
             "delay takes a time in s, ms, us, ns or ps, or a whole number of dt, as in delay(1us);"
@@ -175,7 +185,8 @@ def _pauli_probabilities(arguments: Arguments) -> dict[str, float]:
     return dict(zip(words, (probability for _, probability in arguments), strict=True))
 
 
-def _takes(spelling: str) -> bool:
+def _needs_argument(spelling: str) -> bool:
+    """Whether this names a gate or a channel that needs an argument."""
     name = canonical_name(spelling)
     return name is not None and name in (*GATES, *_CHANNELS) and bool(_parameters(name)[0])
 

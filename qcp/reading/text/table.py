@@ -45,35 +45,51 @@ def parse_table(
         return plain
     numbered = [(n, line) for n, line in enumerate(lines, first_line) if line.strip()]
     delimiter = _delimiter(text, [line for _, line in numbered], header, vector)
-    numbers, rows, count = [], [], 0
+    line_numbers, rows = _split_lines(numbered, delimiter, limit, vector)
+    if _ACCOUNTING.search(text):
+        _refuse_accounting(rows)
+    _check_header(title, delimiter, (len(rows), max(map(len, rows))), vector)
+    # pandas numbers the rows in a first column that has no heading. It numbers the columns too,
+    # unless they have names.
+    indexed = header.lstrip('"').startswith((",", ";"))
+    if rows[0] == ["", *map(str, range(len(rows[0]) - 1))] and _counts_rows(rows[1:]):
+        indexed, line_numbers, rows = True, line_numbers[1:], rows[1:]
+    rows = _without_margins(rows, indexed)
+    if "," in text and (delimiter != "," or '"' in text):
+        rows = with_decimal_points(rows, vector)
+    return _values(line_numbers, rows)
+
+
+def _split_lines(
+    numbered: list[tuple[int, str]], delimiter: str | None, limit: int, vector: bool
+) -> tuple[list[int], list[list[str]]]:
+    """The numbers of the lines that have entries, and their entries as text."""
+    line_numbers, rows, count = [], [], 0
     for number, line in numbered:
         cells = _split(line, delimiter)
         count += len(cells)
         check_entries(count, limit)
         check_width(len(cells), vector)
         if cells:
-            numbers.append(number)
+            line_numbers.append(number)
             rows.append(cells)
     if not rows:
         raise InputError("holds no numbers")
-    if _ACCOUNTING.search(text):
-        _refuse_accounting(rows)
-    _check_header(title, delimiter, (len(rows), max(map(len, rows))), vector)
-    indexed = header.lstrip('"').startswith((",", ";"))
-    if rows[0] == ["", *map(str, range(len(rows[0]) - 1))] and _counts_rows(rows[1:]):
-        indexed, numbers, rows = True, numbers[1:], rows[1:]
-    rows = _without_margins(rows, indexed)
-    if "," in text and (delimiter != "," or '"' in text):
-        rows = with_decimal_points(rows, vector)
+    return line_numbers, rows
+
+
+def _values(line_numbers: list[int], rows: list[list[str]]) -> Array:
+    """The complex matrix that rows of text spell. An error names the line."""
     values = []
-    for number, row in zip(numbers, rows, strict=True):
+    for number, row in zip(line_numbers, rows, strict=True):
         try:
             values.append(row_values(row))
         except InputError as error:
             raise InputError(f"line {number}: {error}") from None
         if len(row) != len(rows[0]):
             raise InputError(
-                f"line {number} has {len(row)} entries, but line {numbers[0]} has {len(rows[0])}"
+                f"line {number} has {len(row)} entries, but line {line_numbers[0]} has"
+                f" {len(rows[0])}"
             )
     return np.array(values, dtype=complex)
 
@@ -95,6 +111,7 @@ def _delimiter(text: str, lines: list[str], header: str, vector: bool) -> str | 
             return mark
     if "," not in text:
         return None
+    # There are commas. They are decimal marks if something else separates the numbers.
     start = text[:10_000]
     if "." not in start and _SPACED_NUMBERS.search(start) and not _COMMA_AND_SPACE.search(start):
         return None
@@ -138,12 +155,13 @@ def _check_header(
     header = title[1].replace('"', "").strip(",; ")
     mark = next((mark for mark in ";\t," if mark in header), delimiter)
     cells = header.split(mark) if mark else header.rsplit(maxsplit=shape[1] - 1)
-    slips = [cell for cell in cells if not is_number(cell.replace(",", "."))]
+    non_numbers = [cell for cell in cells if not is_number(cell.replace(",", "."))]
+    # A matrix is square, or square ones are stacked, so its rows are a multiple of its columns.
     is_one_row_short = not vector and (shape[0] + 1) % shape[1] == 0
-    if is_one_row_short and 0 < len(slips) < len(cells) == shape[1]:
+    if is_one_row_short and 0 < len(non_numbers) < len(cells) == shape[1]:
         raise InputError(
-            f"line {title[0]}: {shown(slips[0])} is not a number, so {shown(header)} is neither a"
-            " row of numbers nor clearly a title"
+            f"line {title[0]}: {shown(non_numbers[0])} is not a number, so {shown(header)} is"
+            " neither a row of numbers nor clearly a title"
         )
     if shape[1] == 1 < shape[0] and _TWO_HEADINGS.fullmatch(header):
         raise InputError(f"a column is missing or empty under {shown(header)}")
@@ -165,5 +183,6 @@ def _is_note(cell: str) -> bool:
 
 
 def _counts_rows(rows: list[list[str]]) -> bool:
+    """Whether the first column reads 0, 1, 2, … beside other entries."""
     numbered = (len(row) > 1 and row[0] == str(index) for index, row in enumerate(rows))
     return bool(rows) and all(numbered)
