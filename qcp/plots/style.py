@@ -26,7 +26,7 @@ BLUE, RED, GREEN, PURPLE, ORANGE, SKY = (
     "#E69F00",
     "#56B4E9",
 )
-GREY = "0.45"
+BLACK, GREY = "#000000", "0.45"
 BAND_OPACITY, BAND_EDGE_WIDTH, CURVE_WIDTH = 0.2, 0.9, 2.0
 MAX_TICKS = 19
 # Numbers of uses that span more than this ratio go on a logarithmic axis.
@@ -41,8 +41,16 @@ class Look(NamedTuple):
     marker: str
 
 
-_DASHES: tuple[LineStyleType, ...] = ("-", "--", "-.", ":", (0, (7, 2)), (0, (4, 1, 1, 1, 1, 1)))
-LOOKS = tuple(map(Look, (BLUE, RED, GREEN, PURPLE, ORANGE, SKY), _DASHES, "os^DvP"))
+# One for each kind of tester. A pair (0, lengths) is a pattern of dashes and gaps, in line widths.
+LOOKS = (
+    Look(BLUE, "-", "o"),
+    Look(RED, "--", "s"),
+    Look(GREEN, "-.", "^"),
+    Look(PURPLE, ":", "D"),
+    Look(ORANGE, (0, (7, 2)), "v"),
+    Look(SKY, (0, (4, 1, 1, 1, 1, 1)), "P"),
+    Look(BLACK, (0, (2, 2)), "X"),
+)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -158,7 +166,7 @@ def start_at_zero(ax: Axes) -> None:
 
 
 def full_scale(ax: Axes, *, x: bool) -> None:
-    """For a result of zero: show 0 to 1, not negative chances or the solver's rounding."""
+    """For a result of zero: show 0 to 1, not negative probabilities or the solver's rounding."""
     ax.update_datalim([(0, 0), (1, 1)], updatex=x)
     ax.autoscale_view()
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from qcp.common.arrays import Array
 from qcp.theory.criteria import overall
-from qcp.theory.unitary.certified import endless_success
+from qcp.theory.unitary.endless import endless_success
 from qcp.theory.unitary.spectrum import PHASE_TOLERANCE, chord_of
 
 # How many levels and first checkpoints are tried, and at how many uses of a block the success is

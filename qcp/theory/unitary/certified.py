@@ -12,6 +12,7 @@ from qcp.theory.criteria import overall
 from qcp.theory.result import ACCURACY, resolution
 from qcp.theory.unitary.certificate import dual_bound
 from qcp.theory.unitary.cone_program import solve_cone_program
+from qcp.theory.unitary.endless import endless_success
 from qcp.theory.unitary.probabilities import distances
 from qcp.theory.unitary.spectrum import chord_of
 
@@ -46,17 +47,6 @@ def is_solvable(steps: int, within: int) -> bool:
 def is_tight(lower: float, upper: float) -> bool:
     """Whether solving once more would gain nothing that shows."""
     return upper - lower < min(_GAP, _RELATIVE_GAP * upper)
-
-
-def endless_success(theta: float, within: int) -> float:
-    """The unambiguous optimum for an endless sequence, which a tester has at every change point.
-
-    It is min(1, (1 − cos θ) / (1 − cos(π/(2w + 2)))): docs/theory/within.md#an-endless-sequence.
-
-    >>> round(endless_success(0.05, 19), 4), endless_success(0.05, 31)
-    (0.4054, 1.0)
-    """
-    return min(chord_of(theta) / chord_of(math.pi / (2 * within + 2)), 1.0) ** 2
 
 
 def endless_table(theta: float, count: int, budget: float, within: int = 0) -> Array:
