@@ -25,6 +25,7 @@ def compare(
     max_wrong: options.MaxWrong = None,
     within: options.Within = 0,
     kinds: Kinds = None,
+    memory: options.Memory = None,
     qubits: options.Qubits = None,
     confidence: options.Confidence = None,
     plot: options.Plot = None,
@@ -50,6 +51,7 @@ def compare(
         kinds=None if kinds is None else kinds.replace(",", " ").split(),
         qubits=options.whole_numbers(qubits, "--qubits"),
         confidence=confidence,
+        memory=memory,
     )
     if plot is not None:
         from matplotlib.figure import Figure

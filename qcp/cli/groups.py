@@ -50,6 +50,7 @@ class CriterionFlags:
 class TesterFlags(CriterionFlags):
     kind: options.Kind = "auto"
     reads: options.Reads = 1
+    memory: options.Memory = None
     device_wrong: options.DeviceWrong = None
 
     def design(self, problem: "Problem", backend: object, qubits: list[int] | None) -> "Tester":

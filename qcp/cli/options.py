@@ -21,7 +21,10 @@ After = Annotated[
     str | None,
     Option(metavar="CHANNEL", help='The channel after it: "rz(0.8*pi)", "amplitude_damping(0.9)"…'),
 ]
-Steps = Annotated[str | None, Option(metavar="N", help="How many times the device is used.")]
+Steps = Annotated[
+    str | None,
+    Option(metavar="N", help="How many times the device is used. `qcp bounds` also takes inf."),
+]
 Prior = Annotated[
     str | None,
     Option(metavar="P", help="uniform (default), minimax, geometric(r), N+1 weights, or a file."),
@@ -45,14 +48,26 @@ Tight = Annotated[
 ]
 Kind = Annotated[
     str,
-    Option("--tester", metavar="KIND", help="auto, online, deferred, gram, local, relay or sdp."),
+    Option(
+        "--tester",
+        metavar="KIND",
+        help="auto, online, deferred, gram, local, relay, variational or sdp.",
+    ),
 ]
 Reads = Annotated[
     int,
     Option(metavar="R", help="How often the online tester reads each flag. 2 helps on hardware."),
 ]
+Memory = Annotated[
+    int | None,
+    Option(metavar="M", help="The qubits that the variational tester keeps besides the device's."),
+]
 Backend = Annotated[
-    str, Option(metavar="NAME", help="aer, a fake device such as fake_marrakesh, or an IBM device.")
+    str,
+    Option(
+        metavar="NAME",
+        help="aer, a fake device such as fake_marrakesh, a chip.toml, or an IBM device.",
+    ),
 ]
 Qubits = Annotated[
     str | None,

@@ -1,16 +1,19 @@
 """A tester on a device."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import prod
 
 from qcp.channels.channel import Channel
-from qcp.common.messages import require
+from qcp.common.messages import note, require
+from qcp.common.numbers import whole_number
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device, as_device
 from qcp.devices.layout import checked_qubits
 from qcp.devices.waiting import PROTECTED, Waiting
+from qcp.errors import InputError
 from qcp.experiment.kinds import require_fit
-from qcp.experiment.threshold import choice_for
+from qcp.testers.request import Request
 from qcp.testers.tester import Tester
 
 
@@ -45,7 +48,7 @@ class CompiledTester(CompiledSkeleton):
             tester.skeleton,
             device,
             designed,
-            _fixed_qubits(tester, device, checked_qubits(qubits), needed),
+            fixed_qubits(tester, device, qubits, needed),
             waiting,
             actual=actual,
             prior=problem.prior,
@@ -69,8 +72,8 @@ def compile(
     Args:
         tester: From `design`.
         backend: Anything that `run` takes.
-        qubits: Physical qubits, the device under test first. Those not given are chosen from the
-            backend's calibration.
+        qubits: Physical qubits, the device under test first. By default those from `design`.
+            Any that are still missing are chosen from the backend's calibration.
         echo: Whether a qubit that waits long gets an X pulse halfway, against a static detuning.
         frame: Whether such a qubit is turned so that its likely states decay least.
 
@@ -97,13 +100,35 @@ def qubits_needed(tester: Tester, device: Device, channels: tuple[Channel, Chann
     return tester.qubits + prod(device.environment(channels, tester.problem.steps))
 
 
-def _fixed_qubits(
-    tester: Tester, device: Device, given: tuple[int, ...] | None, needed: int
+def on_qubits(request: Request, device: Device, qubits: object) -> Request:
+    """The request for this device and the user's physical qubits, which it has to have."""
+    given = checked_qubits(qubits)
+    if given is not None:
+        if device.backend is None or not device.has_physical_qubits:
+            raise InputError(f"qubits: {device.name} has no physical qubits to choose from")
+        for qubit in given:
+            whole_number(qubit, "qubits", 0, device.backend.num_qubits - 1)
+        if len(set(given)) < len(given):
+            raise InputError(f"qubits: expected different qubits, got {list(given)}")
+    return replace(request, backend=device.name, qubits=given)
+
+
+def fixed_qubits(
+    tester: Tester, device: Device, qubits: object, needed: int
 ) -> tuple[int, ...] | None:
-    """The user's qubits, continued by those that `design` chose for this device if they agree."""
-    if tester.automatic and given:
+    """The qubits given now, continued by those from `design` if the two begin alike."""
+    request, given = tester.request, checked_qubits(qubits)
+    if request.automatic and given:
         # Whoever leaves the kind to qcp cannot know how many qubits it will need.
         given = given[:needed]
-    choice = choice_for(tester, device)
-    chosen = choice and choice.qubits
-    return chosen if chosen and (not given or chosen[: len(given)] == given) else given
+    if request.backend != device.name:
+        if request.qubits and not given and device.has_physical_qubits and tester.choice is None:
+            note(
+                f"qubits: {list(request.qubits)} were given for {request.backend}, so others are "
+                f"chosen on {device.name}"
+            )
+        return given
+    planned = request.qubits if tester.choice is None else tester.choice.qubits
+    if planned and (not given or planned[: len(given)] == given):
+        return planned[:needed]
+    return given

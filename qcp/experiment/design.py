@@ -1,21 +1,19 @@
-"""The entry point for testers, which knows about backends."""
+"""The entry point for testers, which checks what a user asks for and knows about backends."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from qcp.common.messages import require, shown
+from qcp.common.messages import note, require, shown
 from qcp.common.numbers import is_real, whole_number
 from qcp.devices.abilities import UNLIMITED
 from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
 from qcp.problem.problem import Problem
-from qcp.testers.request import Request
-from qcp.testers.tester import Tester
+from qcp.testers.request import MAX_READS, Request
+from qcp.testers.tester import MAX_REGISTER_QUBITS, Tester
 from qcp.theory.criteria import as_criterion
 from qcp.theory.solvers.backends import Solver
-
-# Past a few readings, the flag decays faster than readout errors average out.
-MAX_READS = 5
 
 
 def design(
@@ -29,6 +27,7 @@ def design(
     device_wrong: float | None = None,
     qubits: Sequence[int] | None = None,
     reads: int = 1,
+    memory: int | None = None,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
 ) -> Tester:
@@ -36,19 +35,23 @@ def design(
 
     Args:
         problem: The channels, the number of uses and the prior.
-        kind: "online", "deferred" or "gram" for two unitaries; "local", "relay" or "sdp" for any
-            channels; or "auto" for the best that builds in seconds, which `kind` then names.
+        kind: "online", "deferred" or "gram" for two unitaries; "local", "relay", "variational"
+            or "sdp" for any channels; or "auto" for the best that builds in seconds, which the
+            tester's `kind` then names.
         criterion: "unambiguous", or "min-error" for a tester that always answers.
         backend: Anything that `run` takes. The tester has to fit it. If it is noisy, "auto" passes
             over a tester that another beats there.
-        max_wrong: Allow wrong answers up to this chance, averaged over the prior.
+        max_wrong: Allow wrong answers up to this probability, averaged over the prior.
         within: Count an answer at most this many uses from the change point as a success.
         device_wrong: In place of a criterion: the most success on the backend with at most this
-            chance of a wrong answer, averaged over the prior and with all errors counted. The
+            probability of a wrong answer, averaged over the prior and with all errors counted. The
             budget, the decoder and the qubits are chosen too, and `run`, `export` and `submit`
             use them on that backend.
-        qubits: The physical qubits that the choice has to assume, the device under test first.
+        qubits: Physical qubits of the backend, the device under test first. The tester is chosen
+            for them, and `compile`, `run`, `export` and `submit` use them on that backend.
         reads: For online, how often each flag is read.
+        memory: For variational, how many qubits it keeps besides the device's. By default qcp
+            chooses. With "auto", giving it asks for that kind.
         solver: For sdp, the name of another CVXPY solver than Clarabel.
         solver_options: For sdp, options for the solver.
 
@@ -66,41 +69,80 @@ def design(
         <online tester: 7 uses, 2 qubits, 13 two-qubit gates>
     """
     require(problem, Problem, "problem")
+    request = checked_request(
+        kind,
+        criterion=criterion,
+        max_wrong=max_wrong,
+        within=within,
+        device_wrong=device_wrong,
+        reads=reads,
+        memory=memory,
+        solver=solver,
+        solver_options=solver_options,
+    )
+    if backend is not None:
+        tester = design_for_device(problem, request, backend, qubits)
+    elif device_wrong is not None:
+        raise InputError("device_wrong: name the backend, or use max_wrong for an ideal device")
+    elif qubits is not None:
+        raise InputError("qubits: they are those of a device, so name the backend")
+    else:
+        tester = build(problem, request.kind, request, UNLIMITED)
+    is_solved = tester.theory.is_solved(tester.request.criterion, request.solver)
+    if (solver is not None or solver_options) and not is_solved:
+        note(f"solver: it has no effect on the {tester.kind} tester; only the sdp tester takes one")
+    return tester
+
+
+def checked_request(
+    kind: object = "auto",
+    *,
+    criterion: object = "unambiguous",
+    max_wrong: object = None,
+    within: object = 0,
+    device_wrong: object = None,
+    reads: object = 1,
+    memory: object = None,
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+) -> Request:
+    """The request that these arguments of `design` make. `on_qubits` adds the device's part."""
     request = Request(
-        as_criterion(criterion, max_wrong, within),
-        whole_number(reads, "reads", 1, MAX_READS),
-        Solver(solver, solver_options),
+        criterion=as_criterion(criterion, max_wrong, within),
+        reads=whole_number(reads, "reads", 1, MAX_READS),
+        solver=Solver(solver, solver_options),
+        memory=None if memory is None else whole_number(memory, "memory", 0, MAX_REGISTER_QUBITS),
+        kind=checked_kind(kind),
     )
-    if device_wrong is not None:
-        _check_device_wrong(device_wrong, criterion, max_wrong, backend)
-    if backend is None:
-        if qubits is not None:
-            raise InputError("qubits: they are those of a device, so name the backend")
-        return build(problem, kind, request, UNLIMITED)
-    # Aer takes a second to import.
-    from qcp.devices.device import as_device
-    from qcp.devices.layout import checked_qubits
-    from qcp.experiment.choosing.auto import on_noisy_device
-    from qcp.experiment.choosing.tuning import tuned
-
-    device, kind, qubits = as_device(backend), checked_kind(kind), checked_qubits(qubits)
-    abilities = device.left_for_tester((problem.before, problem.after), problem.steps)
-    if device_wrong is not None:
-        return tuned(problem, kind, request, device, abilities, qubits, float(device_wrong))
-    tester = build(problem, kind, request, abilities)
-    return (
-        on_noisy_device(tester, device, abilities, qubits)
-        if kind == "auto" and device.noisy
-        else tester
-    )
-
-
-def _check_device_wrong(limit: object, criterion: str, max_wrong: object, backend: object) -> None:
-    if not (is_real(limit) and 0 < limit <= 1):
+    if device_wrong is None:
+        return request
+    if not (is_real(device_wrong) and 0 < device_wrong <= 1):
         raise InputError(
-            f"device_wrong: expected a chance above 0, such as 0.02, got {shown(limit)}"
+            f"device_wrong: expected a probability above 0, such as 0.02, got {shown(device_wrong)}"
         )
     if max_wrong is not None or criterion != "unambiguous":
         raise InputError("device_wrong: it chooses the criterion and max_wrong; leave those out")
-    if backend is None:
-        raise InputError("device_wrong: name the backend, or use max_wrong for an ideal device")
+    return replace(request, device_wrong=float(device_wrong))
+
+
+def design_for_device(
+    problem: Problem, request: Request, backend: object, qubits: object = None
+) -> Tester:
+    """`design` for a request that has been checked, and a backend and qubits that have not."""
+    # Aer takes a second to import.
+    from qcp.devices.device import as_device
+    from qcp.experiment.choosing.auto import on_noisy_device
+    from qcp.experiment.choosing.tuning import tuned
+    from qcp.experiment.compile import on_qubits, qubits_needed
+
+    device, channels = as_device(backend), (problem.before, problem.after)
+    request = on_qubits(request, device, qubits)
+    abilities = device.left_for_tester(channels, problem.steps)
+    if request.device_wrong is not None:
+        return tuned(problem, request, device, abilities)
+    tester = build(problem, request.kind, request, abilities)
+    if request.automatic:
+        return on_noisy_device(tester, device, abilities) if device.noisy else tester
+    if len(given := request.qubits or ()) > (needed := qubits_needed(tester, device, channels)):
+        raise InputError(f"qubits: expected at most {needed} different qubits, got {list(given)}")
+    return tester

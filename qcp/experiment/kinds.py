@@ -46,8 +46,11 @@ def checked_kind(kind: object) -> str:
 
 
 def build(problem: Problem, kind: str, request: Request, abilities: Abilities) -> Tester:
-    """A tester of one kind, or for "auto" the best one, that a device can run."""
-    if checked_kind(kind) == "auto":
+    """A tester of one kind, or for "auto" the best one, that a device can run.
+
+    The kind differs from `request.kind` where that is "auto" and the caller has made the choice.
+    """
+    if kind == "auto":
         return _best(problem, request, abilities)
     if (reason := _refusal(KINDS[kind], request)) is not None:
         raise InputError(reason)
@@ -61,7 +64,7 @@ def require_fit(tester: Tester, abilities: Abilities) -> None:
     if (missing := shortfall(tester.skeleton, abilities)) is None:
         return
     try:
-        other = _best(tester.problem, replace(tester.request, reads=1), abilities)
+        other = _best(tester.problem, replace(tester.request, reads=1, memory=None), abilities)
         advice = f"use the {other.kind} tester"
     except InputError:
         advice = "no other tester fits either, so try fewer uses or another backend"
@@ -80,7 +83,7 @@ def _takes(kind: type[Tester], criterion: Criterion) -> bool:
 
 
 def _refusal(kind: type[Tester], request: Request) -> str | None:
-    """Why a kind does not take these settings, if it does not."""
+    """Why a kind does not take this request, if it does not."""
     if (name := request.criterion.name) not in kind.criteria:
         others = ", ".join(other.kind for other in KINDS.values() if name in other.criteria)
         return f"the {kind.kind} tester is {' or '.join(kind.criteria)}; for {name} use {others}"
@@ -90,6 +93,8 @@ def _refusal(kind: type[Tester], request: Request) -> str | None:
     if request.reads != 1 and not kind.repeats_readings:
         others = ", ".join(other.kind for other in KINDS.values() if other.repeats_readings)
         return f"reads: only the {others} tester reads its flag more than once"
+    if request.memory is not None and not kind.takes_memory:
+        return f"memory: only the variational tester takes a size for it, not {kind.kind}"
     return None
 
 
@@ -105,13 +110,14 @@ def fitting(
     """A tester of each of these kinds that can be had. The others' reasons go to `passed_over`.
 
     A kind that is too large is passed over. A bad solver option or a numerical failure is not.
+    To give a size of memory is to name the kind that takes one, so that is tried even if slow.
     """
     for name in kinds:
         kind = KINDS[name]
         try:
             if (reason := _refusal(kind, request)) is not None:
                 raise InputError(reason)
-            if only_suited and not kind.suits(problem, request):
+            if only_suited and request.memory is None and not kind.suits(problem, request):
                 raise InputError(UNSUITED)
             tester = _built(kind, problem, request)
             if (missing := shortfall(tester.skeleton, abilities)) is not None:
@@ -139,13 +145,14 @@ def _best(problem: Problem, request: Request, abilities: Abilities) -> Tester:
                 best = tester
     reasons = [reason for reason in passed_over.values() if reason != UNSUITED]
     if best is not None:
-        best.automatic = True
         return best
     if not reasons:
         others = ", ".join(k.kind for k in KINDS.values() if _takes(k, request.criterion))
         raise InputError(f"no tester for this problem builds in seconds; name one of {others}")
     if abilities == UNLIMITED:
-        raise InputError(reasons[0])
+        # The other kinds all refuse a memory, which says less than why its own kind failed.
+        own = [why for name, why in passed_over.items() if KINDS[name].takes_memory]
+        raise InputError(own[0] if own and request.memory is not None else reasons[0])
     raise InputError(f"no tester fits this backend: {'; '.join(dict.fromkeys(reasons))}")
 
 

@@ -82,13 +82,13 @@ def predict_on_device(
     chosen = np.isin(range(compiled.skeleton.steps + 1), points)
     weights, prior = chosen / chosen.sum(), compiled.tester.problem.prior
     found = Predictor(compiled, weights).predict(confidence)
-    if (choice := compiled.tester.choice) is not None:
+    if (limit := compiled.tester.request.device_wrong) is not None:
         # A device of the same name may have another calibration by now, so always look.
         is_alike = np.array_equal(weights, prior)
         overall = found if is_alike else Predictor(compiled, prior).predict(confidence)
-        if (wrong := overall.weights @ overall.rows[:, 1]) > choice.device_wrong:
+        if (wrong := overall.weights @ overall.rows[:, 1]) > limit:
             note(
-                f"device_wrong: the tester was chosen for at most {choice.device_wrong:g}; with "
+                f"device_wrong: the tester was chosen for at most {limit:g}; with "
                 f"this backend, these qubits, waits and decoder it will be wrong in {wrong:.3g}"
             )
     return DevicePrediction(found.rows[list(points)], found.weights[list(points)], found.method)

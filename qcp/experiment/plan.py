@@ -14,7 +14,6 @@ from qcp.errors import InputError, NumericalError
 from qcp.experiment.calibrate import record_model
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.on_device import predict_on_device
-from qcp.experiment.threshold import choice_for
 from qcp.problem.problem import Problem
 from qcp.simulation.predict import Rates
 from qcp.simulation.record_model import RecordModel
@@ -95,7 +94,6 @@ def make_plan(compiled: CompiledTester, points: tuple[int, ...], confidence: flo
     before, after = compiled.actual
     swapped = before is not problem.before or after is not problem.after
     on_device = predict_on_device(compiled, points, confidence)
-    choice = choice_for(tester, compiled.device)
     return Plan(
         before=problem.before.label,
         after=problem.after.label,
@@ -126,7 +124,7 @@ def make_plan(compiled: CompiledTester, points: tuple[int, ...], confidence: flo
         predicted_device=None if on_device is None else on_device.rows,
         device_method=None if on_device is None else on_device.method,
         device_confidence=confidence,
-        device_wrong=None if choice is None else choice.device_wrong,
+        device_wrong=tester.request.on(compiled.device.name).device_wrong,
     )
 
 

@@ -32,7 +32,7 @@ def threshold(decoder: str, confidence: float | None, criterion: str) -> float |
 
 def choice_for(tester: Tester, device: Device) -> DeviceChoice | None:
     """What `device_wrong` chose for the tester, if that was for this device."""
-    return tester.choice if tester.choice and tester.choice.backend == device.name else None
+    return tester.choice if tester.request.backend == device.name else None
 
 
 def threshold_on(
@@ -42,8 +42,8 @@ def threshold_on(
     choice = choice_for(tester, device)
     if choice is None and tester.choice is not None and (device.noisy or device is PORTABLE):
         note(
-            f"this tester was chosen for {tester.choice.backend}, so its device_wrong says nothing"
-            f" about {device.name}"
+            f"this tester was chosen for {tester.request.backend}, so its device_wrong says"
+            f" nothing about {device.name}"
         )
     if choice is not None and decoder != "plain":
         confidence = choice.confidence if confidence is None else confidence

@@ -39,14 +39,14 @@ def require_same_request(
     """
     chosen, choice = tester.choice is not None, choice_for(tester, device)
     plan, changed = record.plan, difference(record.problem, tester.problem)
-    if tester.automatic and qubits is not None:
+    if tester.request.automatic and qubits is not None:
         qubits = qubits[: plan.qubits]
     is_chosen_decoder = choice is not None and not names_decoder
     same = {
         f"problem's {changed}": changed is None,
         "backend": device.name == plan.backend,
-        "device_wrong": (choice and choice.device_wrong) == plan.device_wrong,
-        "tester": tester.automatic or tester.kind == plan.tester,
+        "device_wrong": tester.request.on(device.name).device_wrong == plan.device_wrong,
+        "tester": tester.request.automatic or tester.kind == plan.tester,
         "criterion": chosen or tester.criterion == plan.criterion,
         "max_wrong": chosen or tester.max_wrong == plan.max_wrong,
         "within": tester.within == plan.within,

@@ -1,17 +1,59 @@
-"""What a user asked of a tester."""
+"""What a user asked of a tester, as one value that the tester keeps."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 from qcp.theory.criteria import UNAMBIGUOUS, Criterion
 from qcp.theory.solvers.backends import Solver
 
+# Past a few readings, the flag decays faster than readout errors average out.
+MAX_READS = 5
+
 
 @dataclass(frozen=True)
 class Request:
-    """What a user may choose besides the problem and the kind, checked. See `design`."""
+    """All that a user asked for besides the problem. `checked_request` makes one from arguments.
+
+    Attributes:
+        criterion: What the tester is judged by. Under `device_wrong` the user gives only its
+            window, and the rest is what the search on the device is trying or has chosen.
+        reads: How often a flag is read.
+        solver: What solves the exact semidefinite program.
+        memory: The qubits that a variational tester keeps besides the device's. None lets qcp
+            choose.
+        kind: The name of a kind of tester, or "auto".
+        tight: Whether the best bounds known are wanted in place of the paper's.
+        backend: The name of the device that `qubits` and `device_wrong` refer to.
+        qubits: The first physical qubits, the device under test first.
+        device_wrong: The limit on wrong answers on that device, with all of its errors counted.
+    """
 
     criterion: Criterion = UNAMBIGUOUS
     reads: int = 1
-    solver: Solver = field(default_factory=Solver)
-    # The qubits that a variational tester keeps besides the device's. None lets qcp choose.
+    solver: Solver = field(default_factory=Solver, compare=False)
     memory: int | None = None
+    kind: str = "auto"
+    tight: bool = False
+    backend: str | None = None
+    qubits: tuple[int, ...] | None = None
+    device_wrong: float | None = None
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the kind of tester is left to qcp."""
+        return self.kind == "auto"
+
+    def on(self, backend: str) -> "Request":
+        """What holds on this backend: qubits and a limit that were meant for another do not."""
+        if backend == self.backend:
+            return self
+        return replace(self, backend=backend, qubits=None, device_wrong=None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The request as plain values, under the names of the arguments of `design`.
+
+        The solver is left out. Its options can name files, so none are ever taken from a record.
+        """
+        criterion = asdict(self.criterion)
+        others = {name: value for name, value in vars(self).items() if name != "solver"}
+        return others | {"criterion": criterion.pop("name")} | criterion

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence, Sized
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -39,12 +40,14 @@ MAX_REGISTER_QUBITS = 7
 
 @dataclass(frozen=True)
 class DeviceChoice:
-    """What `design(device_wrong=...)` chose besides the tester. A run on that backend uses it."""
+    """What `design(device_wrong=...)` chose besides the tester. A run on that backend uses it.
 
-    backend: str
-    device_wrong: float
+    Attributes:
+        qubits: The physical qubits, if the backend has any.
+        confidence: The calibrated decoder's threshold, or None for the plain decoder.
+    """
+
     qubits: tuple[int, ...] | None
-    # None for the plain decoder.
     confidence: float | None
 
 
@@ -73,12 +76,16 @@ class Tester:
     criteria: ClassVar[tuple[CriterionName, ...]] = ("unambiguous",)
     repeats_readings: ClassVar[bool] = False
     takes_within: ClassVar[bool] = False
+    takes_memory: ClassVar[bool] = False
     # The share by which it has to beat an earlier kind for `auto` to take its larger circuits.
     least_gain: ClassVar[float] = 0.0
     # Whether theory says that it attains the optimum, so that `auto` need look no further.
     optimal: bool = False
-    # If its blocks are independent: `rates` from the chances of what each reads, before and after.
+    # If its blocks are independent: `rates` from the distribution of what each block reads, before
+    # and after the change.
     rates_of_readings: Callable[[Sequence[Array], Sequence[Array]], Rates] | None = None
+    # Only a tester from `with_choice` has one.
+    choice: DeviceChoice | None = None
 
     def __init__(
         self, problem: Problem, request: Request, skeleton: Skeleton, decoding: Decoding
@@ -89,9 +96,15 @@ class Tester:
         self.max_wrong = request.criterion.max_wrong
         self.within = request.criterion.within
         self.skeleton, self.decoding = skeleton, decoding
-        # Whether `auto` chose the kind.
-        self.automatic = False
-        self.choice: DeviceChoice | None = None
+
+    def with_choice(self, choice: DeviceChoice) -> Self:
+        """A tester with the same circuits that runs on its request's backend as `choice` says.
+
+        :meta private:
+        """
+        chosen = copy(self)
+        chosen.choice = choice
+        return chosen
 
     @classmethod
     def suits(cls, problem: Problem, request: Request) -> bool:
@@ -230,7 +243,7 @@ class Tester:
         after: object = None,
         change_points: Sequence[int] | None = None,
     ) -> Array:
-        """The exact chance of each answer, for each true change point.
+        """The exact probability of each answer, for each true change point.
 
         They come from the tester's own operations, not from a formula or from sampling.
 
@@ -279,7 +292,7 @@ class Tester:
             after: Likewise for the channel after the change.
 
         Returns:
-            Three arrays of N + 1 chances.
+            Three arrays of N + 1 probabilities.
 
         Raises:
             InputError: If a channel has other dimensions than the problem's.

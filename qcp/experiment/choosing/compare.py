@@ -1,7 +1,8 @@
 """Every kind of tester and each decoder, side by side on one device."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from rich import box
@@ -11,7 +12,6 @@ from qcp.common.messages import require, shown
 from qcp.common.progress import activity
 from qcp.common.text import counted, number, printable
 from qcp.devices.device import as_device
-from qcp.devices.layout import checked_qubits
 from qcp.errors import InputError
 from qcp.experiment.choosing.contender import (
     Contender,
@@ -20,13 +20,14 @@ from qcp.experiment.choosing.contender import (
     is_practical,
     placed,
 )
+from qcp.experiment.compile import on_qubits
+from qcp.experiment.design import checked_request
 from qcp.experiment.kinds import KINDS, UNSUITED, fitting
 from qcp.experiment.on_device import EXACT
 from qcp.experiment.render import plain_text
 from qcp.experiment.threshold import threshold
 from qcp.problem.problem import Problem
 from qcp.testers.request import Request
-from qcp.theory.criteria import as_criterion
 
 _SETUP_KEYS = ("kind", "decoder", "confidence", "qubits", "two_qubit_gates", "duration")
 _LISTED_QUBITS = 4
@@ -115,6 +116,7 @@ def compare(
     kinds: Iterable[str] | None = None,
     qubits: Sequence[int] | None = None,
     confidence: float | None = None,
+    memory: int | None = None,
 ) -> Comparison:
     """Predict the success and the wrong answers of each tester and decoder on a noisy backend.
 
@@ -130,6 +132,7 @@ def compare(
         kinds: The kinds to compare. By default, all that suit the problem and build in seconds.
         qubits: Physical qubits, the device under test first. Each tester takes those it needs.
         confidence: That of the calibrated decoder, as for `run`.
+        memory: That of the variational tester, as for `design`. It is then compared even if slow.
 
     Returns:
         A row for each kind and decoder that fits the backend.
@@ -145,20 +148,32 @@ def compare(
         'local'
     """
     require(problem, Problem, "problem")
-    request = Request(as_criterion(criterion, max_wrong, within))
+    request = checked_request(
+        criterion=criterion, max_wrong=max_wrong, within=within, memory=memory
+    )
     confidence = threshold("calibrated", confidence, request.criterion.name)
     names, device = _checked_kinds(kinds), as_device(backend)
-    qubits = checked_qubits(qubits)
+    if memory is not None and not any(KINDS[name].takes_memory for name in names):
+        raise InputError(
+            "memory: only the variational tester takes a size for it; compare that too"
+        )
+    request = on_qubits(request, device, qubits)
     abilities = device.left_for_tester((problem.before, problem.after), problem.steps)
     rows, left_out = [], dict[str, str]()
-    for tester in fitting(problem, names, request, abilities, left_out, only_suited=kinds is None):
+    of_each_kind = (
+        fitting(
+            problem, [name], _named(request, name), abilities, left_out, only_suited=kinds is None
+        )
+        for name in names
+    )
+    for tester in chain.from_iterable(of_each_kind):
         name = tester.kind
         if kinds is None and not is_practical(tester):
             left_out[name] = UNSUITED
             continue
         try:
             with activity(f"Predicting the {name} tester"):
-                predictor = placed(tester, device, qubits)
+                predictor = placed(tester, device)
                 rows.append(contender(predictor))
                 name = f"calibrated decoder for {name}"
                 predictor.require_quick_model()
@@ -170,6 +185,11 @@ def compare(
     if not rows:
         raise InputError(f"no tester to compare: {'; '.join(dict.fromkeys(left_out.values()))}")
     return Comparison(problem, device.name, tuple(rows), left_out)
+
+
+def _named(request: Request, kind: str) -> Request:
+    """The request as if it named this kind. The kinds that take no memory are compared without."""
+    return replace(request, kind=kind, memory=request.memory if KINDS[kind].takes_memory else None)
 
 
 def _checked_kinds(kinds: Iterable[str] | None) -> list[str]:

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from qcp.devices.device import Device
 from qcp.devices.job_limits import Size
 from qcp.devices.service_rules import pause_seconds
 from qcp.errors import InputError
-from qcp.experiment.compile import CompiledTester, qubits_needed
+from qcp.experiment.compile import CompiledTester
 from qcp.experiment.on_device import Predictor
 from qcp.gates.skeleton import entangling_gates
 from qcp.testers.tester import Tester
@@ -25,7 +23,7 @@ class Contender:
     Attributes:
         tester: The tester, which `run` takes.
         confidence: The calibrated decoder's threshold, or None for the plain decoder.
-        success, wrong: The chances on the device. For minimax, success is the worst case.
+        success, wrong: The probabilities on the device. For minimax, success is the worst case.
         method: "exact", or which kind of estimate they are.
     """
 
@@ -59,7 +57,11 @@ class Contender:
     @property
     def duration(self) -> float | None:
         """The seconds that the longest circuit takes, if the device states durations."""
-        return Size.of_tester(self.compiled).seconds - pause_seconds(self.compiled.device) or None
+        seconds = Size.of_tester(self.compiled).seconds - pause_seconds(self.compiled.device)
+        if seconds == 0:
+            # The device states no durations, so only the pause between shots was counted.
+            return None
+        return seconds
 
 
 class NoCalibrationError(InputError):
@@ -67,24 +69,21 @@ class NoCalibrationError(InputError):
 
 
 def is_practical(tester: Tester) -> bool:
-    """Whether it is worth compiling unasked."""
+    """Whether it is small enough to be compiled without being named."""
     return max(map(entangling_gates, set(tester.skeleton.blocks))) <= _MOST_BLOCK_GATES
 
 
-def placed(tester: Tester, device: Device, qubits: Sequence[int] | None) -> Predictor:
-    """A tester on a device, with as many of these qubits as it needs."""
-    problem = tester.problem
-    needed = qubits_needed(tester, device, (problem.before, problem.after))
-    compiled = CompiledTester(tester, device, qubits and qubits[:needed])
+def placed(tester: Tester, device: Device, qubits: Sequence[int] | None = None) -> Predictor:
+    """A tester on a device, on these qubits or else on those of its request."""
+    compiled = CompiledTester(tester, device, qubits)
     if compiled.noise is None:
         known = "has no calibration to read" if device.noisy else "has no noise"
         raise NoCalibrationError(f"backend: {device.name} {known}; try fake_marrakesh")
-    # The worst case needs every change point.
-    uniform = np.full(problem.steps + 1, 1 / (problem.steps + 1))
-    return Predictor(compiled, uniform if problem.minimax else problem.prior)
+    return Predictor(compiled, tester.problem.prior)
 
 
 def contender(predictor: Predictor, confidence: float | None = None) -> Contender:
+    """What a placed tester gets with the calibrated decoder at `confidence`, or the plain one."""
     tester, found = predictor.compiled.tester, predictor.predict(confidence)
     success, wrong, _ = (found.weights @ found.rows).tolist()
     if tester.problem.minimax:

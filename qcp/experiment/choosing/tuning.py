@@ -26,49 +26,44 @@ from qcp.testers.request import Request
 from qcp.testers.tester import DeviceChoice, Tester
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion
 
+# How many kinds get more than one trial, how many budgets each then tries, and how many choices of
+# qubits the winner tries. Every trial compiles a tester and predicts it, which takes a second.
 _FINALISTS, _BUDGET_TRIALS, _LAYOUTS = 2, 3, 4
 # A budget aims at this share of the limit, so that a step which slightly overshoots still keeps it.
 _AIM = 0.995
 # A decoder that never answers is never wrong. So a choice has to keep this share of the highest
 # success that any has.
 _LEAST_USEFUL = 0.01
+# The calibrated decoder's thresholds that are considered.
 _CONFIDENCES = np.arange(10_001) / 10_000
 
 
-def tuned(
-    problem: Problem,
-    kind: str,
-    request: Request,
-    device: Device,
-    abilities: Abilities,
-    qubits: Sequence[int] | None,
-    limit: float,
-) -> Tester:
-    """The tester, with its `choice`, that does best with at most `limit` wrong answers."""
+def tuned(problem: Problem, request: Request, device: Device, abilities: Abilities) -> Tester:
+    """The tester, with its `choice`, that does best within the request's `device_wrong`."""
     with activity("Choosing for the device"):
-        best = _Search(problem, request, device, abilities, limit).run(kind, qubits)
+        best = _Search(problem, request, device, abilities).run()
     layout = best.qubits if device.has_physical_qubits else None
-    best.tester.choice = DeviceChoice(device.name, limit, layout, best.confidence)
-    best.tester.automatic = kind == "auto"
-    return best.tester
+    return best.tester.with_choice(DeviceChoice(layout, best.confidence))
 
 
 class _Search:
     """Holds what every trial gave: its contenders, and its success against its wrong answers."""
 
     def __init__(
-        self, problem: Problem, request: Request, device: Device, abilities: Abilities, limit: float
+        self, problem: Problem, request: Request, device: Device, abilities: Abilities
     ) -> None:
-        self._problem, self._settings, self._limit = problem, request, limit
-        self._device, self._offered = device, abilities
+        assert request.device_wrong is not None
+        self._problem, self._request, self._limit = problem, request, request.device_wrong
+        self._device, self._abilities = device, abilities
         self._found: list[Contender] = []
+        # For each decoder tried, its success and its wrong answers at each of its thresholds.
         self._curves: list[tuple[Array, Array]] = []
 
-    def run(self, kind: str, qubits: Sequence[int] | None) -> Contender:
+    def run(self) -> Contender:
         firsts, refusals = [], []
-        for tester in self._one_of_each(kind):
+        for tester in self._one_of_each():
             try:
-                firsts.append(self._tried(tester, qubits))
+                firsts.append(self._tried(tester))
             except InputError as error:
                 # The qubits that were given may not be connected as this tester needs them.
                 refusals.append(error)
@@ -79,8 +74,8 @@ class _Search:
             # The calibrated decoder can take back what a looser criterion allows.
             looser = Criterion("max-wrong", min(1, 2 * self._limit))
             for criterion in UNAMBIGUOUS, MIN_ERROR, looser:
-                self._tried_with(first.kind, criterion, qubits)
-            self._fit_budget(first, qubits)
+                self._tried_with(first.kind, criterion)
+            self._fit_budget(first)
         winner = self._best()
         tried = [self._tried(winner.tester, other) for other in winner.compiled.layouts[1:_LAYOUTS]]
         if tried:
@@ -88,22 +83,23 @@ class _Search:
             self._fit_budget(safest, safest.qubits)
         return self._best()
 
-    def _one_of_each(self, kind: str) -> list[Tester]:
+    def _one_of_each(self) -> list[Tester]:
         """With the whole limit as its budget, or unambiguous if a kind takes none."""
+        kind = self._request.kind
         budgeted = self._with(Criterion("max-wrong", self._limit))
         never_wrong = self._with(UNAMBIGUOUS)
         testers: list[Tester] = []
         for name in KINDS if kind == "auto" else [kind]:
             request = budgeted if "max-wrong" in KINDS[name].criteria else never_wrong
             if kind == "auto":
-                built = fitting(self._problem, [name], request, self._offered, {})
+                built = fitting(self._problem, [name], request, self._abilities, {})
                 testers += filter(is_practical, built)
             else:
-                testers.append(build(self._problem, name, request, self._offered))
+                testers.append(build(self._problem, name, request, self._abilities))
         # If none fits, this says why.
-        return testers or [build(self._problem, kind, budgeted, self._offered)]
+        return testers or [build(self._problem, kind, budgeted, self._abilities)]
 
-    def _fit_budget(self, trial: Contender, qubits: Sequence[int] | None) -> None:
+    def _fit_budget(self, trial: Contender, qubits: Sequence[int] | None = None) -> None:
         """Seek the budget at which the plain decoder just keeps the limit.
 
         The device adds about the same wrong answers to any budget.
@@ -120,10 +116,10 @@ class _Search:
             trial = following
 
     def _with(self, criterion: Criterion) -> Request:
-        within = self._settings.criterion.within
-        return replace(self._settings, criterion=replace(criterion, within=within))
+        within = self._request.criterion.within
+        return replace(self._request, criterion=replace(criterion, within=within))
 
-    def _tried(self, tester: Tester, qubits: Sequence[int] | None) -> Contender:
+    def _tried(self, tester: Tester, qubits: Sequence[int] | None = None) -> Contender:
         """Judge a tester with both decoders, and give the plain one's result."""
         with activity(f"Predicting the {tester.kind} tester, trial {len(self._found) + 1}"):
             predictor = placed(tester, self._device, qubits)
@@ -139,12 +135,12 @@ class _Search:
         return plain
 
     def _tried_with(
-        self, kind: str, criterion: Criterion, qubits: Sequence[int] | None
+        self, kind: str, criterion: Criterion, qubits: Sequence[int] | None = None
     ) -> Contender | None:
         """Likewise for a kind under a criterion, or None if it cannot be built or placed so."""
         with suppress(InputError):
             return self._tried(
-                build(self._problem, kind, self._with(criterion), self._offered), qubits
+                build(self._problem, kind, self._with(criterion), self._abilities), qubits
             )
         return None
 
