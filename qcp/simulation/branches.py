@@ -1,11 +1,13 @@
-"""Operations as a quantum instrument: what they do to the qubits, for each way the bits can fall.
+"""Operations as a quantum instrument: what they do to the qubits, for each outcome of the readings.
 
 A qubit whose value is known is left out of the matrices: before its first gate, after a reset and
-after a reading. So their size does not grow with N for testers that use flags.
+after a reading. The others are called *live*. So the matrices do not grow with N for testers that
+measure a fresh qubit after each use.
 
-Plain gates act on amplitudes, and give Kraus operators. Noisy ones act on the coordinates of a
-density matrix, and give one transfer matrix. In both forms a qubit is a digit of the row index,
-whose first value stands for |0⟩ and whose last for |1⟩.
+There are two representations. Plain gates act on amplitudes, and give Kraus operators. Noisy ones
+act on the four coordinates that each qubit has in a density matrix (see `transfer`), and give one
+transfer matrix. In both, each live qubit is a digit of the row index, in base 2 or in base 4. The
+digit's first value stands for |0⟩ and its last for |1⟩.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,7 +20,7 @@ from qcp.gates.matrices import apply_gate, gate_matrix
 from qcp.gates.skeleton import Block, Op
 from qcp.simulation.transfer import TRANSFER, matrix_of, trace_vector
 
-# The number of values of a qubit's digit, in the two forms.
+# The two representations, each named by the base of a qubit's digit.
 AMPLITUDES, COORDINATES = 2, 4
 # An operator with no entry above this holds only the rounding of entries near 1.
 _NO_ENTRY = 1e-15
@@ -26,143 +28,163 @@ _COLLAPSES = ("measure", "reset")
 
 
 class Branch(NamedTuple):
-    """What has happened to the qubits, given the readings so far.
+    """What has happened to the qubits, for one outcome of the readings so far.
 
     Attributes:
-        live: The qubits in the matrices, the lowest digit of an index first.
-        ones: The other qubits that are in |1⟩. The rest are in |0⟩.
-        raised: The classical bits that hold 1.
-        operators: Array (operators, live qubits, inputs).
+        live: The qubits in the matrices, the lowest digit of the row index first.
+        excited: The other qubits that are in |1⟩. The rest are in |0⟩.
+        set_bits: The classical bits that hold 1.
+        operators: The map from the input to the live qubits, indexed [operator, row, input]: Kraus
+            operators, or a single transfer matrix. It is not normalised, so that it also holds the
+            probability of the outcome.
         base: `AMPLITUDES` or `COORDINATES`.
     """
 
     live: tuple[int, ...]
-    ones: frozenset[int]
-    raised: frozenset[int]
+    excited: frozenset[int]
+    set_bits: frozenset[int]
     operators: Array
     base: int
 
     def including(self, qubits: Iterable[int]) -> "Branch":
-        """The same with these qubits in the matrices."""
-        live, ones, raised, operators, base = self
+        """The same branch with these qubits live too. Each new one becomes the highest digit."""
+        live, excited, operators = self.live, self.excited, self.operators
         for qubit in qubits:
             if qubit not in live:
                 count, rows, columns = operators.shape
-                grown = np.zeros((count, base, rows, columns), operators.dtype)
-                grown[:, -1 if qubit in ones else 0] = operators
+                grown = np.zeros((count, self.base, rows, columns), operators.dtype)
+                grown[:, -1 if qubit in excited else 0] = operators
                 operators = grown.reshape(count, -1, columns)
-                live, ones = (*live, qubit), ones - {qubit}
-        return Branch(live, ones, raised, operators, base)
+                live, excited = (*live, qubit), excited - {qubit}
+        return Branch(live, excited, self.set_bits, operators, self.base)
 
-    def ordered(self, order: tuple[int, ...]) -> Array:
-        """The operators on the qubits `order`, which include the live ones."""
+    def operators_on(self, order: tuple[int, ...]) -> Array:
+        """The operators with the qubits `order` as their digits, which include the live ones."""
         whole = self.including(order)
         if whole.live == order:
             return whole.operators
+        # Indexed [operator, highest digit, …, lowest digit, input].
+        digits = whole.operators.reshape(len(self.operators), *[self.base] * len(order), -1)
         axes = [len(order) - whole.live.index(qubit) for qubit in reversed(order)]
-        split = whole.operators.reshape(len(self.operators), *[self.base] * len(order), -1)
-        return split.transpose(0, *axes, -1).reshape(whole.operators.shape)
+        return digits.transpose(0, *axes, -1).reshape(whole.operators.shape)
 
-    def transferred(self, matrix: Array, qubits: tuple[int, ...]) -> "Branch":
-        """After a transfer matrix on these qubits, which become the highest digits."""
+    def after_transfer(self, matrix: Array, qubits: tuple[int, ...]) -> "Branch":
+        """The branch after a transfer matrix on these qubits, which become the highest digits."""
         whole = self.including(qubits)
         order = (*(qubit for qubit in whole.live if qubit not in qubits), *qubits)
-        moved = matrix @ whole.ordered(order).reshape(len(matrix), -1)
+        moved = matrix @ whole.operators_on(order).reshape(len(matrix), -1)
         return whole._replace(live=order, operators=moved.reshape(whole.operators.shape))
 
-    def element(self) -> Array:
-        """The POVM element of this branch on the input, as a matrix or a column of coordinates."""
+    def povm_element(self) -> Array:
+        """The POVM element of this outcome on the input, as a matrix or a column of coordinates."""
         if self.base == AMPLITUDES:
             return (dagger(self.operators) @ self.operators).sum(axis=0)
         return (trace_vector(len(self.live)) @ self.operators).T
 
 
 def branches(ops: Iterable[Op], found: list[Branch]) -> list[Branch]:
-    """Every way from these branches through `ops`."""
+    """The branches that the ones `found` so far become through `ops`. A reading splits each."""
     for op in ops:
         if op.name in _COLLAPSES:
-            found = merged(part for branch in found for part in _read(branch, op))
+            found = merge_branches(part for branch in found for part in _collapse(branch, op))
         else:
-            found = [_gate(branch, op) if _acts(branch, op) else branch for branch in found]
+            found = [_after_gate(branch, op) if _acts(branch, op) else branch for branch in found]
     return found
 
 
-def merged(parts: Iterable[Branch]) -> list[Branch]:
-    """One branch for those that nothing classical tells apart any more."""
+def merge_branches(parts: Iterable[Branch]) -> list[Branch]:
+    """Add up the branches that nothing classical tells apart any more."""
     found: dict[object, Branch] = {}
     for part in parts:
-        if (twin := found.get(part[:3])) is not None:
-            part = part._replace(operators=combined([twin.operators, part.operators], part.base))
-        found[part[:3]] = part
+        classical = part.live, part.excited, part.set_bits
+        if (twin := found.get(classical)) is not None:
+            part = part._replace(operators=sum_of_maps([twin.operators, part.operators], part.base))
+        found[classical] = part
     return list(found.values())
 
 
-def combined(parts: Sequence[Array], base: int) -> Array:
-    """The operators of the sum of several maps, no more than one of them has entries."""
-    operators = np.concatenate(parts)
+def sum_of_maps(maps: Sequence[Array], base: int) -> Array:
+    """The operators of the sum of several maps, each indexed [operator, row, input]."""
+    operators = np.concatenate(maps)
     if base == COORDINATES:
         return operators.sum(axis=0, keepdims=True)
     if len(operators) <= operators[0].size:
         return operators
+    # No map needs more Kraus operators than one has entries. Mixing them by a unitary leaves the
+    # map as it is, and the Q of a QR decomposition is a unitary that makes the surplus ones zero.
     triangle = np.asarray(np.linalg.qr(operators.reshape(len(operators), -1), mode="r"))
     return triangle.reshape(-1, *operators.shape[1:])
 
 
-def widths(blocks: Iterable[Block]) -> Iterator[tuple[int, int]]:
+def live_counts(blocks: Iterable[Block]) -> Iterator[tuple[int, int]]:
     """For each block, the number of live qubits at its start, and the most within it."""
     live: set[int] = set()
     for block in blocks:
-        first = most = len(live)
+        at_start = most = len(live)
         for op in block:
             if op.name not in _COLLAPSES:
                 live.update(op.qubits)
                 most = max(most, len(live))
             elif op.when is None:
                 live.difference_update(op.qubits)
-        yield first, most
+        yield at_start, most
 
 
 def _acts(branch: Branch, op: Op) -> bool:
-    return op.when is None or (op.when[0] in branch.raised) == op.when[1]
+    """Whether the operation's classical condition, if it has one, holds in this branch."""
+    if op.when is None:
+        return True
+    bit, value = op.when
+    return (bit in branch.set_bits) == value
 
 
-def _gate(branch: Branch, op: Op) -> Branch:
+def _after_gate(branch: Branch, op: Op) -> Branch:
+    """The branch after a noisy operation, or a plain gate whose last qubit is its target."""
     if op.name == TRANSFER:
-        return branch.transferred(matrix_of(op), op.qubits)
-    live, ones, raised, kraus, base = branch.including(op.qubits)
-    *controls, target = map(live.index, op.qubits)
-    moved = apply_gate(kraus, gate_matrix(op.name, *op.params), target, [(c, 1) for c in controls])
-    return Branch(live, ones, raised, moved, base)
+        return branch.after_transfer(matrix_of(op), op.qubits)
+    whole = branch.including(op.qubits)
+    *controls, target = map(whole.live.index, op.qubits)
+    matrix = gate_matrix(op.name, *op.params)
+    moved = apply_gate(whole.operators, matrix, target, [(digit, 1) for digit in controls])
+    return Branch(whole.live, whole.excited, whole.set_bits, moved, whole.base)
 
 
-def _read(branch: Branch, op: Op) -> Iterator[Branch]:
-    """A reset, which leaves |0⟩, or a measurement. A noisy one states how 0 and 1 are misread."""
+def _collapse(branch: Branch, op: Op) -> Iterator[Branch]:
+    """The branches after a reset or a measurement, whose qubit is then no longer live.
+
+    The `params` of a noisy measurement are the probabilities that a 0 and that a 1 is misread.
+    """
     if not _acts(branch, op):
         yield branch
         return
-    (qubit,), (live, ones, raised, _, base) = op.qubits, branch
-    live, ones = tuple(other for other in live if other != qubit), ones - {qubit}
+    (qubit,) = op.qubits
+    live = tuple(other for other in branch.live if other != qubit)
+    others_excited = branch.excited - {qubit}
     for value, part in _projections(branch, qubit):
         if op.bit is None:
-            yield Branch(live, ones, raised, part, base)
+            # A reset records nothing, and leaves |0⟩ whatever the value was.
+            yield Branch(live, others_excited, branch.set_bits, part, branch.base)
             continue
-        left = ones | {qubit} if value else ones
-        records = raised - {op.bit}, raised | {op.bit}
-        if misread := op.params[value] if op.params else 0:
-            yield Branch(live, left, records[1 - value], misread * part, base)
+        excited = others_excited | {qubit} if value else others_excited
+        bits_if_read = {0: branch.set_bits - {op.bit}, 1: branch.set_bits | {op.bit}}
+        misread = op.params[value] if op.params else 0
+        if misread:
+            yield Branch(live, excited, bits_if_read[1 - value], misread * part, branch.base)
             part = (1 - misread) * part
-        yield Branch(live, left, records[value], part, base)
+        yield Branch(live, excited, bits_if_read[value], part, branch.base)
 
 
 def _projections(branch: Branch, qubit: int) -> Iterator[tuple[int, Array]]:
-    """Each value that a qubit can have, with the operators on the other live qubits."""
+    """Each value, 0 or 1, that a qubit can have, with the operators on the other live qubits."""
     if qubit not in branch.live:
-        yield int(qubit in branch.ones), branch.operators
+        yield int(qubit in branch.excited), branch.operators
         return
-    (count, rows, columns), base = branch.operators.shape, branch.base
+    count, rows, columns = branch.operators.shape
+    base = branch.base
+    # Indexed [operator, higher digits, this qubit's digit, lower digits and input].
     digits = branch.operators.reshape(count, -1, base, columns * base ** branch.live.index(qubit))
-    for value, digit in enumerate((0, -1)):
+    for value, digit in ((0, 0), (1, base - 1)):
         part = digits[:, :, digit].reshape(count, rows // base, columns)
-        possible = np.abs(part).max(axis=(1, 2)) > _NO_ENTRY
-        if possible.any():
-            yield value, part[possible]
+        is_nonzero = np.abs(part).max(axis=(1, 2)) > _NO_ENTRY
+        if is_nonzero.any():
+            yield value, part[is_nonzero]

@@ -9,34 +9,38 @@ from functools import cache
 import numpy as np
 from qiskit.quantum_info import pauli_basis
 
-from qcp.common.arrays import Array, dagger, qubits_for
+from qcp.common.arrays import Array, qubits_for
 from qcp.gates.matrices import apply_ops
 from qcp.gates.skeleton import Block
+from qcp.simulation import transfer
 
 
-def transfer_matrix(kraus: Array) -> Array:
-    """The Pauli transfer matrix of a stack of Kraus operators, or of one unitary."""
-    size = kraus.shape[-1]
-    paulis, stack = _paulis(size), kraus.reshape(-1, 1, size, size)
-    images = (stack @ paulis @ dagger(stack)).sum(axis=0)
-    return np.einsum("iab,jba->ij", paulis, images).real / size
+def pauli_transfer_matrix(kraus: Array) -> Array:
+    """The Pauli transfer matrix of Kraus operators [operator, row, column], or of one unitary."""
+    dimension = kraus.shape[-1]
+    operators = kraus.reshape(-1, dimension, dimension)
+    return transfer.transfer_matrix(operators, _paulis(dimension)) / dimension
+
+
+transfer_matrix = pauli_transfer_matrix
 
 
 def block_matrix(block: Block, qubits: int) -> Array:
-    """The transfer matrix of some plain gates, without noise."""
-    return transfer_matrix(apply_ops(block, range(qubits), np.eye(2**qubits)))
+    """The Pauli transfer matrix of some plain gates on that many qubits, without noise."""
+    return pauli_transfer_matrix(apply_ops(block, range(qubits), np.eye(2**qubits)))
 
 
 def pauli_vector(state: Array) -> Array:
-    """The vector of a pure state."""
+    """The expectation value of every Pauli product in a pure state, given by its amplitudes."""
     return (state.conj() @ _paulis(len(state)) @ state).real
 
 
 def bloch_indices(qubit: int) -> list[int]:
-    """Where a state's vector holds the Bloch vector of one qubit."""
+    """Where a Pauli vector holds the X, Y and Z of one qubit, with the identity on the others."""
     return [pauli * 4**qubit for pauli in (1, 2, 3)]
 
 
 @cache
-def _paulis(size: int) -> Array:
-    return pauli_basis(qubits_for(size)).to_matrix(array=True)
+def _paulis(dimension: int) -> Array:
+    """The Pauli products, indexed [product, row, column]."""
+    return pauli_basis(qubits_for(dimension)).to_matrix(array=True)

@@ -15,7 +15,9 @@ from qcp.common.arrays import Array
 _CHUNK_FLOATS = 10_000_000
 # Sums of posterior probabilities that differ by less differ only by rounding.
 _SAME_WEIGHT = 1e-12
-# Stands for the bit of a segment that reads none.
+# The two channels, as indices into `RecordModel.transitions`.
+_BEFORE, _AFTER = 0, 1
+# Stands for the bit of a segment that reads none. As an index it picks a spare last bit.
 NO_BIT = -1
 
 
@@ -24,7 +26,8 @@ class RecordModel:
     """A hidden Markov model of a tester on a noisy device, derived in docs/guides/hardware.md.
 
     The circuit is cut into segments that each read at most one bit. The hidden state is the qubits'
-    density matrix between two segments, as a real vector whose first entry is the trace.
+    density matrix between two segments, as a real vector whose first entry is the trace. A record
+    is an integer, whose bit i is the classical bit i, and k is the change point.
 
     Attributes:
         prior: The weight of each change point.
@@ -48,8 +51,10 @@ class RecordModel:
     def fits(self, steps: int, width: int) -> bool:
         """Whether stored `bits` and `switches` suit that many steps and a record of that width."""
         count = len(self.order)
+        if self.bits is None and self.switches is None:
+            return count == width and width % (steps + 1) == 0
         if self.bits is None or self.switches is None:
-            return self.bits is self.switches and count == width and width % (steps + 1) == 0
+            return False
         return (
             (self.bits.shape, self.switches.shape) == ((count,), (steps + 1,))
             and NO_BIT <= self.bits.min() <= self.bits.max() < width
@@ -58,41 +63,46 @@ class RecordModel:
 
     def best_guesses(self, records: Sequence[int], within: int = 0) -> tuple[Array, Array]:
         """For each record the centre of the most probable window, and its posterior probability."""
-        chunks = self._chunks(records)
-        found = [likeliest(posteriors(self.log_likelihoods(c), self.prior), within) for c in chunks]
+        found = [
+            likeliest(posteriors(self.log_likelihoods(chunk), self.prior), within)
+            for chunk in self._chunks(records)
+        ]
         guesses, confidences = map(np.concatenate, zip(*found, strict=True))
         return guesses, confidences
 
     def every_record(self) -> tuple[list[int], Array]:
-        """All records and their chances, as [record, k]. Each bit doubles their number."""
-        bits, size = self._bits.tolist(), len(self.start)
-        values = [1 if bit == NO_BIT else 2 for bit in bits]
-        records, states, effects = [0], [self.start[None]], [np.eye(1, size)]
-        for way, bit, count in zip(self.order, bits, values, strict=True):
-            records += [record | 1 << bit for record in records] if bit != NO_BIT else []
-            states.append(
-                np.concatenate(states[-1] @ self.transitions[way, 0, :count].swapaxes(-1, -2))
-            )
-        for way, count in zip(self.order[::-1], values[::-1], strict=True):
-            earlier = effects[-1] @ self.transitions[way, 1, :count]
-            effects.append(earlier.swapaxes(0, 1).reshape(-1, size))
+        """All records, and their probabilities as [record, k]. Each bit doubles their number."""
+        bits, dimension = self._bits.tolist(), len(self.start)
+        outcomes = [1 if bit == NO_BIT else 2 for bit in bits]
+        # `states[j]` is the state after j unchanged segments, indexed [their bits, entry].
+        records, states = [0], [self.start[None]]
+        for segment, bit, count in zip(self.order, bits, outcomes, strict=True):
+            if bit != NO_BIT:
+                records += [record | 1 << bit for record in records]
+            matrices = self.transitions[segment, _BEFORE, :count]
+            states.append(np.concatenate(states[-1] @ matrices.mT))
+        # `effects[j]` holds the POVM elements of the last j segments, changed, as [bits, entry].
+        effects = [np.eye(1, dimension)]
+        for segment, count in zip(self.order[::-1], outcomes[::-1], strict=True):
+            earlier = effects[-1] @ self.transitions[segment, _AFTER, :count]
+            effects.append(earlier.swapaxes(0, 1).reshape(-1, dimension))
         probabilities = [
-            (effects[-1 - switch] @ states[switch].T).ravel() for switch in self._switches
+            (effects[len(bits) - switch] @ states[switch].T).ravel() for switch in self._switches
         ]
         return records, np.maximum(probabilities, 0).T
 
     def drawn(self, change_points: Array, random: np.random.Generator) -> list[int]:
-        """One random record for each of these change points."""
-        states, switches = (
-            np.tile(self.start, (len(change_points), 1)),
-            self._switches[change_points],
-        )
+        """Sample one record for each of these change points, segment by segment."""
+        switches = self._switches[change_points]
+        states = np.tile(self.start, (len(change_points), 1))  # [record, entry]
+        # Indexed [record, bit], with a spare last column for `NO_BIT`, which always reads 0.
         digits = np.zeros((len(states), self._bits.max() + 2), dtype=np.uint8)
-        for index, (way, bit) in enumerate(zip(self.order, self._bits, strict=True)):
-            before, after = states @ self.transitions[way].swapaxes(-1, -2)
-            zero, one = np.where((index >= switches)[:, None], after, before)
-            digits[:, bit] = values = random.random(len(states)) < one[:, 0]
-            states = np.where(values[:, None], one, zero)
+        for index, (segment, bit) in enumerate(zip(self.order, self._bits, strict=True)):
+            before, after = states @ self.transitions[segment].mT
+            if_zero, if_one = np.where((index >= switches)[:, None], after, before)
+            # The trace of the state after reading 1 is the probability of that reading.
+            digits[:, bit] = is_one = random.random(len(states)) < if_one[:, 0]
+            states = np.where(is_one[:, None], if_one, if_zero)
             states /= states[:, :1]
         packed = np.packbits(digits, axis=1, bitorder="little")
         return [int.from_bytes(row.tobytes(), "little") for row in packed]
@@ -108,39 +118,51 @@ class RecordModel:
         return np.concatenate([self._log_likelihoods(chunk) for chunk in chunks])
 
     def _log_likelihoods(self, records: Sequence[int]) -> Array:
-        count, read = len(self.order), self._bits
-        # The last bit is spare and 0, and is what `NO_BIT` picks.
-        width = max(int(read.max()) + 1, *(r.bit_length() for r in records), 0) // 8 + 1
-        packed = np.frombuffer(b"".join(r.to_bytes(width, "little") for r in records), np.uint8)
-        bits = np.unpackbits(packed.reshape(-1, width), axis=1, bitorder="little").T[read]
+        """As `log_likelihoods`, for records that are few enough to keep every state."""
+        count, values = len(self.order), self._values_read(records)
+        # Before each segment: the states [record, entry], and the logarithms of their scales.
+        forward = [(np.tile(self.start, (len(records), 1)), np.zeros(len(records)))]
+        for segment, value in zip(self.order, values, strict=True):
+            forward.append(_scaled_step(*forward[-1], self.transitions[segment, _BEFORE], value))
 
-        states = [(np.tile(self.start, (len(records), 1)), np.zeros(len(records)))]
-        for way, bit in zip(self.order, bits, strict=True):
-            states.append(_advanced(*states[-1], self.transitions[way, 0], bit))
-
+        # Column s is for the change coming at segment s, and `effect` is for the segments from s.
         found = np.empty((len(records), count + 1))
-        effect, scale = np.eye(1, len(self.start)), np.zeros(len(records))
-        for index in reversed(range(count + 1)):
-            if index < count:
-                backward = self.transitions[self.order[index], 1].swapaxes(1, 2)
-                effect, scale = _advanced(effect, scale, backward, bits[index])
-            state, earlier = states[index]
+        effect, effect_scale = np.eye(1, len(self.start)), np.zeros(len(records))
+        for switch in reversed(range(count + 1)):
+            if switch < count:
+                adjoints = self.transitions[self.order[switch], _AFTER].mT
+                effect, effect_scale = _scaled_step(effect, effect_scale, adjoints, values[switch])
+            state, state_scale = forward[switch]
+            overlap = np.maximum((effect * state).sum(axis=1), 0)
             with np.errstate(divide="ignore"):
-                found[:, index] = np.log(np.maximum((effect * state).sum(1), 0)) + scale + earlier
+                found[:, switch] = np.log(overlap) + effect_scale + state_scale
         return found[:, self._switches]
 
+    def _values_read(self, records: Sequence[int]) -> Array:
+        """The value of each segment's bit, indexed [segment, record]."""
+        widest = max(int(self._bits.max()) + 1, *(record.bit_length() for record in records), 0)
+        # At least one bit more than any record has, so that `NO_BIT` picks a 0.
+        octets = widest // 8 + 1
+        packed = np.frombuffer(b"".join(r.to_bytes(octets, "little") for r in records), np.uint8)
+        return np.unpackbits(packed.reshape(-1, octets), axis=1, bitorder="little").T[self._bits]
+
     def _chunks(self, records: Sequence[int]) -> Iterator[Sequence[int]]:
-        size = max(1, _CHUNK_FLOATS // (len(self.order) * len(self.start)))
-        return (records[first : first + size] for first in range(0, len(records), size))
+        """The records in groups whose states, one for each segment, fit in `_CHUNK_FLOATS`."""
+        length = max(1, _CHUNK_FLOATS // (len(self.order) * len(self.start)))
+        return (records[first : first + length] for first in range(0, len(records), length))
 
     @property
     def _bits(self) -> Array:
+        """`bits`, with its default filled in."""
         return np.arange(len(self.order)) if self.bits is None else self.bits
 
     @property
     def _switches(self) -> Array:
-        each = len(self.order) // len(self.prior)
-        return each * np.arange(len(self.prior)) if self.switches is None else self.switches
+        """`switches`, with its default filled in."""
+        if self.switches is not None:
+            return self.switches
+        segments_a_step = len(self.order) // len(self.prior)
+        return segments_a_step * np.arange(len(self.prior))
 
 
 def posteriors(log_likelihoods: Array, prior: Array) -> Array:
@@ -149,6 +171,7 @@ def posteriors(log_likelihoods: Array, prior: Array) -> Array:
         scores = log_likelihoods + np.log(prior)
     best = scores.max(axis=1, keepdims=True)
     weights = np.exp(scores - np.where(np.isfinite(best), best, 0))
+    # The best weight of a row is 1, so the maximum changes only a sum of zeros.
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
 
 
@@ -159,15 +182,24 @@ def likeliest(posterior: Array, within: int) -> tuple[Array, Array]:
     """
     if not within:
         return posterior.argmax(axis=1), posterior.max(axis=1)
-    points, count = np.arange(posterior.shape[1]), posterior.shape[1]
+    count = posterior.shape[1]
+    centres = np.arange(count)
+    starts, stops = np.maximum(centres - within, 0), np.minimum(centres + within + 1, count)
+    # Column j is the weight of the change points below j.
     below = np.pad(posterior.cumsum(axis=1), ((0, 0), (1, 0)))
-    windows = below[:, np.minimum(points + within + 1, count)] - below[:, (points - within).clip(0)]
-    weight = windows.max(axis=1)
-    return np.where(windows >= weight[:, None] - _SAME_WEIGHT, posterior, -1).argmax(axis=1), weight
+    windows = below[:, stops] - below[:, starts]
+    heaviest = windows.max(axis=1)
+    is_heaviest = windows >= heaviest[:, None] - _SAME_WEIGHT
+    return np.where(is_heaviest, posterior, -1).argmax(axis=1), heaviest
 
 
-def _advanced(vectors: Array, scale: Array, matrices: Array, bits: Array) -> tuple[Array, Array]:
-    """Multiply each vector by the matrix of its bit, and move its size into the log `scale`."""
-    moved = np.where(bits[:, None], vectors @ matrices[1].T, vectors @ matrices[0].T)
-    size = np.maximum(np.abs(moved).max(axis=1), np.finfo(float).tiny)
-    return moved / size[:, None], scale + np.log(size)
+def _scaled_step(
+    vectors: Array, log_scale: Array, matrices: Array, values: Array
+) -> tuple[Array, Array]:
+    """Multiply each record's vector by the matrix for the value of its bit, without underflow.
+
+    The largest entry of each result is scaled to 1, and the factor is added to its `log_scale`.
+    """
+    moved = np.where(values[:, None], vectors @ matrices[1].T, vectors @ matrices[0].T)
+    largest = np.maximum(np.abs(moved).max(axis=1), np.finfo(float).tiny)
+    return moved / largest[:, None], log_scale + np.log(largest)

@@ -1,7 +1,9 @@
 """Noisy operations as real matrices that act on the coordinates of a density matrix.
 
 A qubit has four coordinates, tr(B ρ) for B = |0⟩⟨0|, X/√2, Y/√2 and |1⟩⟨1|. They make one digit of
-an index, with the first qubit as the lowest digit.
+an index, with the first qubit as the lowest digit. Unlike the Pauli basis, this one makes a reading
+a mere choice of entries. A channel's *transfer matrix* maps the coordinates of its input to those
+of its output.
 """
 
 import math
@@ -10,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from qcp.common.arrays import PAULIS, Array, dagger
+from qcp.common.arrays import PAULIS, Array, dagger, qubits_for
 from qcp.errors import InputError
 from qcp.gates.skeleton import Op
 
@@ -26,29 +28,43 @@ class TooWideError(InputError):
     """More qubits would have to be followed at a time than their matrices allow."""
 
 
-def transfer_matrix(kraus: Array) -> Array:
-    """That of the channel with these Kraus operators."""
-    basis = _basis(kraus.shape[1].bit_length() - 1)
+def transfer_matrix(kraus: Array, basis: Array | None = None) -> Array:
+    """The matrix of tr(B_i Λ(B_j)), for the channel Λ with these Kraus operators.
+
+    Args:
+        kraus: Indexed [operator, row, column].
+        basis: The Hermitian matrices B, indexed likewise. By default those of the coordinates.
+    """
+    if basis is None:
+        basis = _basis(qubits_for(kraus.shape[1]))
     images = sum(operator @ basis @ dagger(operator) for operator in kraus)
     return (basis.reshape(len(basis), -1).conj() @ np.reshape(images, (len(basis), -1)).T).real
 
 
 def superoperator_matrix(superoperator: Array) -> Array:
-    """That of the channel with this matrix on stacked columns, as Qiskit's `SuperOp` has it."""
-    rows = _basis(len(superoperator).bit_length() // 2).reshape(len(superoperator), -1)
+    """The transfer matrix of a channel that is given on stacked columns, as Qiskit's `SuperOp`."""
+    qubits = qubits_for(math.isqrt(len(superoperator)))
+    rows = _basis(qubits).reshape(len(superoperator), -1)
     return (rows @ superoperator @ dagger(rows)).real
 
 
 def transfer_op(matrix: Array, qubits: Sequence[int]) -> Op:
+    """A transfer matrix as an operation, whose parameters are its entries row by row."""
     return Op(TRANSFER, tuple(qubits), tuple(matrix.ravel().tolist()))
 
 
 def matrix_of(op: Op) -> Array:
+    """The matrix of an operation that `transfer_op` made."""
     return np.array(op.params).reshape(math.isqrt(len(op.params)), -1)
 
 
 def survival(op: Op) -> float:
-    """About the chance that an operation has no error. A perfect gate's matrix is orthogonal."""
+    """Roughly the probability that a noisy operation has no error.
+
+    A perfect gate has an orthogonal transfer matrix, whose rows have length 1, and errors shorten
+    them. So for a gate this is the root mean square of those lengths. The parameters of a reading
+    are its two readout errors, which are averaged, and a reset has none.
+    """
     if op.name == TRANSFER:
         return math.sqrt(sum(entry**2 for entry in op.params) / 4 ** len(op.qubits))
     return 1 - sum(op.params) / 2
@@ -62,4 +78,5 @@ def trace_vector(qubits: int) -> Array:
 
 @cache
 def _basis(qubits: int) -> Array:
+    """The matrices B of that many qubits, indexed [coordinate, row, column]."""
     return np.kron(_BASIS, _basis(qubits - 1)) if qubits else np.ones((1, 1, 1))

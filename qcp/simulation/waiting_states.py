@@ -1,4 +1,8 @@
-"""The states that a skeleton's qubits may be in as it runs on an ideal device."""
+"""The states that a skeleton's qubits may be in as it runs on an ideal device.
+
+A qubit that waits is protected best in a basis that suits its state, which is why they are wanted.
+States are vectors of the coordinates that `transfer` defines.
+"""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -20,9 +24,8 @@ _MOST_CASES, _LEAST_SHARE = 32, 1e-12
 # From a qubit's coordinates to its trace and its Bloch vector.
 _BLOCH = np.array([[1, 0, 0, 1], [0, 2**0.5, 0, 0], [0, 0, 2**0.5, 0], [1, 0, 0, -1]])
 
-# For the decoding's state and the 1s that it has not read: a column of coordinates if the device
-# has not changed, and one if it has.
-_Cases = dict[tuple[Hashable, frozenset[int]], Array]
+# A case is what is known classically: the decoding's state, and the 1s that it has not yet read.
+_Case = tuple[Hashable, frozenset[int]]
 
 
 class Moments(NamedTuple):
@@ -56,6 +59,7 @@ def waiting_states(
     blocks: Sequence[Sequence[Op]], width: int, expected: Expectation
 ) -> Iterator[Moments]:
     """The moments at each `WAIT` in blocks of transfer matrices, on `width` qubits."""
+    # For each bit, the block and the place in it of the last operation that writes or tests it.
     last_use: dict[int, tuple[int, int]] = {}
     for n, block in enumerate(blocks):
         last_use |= {bit: (n, index) for index, op in enumerate(block) for bit in _bits(op)}
@@ -69,81 +73,98 @@ def waiting_states(
                 yield states.moments(op.qubits[0])
                 continue
             states.apply(op)
+            # The decoding reads the bits in order, each once the circuit is done with it.
             while unread < bits and last_use.get(unread, (0, 0)) <= (n, index):
                 states.read(unread)
                 unread += 1
 
 
 class _RunningStates:
-    """The cases whose answer is still open, weighted by the prior."""
+    """The state of the qubits in each case whose answer is still open, averaged over the prior.
+
+    A case's state is indexed [coordinate, part]. Part 0 is for a device that has not changed yet,
+    and part 1 for one that has. The traces of all parts of all cases add up to 1.
+    """
 
     def __init__(self, width: int, expected: Expectation) -> None:
         self._qubits, self._decoding = tuple(range(width)), expected.decoding
-        self._uses = transfer_matrix(expected.before), transfer_matrix(expected.after)
+        self._before, self._after = map(transfer_matrix, (expected.before, expected.after))
+        # The hazard of k is the probability that the change point is k, given that it is no less.
         tails = np.cumsum(expected.prior[::-1])[::-1]
         self._hazards = np.divide(expected.prior, tails, out=np.ones(len(tails)), where=tails > 0)
         ground = np.zeros((COORDINATES**width, 2))
         ground[0, 0] = 1
-        self._cases: _Cases = {(self._decoding and self._decoding.start[0], frozenset()): ground}
+        start = None if self._decoding is None else self._decoding.start[0]
+        self._cases: dict[_Case, Array] = {(start, frozenset()): ground}
         self._pending: list[Op] = []
 
     def apply(self, op: Op) -> None:
+        """Queue an operation. Many are applied at once when a state is next needed."""
         self._pending.append(op)
 
     def use(self, index: int) -> None:
-        """Pass through a slot, at which an unchanged device may change."""
-        hazard, (before, after) = self._hazards[index], self._uses
-        for case, columns in self._current().items():
-            unchanged, changed = columns.T.reshape(2, -1, len(before))
-            moved = (1 - hazard) * unchanged @ before.T, (changed + hazard * unchanged) @ after.T
-            self._cases[case] = np.reshape(moved, (2, -1)).T
+        """Pass through the use that follows `index` others. An unchanged device may change here."""
+        hazard = self._hazards[index]
+        for case, parts in self._current().items():
+            # Each is indexed [coordinate of the other qubits, coordinate of the use's qubits].
+            unchanged, changed = parts.T.reshape(2, -1, len(self._before))
+            still_unchanged = (1 - hazard) * unchanged @ self._before.T
+            now_changed = (changed + hazard * unchanged) @ self._after.T
+            self._cases[case] = np.reshape((still_unchanged, now_changed), (2, -1)).T
 
     def read(self, bit: int) -> None:
-        """Let the decoding read a bit that is final, and drop the cases that it settles."""
-        going = []
-        for (state, raised), columns in self._current().items():
+        """Let the decoding read a bit that is final, and drop the cases whose answer it settles."""
+        still_open = []
+        for (state, set_bits), parts in self._current().items():
             if self._decoding is not None:
-                state, _ = self._decoding.step(state, bit, int(bit in raised))
+                state, _ = self._decoding.step(state, bit, int(bit in set_bits))
                 if state is None:
                     continue
-            going.append(((state, raised - {bit}), columns))
-        self._keep(going)
+            still_open.append(((state, set_bits - {bit}), parts))
+        self._keep(still_open)
 
     def moments(self, qubit: int) -> Moments:
+        """The moments of one qubit's Bloch vector, over all parts of all cases."""
         if not self._current():
             return UNKNOWN_STATE
-        columns = np.hstack(list(self._cases.values()))
+        parts = np.hstack(list(self._cases.values()))
+        # Trace out the qubits above this one and then those below, to leave [coordinate, part].
         below, above = trace_vector(qubit), trace_vector(len(self._qubits) - 1 - qubit)
-        reduced = below @ (above @ columns.reshape(len(above), -1)).reshape(4, len(below), -1)
+        reduced = below @ (above @ parts.reshape(len(above), -1)).reshape(4, len(below), -1)
+        # Row 0 is each part's probability, and the others are its Bloch vector times that.
         weighted = _BLOCH @ reduced
         weighted = weighted[:, weighted[0] > _LEAST_SHARE * weighted[0].sum()]
         shares, vectors = weighted[0] / weighted[0].sum(), weighted[1:] / weighted[0]
         return Moments(vectors @ shares, (vectors * shares) @ vectors.T)
 
-    def _current(self) -> _Cases:
-        """The cases after the operations that have been given."""
+    def _current(self) -> dict[_Case, Array]:
+        """The cases after the queued operations, whose readings may split them."""
         ops, self._pending = self._pending, []
-        if ops:
-            self._keep(
-                ((state, branch.raised), branch.ordered(self._qubits)[0])
-                for (state, raised), columns in self._cases.items()
-                for branch in branches(
-                    ops, [Branch(self._qubits, frozenset(), raised, columns[None], COORDINATES)]
-                )
-            )
+        if not ops:
+            return self._cases
+        found = []
+        for (state, set_bits), parts in self._cases.items():
+            start = Branch(self._qubits, frozenset(), set_bits, parts[None], COORDINATES)
+            for branch in branches(ops, [start]):
+                found.append(((state, branch.set_bits), branch.operators_on(self._qubits)[0]))
+        self._keep(found)
         return self._cases
 
-    def _keep(self, cases: Iterable[tuple[tuple[Hashable, frozenset[int]], Array]]) -> None:
-        merged: _Cases = {}
-        for case, columns in cases:
-            merged[case] = merged.get(case, 0) + columns
+    def _keep(self, cases: Iterable[tuple[_Case, Array]]) -> None:
+        """Make these the cases: add up equal ones, normalise, and keep only the likeliest."""
+        merged: dict[_Case, Array] = {}
+        for case, parts in cases:
+            merged[case] = merged.get(case, 0) + parts
         trace = trace_vector(len(self._qubits))
-        weights = {case: (trace @ columns).sum() for case, columns in merged.items()}
+        weights = {case: (trace @ parts).sum() for case, parts in merged.items()}
         total = sum(weights.values())
-        kept = sorted(weights, key=weights.__getitem__, reverse=True)[:_MOST_CASES]
-        self._cases = {c: merged[c] / total for c in kept if weights[c] > _LEAST_SHARE * total}
+        likeliest = sorted(weights, key=weights.__getitem__, reverse=True)[:_MOST_CASES]
+        self._cases = {
+            case: merged[case] / total for case in likeliest if weights[case] > _LEAST_SHARE * total
+        }
 
 
 def _bits(op: Op) -> list[int]:
     """The bits that an operation writes or tests."""
-    return [bit for bit in (op.bit, op.when and op.when[0]) if bit is not None]
+    tested = None if op.when is None else op.when[0]
+    return [bit for bit in (op.bit, tested) if bit is not None]

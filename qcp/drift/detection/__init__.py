@@ -1,1 +1,1 @@
-"""Fair bets and their CUSUM, on which every detector of drift is built."""
+"""What every detector of drift is built on: e-values, their CUSUM, and the G-test."""

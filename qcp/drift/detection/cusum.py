@@ -1,13 +1,14 @@
-"""The cumulative sum (CUSUM) of fair bets, for any number of streams at once.
+"""The cumulative sum (CUSUM) of log e-values, for any number of streams at once.
 
-A bet on one observation pays a ratio E ≥ 0. It is fair if E has a mean of at most 1, given all
-earlier observations, while nothing is wrong. Each stream has several bets h, with weights w_h. With
-C_h the largest sum of the latest log E_h, the stream's statistic is max_h (C_h + log w_h).
+A bet on one observation pays a ratio E ≥ 0. That is an *e-value* if its mean, given all earlier
+observations, is at most 1 while nothing is wrong. A product of successive e-values is then a test
+supermartingale. Each stream has several bets h, with weights w_h. With C_h the largest sum of the
+latest log E_h, the stream's statistic is max_h (C_h + log w_h).
 
-If the bets are fair and the weights of all streams sum to at most 1, the chance that any statistic
-reaches log(1/α) within n observations is at most nα. If the observations are also independent, the
-chance is at most α at each one. Both follow from Ville's inequality, and restarts only lower the
-statistic. docs/theory/monitor.md has the proof.
+If the weights of all streams sum to at most 1, the probability that any statistic reaches log(1/α)
+within n observations is at most nα. If the observations are also independent, it is at most α at
+each one. Both follow from Ville's inequality, and restarts only lower the statistic.
+docs/theory/monitor.md has the proof.
 """
 
 import math
@@ -29,7 +30,7 @@ def threshold(false_alarm: float) -> float:
 
 
 def scored(ratios: Array) -> Array:
-    """The logarithms of positive ratios or weights, rounded down so that a fair bet stays fair."""
+    """Logarithms in units of 1 / SCALE, rounded down so that an e-value stays one."""
     return np.floor(np.log(ratios) * SCALE).astype(np.int64)
 
 
@@ -49,7 +50,7 @@ class Cusum(Stored):
         """Take in observations, up to the first at which some stream reaches `level`.
 
         Args:
-            scores: The `scored` ratios, indexed [observation, ..., bet]. A round of many shots is
+            scores: The `scored` e-values, indexed [observation, ..., bet]. A round of many shots is
                 one observation, whose score is the sum of theirs.
             weights: The `scored` weights, in a shape that broadcasts to that of `sums`.
             level: By default all observations are taken in.
@@ -57,6 +58,7 @@ class Cusum(Stored):
         Returns:
             The statistic in nats after each observation that was taken, indexed [observation, ...].
         """
+        # Row t becomes the stored sum plus the scores of the first t observations.
         totals = np.empty((len(scores) + 1, *self.sums.shape), np.int64)
         totals[0], totals[1:] = self.sums, scores
         np.cumsum(totals, axis=0, out=totals)

@@ -10,14 +10,14 @@ from qcp.drift.monitor.design.family import INTERPOLATION_TOLERANCE, Family
 from qcp.drift.monitor.design.shot import Burst
 from qcp.errors import InputError
 from qcp.gates.template import as_circuit
-from qcp.simulation.pauli_transfer import bloch_indices, transfer_matrix
+from qcp.simulation.pauli_transfer import bloch_indices, pauli_transfer_matrix
 
 
 def blind_spots(
     family: Family, gate: QuantumCircuit, bursts: Sequence[Burst], compiled: CompiledSkeleton
 ) -> Iterator[str]:
     for qubit in unread_qubits(gate, bursts):
-        moved = family.landmarks - transfer_matrix(family.before.kraus)
+        moved = family.landmarks - pauli_transfer_matrix(family.before.kraus)
         own = bloch_indices(qubit)
         if np.abs(moved[:, own][..., [0, *own]]).max() > INTERPOLATION_TOLERANCE:
             yield unread_caution(qubit)

@@ -19,7 +19,7 @@ from qcp.gates.slots import plain_slot
 from qcp.gates.synthesis import SYNTHESIS_TOLERANCE
 from qcp.reading.convert import as_channel, as_pair
 from qcp.reading.families import PLACEHOLDER, recipe_at, varies
-from qcp.simulation.pauli_transfer import transfer_matrix
+from qcp.simulation.pauli_transfer import pauli_transfer_matrix
 
 # A thousand uses multiply an error in one use, and must leave it far below what shots resolve.
 INTERPOLATION_TOLERANCE = 1e-7
@@ -83,7 +83,7 @@ class Family:
     @property
     def fingerprint(self) -> list[float]:
         """A few numbers by which these channels are told from others of the same label."""
-        matrices = [transfer_matrix(self.before.kraus), *self.landmarks]
+        matrices = [pauli_transfer_matrix(self.before.kraus), *self.landmarks]
         mixing = np.cos(np.arange(matrices[0].size) ** 2)
         return [float(matrix.ravel() @ mixing) for matrix in matrices]
 
@@ -115,7 +115,7 @@ class Family:
         return as_pair(before, recipe_at(self._after, self.drift[1]))[0]
 
     def _matrix(self, size: float) -> Array:
-        return transfer_matrix(self.after(size).kraus)
+        return pauli_transfer_matrix(self.after(size).kraus)
 
     def _nodes(self, sign: int) -> dict[float, Array]:
         """The transfer matrices at some |x|, leaving out those that give no channel."""
@@ -124,7 +124,7 @@ class Family:
         for size in sorted({0.0, *np.geomspace(low, high, 13), high * _MARGIN, low / _MARGIN}):
             with suppress(InputError):
                 nodes[size] = self._matrix(sign * size)
-        unchanged = transfer_matrix(self.before.kraus)
+        unchanged = pauli_transfer_matrix(self.before.kraus)
         if 0 in nodes and np.abs(nodes[0] - unchanged).max() > INTERPOLATION_TOLERANCE:
             del nodes[0]
             if sign > 0:

@@ -23,7 +23,7 @@ from qcp.drift.monitor.design.family import unitary_part
 from qcp.drift.monitor.design.shot import MAX_BURSTS, Burst, burst_blocks, compiled_shot
 from qcp.errors import InputError
 from qcp.gates.skeleton import Block, Op
-from qcp.simulation.pauli_transfer import block_matrix, transfer_matrix
+from qcp.simulation.pauli_transfer import block_matrix, pauli_transfer_matrix
 
 # Qubits are chosen for a burst of this length, before the real lengths are known.
 _TYPICAL_LENGTH = 100
@@ -68,7 +68,9 @@ class Hardware:
         self.readout = np.array([_readout(typical, q, flip) for q in range(gate.num_qubits)])
         self.gate_noise = np.eye(4**gate.num_qubits)
         if self._noise is not None:
-            self.gate_noise = transfer_matrix(Operator(gate).data).T @ self._simulated(gate, ())
+            self.gate_noise = pauli_transfer_matrix(Operator(gate).data).T @ self._simulated(
+                gate, ()
+            )
 
     def readout_of(self, bursts: Sequence[Burst]) -> Array:
         """The readout of each burst, by the measurement that a shot of them really uses."""

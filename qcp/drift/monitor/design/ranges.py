@@ -17,8 +17,8 @@ from qcp.errors import InputError
 from qcp.simulation.pauli_transfer import (
     bloch_indices,
     block_matrix,
+    pauli_transfer_matrix,
     pauli_vector,
-    transfer_matrix,
 )
 
 # By default the noise may grow by this factor, and at least to that of a fair gate of its width.
@@ -63,7 +63,7 @@ class Ranges:
                 f"tolerance: expected an |x| from 0 to below the least drift, {family.drift[0]:g}, "
                 f"got {shown(tolerance)}"
             )
-        shrinking = (transfer_matrix(family.before.kraus) @ hardware.gate_noise)[1:, 1:]
+        shrinking = (pauli_transfer_matrix(family.before.kraus) @ hardware.gate_noise)[1:, 1:]
         noise = max(0.0, round(1 - float(np.linalg.norm(shrinking, -2)), _DECIMALS))
         misread = round(float(hardware.readout[:, [0, 1], [1, 0]].max()), _DECIMALS)
         usual = max(_NOISE_FACTOR * noise, _LEAST_MAX_NOISE[len(hardware.readout)])

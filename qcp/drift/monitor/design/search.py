@@ -16,7 +16,7 @@ from qcp.drift.monitor.design.shot import Burst
 from qcp.drift.monitor.detectors.hypotheses import HIDDEN_BY_TOLERANCE
 from qcp.drift.monitor.detectors.response import NO_EVIDENCE, Response, divergence, within
 from qcp.errors import InputError
-from qcp.simulation.pauli_transfer import bloch_indices, pauli_vector, transfer_matrix
+from qcp.simulation.pauli_transfer import bloch_indices, pauli_transfer_matrix, pauli_vector
 
 # Angles between the measurement axis and the unchanged state. At 0 a change shows most clearly,
 # but its sign does not show at all.
@@ -129,7 +129,7 @@ def _screened(family: Family, null: _Null, max_length: int) -> tuple[list[Setup]
 
     tried, evidence = [], []
     for group in setups(unitary_part(family.before), drifted):
-        step = transfer_matrix(group[0].control) @ uses
+        step = pauli_transfer_matrix(group[0].control) @ uses
         powers = np.array([np.linalg.matrix_power(step, length) for length in lengths])
         for setup in group:
             path = powers @ pauli_vector(setup.state) @ _reading(setup).T
@@ -161,13 +161,13 @@ def _in_range(family: Family, sizes: Array) -> Array:
 
 def _uses(family: Family, hardware: Hardware, sizes: Array) -> Array:
     """The transfer matrix of one use on the device: unchanged, then for each size."""
-    stated = [transfer_matrix(family.before.kraus), *family.transfer_matrices(sizes)]
+    stated = [pauli_transfer_matrix(family.before.kraus), *family.transfer_matrices(sizes)]
     return np.array(stated) @ hardware.gate_noise
 
 
 def _reading(setup: Setup) -> Array:
     """The map from a state to the Bloch vector that is measured."""
-    return transfer_matrix(dagger(setup.frame))[bloch_indices(setup.qubit)]
+    return pauli_transfer_matrix(dagger(setup.frame))[bloch_indices(setup.qubit)]
 
 
 def _path(setup: Setup, hardware: Hardware, uses: Array, longest: int) -> Array:
