@@ -13,7 +13,7 @@ MID_CIRCUIT, FEED_FORWARD, RESET = "mid-circuit measurement", "feed-forward", "r
 
 @dataclass(frozen=True)
 class Abilities:
-    """A number of qubits, and a set of the three features above."""
+    """A number of qubits, and a set of features: MID_CIRCUIT, FEED_FORWARD and RESET."""
 
     qubits: int
     features: frozenset[str]
@@ -33,22 +33,25 @@ def _needed_by(skeleton: Skeleton) -> Abilities:
     return Abilities(skeleton.qubits, frozenset(name for name in needs if needs[name]))
 
 
-def offered_by(backend: BackendV2) -> Abilities:
-    """A `Target` has no entry for mid-circuit measurement.
+def abilities_of(backend: BackendV2) -> Abilities:
+    """What a backend can do.
 
-    IBM's devices state it in their configuration. Elsewhere reset or feed-forward implies it.
+    A `Target` has no entry for mid-circuit measurement. IBM's devices state it in their
+    configuration, and a chip file may. Elsewhere reset or feed-forward implies it.
     """
     names = backend.target.operation_names
-    offers = {FEED_FORWARD: "if_else" in names, RESET: "reset" in names}
-    configuration = backend.configuration() if hasattr(backend, "configuration") else None
-    stated = getattr(configuration, "multi_meas_enabled", None)
-    offers[MID_CIRCUIT] = any(offers.values()) if stated is None else stated
-    features = frozenset(name for name in offers if offers[name])
+    has = {FEED_FORWARD: "if_else" in names, RESET: "reset" in names}
+    if hasattr(backend, "configuration"):
+        stated = getattr(backend.configuration(), "multi_meas_enabled", None)
+    else:
+        stated = getattr(backend, "measures_mid_circuit", None)
+    has[MID_CIRCUIT] = any(has.values()) if stated is None else stated
+    features = frozenset(name for name in has if has[name])
     return Abilities(backend.num_qubits or UNLIMITED.qubits, features)
 
 
 def shortfall(skeleton: Skeleton, abilities: Abilities) -> str | None:
-    """What is needed and not offered, in words, or None if nothing is."""
+    """What the skeleton needs and the device lacks, in words, or None if nothing is."""
     if abilities == UNLIMITED:
         return None
     needed = _needed_by(skeleton)

@@ -24,18 +24,18 @@ from qcp.devices.abilities import shortfall
 from qcp.devices.device import Device
 from qcp.devices.ibm import warn_of_faults
 from qcp.devices.layout import checked_qubits, ranked_layouts
+from qcp.devices.native.slot_circuits import Filler, in_aer_gates
+from qcp.devices.native.translate import native_template
 from qcp.devices.noise import calibration_noise, cut_noise, detuned, misread_probabilities
 from qcp.devices.noisy_ops import NoisyOps
-from qcp.devices.patch import MID_CIRCUIT_MEASURE, coupling_graph, has_errors, patch_target
+from qcp.devices.patch import MID_CIRCUIT_MEASURE, DescribedBackend, has_errors, patch_target
 from qcp.devices.pulses import pulses
-from qcp.devices.slot_circuits import Filler
 from qcp.devices.timing.alignment import margins
 from qcp.devices.timing.clock import Clock
 from qcp.devices.timing.padding import padded
 from qcp.devices.timing.protection import Protector
 from qcp.devices.timing.schedule import measured, scheduled, with_fast_readings
 from qcp.devices.timing.timeline import slot_ticks
-from qcp.devices.translate import native_template
 from qcp.devices.waiting import PROTECTED, Waiting
 from qcp.devices.workload import workload
 from qcp.errors import InputError
@@ -88,23 +88,16 @@ class CompiledSkeleton:
         if missing := shortfall(skeleton, device.left_for_tester(self.actual, skeleton.steps)):
             raise InputError(f"backend: the circuit needs {missing}, which {device.name} lacks")
         timing = device.timing if waiting.scheduled else None
-        if waiting.detuning and (timing is None or device.runner is not None):
-            raise InputError(
-                "detuning: it is simulated only on a fake device, or on Aer with a device's "
-                f"calibration, and not on {'a sampler' if timing else device.name}"
-            )
+        if waiting.detuning:
+            _check_detunable(device, timing)
         self._reads_fast = timing is not None and waiting.measure_2 and device.reads_fast
 
         count, fixed = skeleton.qubits + self.filler.environment, checked_qubits(qubits)
+        device.check_qubits(fixed)
         target = device.target(count)
-        if target is not None and coupling_graph(target) is not None:
-            warn_of_faults(device.backend, fixed or ())
-            clock, uses = timing and Clock(timing), self.filler.plain_uses()
-            work = workload(skeleton, decoding, uses, clock, reads_fast=self._reads_fast)
-            self.layouts = ranked_layouts(target, self._misreads, work, fixed or ())
+        if target is not None and device.has_physical_qubits:
+            self.layouts = self._ranked_layouts(target, timing, fixed or ())
             self._width = target.num_qubits
-        elif fixed is not None:
-            raise InputError(f"qubits: {device.name} has no physical qubits to choose from")
         else:
             self.layouts, self._width = [tuple(range(count))], count
         self.qubits = self.layouts[0]
@@ -168,7 +161,10 @@ class CompiledSkeleton:
             >>> compiled.compact_circuit(1).num_qubits
             2
         """
-        return self.template.holding(chain(*self._pieces(change_point, uses, self.actual)))
+        circuit = self.template.holding(chain(*self._pieces(change_point, uses, self.actual)))
+        if isinstance(self.device.backend, DescribedBackend):
+            return in_aer_gates(circuit)
+        return circuit
 
     @cached_property
     def noise(self) -> NoiseModel | None:
@@ -217,17 +213,19 @@ class CompiledSkeleton:
     ) -> Instructions:
         """One use on these qubits of a template, with its barriers and the waits that align it.
 
+        `turn` says which set of environment qubits a noisy use gets, as by `Filler.turn`.
+
         :meta private:
         """
         use = self.filler.use(content, self.patch, turn)
         fenced = template.fenced(template.place(use, qubits))
         if self._clock is None:
             return fenced
-        lead, trail = (
+        wait_before, wait_after = (
             [CircuitInstruction(self._clock.delay(ticks), [q]) for q in fenced[0].qubits if ticks]
             for ticks in margins(use, len(template.slot), self._clock)
         )
-        return [*lead, *fenced, *trail]
+        return [*wait_before, *fenced, *wait_after]
 
     def pulses(self, content: Channel | QuantumCircuit) -> list[str]:
         """What takes time when the device plays one use: its pulses, `id` and `delay`.
@@ -254,8 +252,18 @@ class CompiledSkeleton:
             "cancel; to watch a pulse, name that native gate"
         )
 
+    def _ranked_layouts(
+        self, target: Target, timing: Target | None, fixed: Sequence[int]
+    ) -> list[tuple[int, ...]]:
+        """The choices of physical qubits that begin with `fixed`, the most promising first."""
+        warn_of_faults(self.device.backend, fixed)
+        clock, uses = None if timing is None else Clock(timing), self.filler.plain_uses()
+        work = workload(self.skeleton, self._decoding, uses, clock, reads_fast=self._reads_fast)
+        return ranked_layouts(target, self._misreads, work, fixed)
+
     @cached_property
     def _misreads(self) -> Array:
+        """Readout errors, indexed [whether in mid-circuit, physical qubit, true value]."""
         readings = "measure", MID_CIRCUIT_MEASURE if self._reads_fast else "measure"
         return np.array([misread_probabilities(self.device.backend, name) for name in readings])
 
@@ -264,6 +272,7 @@ class CompiledSkeleton:
         return self.template.widened(self.qubits, self._width)
 
     def _native_template(self, patch: Target) -> Template:
+        """The skeleton in native gates, and with its waits written out if durations are known."""
         template, clock = native_template(self.skeleton, patch), self._clock
         if clock is None:
             return template
@@ -283,6 +292,7 @@ class CompiledSkeleton:
     def _pieces(
         self, point: int | None, uses: Uses | None, channels: tuple[Channel, Channel]
     ) -> list[Instructions]:
+        """The blocks and the slots of `compact_circuit`, by turns."""
         template, qubits = self.template, range(len(self.qubits))
         pieces = template.pieces(self._slots(template, qubits, point, uses, channels))
         if self._clock is None:
@@ -297,20 +307,35 @@ class CompiledSkeleton:
         uses: Uses | None,
         channels: tuple[Channel, Channel],
     ) -> list[Instructions]:
+        """The instructions of each of the N slots. Equal ones are built once."""
         contents, order = distinct_uses(self.skeleton, channels, point, uses)
         # With one gate in every slot, only the device itself can bring a change.
         watched = self._decoding is not None and len(contents) == 1 and len(order) > 1
         if watched and (caveat := self.pulse_caveat(contents[0])):
             note(f"uses: {caveat}")
         keys = [(index, self.filler.turn(use)) for use, index in enumerate(order)]
-        slots = {key: self.slot(contents[key[0]], key[1], template, qubits) for key in set(keys)}
+        slots = {
+            (index, turn): self.slot(contents[index], turn, template, qubits)
+            for index, turn in set(keys)
+        }
         return [slots[key] for key in keys]
 
 
+def _check_detunable(device: Device, timing: Target | None) -> None:
+    """A detuning is noise that qcp adds to each delay, so it needs durations and its own Aer."""
+    if timing is None or device.runner is not None:
+        raise InputError(
+            "detuning: it is simulated only on a fake device, or on Aer with a device's "
+            f"calibration, and not on {'a sampler' if timing else device.name}"
+        )
+
+
 def _entangling(parts: Sequence[CircuitInstruction]) -> int:
-    return sum(
-        sum(_entangling(body.data) for body in part.operation.blocks)
-        if part.is_control_flow()
-        else len(part.qubits) > 1
-        for part in parts
-    )
+    """The number of gates on several qubits, with those inside conditionals."""
+    count = 0
+    for part in parts:
+        if part.is_control_flow():
+            count += sum(_entangling(body.data) for body in part.operation.blocks)
+        elif len(part.qubits) > 1:
+            count += 1
+    return count

@@ -1,6 +1,9 @@
 """Whatever a user calls a backend, sorted into what to compile for and what to run on."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
@@ -13,10 +16,19 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qcp.channels.channel import Channel
-from qcp.devices.abilities import RESET, UNLIMITED, Abilities, offered_by
+from qcp.common.messages import shortened, shown
+from qcp.common.numbers import whole_number
+from qcp.devices.abilities import RESET, UNLIMITED, Abilities, abilities_of
+from qcp.devices.chip_file import read_chip_file
 from qcp.devices.ibm import fake_backend, is_from_runtime, real_backend, runtime
 from qcp.devices.noise import noise_basis, source_target
-from qcp.devices.patch import MID_CIRCUIT_MEASURE, coupling_graph, free_target, has_errors
+from qcp.devices.patch import (
+    MID_CIRCUIT_MEASURE,
+    DescribedBackend,
+    coupling_graph,
+    free_target,
+    has_errors,
+)
 from qcp.devices.timing.clock import states_durations
 from qcp.errors import InputError
 from qcp.gates.slots import environment_qubits
@@ -38,6 +50,8 @@ class Device:
         runner: The sampler or backend to send circuits to, or None to run them on Aer here.
         takes_kraus: Whether a slot may hold Aer's Kraus and matrix instructions.
         simulated: Whether Aer is behind it, on which time passes only in a `delay`.
+        source: The text from which `as_device` gives it again: its name, or the full path of its
+            chip file. None if it came as an object.
     """
 
     name: str
@@ -48,12 +62,13 @@ class Device:
     runner: BaseSamplerV2 | BackendV2 | None = None
     takes_kraus: bool = False
     simulated: bool = False
+    source: str | None = None
 
     @property
     def abilities(self) -> Abilities:
         if isinstance(self.runner, StatevectorSampler):
             return Abilities(_STATEVECTOR_QUBITS, frozenset())
-        return UNLIMITED if self.backend is None else offered_by(self.backend)
+        return UNLIMITED if self.backend is None else abilities_of(self.backend)
 
     @property
     def has_physical_qubits(self) -> bool:
@@ -69,27 +84,40 @@ class Device:
     @property
     def timing(self) -> Target | None:
         """The calibration that says how long operations take, if there is one."""
-        targets = self.backend and self.backend.target, self.noise and source_target(self.noise)
-        return next((t for t in targets if t is not None and states_durations(t)), None)
+        if self.backend is not None and states_durations(self.backend.target):
+            return self.backend.target
+        of_noise = None if self.noise is None else source_target(self.noise)
+        return of_noise if of_noise is not None and states_durations(of_noise) else None
 
     @property
     def reads_fast(self) -> bool:
         """Whether it has `measure_2`. Aer has not, so a fake device has it only when run here."""
         foreign_aer = self.simulated and (self.runner or self.simulator) is not None
-        abilities = self.backend is not None and MID_CIRCUIT_MEASURE in self.backend.target
-        return abilities and not foreign_aer
+        has_it = self.backend is not None and MID_CIRCUIT_MEASURE in self.backend.target
+        return has_it and not foreign_aer
+
+    def check_qubits(self, qubits: Sequence[int] | None) -> None:
+        """Refuse physical qubits that this device does not have."""
+        if qubits is None:
+            return
+        if self.backend is None or not self.has_physical_qubits:
+            raise InputError(f"qubits: {self.name} has no physical qubits to choose from")
+        for qubit in qubits:
+            whole_number(qubit, "qubits", 0, self.backend.num_qubits - 1)
 
     def environment(self, channels: tuple[Channel, Channel], steps: int) -> tuple[int, int]:
         """The qubits that one noisy use needs as its environment, and how many such sets.
 
         One set is reset after each use. Without reset, each use needs a fresh one.
         """
-        share = 0 if self.takes_kraus else max(map(environment_qubits, channels))
-        return share, steps if share and RESET not in self.abilities.features else 1
+        per_use = 0 if self.takes_kraus else max(map(environment_qubits, channels))
+        needs_fresh_sets = per_use > 0 and RESET not in self.abilities.features
+        return per_use, steps if needs_fresh_sets else 1
 
     def left_for_tester(self, channels: tuple[Channel, Channel], steps: int) -> Abilities:
-        share, sets = self.environment(channels, steps)
-        return replace(self.abilities, qubits=self.abilities.qubits - share * sets)
+        """Its abilities, less the qubits that the noisy uses take as their environment."""
+        per_use, sets = self.environment(channels, steps)
+        return replace(self.abilities, qubits=self.abilities.qubits - per_use * sets)
 
     def target(self, qubits: int) -> Target | None:
         """What to translate to, or None if a tester's plain gates run as they are."""
@@ -103,14 +131,13 @@ PORTABLE = Device("any backend")
 
 
 def as_device(backend: object) -> Device:
-    """Accept None, a name, a `BackendV2`, a V2 sampler or an Aer noise model."""
+    """Accept None, a name, a chip file, a `Target`, a `BackendV2`, a V2 sampler or Aer noise."""
     if isinstance(backend, Device):
         return backend
-    if backend is None or isinstance(backend, str):
-        name = "aer" if backend is None else backend.strip().lower()
-        if name in ("aer", "aer_simulator"):
-            return Device("aer", takes_kraus=True, simulated=True)
-        return _from_backend(fake_backend(name) if name.startswith("fake") else real_backend(name))
+    if backend is None or isinstance(backend, str | os.PathLike):
+        return _from_source(backend_source("aer" if backend is None else backend))
+    if isinstance(backend, Target):
+        return _from_target(backend)
     if isinstance(backend, NoiseModel):
         return _from_aer(AerSimulator(), backend)
     if isinstance(backend, BackendV2):
@@ -118,25 +145,57 @@ def as_device(backend: object) -> Device:
     if isinstance(backend, BaseSamplerV2):
         return _from_sampler(backend)
     raise InputError(
-        f"backend: expected a name, a BackendV2, a V2 sampler or an Aer NoiseModel, "
-        f"got a {type(backend).__name__}"
+        "backend: expected a name, a chip file, a Target, a BackendV2, a V2 sampler or an Aer "
+        f"NoiseModel, got a {type(backend).__name__}"
     )
+
+
+def backend_source(given: str | os.PathLike[str]) -> str:
+    """One spelling for what a user typed: a name in lower case, or a chip file's full path."""
+    text = os.fsdecode(given).strip()
+    if _is_chip_file(text):
+        return str(Path(text).expanduser().resolve())
+    if not isinstance(given, str) or set(text) & set("./\\"):
+        raise InputError(f"backend: the name of a chip file ends in .toml, got {shown(text)}")
+    return text.lower().replace("aer_simulator", "aer")
+
+
+def _is_chip_file(source: str) -> bool:
+    return source.lower().endswith(".toml")
+
+
+def _from_source(source: str) -> Device:
+    if source == "aer":
+        return Device("aer", takes_kraus=True, simulated=True, source=source)
+    if _is_chip_file(source):
+        backend = read_chip_file(Path(source))
+    elif source.startswith("fake"):
+        backend = fake_backend(source)
+    else:
+        backend = real_backend(source)
+    return replace(_from_backend(backend), source=source)
+
+
+def _from_target(target: Target) -> Device:
+    if not target.num_qubits or "measure" not in target:
+        raise InputError("backend: a Target needs a number of qubits, its gates, and measure")
+    return _from_backend(DescribedBackend(target, shortened(target.description or "chip")))
 
 
 def _from_aer(simulator: AerSimulator, noise: NoiseModel | None) -> Device:
     noise = None if noise is None or noise.is_ideal() else noise
+    device = Device("aer", noise is not None, noise=noise, simulator=simulator, simulated=True)
     if simulator.coupling_map is not None:
-        return Device(
-            simulator.name, noise is not None, simulator, noise, simulator, simulated=True
-        )
+        return replace(device, name=simulator.name, backend=simulator)
     name = "aer" if noise is None else "aer with a noise model"
-    return Device(name, noise is not None, None, noise, simulator, takes_kraus=True, simulated=True)
+    return replace(device, name=name, takes_kraus=True)
 
 
 def _from_backend(backend: BackendV2) -> Device:
     if isinstance(backend, AerSimulator):
         return _from_aer(backend, backend.options.noise_model)
-    if isinstance(backend, GenericBackendV2) or is_from_runtime(backend, "FakeBackendV2"):
+    is_fake = is_from_runtime(backend, "FakeBackendV2")
+    if is_fake or isinstance(backend, GenericBackendV2 | DescribedBackend):
         return Device(backend.name, has_errors(backend.target), backend, simulated=True)
     runner = runtime().Sampler(backend) if is_from_runtime(backend, "IBMBackend") else backend
     return Device(backend.name, not isinstance(backend, BasicSimulator), backend, runner=runner)

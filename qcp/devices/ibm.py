@@ -1,12 +1,12 @@
 """IBM's devices, real and fake, by name. The runtime client is imported only here."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from importlib import import_module
 from types import ModuleType
 
 from qiskit.providers import BackendV2
 
-from qcp.common.messages import missing_extra, note, shown, suggestion
+from qcp.common.messages import missing_extra, note, refusing, shown, suggestion
 from qcp.errors import InputError
 
 # The service's limit on circuits times shots in one job.
@@ -40,26 +40,50 @@ def real_backend(name: str) -> BackendV2:
     except Exception as error:
         # The client raises many unrelated types: no account, no network, no such device.
         raise InputError(
-            f"backend: {name!r} is not aer or a fake device such as fake_marrakesh, and IBM's "
-            f"service did not supply it ({' '.join(str(error).split())})"
+            f"backend: {name!r} is not aer, a chip file or a fake device such as fake_marrakesh, "
+            f"and IBM's service did not supply it ({' '.join(str(error).split())})"
         ) from error
 
 
-def faulty_parts(backend: BackendV2) -> dict[tuple[int, ...], str]:
-    """What the calibration marks as faulty, in words, by its qubits in rising order."""
-    broken = [
+def refresh_calibration(backend: BackendV2 | None) -> None:
+    """Fetch the present calibration of a real IBM device. The client keeps its first for good."""
+    if backend is not None and is_from_runtime(backend, "IBMBackend"):
+        with refusing(f"backend: the present calibration of {backend.name} could not be fetched"):
+            backend.refresh()
+
+
+def out_of_operation(backend: BackendV2) -> tuple[set[int], set[tuple[str, tuple[int, ...]]]]:
+    """The qubits that IBM has taken out of operation, and such gates by name and qubits.
+
+    They are left out of the target, and only the backend's properties name them.
+    """
+    properties = backend.properties() if hasattr(backend, "properties") else None
+    if properties is None:
+        return set(), set()
+    gates = {(gate.gate, tuple(gate.qubits)) for gate in properties.faulty_gates()}
+    return set(properties.faulty_qubits()), gates
+
+
+def faulty_parts(
+    backend: BackendV2, played: Collection[str] | None = None
+) -> dict[tuple[int, ...], str]:
+    """What the calibration marks as faulty, in words, by its qubits in rising order.
+
+    With `played`, only the gates of these names count: `rzz` can fail on a pair whose `cz` works.
+    """
+    dead_qubits, faulty_gates = out_of_operation(backend)
+    faulty_gates |= {
         (name, where)
         for name, entries in backend.target.items()
         for where, entry in entries.items()
         if where and (getattr(entry, "error", None) or 0) >= _FAULTY_ERROR
-    ]
-    dead = []
-    # What is out of operation is left out of the target, and only the properties name it.
-    if (properties := getattr(backend, "properties", lambda: None)()) is not None:
-        broken += [(gate.gate, gate.qubits) for gate in properties.faulty_gates()]
-        dead = properties.faulty_qubits()
-    gates = {tuple(sorted(where)): f"{name} on {sorted(where)}" for name, where in sorted(broken)}
-    return gates | {(qubit,): f"qubit {qubit}" for qubit in dead}
+    }
+    gates = {
+        tuple(sorted(where)): f"{name} on {sorted(where)}"
+        for name, where in sorted(faulty_gates)
+        if played is None or name in played
+    }
+    return gates | {(qubit,): f"qubit {qubit}" for qubit in sorted(dead_qubits)}
 
 
 def warn_of_faults(backend: BackendV2 | None, qubits: Sequence[int]) -> None:

@@ -121,7 +121,8 @@ def broadcasts(circuit: QuantumCircuit) -> int:
     for part in circuit.data:
         if part.is_control_flow():
             bit, _ = part.operation.condition
-            count += bit not in sent
+            if bit not in sent:
+                count += 1
             sent.add(bit)
         else:
             sent.difference_update(part.clbits)
@@ -129,9 +130,12 @@ def broadcasts(circuit: QuantumCircuit) -> int:
 
 
 def duration(seconds: float) -> str:
-    if seconds < 120:
+    """In seconds up to two minutes, in minutes up to two hours, and then in hours."""
+    if seconds < 2 * 60:
         return f"{seconds:.3g} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{round(seconds / 3600, 1):,g} hours"
+    if seconds < 2 * 3600:
+        return f"{seconds / 60:.0f} min"
+    return f"{round(seconds / 3600, 1):,g} hours"
 
 
 def _unconditional(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -148,6 +152,7 @@ def _unconditional(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _seconds(device: Device, circuit: QuantumCircuit) -> float:
+    """How long one shot of the circuit lasts, or 0 if the device does not state it."""
     try:
         return 0.0 if device.backend is None else circuit.estimate_duration(device.backend.target)
     except QiskitError:

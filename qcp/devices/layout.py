@@ -70,7 +70,18 @@ def ranked_layouts(
 def _grown(
     start: list[int], pairs: Array, own_cost: Array, linked: Array, pair_cost: Array
 ) -> tuple[float, tuple[int, ...]]:
-    """A layout and its cost. Next comes the qubit that has most gates with those placed."""
+    """The cost of a layout that is grown greedily from `start`, and its physical qubits.
+
+    Next comes the logical qubit that has most gates with those placed. It takes the cheapest free
+    physical qubit beside them.
+
+    Args:
+        start: The physical qubits of the first logical ones.
+        pairs: The number of gates, indexed [logical qubit, logical qubit].
+        own_cost: Indexed [logical qubit, physical qubit].
+        linked: Whether two physical qubits are neighbours, as a matrix.
+        pair_cost: The cost of one gate on two physical qubits, as a matrix.
+    """
     layout, total = np.full(len(pairs), -1), 0.0
     for count in range(len(pairs)):
         placed, given = layout >= 0, count < len(start)
@@ -94,25 +105,30 @@ def _pair_costs(target: Target) -> tuple[Array, Array]:
                 cost = min(direct[where], _gate_cost(target, entry, where) + MIN_GATE_COST)
                 direct[where] = direct[where[::-1]] = cost
     linked = np.isfinite(direct)
+    # A swap is three gates.
     far = 3 * shortest_path(np.where(linked, direct, 0)) + SWAP_PENALTY
     return linked, np.where(linked, direct, np.minimum(far, _UNREACHABLE))
 
 
 def _own_costs(target: Target, misreads: Array, work: Workload) -> Array:
-    """The cost of putting each logical qubit on each physical one."""
+    """The cost of putting each logical qubit on each physical one, indexed in that order."""
     qubits = [(qubit,) for qubit in range(target.num_qubits)]
     gate = [_gate_cost(target, target.get("sx", {}).get(where), where) for where in qubits]
     t1, t2 = np.transpose([lifetimes(target, qubit) for (qubit,) in qubits])
+    # A one-qubit gate takes two sx. A qubit that waits to be read is excited half of the time.
     counts = np.column_stack([2 * work.singles, work.coherent, work.settled])
     costs = counts @ np.array([gate, _decay_rate(t1, t2), 1 / (2 * t1)])
-    up, down = np.vectorize(_cost, otypes=[float])(misreads[work.early.astype(int)].T)
-    return costs + (up * (work.reads - work.ones) + down * work.ones).T
+    # Each of these two is indexed [physical qubit, logical qubit].
+    false_one, false_zero = np.vectorize(_cost, otypes=[float])(misreads[work.early.astype(int)].T)
+    return costs + (false_one * (work.reads - work.ones) + false_zero * work.ones).T
 
 
 def _gate_cost(target: Target, entry: InstructionProperties | None, where: Sequence[int]) -> float:
     """The reported error, unless T1 and T2 show that it cannot be that low."""
     rate = sum(_decay_rate(*lifetimes(target, qubit)) for qubit in where)
-    return max(_cost(entry and entry.error), rate * ((entry and entry.duration) or 0))
+    if entry is None:
+        return 0.0
+    return max(_cost(entry.error), rate * (entry.duration or 0))
 
 
 def _decay_rate(t1: _Time, t2: _Time) -> _Time:
@@ -121,4 +137,5 @@ def _decay_rate(t1: _Time, t2: _Time) -> _Time:
 
 
 def _cost(error: float | None) -> float:
+    """Minus the logarithm of the fidelity, which adds up from operation to operation."""
     return -math.log1p(-min(error or 0, MAX_ERROR))

@@ -19,13 +19,13 @@ from qiskit_aer.noise import LocalNoisePass, NoiseModel, QuantumError, coherent_
 from qiskit_aer.noise.device.parameters import readout_error_values
 
 from qcp.common.arrays import Array
-from qcp.devices.patch import MID_CIRCUIT_MEASURE, PatchBackend
+from qcp.devices.patch import MID_CIRCUIT_MEASURE, DescribedBackend
 
 _ErrorOf = Callable[[Instruction, Sequence[int]], Any]
 
 
 def misread_probabilities(backend: BackendV2, reading: str = "measure") -> Array:
-    """For each qubit, the chance to read 1 when it is 0, and 0 when it is 1.
+    """The probability to read the other value, indexed [qubit, true value].
 
     A `Target` holds only their mean. IBM's devices state both for `measure`, though not for
     `measure_2`, and a flag is nearly always 0.
@@ -44,12 +44,15 @@ def misread_probabilities(backend: BackendV2, reading: str = "measure") -> Array
 
 
 def calibration_noise(patch: Target, misreads: Array) -> NoiseModel:
-    """The noise that Aer derives from gate errors, T1 and T2, with these readout errors."""
+    """The noise that Aer derives from gate errors, T1 and T2, with these readout errors.
+
+    `misreads` is indexed [qubit, true value].
+    """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*has no QubitProperties")
-        model = NoiseModel.from_backend(PatchBackend(patch), readout_error=False)
-    for qubit, (up, down) in enumerate(misreads):
-        model.add_readout_error([[1 - up, up], [down, 1 - down]], [qubit])
+        model = NoiseModel.from_backend(DescribedBackend(patch, "patch"), readout_error=False)
+    for qubit, (false_one, false_zero) in enumerate(misreads):
+        model.add_readout_error([[1 - false_one, false_one], [false_zero, 1 - false_zero]], [qubit])
     return cut_noise(model, range(patch.num_qubits))
 
 
@@ -96,7 +99,8 @@ def noise_basis(model: NoiseModel) -> list[str]:
     gates = [name for name in model.basis_gates if name in standard]
     pairs = {name for name in gates if standard[name].num_qubits == 2}
     noisy = pairs & set(model.noise_instructions)
-    basis = set(gates) - pairs | (noisy or pairs or {"cx"})
+    entanglers = noisy or pairs or {"cx"}
+    basis = (set(gates) - pairs) | entanglers
     if not basis & {"u", "u3"}:
         basis |= {"rz", "sx"}
     return sorted(basis - {"measure", "reset", "delay"})

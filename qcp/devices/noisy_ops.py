@@ -51,6 +51,7 @@ class NoisyOps:
                 yield self._transfer(part, qubits)
 
     def _misreads(self, qubit: int) -> tuple[float, ...]:
+        """The probabilities to misread a 0 and a 1."""
         probabilities = (
             np.eye(2) if self._noise is None else readout_probabilities(self._noise, qubit)
         )
@@ -73,7 +74,9 @@ class NoisyOps:
         return self._known[key]
 
     def _error(self, part: CircuitInstruction, qubits: tuple[int, ...]) -> Array:
-        if (key := (part.name, qubits, part.name == "delay" and _values(part))) not in self._errors:
+        """The transfer matrix of an instruction's noise. Only a delay's depends on its value."""
+        length = _values(part) if part.name == "delay" else None
+        if (key := (part.name, qubits, length)) not in self._errors:
             operation: Instruction = part.operation
             matrix = np.eye(4 ** len(qubits))
             for error in errors_after(self._noise, operation, qubits) if self._noise else ():

@@ -30,19 +30,24 @@ def patch_target(target: Target, qubits: Sequence[int], *, bounded: bool = True)
     patch = Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=properties)
     for name, entries in target.items():
         operation = target.operation_from_name(name)
-        if isinstance(operation, type):
+        if isinstance(operation, type):  # Control flow, which acts on any qubits.
             patch.add_instruction(operation, name=name)
-        elif operation.num_qubits <= len(qubits):
-            kept = {
-                where and tuple(number[qubit] for qubit in where): entry
-                for where, entry in entries.items()
-                if where is None or all(qubit in number for qubit in where)
-            }
-            if kept:
-                limited = bounded and name == "rzz" and target.gate_has_angle_bounds(name)
-                bounds = _RZZ_BOUNDS if limited else None
-                patch.add_instruction(operation, kept, name=name, angle_bounds=bounds)
+        elif operation.num_qubits <= len(qubits) and (kept := _renumbered(entries, number)):
+            is_bounded = bounded and name == "rzz" and target.gate_has_angle_bounds(name)
+            bounds = _RZZ_BOUNDS if is_bounded else None
+            patch.add_instruction(operation, kept, name=name, angle_bounds=bounds)
     return patch
+
+
+def _renumbered(entries: dict[Any, Any], number: dict[int, int]) -> dict[Any, Any]:
+    """A gate's entries on the qubits that have a new `number`. The key None stands for all."""
+    if None in entries:
+        return entries
+    return {
+        tuple(number[qubit] for qubit in where): entry
+        for where, entry in entries.items()
+        if all(qubit in number for qubit in where)
+    }
 
 
 def free_target(gates: Sequence[str], qubits: int) -> Target:
@@ -64,16 +69,20 @@ def has_errors(target: Target) -> bool:
     return bool(target.qubit_properties) or any(entry.error for entry in entries)
 
 
-class PatchBackend(BackendV2):
-    """A patch in the form that `NoiseModel.from_backend` reads."""
+class DescribedBackend(BackendV2):
+    """A backend that is only a `Target`: a patch, or the user's own chip. Aer stands in for it.
 
-    def __init__(self, target: Target) -> None:
-        super().__init__(name="patch")
-        self._patch = target
+    Attributes:
+        measures_mid_circuit: Whether it can, which a `Target` does not say. None if not stated.
+    """
+
+    def __init__(self, target: Target, name: str, measures_mid_circuit: bool | None = None) -> None:
+        super().__init__(name=name)
+        self._described, self.measures_mid_circuit = target, measures_mid_circuit
 
     @property
     def target(self) -> Target:
-        return self._patch
+        return self._described
 
     @property
     def max_circuits(self) -> None:
@@ -84,4 +93,4 @@ class PatchBackend(BackendV2):
         return Options()
 
     def run(self, run_input: object, **options: object) -> NoReturn:
-        raise NotImplementedError("a patch only describes qubits")
+        raise NotImplementedError(f"{self.name} only describes qubits")

@@ -22,7 +22,7 @@ def native_gate(matrix: Array, patch: Target) -> Gate | None:
     for name in sorted(patch.operation_names):
         gate = patch.operation_from_name(name)
         fixed = isinstance(gate, Gate) and not gate.params and hasattr(gate, "__array__")
-        same_size = fixed and 1 << gate.num_qubits == len(matrix)
+        same_size = fixed and 2**gate.num_qubits == len(matrix)
         if same_size and phase_free_distance(gate.to_matrix(), matrix) < _SAME_GATE:
             return gate
     return None

@@ -46,6 +46,7 @@ def checked_seed(seed: object) -> int:
 def circuit_seed(seed: int, change_point: int) -> int:
     """Aer seeds shot s with seed + s, so nearby seeds would share nearly all of their shots."""
     state = np.random.SeedSequence(seed, spawn_key=[change_point]).generate_state(1, np.uint64)
+    # 62 bits leave room for the number of the shot in the signed 64 that Aer takes.
     return int(state[0]) >> 2
 
 
@@ -60,7 +61,7 @@ def sample(
         elif isinstance(device.runner, BackendV2):
             for point in change_points:
                 options = {"shots": shots}
-                if device.takes_seed:
+                if device.takes_seed:  # Not every backend takes more than a signed 32-bit seed.
                     options["seed_simulator"] = circuit_seed(seed, point) % 2**31
                 job = device.runner.run(_runnable(compiled, point), **options)
                 yield dict(finished(job).get_counts())
@@ -98,6 +99,7 @@ def _on_aer(
 
 
 def _method(compiled: CompiledSkeleton) -> str:
+    """The fastest of Aer's simulation methods for this circuit."""
     if len(compiled.qubits) > MAX_DENSE_QUBITS:
         return "matrix_product_state"
     # Left to itself, Aer would draw a noisy slot's Kraus operators anew for every shot.

@@ -1,5 +1,6 @@
 """What is refused before it reaches IBM's queue: circuits, and options of the runtime's sampler."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +10,7 @@ from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qcp.common.messages import note, refusing
 from qcp.common.progress import activity
 from qcp.devices.device import Device
-from qcp.devices.ibm import is_from_runtime, runtime
+from qcp.devices.ibm import is_from_runtime, out_of_operation, runtime
 from qcp.devices.timing.alignment import check_alignment
 from qcp.errors import InputError
 
@@ -29,11 +30,13 @@ _FIXED_OPTIONS: dict[str, tuple[object, str]] = {
     "execution.init_qubits": (True, "a tester needs its qubits in |0⟩ at the start of each shot"),
     "experimental": ({}, "qcp cannot tell whether an experimental option keeps the slots intact"),
 }
+# The same for `environment.private`, which matters only to a job that is resumed.
 _PRIVATE = (
     False,
     "the service deletes a private result as it is read, so an interruption before it is saved "
     "would lose it for good; `run`, which saves nothing, takes private jobs",
 )
+# What `default_shots` is when the user has left it alone.
 _SAMPLER_SHOTS = 4096
 
 
@@ -51,7 +54,15 @@ def sampler_option(device: Device, name: str) -> Any:
 def pause_seconds(device: Device) -> float:
     """The pause between shots: the sampler's `rep_delay`, or else the device's."""
     chosen = sampler_option(device, "execution.rep_delay")
-    return (_stated(device, "default_rep_delay") or 0.0) if chosen is None else chosen
+    if chosen is not None:
+        return chosen
+    return _stated(device, "default_rep_delay") or 0.0
+
+
+def takes_pause(device: Device, seconds: float) -> bool:
+    """Whether a job on this device may ask for this `rep_delay`."""
+    low, high = _stated(device, "rep_delay_range") or (0, math.inf)
+    return _stated(device, "dynamic_reprate_enabled") is not False and low <= seconds <= high
 
 
 @activity("Checking the circuits against the device")
@@ -75,18 +86,26 @@ def check_sendable(
         return
     validators = runtime("utils.validations")
     for circuit in circuits:
+        _check_in_operation(device, circuit)
         check_alignment(circuit, backend.target)
         with refusing(f"backend: {device.name} would reject these circuits, so nothing was sent"):
             validators.validate_isa_circuits([circuit], backend.target)
             validators.validate_rzz_pubs([SamplerPub(circuit, validate=False)])
-        try:
-            backend.check_faulty(circuit)
-        except ValueError as error:
-            part = str(error).rpartition("operating on ")[2].rstrip(".")
+
+
+def _check_in_operation(device: Device, circuit: QuantumCircuit) -> None:
+    """The client's `check_faulty` will not do: it refuses a working `cz` beside a faulty `rzz`."""
+    dead_qubits, faulty_gates = out_of_operation(device.backend)
+    if not dead_qubits and not faulty_gates:
+        return
+    index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    for name, qubits in {(part.name, part.qubits) for part in circuit.data}:
+        where = tuple(index[qubit] for qubit in qubits)
+        if (name, where) in faulty_gates or (name != "barrier" and dead_qubits & {*where}):
             raise InputError(
-                f"qubits: the circuits use {part} of {device.name}, so nothing was sent; choose "
-                "other qubits"
-            ) from None
+                f"qubits: the circuits use {name} on {list(where)}, which is out of operation on "
+                f"{device.name}, so nothing was sent; choose other qubits"
+            )
 
 
 def _check_options(device: Device, shots: int, resumable: bool) -> None:
@@ -97,8 +116,8 @@ def _check_options(device: Device, shots: int, resumable: bool) -> None:
     if (pause := sampler_option(device, "execution.rep_delay")) is not None:
         if _stated(device, "dynamic_reprate_enabled") is False:
             raise InputError(f"backend: {device.name} takes no execution.rep_delay; leave it unset")
-        low, high = _stated(device, "rep_delay_range") or (0, float("inf"))
-        if not low <= pause <= high:
+        if not takes_pause(device, pause):
+            low, high = _stated(device, "rep_delay_range") or (0, math.inf)
             raise InputError(
                 f"backend: the sampler's execution.rep_delay is {pause:g} s, and {device.name} "
                 f"takes {low:g} to {high:g} s"

@@ -68,10 +68,11 @@ class Clock:
         return lifetimes(self._target, self._qubits[qubit] if self._qubits else qubit)
 
     def _entry(self, name: str, qubits: tuple[int, ...]) -> InstructionProperties | None:
-        where = self._qubits and tuple(self._qubits[qubit] for qubit in qubits)
+        where = None if self._qubits is None else tuple(self._qubits[qubit] for qubit in qubits)
         return self._target.get(name, {}).get(where)
 
     def _look_up(self, name: str, qubits: tuple[int, ...], standard: bool) -> int:
+        """The ticks of a gate. `standard` says whether it is one of Qiskit's standard gates."""
         seconds = getattr(self._entry(name, qubits), "duration", None)
         if seconds is None and name in self._target:
             seconds = self._typical(name)

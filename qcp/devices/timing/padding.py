@@ -22,8 +22,9 @@ FEED_FORWARD_LATENCY = 600e-9
 def padded(
     pieces: Sequence[Instructions], qubits: Sequence[Qubit], clock: Clock, steered: int
 ) -> list[Instructions]:
-    """The pieces of a circuit with their gaps filled. `steered` is as for `Timeline`.
+    """The pieces of a circuit with their gaps filled.
 
+    The first `steered` qubits all stop for a conditional.
     Aer has no `measure_2`, so it becomes a plain measurement for which the others wait as long.
     """
     latency = round(FEED_FORWARD_LATENCY / clock.tick / clock.grid) * clock.grid
@@ -43,6 +44,7 @@ def padded(
                 yield event
 
     def with_waiting_bystanders(part: CircuitInstruction) -> CircuitInstruction:
+        """A conditional whose branch also holds the waits of the qubits that it halts."""
         halted = timeline.halted(part)
         wide = QuantumCircuit([qubits[index] for index in halted], list(part.clbits))
         body = wide.compose(part.operation.blocks[0], part.qubits, part.clbits)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -53,13 +53,17 @@ def wait_loss(
 ) -> Array:
     """The mean fidelity that a wait costs, for each of the unit vectors `axes` as the z axis.
 
-    To first order, a wait of length τ applies X and Y with the chance p = τ / 4T1 each and Z with
-    q = τ / 2T2 − p, and a Pauli error costs a Bloch vector n the fidelity 1 − n_i². Without an echo
-    relaxation also gives back 2p n_z, and a detuning f adds (π f τ)² to q. This is derived in
-    docs/guides/hardware.md.
+    To first order, a wait of length τ applies X and Y with the probability p = τ / 4T1 each, and
+    Z with q = τ / 2T2 − p. A Pauli error costs a Bloch vector n the fidelity 1 − n_i². Without an
+    echo, relaxation also gives back 2p n_z, and a detuning of f `hertz` adds (π f τ)² to q. This is
+    derived in docs/guides/hardware.md.
+
+    `axes` is indexed [candidate, xyz]. `state` holds the means of n and of n nᵀ.
     """
     flip = seconds / (4 * t1)
-    phase = seconds / (2 * t2) - flip + (0 if echo else (math.pi * hertz * seconds) ** 2)
+    phase = seconds / (2 * t2) - flip
+    if not echo:
+        phase += (math.pi * hertz * seconds) ** 2
     along = ((axes @ state.square) * axes).sum(axis=1)
     loss = flip * (2 - state.square.trace() + along) + phase * (1 - along)
     return loss if echo else loss - 2 * flip * axes @ state.mean
@@ -75,7 +79,12 @@ class _Option(NamedTuple):
 
 
 class Protector:
-    """Writes each stretch of a circuit as gates and delays that take exactly its time."""
+    """Writes each stretch of a circuit as gates and delays that take exactly its time.
+
+    A stretch is the time that one qubit spends between two operations that involve more than its
+    own gates. A long one is protected: the qubit waits in a frame, which is the basis in which it
+    decays least, and an echo pulse may cancel a static detuning.
+    """
 
     def __init__(
         self, qubits: list[Qubit], clock: Clock, gates: Collection[str], waiting: Waiting
@@ -84,15 +93,17 @@ class Protector:
         basis = next((name for name, own in _EULER_BASES.items() if own <= set(gates)), None)
         self._euler = basis and OneQubitEulerDecomposer(basis)
         active = self._euler and (waiting.echo or waiting.frame)
-        self._pulses = [self._native(_X, qubit) for qubit in range(len(qubits)) if active]
+        self._echo_pulses = [self._native(_X, qubit) for qubit in range(len(qubits)) if active]
 
     def protects(self, stretch: Stretch) -> bool:
-        if not self._pulses or not stretch.coherent:
+        """Whether the stretch holds a superposition, for long enough to pay for the pulses."""
+        if not self._echo_pulses or not stretch.coherent:
             return False
-        pulse = self._ticks(self._pulses[stretch.qubit], stretch.qubit)
+        pulse = self._ticks(self._echo_pulses[stretch.qubit], stretch.qubit)
         return stretch.idle > _LEAST_PULSES * pulse
 
     def plain(self, stretch: Stretch) -> Instructions:
+        """The stretch with no protection. A qubit in a basis state waits before its gates."""
         wait = self._delay(stretch.idle, stretch.qubit)
         return [*wait, *stretch.gates] if stretch.fresh else [*stretch.gates, *wait]
 
@@ -102,26 +113,31 @@ class Protector:
         _, into, pulse, back = min(self._options(stretch, state), key=lambda option: option.loss)
         added = self._ticks([*into, *pulse, *back], qubit) - self._ticks(stretch.gates, qubit)
         idle = stretch.idle - added
+        # The echo comes at half time, rounded down to the grid.
         first = idle // 2 // self._clock.grid * self._clock.grid if pulse else 0
         return [*into, *self._delay(first, qubit), *pulse, *self._delay(idle - first, qubit), *back]
 
     def _options(self, stretch: Stretch, state: Moments) -> Iterator[_Option]:
+        """Each frame, with an echo and without, as far as the user's choices allow them."""
         qubit, whole = stretch.qubit, product(stretch.gates)
         # Whoever switches the echo off trusts the qubits' frequencies.
         hertz = ASSUMED_DETUNING if self._waiting.echo else 0.0
-        decay = state, stretch.idle * self._clock.tick, *self._clock.lifetimes(qubit), hertz
+        t1, t2 = self._clock.lifetimes(qubit)
+        seconds = stretch.idle * self._clock.tick
+        loss_along = partial(wait_loss, state=state, seconds=seconds, t1=t1, t2=t2, hertz=hertz)
         for echo in (False, True) if self._waiting.echo else (False,):
             # The circuit's own two frames need fewer pulses than the best one.
             frames = [whole]
             if self._waiting.frame:
-                best = np.argmin(wait_loss(_AXES, *decay, echo=echo).round(12))
+                # Rounding makes the choice among equally good axes the same on every machine.
+                best = np.argmin(loss_along(_AXES, echo=echo).round(12))
                 turn = gate_matrix("ry", -_POLAR[best]) @ gate_matrix("rz", -_AZIMUTH[best])
                 frames += [np.eye(2), turn]
             for frame in frames:
                 into = stretch.gates if frame is whole else self._native(frame, qubit)
                 back = self._native(whole @ dagger(_X @ frame if echo else frame), qubit)
-                pulse = self._pulses[qubit] if echo else []
-                loss = wait_loss(_axis(frame)[None], *decay, echo=echo)[0]
+                pulse = self._echo_pulses[qubit] if echo else []
+                loss = loss_along(_axis(frame)[None], echo=echo)[0]
                 loss += sum(self._clock.error(gate.name, qubit) for gate in (*into, *pulse, *back))
                 yield _Option(loss, into, pulse, back)
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import repeat
 
-from qiskit.circuit import Instruction
+from qiskit.circuit import CircuitInstruction, Instruction
 
 from qcp.devices.noisy_ops import NoisyOps
 from qcp.devices.patch import MID_CIRCUIT_MEASURE
@@ -34,14 +34,12 @@ def with_fast_readings(template: Template, qubits: Collection[int]) -> Template:
     """Read these qubits with `measure_2`, the last time too, so that each has one readout error."""
     fast = Instruction(MID_CIRCUIT_MEASURE, 1, 1, [])
     chosen = {template.empty.qubits[qubit] for qubit in qubits}
-    blocks = [
-        [
-            p.replace(operation=fast) if p.name == "measure" and p.qubits[0] in chosen else p
-            for p in b
-        ]
-        for b in template.blocks
-    ]
-    return replace(template, blocks=blocks)
+
+    def read_fast(part: CircuitInstruction) -> CircuitInstruction:
+        is_chosen = part.name == "measure" and part.qubits[0] in chosen
+        return part.replace(operation=fast) if is_chosen else part
+
+    return replace(template, blocks=[list(map(read_fast, block)) for block in template.blocks])
 
 
 def scheduled(
@@ -82,7 +80,7 @@ def _states(
     """The qubit's state at the start of each protected wait. Nothing is done until one is asked."""
     width, ideal = _width(template), NoisyOps(template.empty, None)
     if width > MAX_FOLLOWED_QUBITS or len(template.slot) > MAX_TRANSFER_QUBITS:
-        yield from repeat(UNKNOWN_STATE)
+        yield from repeat(UNKNOWN_STATE)  # This never ends.
 
     def ops(event: Event) -> Iterator[Op]:
         if not isinstance(event, Stretch):

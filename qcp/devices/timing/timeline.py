@@ -56,8 +56,10 @@ class Timeline:
     ) -> None:
         self._index = {qubit: index for index, qubit in enumerate(qubits)}
         self._clock, self._steered, self._latency = clock, steered, latency
+        # For each qubit: the tick at which it is free, and whether it is in a basis state.
         self._ready, self._fresh = [0] * len(qubits), [True] * len(qubits)
         self._gates: list[Instructions] = [[] for _ in qubits]
+        # The tick from which a conditional can use each bit.
         self._known: dict[Clbit, int] = defaultdict(int)
 
     def where(self, part: CircuitInstruction) -> tuple[int, ...]:
@@ -102,12 +104,15 @@ class Timeline:
     def meet(
         self, qubits: Sequence[int], *, earliest: int = 0, collapse: bool = False
     ) -> Iterator[Stretch]:
-        """End the stretches of these qubits at one time."""
+        """End the stretches of these qubits at one time, not before the tick `earliest`.
+
+        `collapse` says that a measurement or a reset follows, so that no phase matters any more.
+        """
         start = max(self.ready(qubits), earliest)
         for qubit in qubits:
             gates, idle, fresh = self._gates[qubit], start - self._ready[qubit], self._fresh[qubit]
             if gates or idle:
-                yield Stretch(qubit, gates, idle, fresh, not fresh and not collapse)
+                yield Stretch(qubit, gates, idle, fresh, coherent=not (fresh or collapse))
             self._gates[qubit], self._ready[qubit] = [], start
             self._fresh[qubit] = fresh and not gates
 

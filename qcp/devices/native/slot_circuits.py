@@ -11,8 +11,8 @@ from qiskit_aer import AerSimulator
 
 from qcp.channels.channel import Channel
 from qcp.devices.device import Device
+from qcp.devices.native.translate import native_use
 from qcp.devices.pulses import native_gate, with_native_gates
-from qcp.devices.translate import native_use
 from qcp.gates.skeleton import Skeleton
 from qcp.gates.slots import plain_circuit, plain_slot, slot_circuit, slot_kraus
 
@@ -31,19 +31,20 @@ class Filler:
         self, skeleton: Skeleton, device: Device, channels: tuple[Channel, Channel]
     ) -> None:
         self._skeleton, self._device, self._channels = skeleton, device, channels
-        self._share, self._turns = device.environment(channels, skeleton.steps)
-        self.environment = self._share * self._turns
+        self._per_use, self._sets = device.environment(channels, skeleton.steps)
+        self.environment = self._per_use * self._sets
         self._known: dict[tuple[Channel, int], QuantumCircuit] = {}
-        # The layout and every share of the environment need the same synthesis.
+        # The layout and every set of environment qubits need the same synthesis.
         self._plain = cache(self._in_plain_gates)
 
     def turn(self, use: int) -> int:
-        """Which share of the environment the slot with this index gets."""
-        return use % self._turns
+        """Which set of environment qubits the slot with this index gets."""
+        return use % self._sets
 
     def use(
         self, content: Channel | QuantumCircuit, patch: Target | None, turn: int
     ) -> QuantumCircuit:
+        """One use in the gates of `patch`, with the set number `turn` as its environment."""
         if isinstance(content, QuantumCircuit):
             return self._native(content, patch, turn)
         if (content, turn) not in self._known:
@@ -66,7 +67,7 @@ class Filler:
 
     def _in_plain_gates(self, channel: Channel) -> QuantumCircuit:
         circuit = plain_slot(channel)
-        if self._turns == 1 and self._skeleton.steps > 1:
+        if self._sets == 1 and self._skeleton.steps > 1:
             for qubit in circuit.qubits[self._skeleton.slot_qubits :]:
                 circuit.reset(qubit)
         return circuit
@@ -89,10 +90,11 @@ class Filler:
         return wide if patch is None else native_use(wide, patch)
 
     def _widened(self, circuit: QuantumCircuit, turn: int) -> QuantumCircuit:
+        """The circuit on all qubits, with its environment on the set number `turn`."""
         slot, own = self._skeleton.slot_qubits, self._skeleton.qubits
-        shares = own + turn * self._share + np.arange(circuit.num_qubits - slot)
+        environment = own + turn * self._per_use + np.arange(circuit.num_qubits - slot)
         wide = QuantumCircuit(own + self.environment)
-        return wide.compose(circuit, [*range(slot), *shares.tolist()])
+        return wide.compose(circuit, [*range(slot), *environment.tolist()])
 
 
 def _matrix_as_gate(channel: Channel, patch: Target) -> Gate | None:
@@ -103,11 +105,29 @@ def _matrix_as_gate(channel: Channel, patch: Target) -> Gate | None:
 
 
 def _for_aer(channel: Channel) -> QuantumCircuit:
+    """The channel in its own gates if Aer takes them all, and else as matrices."""
     circuit = slot_circuit(channel)
     if channel.circuit is not None and not set(circuit.count_ops()) <= _aer_gates():
         circuit = circuit.copy_empty_like()
         circuit.unitary(slot_kraus(channel)[0], circuit.qubits)
     return circuit
+
+
+def in_aer_gates(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit with a matrix for each standard gate that Aer lacks, such as `iswap`.
+
+    The matrix is labelled with the gate's name, by which Aer finds its noise.
+    """
+    written = circuit.copy_empty_like()
+    for part in circuit.data:
+        if part.is_control_flow():
+            bodies = [in_aer_gates(body) for body in part.operation.blocks]
+            written.append(part.replace(operation=part.operation.replace_blocks(bodies)))
+        elif part.is_standard_gate() and part.name not in _aer_gates():
+            written.unitary(part.matrix, part.qubits, label=part.name)
+        else:
+            written.append(part, copy=False)
+    return written
 
 
 @cache

@@ -65,6 +65,7 @@ class _Router:
     def __init__(self, graph: "rustworkx.PyGraph[Any, Any]") -> None:
         self._graph = graph
         self._paths = rustworkx.all_pairs_dijkstra_shortest_paths(graph, lambda _: 1.0)
+        # The logical qubit that each node holds now.
         self._holder = list(range(graph.num_nodes()))
 
     def where(self, qubits: Iterable[int]) -> tuple[int, ...]:
@@ -91,6 +92,7 @@ class _Router:
 
 
 def _native_gates(use: QuantumCircuit, patch: Target) -> QuantumCircuit:
+    """Standard gates, routed and translated, with every qubit back at home in the end."""
     graph = coupling_graph(patch)
     if graph is not None:
         if any(len(part.qubits) > 2 and part.name != "barrier" for part in use.data):
@@ -108,6 +110,7 @@ def _native_gates(use: QuantumCircuit, patch: Target) -> QuantumCircuit:
 
 
 def _routed(skeleton: Skeleton, patch: Target) -> Skeleton:
+    """The skeleton with swaps, so that gates join neighbours and each use has the same qubits."""
     graph = coupling_graph(patch)
     if graph is None:
         return replace(skeleton, qubits=patch.num_qubits)
@@ -126,10 +129,12 @@ def _routed(skeleton: Skeleton, patch: Target) -> Skeleton:
 
 
 def _as_ops(swaps: list[Swap]) -> list[Op]:
+    """Three cx for each swap."""
     return [Op("cx", pair) for swap in swaps for pair in (swap, swap[::-1], swap)]
 
 
 def _translated(circuit: QuantumCircuit, patch: Target, level: int) -> QuantumCircuit:
+    """A routed circuit in native gates, at this one of Qiskit's optimisation levels."""
     if patch.has_angle_bounds():
         # Qiskit keeps to the bounds only with a rule that the vendor's client registers.
         patch = patch_target(patch, range(patch.num_qubits), bounded=False)

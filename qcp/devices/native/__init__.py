@@ -1,0 +1,1 @@
+"""Skeletons and uses, written in the native gates of a device."""
