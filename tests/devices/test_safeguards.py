@@ -127,5 +127,5 @@ def test_nothing_off_the_grid_or_on_a_newly_faulty_qubit_is_sent(monkeypatch):
         check_sendable(as_device(backend), [late], 1)
     stated = SimpleNamespace(faulty_qubits=lambda: [0], faulty_gates=list)
     monkeypatch.setattr(backend, "properties", lambda: stated)
-    with pytest.raises(qcp.InputError, match="on .0., which is out of operation"):
+    with pytest.raises(qcp.InputError, match=r"on \[0\], which is out of operation"):
         check_sendable(as_device(backend), [circuit], 1)
