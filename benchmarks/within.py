@@ -1,6 +1,5 @@
 """Answers within a window, for two gates: times, what the testers reach, and a fake device."""
 
-import math
 from functools import partial
 from itertools import count
 
@@ -9,17 +8,8 @@ from matplotlib.figure import Figure
 
 import qcp
 from benchmarks.measuring import duration, machine, publish, save_picture, table, timed
-from qcp.common.arrays import qubits_for
-from qcp.decoding import FirstFlag, Relabelled
-from qcp.gates.matrices import inverse
-from qcp.gates.skeleton import Op, Skeleton
-from qcp.gates.synthesis import synthesize
 from qcp.plots import style
-from qcp.testers.request import Request
-from qcp.testers.tester import Tester
-from qcp.testers.unitary.angles import tilt_for
-from qcp.theory.criteria import Criterion
-from qcp.theory.unitary.certified import certified_table, endless_success
+from qcp.theory.unitary.endless import endless_success
 from tests.theory.unitary.cone import cone_optimum
 
 PAGE = "performance/within.md"
@@ -35,7 +25,7 @@ SHARE = 0.9
 def measure() -> None:
     _times()
     _shares()
-    _band_memory()
+    _against_gram()
     _on_device()
     _draw_width()
 
@@ -78,50 +68,17 @@ def _shares() -> None:
     publish(PAGE, "shares", table(["θ", "w", "N", "endless", *CRITERIA], rows))
 
 
-def band_tester(theta: float, steps: int, within: int) -> Tester:
-    """The unambiguous optimum itself, for id → rz(2θ), on a register of 2w + 3 levels and a flag.
-
-    Answer a has the level a mod (2w + 2), and "inconclusive" the last. Each use turns the register
-    from the amplitudes of one change point to those of the next, and then one answer is flagged.
-    """
-    problem, levels = _drift(theta, steps), 2 * within + 2
-    probabilities = certified_table(theta, problem.prior, False, 0, within).table
-    register = range(flag := qubits_for(levels + 1))
-    states = np.zeros((steps + 1, 1 << flag))
-    for point, state in enumerate(states):
-        state[(point + np.arange(levels - 1)) % levels] = np.sqrt(probabilities[1:-2, point])
-        state[levels] = math.sqrt(probabilities[-1, point])
-
-    def flagging(bit: int) -> list[Op]:
-        raised = np.arange(1 << flag) + (np.arange(1 << flag) == bit % levels) * (1 << flag)
-        gates = synthesize(np.eye(2 << flag)[:, raised], range(flag + 1))
-        return [*gates, Op("measure", (flag,), bit=bit)]
-
-    blocks, carried = [], synthesize(states[:1].T, register)
-    for use in range(steps):
-        middle, across = states[use] + states[use + 1], states[use + 1] - states[use]
-        lengths = np.linalg.norm([middle, across], axis=1)
-        spread = synthesize(np.column_stack([middle, across]) / lengths, register)
-        tilt = float(tilt_for(theta, 2 * np.arctan2(lengths[1], lengths[0])))
-        blocks.append((*carried, *inverse(spread), Op("u", (0,), (tilt, 0.0, -math.pi / 2))))
-        carried = [Op("u", (0,), (-tilt, math.pi / 2, -2 * theta)), *spread, *flagging(use)]
-    bits = steps + levels - 1
-    blocks.append((*carried, *(op for bit in range(steps, bits) for op in flagging(bit))))
-    decoding = Relabelled.of(FirstFlag(bits), np.clip(np.arange(bits) - within, 0, steps))
-    settings = Request(Criterion("unambiguous", within=within))
-    return Tester(problem, settings, Skeleton(flag + 1, bits, 1, tuple(blocks)), decoding)
-
-
-def _band_memory() -> None:
+def _against_gram() -> None:
     rows = []
     for theta, within, steps in [(0.3, 2, 15), (0.1, 6, 30)]:
-        online = qcp.design(_drift(theta, steps), "online", within=within)
-        for name, tester in (("register", band_tester(theta, steps, within)), ("`online`", online)):
-            assert tester.designed_rates.wrong.max() < 1e-9
-            share = f"{tester.success / online.limits.optimum:.6f}"
-            rows.append([theta, within, steps, name, share, tester.qubits, tester.two_qubit_gates])
-    header = ["θ", "w", "N", "tester", "share", "qubits", "gates"]
-    publish(PAGE, "register", table(header, rows))
+        for name, allowed in CRITERIA.items():
+            row = [theta, within, steps, name]
+            for kind in "gram", "online":
+                tester = qcp.design(_drift(theta, steps), kind, within=within, **allowed)
+                share = tester.success / tester.limits.upper
+                row.append(f"{share:.6f}, {tester.qubits}, {tester.two_qubit_gates:,}")
+            rows.append(row)
+    publish(PAGE, "gram", table(["θ", "w", "N", "criterion", "`gram`", "`online`"], rows))
 
 
 def _on_device() -> None:

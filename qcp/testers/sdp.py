@@ -11,15 +11,14 @@ from scipy.linalg import block_diag
 from qcp.common.arrays import Array, dagger, nearest_isometry, qubits_for
 from qcp.common.messages import note
 from qcp.common.subspaces import extended, span
-from qcp.decoding import Table
 from qcp.errors import InputError, NumericalError
-from qcp.gates.naimark import measurement, naimark
-from qcp.gates.skeleton import Block, Skeleton
+from qcp.gates.skeleton import Block
 from qcp.gates.slots import slot_qubits
 from qcp.gates.synthesis import synthesize
 from qcp.problem.problem import Problem
+from qcp.testers.coherent import CoherentTester
 from qcp.testers.request import Request
-from qcp.testers.tester import MAX_REGISTER_QUBITS, Tester
+from qcp.testers.tester import MAX_REGISTER_QUBITS
 from qcp.theory.bounds import Theory, theory_of
 from qcp.theory.criteria import Criterion
 from qcp.theory.exact.gram_program import (
@@ -42,12 +41,22 @@ _SECONDS_PER_SIMULATED_ENTRY = 3e-8
 _CLEAN_LOSS, _USABLE_LOSS = 1e-5, 1e-2
 
 
-class SdpTester(Tester):
+class SdpTester(CoherentTester):
     """A state, a unitary on the device and a memory before each later use, and one measurement.
 
     The unitaries come from factoring the Gram matrices of the semidefinite program. The measurement
     is then optimised for the states that those unitaries really make, so it keeps the criterion
     whatever the solver's error. See "The sdp tester" in docs/theory/exact.md.
+
+    Its matrices act on the register: the device's qubits, which are the lowest bits of an index,
+    and the memory. A Kraus operator K of one use acts as `np.kron(np.eye(…), K)`, once it is padded
+    with zeros to whole qubits.
+
+    Example:
+        >>> import qcp
+        >>> tester = qcp.design(Problem("id", "amplitude_damping(0.9)", steps=2), "sdp")
+        >>> round(tester.success, 5), len(tester.povm), list(tester.unitaries)
+        (0.42392, 4, [2])
     """
 
     kind = "sdp"
@@ -76,24 +85,8 @@ class SdpTester(Tester):
         strategy = _strategy(self.theory, request)
         self._optimum = self.theory.exact(criterion, request.solver)
         blocks, povm = _blocks(problem, self.theory.kraus, self._optimum.sectors, strategy)
-        always_answers = criterion.name == "min-error"
-        if always_answers:
-            povm[np.argmax(problem.prior)] += povm[-1]
-            povm[-1] = 0
-        self._register, dilation = qubits_for(povm.shape[1]), naimark(povm)
-        blocks.append(tuple(measurement(dilation, range(dilation.qubits))))
-        slot = slot_qubits(problem.before)
-        skeleton = Skeleton(dilation.qubits, dilation.qubits, slot, tuple(blocks))
-        outcomes = dilation.outcomes
-        if always_answers:
-            # Levels that only noise can reach still have to name a change point.
-            outcomes = tuple(min(outcome, problem.steps) for outcome in outcomes)
-        super().__init__(problem, request, skeleton, Table.of_outcomes(outcomes, problem.steps))
-
-    @property
-    def wire_names(self) -> list[str]:
-        names, memory = super().wire_names, range(self.skeleton.slot_qubits, self._register)
-        return ["memory" if qubit in memory else name for qubit, name in enumerate(names)]
+        register = range(qubits_for(povm.shape[1]))
+        super().__init__(problem, request, [*blocks, ()], povm, register)
 
     @cached_property
     def limits(self) -> Bounds:

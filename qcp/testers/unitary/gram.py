@@ -1,32 +1,40 @@
-"""The gram tester: the construction in the proof of the paper's Theorem 2."""
+"""The gram tester: the construction in the proof of the paper's Theorem 2.
+
+That it serves every criterion is derived in docs/theory/unitaries.md#the-gram-tester.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
 from qcp.common.arrays import Array, complete_to_unitary, dagger, pad, qubits_for
-from qcp.decoding import Table
-from qcp.errors import InputError
+from qcp.errors import InputError, NumericalError
 from qcp.gates.matrices import apply_gate, apply_ops, gate_matrix, inverse
-from qcp.gates.naimark import Dilation, measurement, naimark
-from qcp.gates.skeleton import Op, Skeleton
-from qcp.gates.synthesis import matching_isometry, synthesize
+from qcp.gates.skeleton import Op
+from qcp.gates.slots import slot_qubits
+from qcp.gates.synthesis import SYNTHESIS_TOLERANCE, matching_isometry, synthesize
 from qcp.problem.problem import Problem
+from qcp.testers.coherent import CoherentTester
 from qcp.testers.request import Request
-from qcp.testers.tester import MAX_REGISTER_QUBITS, Tester
-from qcp.testers.unitary.angles import probe_latitude
+from qcp.testers.sdp import SdpTester
+from qcp.testers.tester import MAX_REGISTER_QUBITS
 from qcp.testers.unitary.plane import Plane, cheapest_plane
-from qcp.theory.unitary.any_prior import optimal_exponents
+from qcp.theory.criteria import UNAMBIGUOUS
+from qcp.theory.unitary.optimum import optimal_confusion
+
+# An angle this close to θ is θ. A square root would turn such rounding into a tilt of 1e-7.
+_ROUNDING = 4e-15
 
 
-class GramTester(Tester):
-    """The input `|+⟩⊗|0⟩`, a unitary D^(n) before each later use, and one measurement at the end.
+class GramTester(CoherentTester):
+    """The construction in the proof of the paper's Theorem 2, which is optimal for two unitaries.
 
-    This is the construction in the proof of the paper's Theorem 2. It steers the N + 1 possible
-    states to the Gram matrix whose unambiguous measurement attains the optimum. Make one with
-    `design(problem, "gram")`.
+    It steers the N + 1 possible states until they have the Gram matrix of the vectors
+    `Σ_a √P(a|k) |a⟩`, where `P(a|k)` is the optimal probability of the answer a at the change point
+    k. One measurement then gives those probabilities. That attains the optimum under every
+    criterion, window and prior. Make one with `design(problem, "gram")`.
 
-    The pieces act on the register: the device's qubits, which are the lowest bits of an index,
+    Its matrices act on the register: the device's qubits, which are the lowest bits of an index,
     and ⌈log2(N + 1)⌉ − 1 qubits of memory. So one use of U is `np.kron(np.eye(…), U)`.
 
     Raises:
@@ -37,90 +45,72 @@ class GramTester(Tester):
         >>> tester = qcp.design(Problem("id", "rz(0.8*pi)", steps=3), "gram")
         >>> tester.qubits, round(tester.success, 6)
         (3, 0.690983)
+        >>> round(qcp.design(Problem("id", "rz(0.6)", steps=15), "gram", within=2).success, 6)
+        0.490913
     """
 
     kind = "gram"
+    criteria = ("unambiguous", "min-error", "max-wrong")
+    takes_within = True
     optimal = True
+    least_gain = SdpTester.least_gain
 
     @classmethod
     def suits(cls, problem: Problem, request: Request) -> bool:
-        return problem.is_unitary
+        """With errors or a window, only where `sdp` suits, whose optimum it has in fewer gates.
+
+        On a longer sequence it has ten to a thousand times the gates of `online`.
+        """
+        if not problem.is_unitary:
+            return False
+        return request.criterion == UNAMBIGUOUS or SdpTester.suits(problem, request)
+
+    @classmethod
+    def most_steps(cls, problem: Problem) -> int:
+        """The most uses that it takes on this problem's device.
+
+        :meta private:
+        """
+        memory_qubits = max(0, MAX_REGISTER_QUBITS - slot_qubits(problem.before))
+        # The memory and the probe have to hold N + 1 states.
+        return 2 ** (memory_qubits + 1) - 1
 
     def __init__(self, problem: Problem, request: Request) -> None:
-        plane, steps = cheapest_plane(problem, self.kind), problem.steps
-        limit = max(1, (2 << MAX_REGISTER_QUBITS >> plane.qubits) - 1)
-        if steps > limit:
+        plane, criterion = cheapest_plane(problem, self.kind), request.criterion
+        if problem.steps > (limit := self.most_steps(problem)):
+            reach = "takes far more" if criterion.within else "reaches the same optimum"
             raise InputError(
-                f"steps: the gram tester takes at most {limit} on this device, not {steps:,}; "
-                "the online tester reaches the same optimum"
+                f"steps: the gram tester takes at most {limit} on this device, not "
+                f"{problem.steps:,}; the online tester {reach}"
             )
-        exponents = optimal_exponents(plane.theta, problem.prior, minimax=problem.minimax)
-        latitudes = probe_latitude(plane.theta, exponents[:-1], exponents[1:])
+        amplitudes = np.sqrt(
+            optimal_confusion(plane.theta, problem.prior, problem.minimax, criterion)
+        )
+        latitudes = _probe_latitudes(plane.theta, amplitudes)
         probes = np.column_stack([np.cos(latitudes / 2), np.sin(latitudes / 2)])
-        self._factor = _gram_factor(plane, exponents, probes)
-        self._register = plane.qubits + qubits_for(steps + 1) - 1
+        # Column k is the final state ψ_k, in a basis of the answers.
+        self._states = amplitudes.T * _phase_factors(plane, probes)
 
-        # The probe and the memory, and one more qubit for the dilation.
-        qubits = [plane.probe, *range(plane.qubits, self._register + 1)]
         # G = R†R with R triangular gives each state coordinates in a frame that grows by one
-        # direction a use. Taking R from the factor, not from G, keeps small angles exact.
-        answers, coordinates = np.linalg.qr(self._factor)
+        # direction a use. Taking R from the states, not from G, keeps small angles exact.
+        answers, coordinates = np.linalg.qr(self._states)
+        memory = range(plane.qubits, plane.qubits + qubits_for(problem.steps + 1) - 1)
+        qubits = [plane.probe, *memory]
         between, frame = _steer(plane, probes, coordinates, qubits)
-        # The POVM element of the answer m is |v⟩⟨v|, where v is the projection of the basis vector
-        # |m⟩ of `_gram_factor` on the span of the states.
+        # The POVM element of the answer a is |v⟩⟨v|, where v is the part of |a⟩ in that frame.
         vectors = frame @ dagger(answers[:-1])
-        povm = np.einsum("im,jm->mij", vectors, vectors.conj())
-        dilation = naimark([*povm, np.eye(len(frame)) - povm.sum(axis=0)])
-        self._measured, self._outcomes = qubits[: dilation.qubits], dilation.outcomes
+        elements = np.einsum("ia,ja->aij", vectors, vectors.conj())
+        povm = np.array([*elements, np.eye(len(frame)) - elements.sum(axis=0)])
 
         blocks = [(Op("ry", (plane.probe,), (float(latitudes[0]),)), *plane.enter)]
         blocks += [(*plane.leave, *ops, *plane.enter) for ops in between]
-        blocks += [(*plane.leave, *measurement(dilation, self._measured))]
-        total = plane.qubits + dilation.qubits - 1
-        skeleton = Skeleton(total, dilation.qubits, plane.qubits, tuple(blocks))
-        super().__init__(problem, request, skeleton, Table.of_outcomes(dilation.outcomes, steps))
-
-    @property
-    def wire_names(self) -> list[str]:
-        device = self.skeleton.slot_qubits
-        names = ["probe"] * device + ["memory"] * (self._register - device)
-        return names + ["ancilla"] * (self.qubits - self._register)
-
-    @cached_property
-    def input_state(self) -> Array:
-        """The state vector of the register before the first use."""
-        return self._block_matrix(0, self._register)[:, 0]
+        super().__init__(problem, request, [*blocks, plane.leave], povm, qubits)
 
     @cached_property
     def gram_matrices(self) -> dict[int, Array]:
         """G^(n) for n = 1..N: the overlaps `⟨ψ_i|ψ_j⟩` of the n + 1 states possible after use n."""
-        gram = dagger(self._factor) @ self._factor
+        gram = dagger(self._states) @ self._states
         return {n: gram[: n + 1, : n + 1] for n in range(1, self.problem.steps + 1)}
-
-    @cached_property
-    def unitaries(self) -> dict[int, Array]:
-        """D^(n) for n = 2..N, which acts just before use n."""
-        steps = self.problem.steps
-        return {n: self._block_matrix(n - 1, self._register) for n in range(2, steps + 1)}
-
-    @cached_property
-    def dilation(self) -> Dilation:
-        """The last measurement, as an isometry from the register to all of the circuit's qubits."""
-        index = np.arange(1 << self.qubits)
-        records = sum((index >> qubit & 1) << bit for bit, qubit in enumerate(self._measured))
-        outcomes = np.array(self._outcomes)[records]
-        return Dilation(self._block_matrix(-1, self.qubits), tuple(outcomes.tolist()))
-
-    @cached_property
-    def povm(self) -> Array:
-        """The last measurement on the register: Π_0..Π_N, then the element for inconclusive."""
-        outcomes = np.array(self.dilation.outcomes)
-        rows = [self.dilation.isometry[outcomes == m] for m in range(self.problem.steps + 2)]
-        return np.array([dagger(part) @ part for part in rows])
-
-    def _block_matrix(self, index: int, qubits: int) -> Array:
-        gates = [op for op in self.skeleton.blocks[index] if op.bit is None]
-        return apply_ops(gates, range(qubits), np.eye(1 << qubits, 1 << self._register))
 
 
 def _logical_gates(plane: Plane) -> tuple[Array, Array]:
@@ -129,16 +119,28 @@ def _logical_gates(plane: Plane) -> tuple[Array, Array]:
     return gate_matrix("rz", -plane.theta), after
 
 
-def _gram_factor(plane: Plane, exponents: Array, probes: Array) -> Array:
-    """Columns ψ_k = √(1 − q_k)|k⟩ + √q_k u^−k |F⟩, whose Gram matrix is the paper's.
+def _probe_latitudes(theta: float, amplitudes: Array) -> Array:
+    """For each use, the ϑ at which the probe Ry(ϑ)|0⟩ separates two change points as needed.
 
-    q_k is the chance of "inconclusive", and u^k is the phase that the first k overlaps add up to.
+    The outputs of `before` and `after` are at the angle θ′ if sin ϑ = sin θ′ / sin θ, and θ′ has to
+    be the angle between two neighbouring rows of `amplitudes`, an array [change point, answer].
     """
+    this, following = amplitudes[:-1], amplitudes[1:]
+    differences, sums = np.linalg.norm([following - this, following + this], axis=2)
+    angles = 2 * np.arctan2(differences, sums)
+    if not (excess := angles.max() - theta) < SYNTHESIS_TOLERANCE:
+        raise NumericalError(
+            f"the gram tester's states are {excess:.1e} further apart than one use can set them"
+        )
+    spare = np.where(theta - angles > _ROUNDING, theta - angles, 0)
+    return np.arctan2(np.sin(angles), np.sqrt(np.sin(spare) * np.sin(theta + angles)))
+
+
+def _phase_factors(plane: Plane, probes: Array) -> Array:
+    """The paper's u^−k for k = 0..N: the phases that the overlaps of the first k uses add up to."""
     before, after = _logical_gates(plane)
     overlaps = probes**2 @ np.diag(dagger(before) @ after)
-    phases = np.append(0, np.cumsum(np.angle(overlaps)))
-    own = np.diag(np.sqrt(-np.expm1(-exponents)))
-    return np.vstack([own, np.exp(-exponents / 2) * np.exp(-1j * phases)])
+    return np.exp(-1j * np.append(0, np.cumsum(np.angle(overlaps))))
 
 
 def _steer(
@@ -149,6 +151,12 @@ def _steer(
     D^(n+1) has to send the unchanged state ψ_n to the probe state φ. It has to send the vector with
     the coordinates of ψ_{n+1}, the paper's ν̌, to U1†U0 φ, so that an unchanged use gives ψ_{n+1}.
     It is free otherwise, so it costs no more than spreading one qubit over the register.
+
+    Args:
+        plane: The two gates on the probe.
+        probes: Array [use, 2]: the state φ of each use.
+        coordinates: Array [direction, change point], upper triangular.
+        qubits: The probe, and then the memory.
     """
     before, after = _logical_gates(plane)
     first = np.column_stack([after @ probes[0], before @ probes[0]])

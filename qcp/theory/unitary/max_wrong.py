@@ -21,13 +21,12 @@ def max_wrong_optimum(
 ) -> CertifiedProbabilities:
     """The best tester whose wrong answers, averaged over the prior, are at most `budget` > 0.
 
-    It maximises the success over all `AnswerProbabilities` whose distances are at most 2(1 − cos
-    θ).
-    Past `MAX_SOLVED_PROBABILITIES` it is the better of two testers in closed form, and the certificate
-    says how far that can be from the optimum.
+    It maximises the success over all `AnswerProbabilities` whose `distances` are at most
+    2(1 − cos θ). Past `MAX_SOLVED_PROBABILITIES` it is the better of two testers in closed form,
+    and the certificate says how far that can be from the optimum.
 
-    >>> chances, upper = max_wrong_optimum(0.4 * np.pi, np.full(16, 1 / 16), 0.01)
-    >>> print(f"{chances.success.mean():.5f} {upper:.5f} {chances.wrong.mean():.5f}")
+    >>> found, upper = max_wrong_optimum(0.4 * np.pi, np.full(16, 1 / 16), 0.01)
+    >>> print(f"{found.success.mean():.5f} {upper:.5f} {found.wrong.mean():.5f}")
     0.81630 0.81630 0.01000
     """
     return _optimum(theta, prior.astype(float).tobytes(), budget, minimax)

@@ -1,5 +1,7 @@
 """The optimum for two unitaries, under each criterion."""
 
+import math
+
 import numpy as np
 
 from qcp.common.arrays import Array
@@ -8,12 +10,13 @@ from qcp.theory.criteria import Criterion
 from qcp.theory.result import EQUAL_CHANNELS, Bounds, checked_bounds, resolution
 from qcp.theory.unitary.best_probabilities import best_probabilities
 from qcp.theory.unitary.certified import TOO_LARGE, is_solvable
+from qcp.theory.unitary.probabilities import confusion_of
 from qcp.theory.unitary.spectrum import half_angle, overlap, uniform_optimum
-from qcp.theory.unitary.within import within_bounds
+from qcp.theory.unitary.within import within_bounds, within_confusion
 
 
 def unitary_bounds(problem: Problem, criterion: Criterion) -> Bounds:
-    """The success of `best_chances` below and its `upper` above, which meet at the optimum."""
+    """The success of a tester below and a certificate above, which meet at the optimum."""
     theta = half_angle(problem.before.kraus[0], problem.after.kraus[0])
     if criterion.within:
         lower, upper = within_bounds(theta, problem.prior, problem.minimax, criterion)
@@ -40,3 +43,19 @@ def certified_upper(theta: float, prior: Array, minimax: bool, criterion: Criter
     if criterion.within:
         return within_bounds(theta, prior, minimax, criterion)[1]
     return min(best_probabilities(theta, prior, minimax, criterion).upper, 1.0)
+
+
+def optimal_confusion(theta: float, prior: Array, minimax: bool, criterion: Criterion) -> Array:
+    """What an optimal tester answers: an array [change point, answer], with "none" as the last.
+
+    >>> found = optimal_confusion(math.pi / 3, np.full(2, 0.5), False, Criterion("unambiguous"))
+    >>> found.round(6).tolist()
+    [[0.5, 0.0, 0.5], [0.0, 0.5, 0.5]]
+    """
+    if theta == math.pi / 2:
+        # Each use is told apart by itself, and the exact answer is best under every criterion.
+        return np.eye(len(prior), len(prior) + 1)
+    if criterion.within:
+        return within_confusion(theta, prior, minimax, criterion)
+    probabilities, _ = best_probabilities(theta, prior, minimax, criterion)
+    return confusion_of(np.array(probabilities))

@@ -60,3 +60,38 @@ def groups(rows: int) -> tuple[Array, Array]:
     group = np.arange(rows - 1)[:, None]
     this, following = np.r_[0, 0 : rows - 1], np.r_[0 : rows - 2, rows - 3, rows - 2]
     return (this == group).astype(float), (following == group).astype(float)
+
+
+def confusion_of(table: Array) -> Array:
+    """A whole confusion matrix with the sums in `table`, and no larger `distances`.
+
+    The early answers of each change point get the proportions that they have at the one before, and
+    the late answers those at the one after. Neighbours then overlap as much as their groups do. See
+    docs/theory/unitaries.md#the-gram-tester.
+
+    Returns:
+        Array [change point, answer], for the answers 0..N and then none.
+    """
+    early, right, late, inconclusive = table[0], table[1:-2], table[-2], table[-1]
+    width, count = right.shape
+    within = width // 2
+    # The columns stand for the answers −w − 1 to N + w + 1.
+    extended = np.zeros((count, count + width + 1))
+    for point in range(count):
+        extended[point, point + 1 : point + 1 + width] = right[:, point]
+    _spread_early(extended, early)
+    _spread_early(extended[::-1, ::-1], late[::-1])
+    # An answer nearer than w to an end gives way to the one whose window contains its own.
+    answers = np.clip(np.arange(-within - 1, count + within + 1), within, count - 1 - within)
+    return np.column_stack([extended @ np.eye(count)[answers], inconclusive])
+
+
+def _spread_early(extended: Array, early: Array) -> None:
+    """Share `early[k]` among the columns 0..k of row k, which stand for its early answers."""
+    extended[0, 0] = early[0]
+    for point in range(1, len(early)):
+        previous = extended[point - 1, : point + 1]
+        if previous.any():
+            extended[point, : point + 1] = previous / previous.sum() * early[point]
+        else:
+            extended[point, point] = early[point]

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from qcp.common.arrays import Array
-from qcp.theory.criteria import Criterion
+from qcp.theory.criteria import Criterion, overall
 from qcp.theory.unitary.arcs import best_arcs
 from qcp.theory.unitary.certificate import dual_bound, endless_multipliers
 from qcp.theory.unitary.certified import certified_table, is_solvable
 from qcp.theory.unitary.coarse import best_coarse, window_weights
 from qcp.theory.unitary.min_error import min_error_optimum
+from qcp.theory.unitary.probabilities import confusion_of
 from qcp.theory.unitary.spectrum import PHASE_TOLERANCE, chord_of
 
 
@@ -24,12 +25,11 @@ def within_bounds(
     0.490913 0.490913
     """
     steps, within, budget = len(prior) - 1, criterion.within, criterion.wrong_allowed
-    # Two windows that cover all change points are told apart on the uses that only one of them has.
-    longest_block = max(within + 1, 4 * within + 2 - steps)
-    if steps <= 2 * within or longest_block * theta >= math.pi / 2 - PHASE_TOLERANCE:
+    if _is_certain(theta, steps, within):
         return 1.0, 1.0
     if theta == 0:
-        return (_guessing(prior, minimax, within, budget),) * 2
+        success = _guessing_success(prior, minimax, within, budget)
+        return success, success
     if is_solvable(steps, within):
         _, lower, upper = certified_table(theta, prior, minimax, budget, within)
         return lower, upper
@@ -39,24 +39,60 @@ def within_bounds(
     return lower, closed_upper(theta, prior, criterion)
 
 
+def within_confusion(theta: float, prior: Array, minimax: bool, criterion: Criterion) -> Array:
+    """What the optimal tester answers: an array [change point, answer], with "none" as the last."""
+    steps, within, budget = len(prior) - 1, criterion.within, criterion.wrong_allowed
+    if _is_certain(theta, steps, within):
+        # Between two checkpoints the state turns at an even pace from one answer to the next.
+        arcs = best_arcs(theta, prior, minimax, within)
+        numbers = np.arange(len(arcs.checkpoints))
+        progress = np.interp(np.arange(steps + 1), arcs.checkpoints, numbers)
+        nearness = np.maximum(1 - np.abs(progress[:, None] - numbers), 0)
+        return np.sin(math.pi / 2 * nearness) ** 2 @ np.eye(steps + 2)[arcs.answers]
+    if theta == 0:
+        return np.tile(_guesses(prior, minimax, within, budget), (steps + 1, 1))
+    return confusion_of(certified_table(theta, prior, minimax, budget, within).table)
+
+
 def closed_upper(theta: float, prior: Array, criterion: Criterion) -> float:
     """An average success that no tester exceeds, found in linear time with no solver."""
     within, budget = criterion.within, criterion.wrong_allowed
     if len(prior) <= 2 * within + 1:
         return 1.0
     if theta == 0:
-        return _guessing(prior, False, within, budget)
+        return _guessing_success(prior, False, within, budget)
     if criterion.never_wrong:
         return min(_smoothness_bound(theta, prior, within), 1.0)
     return min(_sparse_bound(theta, prior, within, budget), 1.0)
 
 
-def _guessing(prior: Array, minimax: bool, within: int, budget: float) -> float:
-    """For equal channels: name the heaviest window, or for minimax one of the fewest that cover."""
-    width = 2 * within + 1
-    heaviest = float(window_weights(prior, within).max())
-    answered = budget / max(1 - heaviest, budget) if budget else 0.0
-    return answered * (1 / math.ceil(len(prior) / width) if minimax else heaviest)
+def _is_certain(theta: float, steps: int, within: int) -> bool:
+    """Whether one window covers all change points, or a block of uses can turn by a right angle."""
+    # Two windows that cover all change points are told apart on the uses that only one of them has.
+    longest_block = max(within + 1, 4 * within + 2 - steps)
+    return steps <= 2 * within or longest_block * theta >= math.pi / 2 - PHASE_TOLERANCE
+
+
+def _guesses(prior: Array, minimax: bool, within: int, budget: float) -> Array:
+    """For equal channels, the best probabilities of the answers 0..N and of none.
+
+    Name the heaviest window, or for minimax one of the fewest that cover all change points, and do
+    so as often as the budget allows.
+    """
+    steps, weights = len(prior) - 1, window_weights(prior, within)
+    if minimax:
+        named = np.minimum(np.arange(within, steps + within + 1, 2 * within + 1), steps - within)
+    else:
+        named = np.array([weights.argmax()])
+    answered = budget / max(1 - weights.max(), budget) if budget else 0.0
+    guesses = np.zeros(steps + 2)
+    guesses[named], guesses[-1] = answered / len(named), 1 - answered
+    return guesses
+
+
+def _guessing_success(prior: Array, minimax: bool, within: int, budget: float) -> float:
+    answers = _guesses(prior, minimax, within, budget)[:-1]
+    return overall(window_weights(answers, within), prior, minimax)
 
 
 def _smoothness_bound(theta: float, prior: Array, within: int) -> float:

@@ -11,8 +11,9 @@ import qcp
 from qcp.theory.criteria import as_criterion
 from qcp.theory.unitary import certified
 from qcp.theory.unitary.certificate import dual_bound
-from qcp.theory.unitary.certified import certified_table, endless_success
+from qcp.theory.unitary.certified import certified_table
 from qcp.theory.unitary.cone_program import solve_cone_program
+from qcp.theory.unitary.endless import endless_success
 from qcp.theory.unitary.optimum import certified_upper, unitary_bounds
 from qcp.theory.unitary.probabilities import distances
 from tests.theory.unitary.cone import cone_optimum
