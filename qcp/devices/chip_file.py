@@ -23,7 +23,7 @@ from qcp.reading.formats.disk import decode, read_bytes
 VERSION = 1
 _REQUIRED_KEYS = ("qubits", "couplers", "gates")
 _SWITCHES = ("feed_forward", "mid_circuit_measurement")
-_KEYS = (*_REQUIRED_KEYS, "version", "name", "t1_us", "t2_us", "dt_ns", *_SWITCHES)
+_KEYS = (*_REQUIRED_KEYS, "version", "name", "t1_us", "t2_us", "zz_khz", "dt_ns", *_SWITCHES)
 # The choice of a layout holds a matrix over all pairs of qubits.
 _MOST_QUBITS = 5_000
 _MOST_BYTES = 10**7
@@ -32,6 +32,7 @@ _MOST_BYTES = 10**7
 _RANGES = {
     "t1_us": (0.01, 1e12),
     "t2_us": (0.01, 1e12),
+    "zz_khz": (-1e4, 1e4),
     "dt_ns": (0.01, 1e6),
     "duration_ns": (0.01, 1e9),
     "error": (0, 1),
@@ -60,12 +61,16 @@ def read_chip_file(path: Path) -> DescribedBackend:
             raise InputError(f'name: expected a word such as "lab_five", got {shown(name)}')
         for switch in _SWITCHES:
             require(chip.get(switch, False), bool, switch, "true or false")
-        return DescribedBackend(_target(chip), name, chip.get("mid_circuit_measurement"))
+        count = whole_number(chip["qubits"], "qubits", 1, _MOST_QUBITS)
+        couplers = _couplers(chip["couplers"], count)
+        backend = DescribedBackend(_target(chip, count, couplers), name)
+        backend.measures_mid_circuit = chip.get("mid_circuit_measurement")
+        zz = _numbers(chip, "zz_khz", len(couplers), unit=1e3)
+        backend.zz = {tuple(sorted(pair)): hertz for pair, hertz in zip(couplers, zz, strict=True)}
+        return backend
 
 
-def _target(chip: dict[str, Any]) -> Target:
-    count = whole_number(chip["qubits"], "qubits", 1, _MOST_QUBITS)
-    couplers = _couplers(chip["couplers"], count)
+def _target(chip: dict[str, Any], count: int, couplers: list[Qubits]) -> Target:
     (dt,) = _numbers(chip, "dt_ns", 1, unit=1e-9)
     target = Target(num_qubits=count, dt=dt, qubit_properties=_lifetimes(chip, count))
 

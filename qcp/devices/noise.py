@@ -43,6 +43,17 @@ def misread_probabilities(backend: BackendV2, reading: str = "measure") -> Array
     return probabilities
 
 
+def static_zz(backend: BackendV2, pairs: list[tuple[int, ...]]) -> dict[tuple[int, ...], float]:
+    """The static ZZ in hertz of those ascending pairs for which the calibration states one."""
+    if isinstance(backend, DescribedBackend):
+        return {pair: hertz for pair in pairs if (hertz := backend.zz.get(pair))}
+    properties = backend.properties() if hasattr(backend, "properties") else None
+    # IBM's names join the two numbers in either order, as in zz_1213, and its values are in GHz.
+    stated = {entry.name: entry.value for entry in getattr(properties, "general", ())}
+    gigahertz = {(a, b): stated.get(f"zz_{a}{b}") or stated.get(f"zz_{b}{a}") for a, b in pairs}
+    return {pair: 1e9 * value for pair, value in gigahertz.items() if value}
+
+
 def calibration_noise(patch: Target, misreads: Array) -> NoiseModel:
     """The noise that Aer derives from gate errors, T1 and T2, with these readout errors.
 

@@ -74,11 +74,14 @@ class DescribedBackend(BackendV2):
 
     Attributes:
         measures_mid_circuit: Whether it can, which a `Target` does not say. None if not stated.
+        zz: The static ZZ in hertz of ascending pairs, for which a `Target` has no place either.
     """
 
-    def __init__(self, target: Target, name: str, measures_mid_circuit: bool | None = None) -> None:
+    def __init__(self, target: Target, name: str) -> None:
         super().__init__(name=name)
-        self._described, self.measures_mid_circuit = target, measures_mid_circuit
+        self._described = target
+        self.measures_mid_circuit: bool | None = None
+        self.zz: dict[tuple[int, ...], float | None] = {}
 
     @property
     def target(self) -> Target:

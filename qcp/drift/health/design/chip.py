@@ -1,13 +1,16 @@
 """What a calibration says about the qubits and pairs that are watched."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
+from pydantic import Field
 from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
 
+from qcp.common.arrays import Array
 from qcp.devices.ibm import faulty_parts
-from qcp.devices.noise import misread_probabilities
+from qcp.devices.noise import misread_probabilities, static_zz
 from qcp.devices.timing.clock import Clock, lifetimes, states_durations
 from qcp.drift.health.parts import Site
 from qcp.errors import InputError
@@ -18,13 +21,15 @@ _NEEDED = ("sx", "x", "rz", "measure")
 
 
 class NativeGate(Stored):
+    """A gate on one qubit or pair. A duration or an error that is not stated is 0."""
+
     name: str
     seconds: float
     error: float
 
 
 class CalibratedQubit(Stored):
-    """Lifetimes are in seconds, or None. `misreads` are the chances to misread a 0 and a 1."""
+    """Lifetimes are in seconds, or None. `misreads` holds P(read 1 | 0) and P(read 0 | 1)."""
 
     t1: float | None
     t2: float | None
@@ -37,8 +42,14 @@ class Chip(Stored):
 
     Attributes:
         entanglers: Each working pair, the control first, with its gate.
+        broken: The qubits and ascending pairs that the calibration marks as faulty.
+        resets: Whether every working qubit has `reset`.
         grid: Every wait is a multiple of this many seconds.
         shortest: No wait has fewer seconds.
+        zz: The static ZZ in hertz of each ascending pair for which the calibration states one.
+        unwatched_pairs: The couplers that have none of the `ENTANGLING_GATES`.
+        width: The number of qubits of the whole device. A log of version 1 does not hold it.
+        dt: The device's sample time in seconds, if it states one.
     """
 
     name: str
@@ -48,6 +59,10 @@ class Chip(Stored):
     resets: bool
     grid: float
     shortest: float
+    zz: list[tuple[Site, float]] = Field(default_factory=list)
+    unwatched_pairs: list[Site] = Field(default_factory=list)
+    width: int | None = None
+    dt: float | None = None
 
     @cached_property
     def pairs(self) -> dict[Site, NativeGate]:
@@ -63,48 +78,122 @@ class Chip(Stored):
         """The nearest wait that the device can play."""
         return self.grid * max(round(seconds / self.grid), math.ceil(self.shortest / self.grid))
 
+    def bare_target(self) -> Target:
+        """All that writing a round's circuits needs of the device: its width and its clock."""
+        if self.width is None:
+            raise InputError("backend: this log does not hold the whole chip yet; name it once")
+        return Target(num_qubits=self.width, dt=self.dt)
+
+    def without(self, sites: Collection[Site]) -> "Chip":
+        """The chip with these qubits and ascending pairs broken too."""
+        return self._with(
+            qubits={qubit: own for qubit, own in self.qubits.items() if (qubit,) not in sites},
+            entanglers=[each for each in self.entanglers if tuple(sorted(each[0])) not in sites],
+            broken=sorted({*self.broken, *sites}),
+        )
+
+    def recalibrated(self, newer: "Chip") -> "Chip":
+        """The same working parts and gates, with the numbers that a `newer` calibration has."""
+        gates = {(frozenset(pair), gate.name): gate for pair, gate in newer.entanglers}
+        return self._with(
+            qubits={qubit: newer.qubits.get(qubit, own) for qubit, own in self.qubits.items()},
+            entanglers=[
+                (pair, gates.get((frozenset(pair), gate.name), gate))
+                for pair, gate in self.entanglers
+            ],
+            zz=newer.zz,
+        )
+
+    def _with(self, **changes: object) -> "Chip":
+        """Pydantic's `model_copy` would carry the cached `pairs` over."""
+        return Chip(**{name: getattr(self, name) for name in Chip.model_fields} | changes)
+
 
 def read_chip(backend: BackendV2, name: str, chosen: Sequence[int]) -> Chip:
+    """What a backend's present calibration says about the `chosen` qubits and their pairs."""
     target = backend.target
-    if not (states_durations(target) and all(gate in target for gate in _NEEDED)):
-        raise InputError(
-            f"backend: a round needs {', '.join(_NEEDED)} and delay with their durations, and "
-            f"{name} does not state them; try fake_marrakesh"
-        )
-    faulty, misreads = faulty_parts(backend), misread_probabilities(backend)
-
-    def native(gate: str, site: Site) -> NativeGate:
-        entry = target[gate][site]
-        seconds, error = (getattr(entry, key, None) or 0.0 for key in ("duration", "error"))
-        return NativeGate(name=gate, seconds=seconds, error=error)
-
-    qubits = {}
-    for qubit in chosen:
-        if (qubit,) not in faulty and all((qubit,) in target[gate] for gate in _NEEDED):
-            t1, t2 = (time if math.isfinite(time) else None for time in lifetimes(target, qubit))
-            gates = {gate: native(gate, (qubit,)) for gate in _NEEDED}
-            qubits[qubit] = CalibratedQubit(t1=t1, t2=t2, misreads=misreads[qubit], gates=gates)
+    _require_gates(target, name)
+    faulty = faulty_parts(backend, played=(*_NEEDED, *ENTANGLING_GATES, "reset"))
+    misreads = misread_probabilities(backend)
+    qubits = {
+        qubit: _calibrated_qubit(target, qubit, misreads)
+        for qubit in chosen
+        if (qubit,) not in faulty and all((qubit,) in target[gate] for gate in _NEEDED)
+    }
     if not qubits:
         raise InputError(f"qubits: the calibration of {name} marks all of these as broken")
 
-    played = [
-        (site, native(gate, site))
-        for gate in ENTANGLING_GATES
-        for site in target.get(gate, {})
-        if site and set(site) <= set(chosen)
-    ]
-    # Of two directions the faster is the native one. If they are alike, the better qubit is read.
-    played.sort(key=lambda pair: (pair[1].seconds, sum(misreads[pair[0][1]])), reverse=True)
-    pairs = {tuple(sorted(site)): (site, gate) for site, gate in played}
-    working = [site for site in sorted(pairs) if site not in faulty and set(site) <= set(qubits)]
-    listed = {*pairs, *(site for site in faulty if len(site) == 2 and set(site) <= set(chosen))}
+    broken: list[Site] = [(qubit,) for qubit in chosen if qubit not in qubits]
+    native, entanglers, unwatched = _native_entanglers(target, misreads), [], []
+    couplers = _couplers(backend, set(chosen))
+    for pair in couplers:
+        if pair in faulty or not qubits.keys() >= set(pair):
+            broken.append(pair)
+        elif pair in native:
+            entanglers.append(native[pair])
+        else:
+            unwatched.append(pair)
     clock = Clock(target)
     return Chip(
         name=name,
         qubits=qubits,
-        entanglers=[pairs[site] for site in working],
-        broken=sorted([*((q,) for q in chosen if q not in qubits), *listed.difference(working)]),
-        resets=all((qubit,) in target.get("reset", {}) for qubit in qubits),
+        entanglers=entanglers,
+        broken=sorted(broken),
+        resets=target.get("reset", {}).keys() >= {(qubit,) for qubit in qubits},
         grid=clock.grid * clock.tick,
         shortest=clock.shortest * clock.tick,
+        zz=list(static_zz(backend, couplers).items()),
+        unwatched_pairs=unwatched,
+        width=target.num_qubits,
+        dt=target.dt,
     )
+
+
+def _require_gates(target: Target, name: str) -> None:
+    has_gates = all(gate in target and None not in target[gate] for gate in _NEEDED)
+    if not (has_gates and states_durations(target)):
+        raise InputError(
+            f"backend: a round needs {', '.join(_NEEDED)} and delay, with their durations on each "
+            f"qubit, and {name} does not state them; try fake_marrakesh"
+        )
+
+
+def _native_gate(target: Target, name: str, site: Site) -> NativeGate:
+    entry = target[name][site]
+    seconds, error = (getattr(entry, key, None) or 0.0 for key in ("duration", "error"))
+    return NativeGate(name=name, seconds=seconds, error=error)
+
+
+def _calibrated_qubit(target: Target, qubit: int, misreads: Array) -> CalibratedQubit:
+    """`misreads` is indexed [qubit, true value]."""
+    t1, t2 = (time if math.isfinite(time) else None for time in lifetimes(target, qubit))
+    gates = {name: _native_gate(target, name, (qubit,)) for name in _NEEDED}
+    return CalibratedQubit(t1=t1, t2=t2, misreads=misreads[qubit], gates=gates)
+
+
+def _couplers(backend: BackendV2, chosen: set[int]) -> list[Site]:
+    """The coupled pairs among the `chosen` qubits, each in ascending order.
+
+    IBM leaves the couplers of a dead qubit out of the target, and keeps them in the configuration.
+    """
+    listed = [site for site in backend.target.qargs if site and len(site) == 2]
+    if hasattr(backend, "configuration"):
+        listed += backend.configuration().coupling_map or []
+    return sorted({tuple(sorted(pair)) for pair in listed if chosen.issuperset(pair)})
+
+
+def _native_entanglers(target: Target, misreads: Array) -> dict[Site, tuple[Site, NativeGate]]:
+    """For each ascending pair, the direction in which a round plays it, and with which gate.
+
+    Of two directions the faster is the native one. If they are alike, the second qubit, which is
+    the one that is read, is that with the smaller `misreads`.
+    """
+    played = [
+        (site, _native_gate(target, name, site))
+        for name in ENTANGLING_GATES
+        for site in target.get(name, {})
+        if site
+    ]
+    # The best comes last, and so takes the place of the others.
+    played.sort(key=lambda pair: (pair[1].seconds, sum(misreads[pair[0][1]])), reverse=True)
+    return {tuple(sorted(site)): (site, gate) for site, gate in played}
