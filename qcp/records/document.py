@@ -25,6 +25,7 @@ FORMATS = {
     "qcp-run": ("a run record", "qcp analyze RUN.json"),
     "qcp-jobs": ("a job record", "qcp collect"),
     "qcp-monitor": ("a monitor's record", "qcp monitor"),
+    "qcp-round": ("a health round's manifest", "qcp health SHOTS --manifest"),
 }
 
 
@@ -93,8 +94,9 @@ class Document(Stored):
         content = _parsed(path, cls.noun())
         name = content.get("format") if isinstance(content, dict) else None
         if name != cls.FORMAT:
-            known = isinstance(name, str) and name in FORMATS
-            what = "but {}, which `{}` reads".format(*FORMATS[str(name)]) if known else "from qcp"
+            what = "from qcp"
+            if isinstance(name, str) and name in FORMATS:
+                what = "but {}, which `{}` reads".format(*FORMATS[name])
             raise InputError(f"{path} is not {cls.noun()} {what}")
         if type(version := content.get("version")) is not int or version < 1:
             raise InputError(f"{path} is damaged: 'version' is not a whole number from 1")

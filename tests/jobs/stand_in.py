@@ -27,6 +27,7 @@ class Server:
         offline: Whether to fail every request about jobs.
         unlisted: How many more searches come back empty.
         properties: The calibration to serve, if not the fake device's.
+        configuration: The entries that a refresh finds changed, as IBM's JSON has them.
         simulate: From a circuit, its shots and the job's name to each shot's key, in time order.
     """
 
@@ -36,6 +37,7 @@ class Server:
         self.before_accepting, self.after_accepting = {}, {}
         self.offline, self.unlisted, self.simulate = False, 0, self._on_aer
         self.properties, self._circuits, self._accepted = None, 0, 0
+        self.configuration = {}
 
     def set_state(self, name, status, reason=None):
         self.jobs[name]["state"] = {"status": status, "reason": reason}
@@ -44,6 +46,10 @@ class Server:
         for name, job in self.jobs.items():
             if job["state"]["status"] in ("Queued", "Running"):
                 self.set_state(name, "Completed")
+
+    def backend_configuration(self, name, **_):
+        stated = self.fake._load_json(self.fake.conf_filename)
+        return stated | {"backend_name": name} | self.configuration
 
     def program(self, name):
         converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS["v2.0"]
