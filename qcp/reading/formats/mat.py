@@ -25,7 +25,10 @@ def read_mat(data: bytes, wanted: str | None, limit: int) -> StoredArray:
 
 
 def mat_arrays(data: bytes, limit: int) -> dict[str, Array]:
-    """Every variable that is an array of numbers or of text."""
+    """Every variable. One that is no array of numbers or text, such as a struct, is left empty.
+
+    Its type is then NumPy's void, so that a caller can tell the user what was not read.
+    """
     return _isolated(data, str(limit))
 
 
@@ -83,8 +86,8 @@ def _all_variables(data: bytes, limit: int) -> dict[str, Array]:
         value = variables[name]
         if kind == "cell" and all(part.dtype.kind == "U" and part.size == 1 for part in value.flat):
             value = np.array([part.item() for part in value.flat])
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            found[name] = value
+        is_plain = isinstance(value, np.ndarray) and not value.dtype.hasobject
+        found[name] = value if is_plain else np.empty(0, "V1")
     return found
 
 
