@@ -247,7 +247,10 @@ class SimulatedChip:
                 if kind == "gates":
                     before = excited.copy()
                     for group, table in zip(content, solver.tables(content), strict=True):
-                        around, own = weights(before[group.neighbours]), weights(before[group.sites])
+                        around, own = (
+                            weights(before[group.neighbours]),
+                            weights(before[group.sites]),
+                        )
                         final = np.einsum("sn,sb,snba->sa", around, own, table)
                         excited[group.sites] = final @ all_bits(group.sites.shape[1])
                     continue
@@ -317,7 +320,7 @@ class SimulatedChip:
 
 
 class _Solver:
-    """What the gates do under one set of drifts. A row is a site with one state of its neighbours."""
+    """What the gates do under some drifts. A row is a site in one state of its neighbours."""
 
     def __init__(self, chip, drifts):
         self.chip, self.drifts = chip, drifts

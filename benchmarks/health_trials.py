@@ -1,6 +1,7 @@
-"""How soon `qcp.health` names faults, and how rarely it errs. About ten minutes, and no timings."""
+"""How soon `qcp.health` names faults, and how rarely it errs. About fifteen minutes, no timings."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,26 +11,51 @@ from benchmarks.measuring import publish, table
 from qcp.devices.ibm import fake_backend
 
 PAGE, DEVICES = "performance/health.md", ("fake_marrakesh", "fake_sherbrooke")
-SHOTS, SEED = 1000, 2027
-# Each fault, and the rounds after which the share that is named is counted.
+SHOTS, SEED = 1000, 2028
+
+
+class Fault(NamedTuple):
+    """A field of `Drifts`, its amount, and the rounds after which the named share is counted."""
+
+    field: str
+    amount: float
+    rounds: int
+
+
 FAULTS = [
-    ("amplitude", 0.01, 2),
-    ("frequency", 1e4, 2),
-    ("entangler", 0.04, 2),
-    ("t1", 0.5, 3),
-    ("readout", 0.05, 3),
-    ("amplitude", 0.1, 1),
-    ("frequency", 1e5, 1),
-    ("entangler", 0.1, 1),
+    Fault("amplitude", 0.01, 2),
+    Fault("frequency", 1e4, 2),
+    Fault("entangler", 0.04, 2),
+    Fault("t1", 0.5, 3),
+    Fault("readout", 0.05, 3),
+    Fault("t2", 0.25, 3),
+    Fault("gate_error", 10, 3),
+    Fault("pair_error", 4, 3),
+    Fault("phase", 0.1, 3),
+    Fault("pair_phase", 0.1, 3),
+    Fault("amplitude", 0.1, 1),
+    Fault("frequency", 1e5, 1),
+    Fault("entangler", 0.1, 1),
 ]
-# The middle and the half width of the range in which each parameter wanders.
+# The parameter that each field of `Drifts` moves, where their names differ.
+PARAMETER_OF = {"pair_error": "gate_error", "pair_phase": "phase"}
+OF_PAIRS = ("entangler", "pair_error", "pair_phase")
+SIGNED = ("amplitude", "frequency", "entangler", "phase", "pair_phase")
+# The least and the greatest value of each field within the default tolerances.
 RANGES = {
-    "amplitude": (0, 0.005),
-    "frequency": (0, 5e3),
-    "t1": (1, 0.3),
-    "readout": (0.01, 0.01),
-    "entangler": (0, 0.02),
+    "amplitude": (-0.005, 0.005),
+    "frequency": (-5e3, 5e3),
+    "t1": (0.7, 1.3),
+    "readout": (0, 0.02),
+    "entangler": (-0.02, 0.02),
+    "t2": (0.5, 1.5),
+    "gate_error": (0.5, 2),
+    "pair_error": (0.5, 2),
+    "phase": (-0.05, 0.05),
+    "pair_phase": (-0.05, 0.05),
 }
+# The parameters take a step after this many rounds, as solving the chip takes most of the time.
+ROUNDS_A_STEP = 5
 
 
 class Bench:
@@ -40,6 +66,11 @@ class Bench:
         status = self.health.start().status()
         self.parts = [part for part, reading in status.items() if reading.state != "broken"]
 
+    def parts_of(self, field):
+        """The parts that a field of `Drifts` moves."""
+        kind = PARAMETER_OF.get(field, field), 2 if field in OF_PAIRS else 1
+        return [part for part in self.parts if (part.parameter, len(part.qubits)) == kind]
+
     def seconds(self, circuits):
         """The device time of one shot of each circuit, with the pause before it."""
         pause = self.backend.configuration().default_rep_delay
@@ -49,15 +80,26 @@ class Bench:
         """In the middle half by what limits a part most, and in the worst quarter by nothing."""
         chip = self.chip
         readout, pairs = chip.up + chip.down, np.array(chip.pairs)
-        errors = np.array([chip.target[chip.gate][pair].error for pair in chip.pairs])
-        fair = _not_worst(-chip.t2) & _not_worst(chip.stated["sx"][1]) & _not_worst(readout)
+        _, pulse_errors = chip.stated("sx", np.arange(chip.count)[:, None])
+        fair = _not_worst(-chip.t2) & _not_worst(pulse_errors) & _not_worst(readout)
         qubits = np.flatnonzero(fair & _middle(chip.t1) & _middle(readout))
-        pairs = pairs[_middle(errors) & fair[pairs].all(axis=1)]
+        pairs = pairs[_middle(chip.stated(chip.gate, pairs)[1]) & fair[pairs].all(axis=1)]
         return {tuple(sorted(site)) for site in [*qubits[:, None].tolist(), *pairs.tolist()]}
 
-    def truths(self, drifts):
-        readout = self.chip.misreads(drifts).mean(axis=0)
-        return vars(drifts) | {"t1": self.chip.t1 * drifts.t1, "readout": readout}
+
+def truths(chip, drifts):
+    """For each field of `Drifts` the true value of its parameter, indexed by qubits."""
+    pairs, pair_error = np.array(chip.pairs), np.zeros((chip.count, chip.count))
+    pair_error[tuple(np.sort(pairs).T)] = sum(chip.gate_errors(chip.gate, pairs, drifts))
+    first, second = drifts.pair_phase, drifts.pair_phase.T
+    return vars(drifts) | {
+        "t1": chip.t1 * drifts.t1,
+        "t2": 1 / chip.rates(drifts)[1],
+        "readout": chip.misreads(drifts).mean(axis=0),
+        "gate_error": sum(chip.gate_errors("sx", np.arange(chip.count)[:, None], drifts)),
+        "pair_error": pair_error,
+        "pair_phase": np.where(abs(first) > abs(second), first, second),
+    }
 
 
 def _not_worst(values):
@@ -68,40 +110,57 @@ def _middle(values):
     return _not_worst(values) & _not_worst(-values)
 
 
-def delay_cell(bench, parameter, amount, rounds, rng, runs=5):
-    """The fault is on every part at once, with a random sign where it has one."""
-    parts = [part for part in bench.parts if part.parameter == parameter]
-    median, named, wrong = bench.of_median_quality(), [], 0
-    for _ in range(runs):
-        drifts = Drifts.none(bench.chip.count)
-        planted = getattr(drifts, parameter)
-        signed = parameter not in ("t1", "readout")
-        planted[:] = amount * (rng.choice([-1, 1], planted.shape) if signed else 1)
+def delay_cell(bench, fault, rng, runs):
+    """The fault is on a fifth of the parts at a time, with a random sign where it has one.
+
+    Returns:
+        The shares that are named among the median parts and among all, and the wrong events.
+    """
+    parts, median = bench.parts_of(fault.field), bench.of_median_quality()
+    named, wrong = [], []
+    order = rng.permutation(len(parts))
+    for chosen in np.array_split(order, runs):
+        drifts, signs = Drifts.none(bench.chip.count), {}
+        for part in (parts[index] for index in chosen):
+            sign = rng.choice([-1, 1]) if fault.field in SIGNED else 1
+            where = rng.permutation(part.qubits) if fault.field == "pair_phase" else part.qubits
+            getattr(drifts, fault.field)[tuple(where)] = sign * fault.amount
+            signs[part] = -1 if fault.field in ("t1", "t2") else sign
         log, probabilities = bench.health.start(), bench.chip.probabilities(drifts)
-        for _ in range(rounds):
+        for _ in range(fault.rounds):
             log.update(bench.chip.as_result(drawn(probabilities, SHOTS, rng)))
         right = set()
         for event in log.events():
-            caused = (event.parameter, event.state) == (parameter, "out")
-            if caused and event.drift * (-1 if parameter == "t1" else planted[event.qubits]) > 0:
+            if (
+                event.state == "out"
+                and event.drift * signs.get((event.parameter, event.qubits), 0) > 0
+            ):
                 right.add(event.qubits)
             else:
-                wrong += 1
-        named += [(part.qubits in median, part.qubits in right) for part in parts]
-    middling, found = np.array(named).T
-    return f"{found[middling].mean():.1%}, {found.mean():.1%}", wrong
+                wrong.append(event)
+        status = log.status()
+        named += [(p.qubits in median, p.qubits in right, status[p].state == "ok") for p in signs]
+    is_median, is_named, is_cleared = np.array(named).T
+    for event in wrong:
+        print(f"Wrong, under {fault}: {event}")
+    return f"{is_named[is_median].mean():.0%}, {is_named.mean():.0%}", len(wrong), is_cleared.sum()
 
 
-def delays(benches, rng):
-    rows, wrong = [], 0
-    for parameter, amount, rounds in FAULTS:
-        cells, errors = zip(
-            *(delay_cell(bench, parameter, amount, rounds, rng) for bench in benches), strict=True
-        )
-        rows.append([f"{parameter} {amount:,g}", rounds, *cells])
-        wrong += sum(errors)
-    header = ["fault", "rounds", *(f"`{name}`: median parts, all" for name in DEVICES)]
-    return f"{table(header, rows)}\n\nEvents with a wrong cause or sign in these runs: {wrong}."
+def delays(benches, rng, runs=5):
+    rows, wrong, cleared = [], 0, 0
+    for fault in FAULTS:
+        cells = [delay_cell(bench, fault, rng, runs) for bench in benches]
+        name = f"{PARAMETER_OF.get(fault.field, fault.field)} of a "
+        name += "pair" if fault.field in OF_PAIRS else "qubit"
+        by = "×" if fault.field in ("t1", "t2", "gate_error", "pair_error") else ""
+        rows.append([name, f"{by}{fault.amount:,g}", fault.rounds, *(cell[0] for cell in cells)])
+        wrong += sum(cell[1] for cell in cells)
+        cleared += sum(cell[2] for cell in cells)
+    header = ["fault", "amount", "rounds", *(f"`{name}`: median parts, all" for name in DEVICES)]
+    return (
+        f"{table(header, rows)}\n\nEvents with a wrong part, cause or sign in these runs: {wrong}. "
+        f'Faulty parts that ended as "ok": {cleared}.'
+    )
 
 
 def spoiled(bits, rng):
@@ -117,39 +176,38 @@ def spoiled(bits, rng):
 def wander(bench, rng, rounds):
     """Each parameter walks at random, and stops at the edges of its tolerance, where it lingers."""
     log, drifts = bench.health.start(), Drifts.none(bench.chip.count)
-    places = {name: rng.uniform(-1, 1, getattr(drifts, name).shape) for name in RANGES}
+    places = {field: rng.uniform(-1, 1, getattr(drifts, field).shape) for field in RANGES}
     covered = defaultdict(list)
-    for _ in range(rounds):
-        for name, (middle, half) in RANGES.items():
-            places[name] = np.clip(rng.normal(places[name], 0.2), -1.2, 1.2)
-            getattr(drifts, name)[:] = middle + half * np.clip(places[name], -1, 1)
-        bits = drawn(bench.chip.probabilities(drifts), SHOTS, rng)
-        log.update(bench.chip.as_result(spoiled(bits, rng)))
-        truths, status = bench.truths(drifts), log.status()
-        for name, qubits in bench.parts:
-            reading = status[name, qubits]
-            if reading.interval is not None:
-                low, high = reading.interval
-                covered[name].append(low <= truths[name][qubits] <= high)
-    return [len(log.events()), *(f"{np.mean(covered[name]):.1%}" for name in RANGES)]
+    for _ in range(rounds // ROUNDS_A_STEP):
+        for field, ends in RANGES.items():
+            places[field] = np.clip(rng.normal(places[field], 0.4), -1.2, 1.2)
+            getattr(drifts, field)[:] = np.interp(places[field], (-1, 1), ends)
+        probabilities, true = bench.chip.probabilities(drifts), truths(bench.chip, drifts)
+        for _ in range(ROUNDS_A_STEP):
+            log.update(bench.chip.as_result(spoiled(drawn(probabilities, SHOTS, rng), rng)))
+        status = log.status()
+        for field in RANGES:
+            for part in bench.parts_of(field):
+                if (interval := status[part].interval) is not None:
+                    covered[field].append(interval[0] <= true[field][part.qubits] <= interval[1])
+    for event in log.events():
+        print(f"False: {event}")
+    return [len(log.events()), *(f"{np.mean(covered[field]):.1%}" for field in RANGES)]
 
 
-def steady_share(bench, rng):
-    log = bench.health.start()
-    log.update(bench.chip.round(Drifts.none(bench.chip.count), rng))
+def healthy(bench, rng):
+    """The events of ten rounds without drift, and the share of each parameter that ends as ok."""
+    log, probabilities = (
+        bench.health.start(),
+        bench.chip.probabilities(Drifts.none(bench.chip.count)),
+    )
+    for _ in range(10):
+        log.update(bench.chip.as_result(drawn(probabilities, SHOTS, rng)))
     status = log.status()
-    healthy = sum(status[part].state == "ok" for part in bench.parts)
-    return f"{healthy} of {len(bench.parts)}"
+    shares = [np.mean([status[p].state == "ok" for p in bench.parts_of(field)]) for field in RANGES]
+    return [len(log.events()), *(f"{share:.0%}" for share in shares)]
 
 
-def measure(rounds=1000):
+def measure(rounds=500):
     benches, rng = [Bench(name) for name in DEVICES], np.random.default_rng(SEED)
     publish(PAGE, "delays", delays(benches, rng))
-    labels = [
-        'parts that are "ok" after one round without drift',
-        f"events in {rounds:,} rounds of wander",
-        *(f"coverage, {name}" for name in RANGES),
-    ]
-    columns = [[steady_share(bench, rng), *wander(bench, rng, rounds)] for bench in benches]
-    header = ["", *(f"`{name}`" for name in DEVICES)]
-    publish(PAGE, "wander", table(header, zip(labels, *columns, strict=True)))

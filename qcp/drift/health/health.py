@@ -12,7 +12,7 @@ from qcp.common.text import counted, printable
 from qcp.devices.device import Device, as_device
 from qcp.drift.health.design.chip import read_chip
 from qcp.drift.health.design.circuits import round_circuits
-from qcp.drift.health.design.round import RoundDesign
+from qcp.drift.health.design.round import SCHEME, RoundDesign
 from qcp.drift.health.log import HealthLog
 from qcp.drift.health.parts import DEFAULT_TOLERANCES, Site, checked_tolerances
 from qcp.drift.health.store import Store
@@ -135,7 +135,9 @@ def health(
     if not chosen or isinstance(qubits, str):
         raise InputError("qubits: expected a list of at least one, such as [3, 4]")
     chip = read_chip(device.backend, device.name, chosen)
-    design = RoundDesign(chip=chip, tolerances=checked, false_alarm=false_alarm, baseline=baseline)
+    design = RoundDesign(
+        chip=chip, tolerances=checked, false_alarm=false_alarm, baseline=baseline, scheme=SCHEME
+    )
     return Health(design, device)
 
 

@@ -1,4 +1,4 @@
-"""What is watched on a chip, and how far each parameter may be off."""
+"""What is watched on a chip, what is not, and how far each parameter may be off."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,26 +10,81 @@ from qcp.common.messages import require, shown, suggestion
 from qcp.common.numbers import is_real
 from qcp.errors import InputError
 
-PARAMETERS = AMPLITUDE, FREQUENCY, T1, READOUT, ENTANGLER = (
+# Logs store a parameter or a state by its index, so these two lists only grow at their ends.
+PARAMETERS = AMPLITUDE, FREQUENCY, T1, READOUT, ENTANGLER, T2, GATE_ERROR, PHASE = (
     "amplitude",
     "frequency",
     "t1",
     "readout",
     "entangler",
+    "t2",
+    "gate_error",
+    "phase",
 )
 STATES = OK, OUT, UNKNOWN, BROKEN = "ok", "out", "unknown", "broken"
+# The state of an event in which a part returns to its tolerance.
 BACK = "back"
 
-DEFAULT_TOLERANCES = {AMPLITUDE: 0.005, FREQUENCY: 5e3, T1: 0.3, READOUT: 0.02, ENTANGLER: 0.02}
+OF_QUBITS = (AMPLITUDE, FREQUENCY, T1, READOUT, T2, GATE_ERROR, PHASE)
+OF_PAIRS = (ENTANGLER, GATE_ERROR, PHASE)
+# These drift by a factor, and the others by an amount.
+RELATIVE = (T1, T2, GATE_ERROR)
+
+NOT_WATCHED = (
+    "static ZZ between neighbours",
+    "crosstalk between gates or readings that run at the same time",
+    "leakage, except as gate error",
+    "noise that an echo removes, and so T2*",
+    "the axis of x relative to that of sx",
+    "the quality of a reset",
+    "gates other than sx, x, cz, ecr and cx",
+)
+
+DEFAULT_TOLERANCES = {
+    AMPLITUDE: 0.005,
+    FREQUENCY: 5e3,
+    T1: 0.3,
+    READOUT: 0.02,
+    ENTANGLER: 0.02,
+    T2: 0.5,
+    GATE_ERROR: 1.0,
+    PHASE: 0.05,
+}
+UNITS = {
+    AMPLITUDE: "radians",
+    FREQUENCY: "hertz",
+    T1: "seconds",
+    READOUT: "ratio",
+    ENTANGLER: "radians",
+    T2: "seconds",
+    GATE_ERROR: "ratio",
+    PHASE: "radians",
+}
+# A round cannot resolve a smaller rise of a gate's error, so better gates get the room of this one.
+_SMALLEST_RESOLVED_ERROR = 2e-4
+
+
+class Range(NamedTuple):
+    """The numbers that a user may give for a parameter, and what they mean."""
+
+    least: float
+    most: float
+    meaning: str
+
+
 # Below these ranges the bursts outlast a qubit. Above them the shortest burst wraps around.
 _TOLERANCE_RANGES = {
-    AMPLITUDE: (5e-4, 0.1, "radians a pulse"),
-    FREQUENCY: (200, 5e5, "hertz"),
-    T1: (0.01, 0.95, "the share by which T1 may fall"),
-    READOUT: (1e-3, 0.25, "the readout error that may be added"),
-    ENTANGLER: (1e-3, 0.1, "radians a gate"),
+    AMPLITUDE: Range(5e-4, 0.1, "radians a pulse"),
+    FREQUENCY: Range(200, 5e5, "hertz"),
+    T1: Range(0.01, 0.95, "the share by which T1 may fall"),
+    READOUT: Range(1e-3, 0.25, "the readout error that may be added"),
+    ENTANGLER: Range(1e-3, 0.1, "radians a gate"),
+    T2: Range(0.01, 0.95, "the share by which T2 may fall"),
+    GATE_ERROR: Range(0.1, 100, "the share by which a gate's error may rise"),
+    PHASE: Range(5e-3, 0.2, "radians a gate"),
 }
 
+# One qubit, or a pair of them.
 Site = tuple[int, ...]
 
 
@@ -51,18 +106,25 @@ def checked_tolerances(given: Mapping[str, float]) -> dict[str, float]:
     require(given, Mapping, "tolerances", 'a mapping such as {"amplitude": 0.005}')
     tolerances = {checked_parameter(name): value for name, value in given.items()}
     for name, value in tolerances.items():
-        least, most, unit = _TOLERANCE_RANGES[name]
+        least, most, meaning = _TOLERANCE_RANGES[name]
         if not (is_real(value) and least <= value <= most):
             raise InputError(
-                f"tolerances: expected {least:g} to {most:g} for {name} ({unit}), "
+                f"tolerances: expected {least:g} to {most:g} for {name} ({meaning}), "
                 f"got {shown(value)}"
             )
     return {name: float(value) for name, value in tolerances.items()}
 
 
 def limits(parameter: str, reference: Array, tolerance: float) -> tuple[Array, Array]:
-    """The least and the greatest value within tolerance. No T1 is too long, no error too small."""
+    """The least and the greatest value within tolerance of each reference.
+
+    No lifetime is too long, and no error too small.
+    """
     endless = np.full(np.shape(reference), np.inf)
-    if parameter == T1:
+    if parameter in (T1, T2):
         return reference * (1 - tolerance), endless
-    return -endless if parameter == READOUT else reference - tolerance, reference + tolerance
+    if parameter == GATE_ERROR:
+        return -endless, reference + tolerance * np.maximum(reference, _SMALLEST_RESOLVED_ERROR)
+    if parameter == READOUT:
+        return -endless, reference + tolerance
+    return reference - tolerance, reference + tolerance

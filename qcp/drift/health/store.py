@@ -155,7 +155,9 @@ class Tables:
             rows[: len(readings)] = readings
             times.append(time)
         state, *numeric = np.moveaxis(table, -1, 0)
-        return HealthHistory(parts, numbers, times, state.astype(np.uint8), *numeric)
+        return HealthHistory(
+            parts, numbers, times, (state % len(STATES)).astype(np.uint8), *numeric
+        )
 
 
 def _blob(numbers: object, kind: str) -> bytes:

@@ -1,33 +1,37 @@
-"""The bursts of a round, in quartets. docs/theory/health.md derives what each one reads.
+"""The bursts of a round. docs/theory/health.md derives what each one reads.
 
-In a quartet for an angle x, burst j = 0..3 ends with the Bloch component z = cos(jπ/2 + L_j x),
-but for a contrast and an offset that all four share. A ladder of quartets runs from a short one,
-which does not wrap around, to a long one, which resolves the tolerance.
+A burst is a short experiment that starts from |0⟩ and ends with a reading. Bursts come in settings
+of four. In a setting for an angle x, burst j = 0..3 ends with the Bloch component
+z = cos(jπ/2 + L_j x), apart from a contrast and an offset that all four share. L_j is the gain.
+As in robust phase estimation, a ladder of settings runs from a small gain, whose phase does not
+wrap around, to a large one, which resolves the tolerance.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import rustworkx
 
 from qcp.common.arrays import Array
 from qcp.drift.health.design.chip import ENTANGLING_GATES, Chip
-from qcp.drift.health.parts import AMPLITUDE, ENTANGLER, FREQUENCY, T1, Site
+from qcp.drift.health.parts import AMPLITUDE, ENTANGLER, FREQUENCY, PHASE, T1, T2, Site
 
-QUARTET = 4
-# The phase of the longest quartet at the tolerance, so that twice the tolerance is far from
+BURSTS_A_SETTING = 4
+# The phase of the longest setting at the tolerance, so that twice the tolerance is far from
 # wrapping. One-qubit pulses take little time and contrast, and can afford more.
-_PHASE_AT_TOLERANCE = {AMPLITUDE: 0.68, FREQUENCY: 0.5, ENTANGLER: 0.5}
-# Each quartet has to place the phase of the next to within π.
+_PHASE_AT_TOLERANCE = {AMPLITUDE: 0.68, FREQUENCY: 0.5, ENTANGLER: 0.5, PHASE: 0.5}
+# The greatest ratio of two gains in a ladder. Each setting has to place the next to within π.
 _LADDER_RATIO = 5.3
-# The shortest Ramsey wait, in seconds, which tells detunings apart up to about 3 MHz.
-_SHORTEST_RAMSEY = 130e-9
-# The long wait resolves a T1 of 50 to 500 µs, and the short one a T1 that has collapsed. They do
-# not follow the calibration, so that exported circuits outlive it.
-T1_WAITS = (100e-6, 16e-6)
+# The shortest wait, in seconds, which tells detunings apart up to about 2 MHz.
+_SHORTEST_WAIT = 130e-9
+# Only differences from that wait count. The ladder resolves this many hertz at least, so that its
+# second wait is much longer.
+_COARSEST_FREQUENCY = 1e5
+# The long waits resolve a lifetime of 50 to 500 µs, and the short ones a lifetime that has
+# collapsed. They do not follow the calibration, so that exported circuits outlive it.
+_T1_WAITS, _T2_WAITS = (100e-6, 16e-6), (60e-6, 10e-6)
 
 
 class Pulse(NamedTuple):
@@ -38,134 +42,232 @@ class Pulse(NamedTuple):
     argument: float = 0.0
 
 
-# Runs of pulses, each with the number of times that it is played. The site's last qubit is read.
+# The pulses of a burst, in runs, each with the number of times that it is played.
 Train = list[tuple[list[Pulse], int]]
+
+
+class Decay(NamedTuple):
+    """What the last two bursts of a setting for a lifetime T read, each field for both.
+
+    After a wait the qubit is in |1⟩ with the probability floor + height · exp(−wait / T). The
+    first two bursts show how |0⟩ and |1⟩ are read.
+    """
+
+    waits: Array
+    floors: Array
+    heights: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """The bursts for one parameter, which many sites play alike. Those of T1 serve readout too.
+    """The bursts for one parameter, which many sites play alike.
+
+    Those of T1 give the readout error too, and those of an amplitude or an entangler the gate's
+    error. A row is one qubit that is read: first those of site 0, then those of site 1, and so on.
 
     Attributes:
-        layers: The indices of the sites that play at the same time.
-        gains: The mean L_j of each quartet, indexed [site, quartet, j even or odd].
+        trains: One for each burst.
+        read: The places in a site of the qubits that are read.
+        gains: For an angle, the mean L_j, indexed [row, setting, j even or odd].
+        decay: For a lifetime.
     """
 
     parameter: str
     sites: list[Site]
-    layers: list[list[int]]
     trains: list[Train]
-    gains: Array
+    read: tuple[int, ...]
+    gains: Array = field(default_factory=lambda: np.zeros((0, 0, 2)))
+    decay: Decay | None = None
+
+    @property
+    def target_rows(self) -> slice:
+        """The row of each site's last qubit. Only these give the angle of an entangler."""
+        return slice(len(self.read) - 1, None, len(self.read))
 
 
-def all_series(chip: Chip, tolerances: dict[str, float]) -> list[Series]:
-    """In the order in which they are judged, where each may be biased only by earlier ones."""
-    sites: list[Site] = [(qubit,) for qubit in chip.qubits]
-    together = [list(range(len(sites)))]
-    flipped = [[Pulse("x"), Pulse("delay", argument=chip.wait(wait))] for wait in T1_WAITS]
-    relaxing = [[(pulses, 1)] for pulses in ([], [Pulse("x")], *flipped)]
+def all_series(chip: Chip, tolerances: dict[str, float], scheme: int) -> list[Series]:
+    """The series of a round, each after those whose parameters can bias it.
+
+    Scheme 1 has no bursts for T2 or a phase, and none that are long enough for a gate's error.
+    """
+    qubits: list[Site] = [(qubit,) for qubit in chip.qubits]
+    is_first = scheme == 1
+    hertz = tolerances[FREQUENCY] if is_first else min(tolerances[FREQUENCY], _COARSEST_FREQUENCY)
     series = [
-        _ramsey(chip, sites, tolerances[FREQUENCY]),
-        _repeated(AMPLITUDE, sites, together, _pulses, 1, tolerances[AMPLITUDE]),
-        Series(T1, sites, together, relaxing, np.zeros(0)),
+        _frequency(chip, qubits, hertz),
+        _phase(qubits, _SX_CYCLE, tolerances[PHASE]),
+        _rotation(
+            AMPLITUDE, qubits, _ROTATIONS["sx"], tolerances[AMPLITUDE], for_error=not is_first
+        ),
+        _t1(chip, qubits, from_ground=is_first or chip.resets),
+        _t2(chip, qubits),
     ]
     for gate in ENTANGLING_GATES:
         if pairs := [pair for pair, played in chip.entanglers if played.name == gate]:
-            train, gain = _ENTANGLERS[gate]
-            tolerance = tolerances[ENTANGLER]
-            series.append(_repeated(ENTANGLER, pairs, _matchings(pairs), train, gain, tolerance))
-    return series
+            rotation, tolerance = _ROTATIONS[gate], tolerances[ENTANGLER]
+            angle = _rotation(ENTANGLER, pairs, rotation, tolerance, for_error=not is_first)
+            phase = _phase(pairs, _CYCLES[gate], tolerances[PHASE])
+            # The angle of a cz adds to its phases. The phases of an ecr or a cx add to its angle.
+            series += [angle, phase] if gate == "cz" else [phase, angle]
+    return [each for each in series if not (is_first and each.parameter in (PHASE, T2))]
+
+
+def described(train: Train) -> str:
+    """A train in words. q0 and q1 are the site's own qubits, the control first.
+
+    >>> described([([Pulse("sx")], 4), ([Pulse("delay", argument=2e-6), Pulse("cz", (0, 1))], 1)])
+    '4 × (sx q0), delay(2e-06) q0, cz q0 q1'
+    """
+    runs = []
+    for pulses, repeats in train:
+        words = []
+        for name, qubits, argument in pulses:
+            head = f"{name}({argument:.4g})" if name in ("rz", "delay") else name
+            words.append(" ".join([head, *(f"q{qubit}" for qubit in qubits)]))
+        runs += words if repeats == 1 else [f"{repeats} × ({', '.join(words)})"]
+    return ", ".join(runs)
 
 
 def _ladder(shortest: float, longest: float) -> Array:
+    """As few numbers from `shortest` to `longest` as their greatest ratio allows."""
     longest = max(shortest, longest)
-    return np.geomspace(
-        shortest, longest, 1 + math.ceil(math.log(longest / shortest, _LADDER_RATIO))
-    )
+    steps = math.ceil(math.log(longest / shortest, _LADDER_RATIO))
+    return np.geomspace(shortest, longest, 1 + steps)
 
 
-def _ramsey(chip: Chip, sites: list[Site], tolerance: float) -> Series:
+_SX, _X, _Z = Pulse("sx"), Pulse("x"), Pulse("rz", argument=math.pi)
+_SX_ON_TARGET, _Z_ON_TARGET = Pulse("sx", (1,)), Pulse("rz", (1,), math.pi)
+_CZ, _ECR, _CX = (Pulse(name, (0, 1)) for name in ("cz", "ecr", "cx"))
+
+
+def _t1(chip: Chip, sites: list[Site], *, from_ground: bool) -> Series:
+    """Read |0⟩, read |1⟩, and read |1⟩ after each wait.
+
+    Unless it starts `from_ground`, the short wait follows sx, which excites any state by half.
+    """
+    waits = np.array([chip.wait(wait) for wait in _T1_WAITS])
+    long, short = (Pulse("delay", argument=wait) for wait in waits)
+    start, height = (_X, 1.0) if from_ground else (_SX, 0.5)
+    trains = [[(pulses, 1)] for pulses in ([], [_X], [_X, long], [start, short])]
+    return Series(T1, sites, trains, (0,), decay=Decay(waits, np.zeros(2), np.array([1, height])))
+
+
+def _t2(chip: Chip, sites: list[Site]) -> Series:
+    """Hahn echoes, as a calibration measures T2. Two without much wait end in |0⟩ and in |1⟩."""
+    halves = np.array([chip.wait(wait / 2) for wait in (_SHORTEST_WAIT, *_T2_WAITS)])
+    echoes = [[_SX, Pulse("delay", argument=h), _X, Pulse("delay", argument=h)] for h in halves]
+    trains = [[([*echoes[0], _SX], 1)], *([([*echo, _Z, _SX], 1)] for echo in echoes)]
+    decay = Decay(2 * (halves[1:] - halves[0]), np.full(2, 0.5), np.full(2, 0.5))
+    return Series(T2, sites, trains, (0,), decay=decay)
+
+
+def _ramsey(body: list[Pulse], repeats: int, width: int) -> list[Train]:
+    """A setting that reads by how far the repeated `body` turns each of a site's qubits about z."""
+    pulses = [Pulse("sx", (place,)) for place in range(width)]
+    trains = []
+    for j in range(BURSTS_A_SETTING):
+        turns = [Pulse("rz", (place,), math.pi + j * math.pi / 2) for place in range(width)]
+        trains.append([(pulses, 1), (body, repeats), (turns + pulses, 1)])
+    return trains
+
+
+def _frequency(chip: Chip, sites: list[Site], tolerance: float) -> Series:
     longest = _PHASE_AT_TOLERANCE[FREQUENCY] / (2 * math.pi * tolerance)
-    waits = np.array([chip.wait(wait) for wait in _ladder(_SHORTEST_RAMSEY, longest)])
-    trains: list[Train] = []
-    for wait in waits:
-        for j in range(QUARTET):
-            turn = Pulse("rz", argument=math.pi + j * math.pi / 2)
-            trains.append([([Pulse("sx"), Pulse("delay", argument=wait), turn, Pulse("sx")], 1)])
+    waits = np.array([chip.wait(wait) for wait in _ladder(_SHORTEST_WAIT, longest)])
+    trains = [train for wait in waits for train in _ramsey([Pulse("delay", argument=wait)], 1, 1)]
     # A qubit also precesses during each sx, as it would in 2/π of that time.
     pulses = np.array([4 / math.pi * qubit.gates["sx"].seconds for qubit in chip.qubits.values()])
     gains = 2 * math.pi * (pulses[:, None] + waits)
-    return Series(FREQUENCY, sites, _apart(chip), trains, np.stack([gains, gains], axis=-1))
+    return Series(FREQUENCY, sites, trains, (0,), np.stack([gains, gains], axis=-1))
 
 
-def _repeated(
-    parameter: str,
-    sites: list[Site],
-    layers: list[list[int]],
-    train: Callable[[int], Train],
-    gain: float,
-    tolerance: float,
+class _Cycle(NamedTuple):
+    """Gates that together do nothing, even if their angle is off, but whose phases add up.
+
+    Attributes:
+        gains: For each qubit, how many times one cycle gives it the phase that a gate leaves on it.
+    """
+
+    pulses: list[Pulse]
+    gains: tuple[int, ...]
+
+
+# Between two rz(π), a rotation about x is its own inverse. The qubit turns forth, back, back and
+# forth, so it is upright after two of the four gates, and the other two phases cancel.
+_SX_CYCLE = _Cycle([_SX, _Z, _SX, _SX, _Z, _SX], (2,))
+_CYCLES = {
+    "cz": _Cycle([_CZ, _CZ], (2, 2)),
+    # The target turns as above. Each x undoes the flip that an ecr gives the control.
+    "ecr": _Cycle([_X, _ECR, _Z_ON_TARGET, _X, _ECR] * 2, (4, 2)),
+    "cx": _Cycle([_CX, _Z_ON_TARGET] * 4, (4, 2)),
+}
+
+
+def _phase(sites: list[Site], cycle: _Cycle, tolerance: float) -> Series:
+    """Ramsey settings around no cycle, one cycle, and more."""
+    most = _PHASE_AT_TOLERANCE[PHASE] / (min(cycle.gains) * tolerance)
+    counts, width = np.unique([0, *_ladder(1, most).round().astype(int)]), len(cycle.gains)
+    trains = [train for count in counts for train in _ramsey(cycle.pulses, int(count), width)]
+    gains = np.tile(np.outer(cycle.gains, counts), (len(sites), 1))
+    return Series(PHASE, sites, trains, tuple(range(width)), np.stack([gains, gains], axis=-1))
+
+
+class _Rotation(NamedTuple):
+    """A gate that turns every qubit which is read by π/2 + `gain` x, where x is its angle's error.
+
+    Attributes:
+        train: That of a given number of gates.
+        gates_for_error: So many lose enough contrast to show the error of a usual gate.
+    """
+
+    train: Callable[[int], Train]
+    gain: float
+    gates_for_error: int
+
+
+def _rotation(
+    parameter: str, sites: list[Site], rotation: _Rotation, tolerance: float, *, for_error: bool
 ) -> Series:
-    """Trains of 4k to 4k + 3 gates, each of which turns a qubit by π/2 + `gain` x."""
-    lengths = _ladder(QUARTET + 1, _PHASE_AT_TOLERANCE[parameter] / (gain * tolerance))
-    firsts = np.unique(np.round((lengths - 1) / QUARTET).astype(int)) * QUARTET
-    trains = [train(int(first) + j) for first in firsts for j in range(QUARTET)]
-    gains = gain * (firsts[:, None] + np.array([1, 2]))
-    return Series(parameter, sites, layers, trains, np.tile(gains, (len(sites), 1, 1)))
+    """Settings of 4k to 4k + 3 gates. If they are `for_error` too, both qubits are read."""
+    longest = _PHASE_AT_TOLERANCE[parameter] / (rotation.gain * tolerance)
+    read: tuple[int, ...] = (len(sites[0]) - 1,)
+    if for_error:
+        longest, read = max(longest, rotation.gates_for_error), tuple(range(len(sites[0])))
+    lengths = _ladder(BURSTS_A_SETTING + 1, longest)
+    firsts = np.unique(np.round((lengths - 1) / BURSTS_A_SETTING).astype(int)) * BURSTS_A_SETTING
+    trains = [rotation.train(int(first) + j) for first in firsts for j in range(BURSTS_A_SETTING)]
+    # The even bursts have 4k + 1 gates on average, and the odd ones 4k + 2.
+    gains = rotation.gain * (firsts[:, None] + np.array([1, 2]))
+    return Series(parameter, sites, trains, read, np.tile(gains, (len(sites) * len(read), 1, 1)))
 
 
-def _pulses(count: int) -> Train:
-    return [([Pulse("sx")], count)]
+# In the entanglers' trains the control starts half excited, so that neither its decay nor the
+# error of its reset favours a sign. The target then turns it too, and its contrast is read as well.
+def _cz_train(count: int) -> Train:
+    """Each qubit turns about z. The echo halfway removes their detunings."""
+    halves = []
+    for half in (count - count // 2, count // 2):
+        # Each cz turns by 0 or π. Less π/2, that is a quarter turn one way or the other.
+        centring = [Pulse("rz", (place,), -(half % 4) * math.pi / 2) for place in (0, 1)]
+        halves.append([([_CZ], half), (centring, 1)])
+    pulses, echo = ([_SX, _SX_ON_TARGET], 1), ([_X, Pulse("x", (1,))], 1)
+    return [pulses, *halves[0], echo, *halves[1], pulses]
 
 
-def _cz(count: int) -> Train:
-    """Qubit 1 turns about z, and the echo removes its detuning."""
-    halves = [
-        [([Pulse("cz", (0, 1))], half), ([Pulse("rz", (1,), -(half % 4) * math.pi / 2)], 1)]
-        for half in (count - count // 2, count // 2)
-    ]
-    start, echo = ([Pulse(name, (0,)), Pulse(name, (1,))] for name in ("sx", "x"))
-    return [(start, 1), *halves[0], (echo, 1), *halves[1], ([Pulse("sx", (1,))], 1)]
-
-
-def _ecr(count: int) -> Train:
+def _ecr_train(count: int) -> Train:
     """The target turns about x. Each ecr flips the control, and would undo the last but for rz."""
-    return [([Pulse("sx")], 1), ([Pulse("ecr", (0, 1)), Pulse("rz", (1,), math.pi)], count)]
+    return [([_SX], 1), ([_ECR, _Z_ON_TARGET], count), ([_SX], 1)]
 
 
-def _cx(count: int) -> Train:
-    """As `_ecr`, with the pulses that make an ecr of a cx."""
-    target = [Pulse("rz", (1,), math.pi), Pulse("sx", (1,))]
-    control = [Pulse("rz", (0,), -math.pi / 2), Pulse("x")]
-    return [([Pulse("sx")], 1), ([Pulse("cx", (0, 1)), *target, *control], count)]
+def _cx_train(count: int) -> Train:
+    """As `_ecr_train`, with the pulses that make an ecr of a cx."""
+    as_ecr = [_CX, _Z_ON_TARGET, _SX_ON_TARGET, Pulse("rz", argument=-math.pi / 2), _X]
+    return [([_SX], 1), (as_ecr, count), ([_SX], 1)]
 
 
-# Qubit 0 starts half excited, so that neither its reset error nor its decay favours a sign.
-_ENTANGLERS = {"cz": (_cz, 0.5), "ecr": (_ecr, 1.0), "cx": (_cx, 0.5)}
-
-
-def _graph(pairs: list[Site]) -> "rustworkx.PyGraph[None, None]":
-    graph: rustworkx.PyGraph[None, None] = rustworkx.PyGraph()
-    graph.extend_from_edge_list([(first, second) for first, second in pairs])
-    return graph
-
-
-def _apart(chip: Chip) -> list[list[int]]:
-    """Layers without neighbours, since a neighbour outside |0⟩ shifts a qubit's frequency."""
-    graph = _graph([site for site in chip.sites if len(site) == 2])
-    colours = rustworkx.two_color(graph) or rustworkx.graph_greedy_color(graph)
-    return _layers([colours.get(qubit, 0) for qubit in chip.qubits])
-
-
-def _matchings(pairs: list[Site]) -> list[list[int]]:
-    """Layers in which no two pairs share a qubit."""
-    graph = _graph(pairs)
-    if rustworkx.is_bipartite(graph):
-        colours = rustworkx.graph_bipartite_edge_color(graph)
-    else:
-        colours = rustworkx.graph_misra_gries_edge_color(graph)
-    return _layers([colours[edge] for edge in range(len(pairs))])
-
-
-def _layers(colours: list[int]) -> list[list[int]]:
-    return [np.flatnonzero(np.equal(colours, each)).tolist() for each in dict.fromkeys(colours)]
+_ROTATIONS = {
+    "sx": _Rotation(lambda count: [([_SX], count)], gain=1, gates_for_error=136),
+    "cz": _Rotation(_cz_train, gain=0.5, gates_for_error=101),
+    "ecr": _Rotation(_ecr_train, gain=1, gates_for_error=49),
+    "cx": _Rotation(_cx_train, gain=0.5, gates_for_error=49),
+}

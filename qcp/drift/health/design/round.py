@@ -4,32 +4,72 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import Field, field_validator
 
 from qcp.common.arrays import Array
-from qcp.drift.health.design.bursts import Series, all_series
+from qcp.drift.health.design.bursts import Series, all_series, described
 from qcp.drift.health.design.chip import Chip
-from qcp.drift.health.parts import AMPLITUDE, ENTANGLER, FREQUENCY, PARAMETERS, T1, Part, Site
+from qcp.drift.health.design.schedule import Turn, first_schedule, schedule
+from qcp.drift.health.parts import (
+    DEFAULT_TOLERANCES,
+    OF_PAIRS,
+    OF_QUBITS,
+    PARAMETERS,
+    Part,
+    Site,
+)
 from qcp.records.schema import Stored
 
-# The circuit whose first burst each series follows.
-_CIRCUIT_OF = {AMPLITUDE: 0, FREQUENCY: 1, ENTANGLER: 2}
+# The version of the bursts and of the places of their bits. Rounds of each are judged for good.
+SCHEME = 2
+# Stands for the column of a herald where a burst has none.
+NO_HERALD = -1
 
 
-class Turn(NamedTuple):
-    """One burst of a series, played by the sites of one layer."""
+class BitMeaning(NamedTuple):
+    """What one bit of a circuit records.
 
-    series: Series
+    Attributes:
+        series: The parameter whose bursts these are.
+        qubits: The qubit or the pair that plays, the control first.
+        qubit: The one that is read.
+        burst: Its number within the series.
+        pulses: What is played, in words.
+        herald: Whether the bit is read before the burst, in place of a reset.
+    """
+
+    series: str
+    qubits: Site
+    qubit: int
     burst: int
-    layer: list[int]
+    pulses: str
+    herald: bool
+
+
+class _Layout(NamedTuple):
+    widths: list[int]
+    columns: dict[Series, Array]
+    heralds: dict[Series, Array]
 
 
 class RoundDesign(Stored):
-    """All that is needed to judge a round without the device at hand."""
+    """All that is needed to judge a round without the device at hand.
+
+    Attributes:
+        scheme: That of its circuits. A design that was stored without one has scheme 1.
+    """
 
     chip: Chip
     tolerances: dict[str, float]
     false_alarm: float
     baseline: bool
+    scheme: int = Field(default=1, ge=1, le=SCHEME)
+
+    @field_validator("tolerances")
+    @classmethod
+    def _with_defaults(cls, tolerances: dict[str, float]) -> dict[str, float]:
+        """A design of scheme 1 was stored with five tolerances."""
+        return DEFAULT_TOLERANCES | tolerances
 
     @property
     def qubits(self) -> list[int]:
@@ -49,61 +89,88 @@ class RoundDesign(Stored):
             Part(parameter, site)
             for parameter in PARAMETERS
             for site in sites
-            if (len(site) == 2) == (parameter == ENTANGLER)
+            if parameter in (OF_PAIRS if len(site) == 2 else OF_QUBITS)
         ]
 
     @cached_property
     def series(self) -> list[Series]:
-        return all_series(self.chip, self.tolerances)
+        return all_series(self.chip, self.tolerances, self.scheme)
 
     @cached_property
     def turns(self) -> list[list[Turn]]:
-        """The turns of each circuit.
-
-        The pause before a shot costs as much as some forty bursts, so bursts follow one another
-        after a reset. Only those for readout and T1 open a circuit, since the error of a reset
-        would count as theirs.
-        """
-        turns = [
-            Turn(series, burst, layer)
-            for series in self.series
-            for layer in series.layers
-            for burst in range(len(series.trains))
-        ]
-        circuits = [[turn] for turn in turns if turn.series.parameter == T1]
-        for turn in turns:
-            if turn.series.parameter != T1 and self.chip.resets:
-                circuits[_CIRCUIT_OF[turn.series.parameter]].append(turn)
-            elif turn.series.parameter != T1:
-                circuits.append([turn])
-        return circuits
+        """The turns of each circuit."""
+        return (first_schedule if self.scheme == 1 else schedule)(self.chip, self.series)
 
     @property
     def widths(self) -> list[int]:
         """The bits of each circuit."""
-        return self._layout[0]
+        return self._layout.widths
 
     @property
     def columns(self) -> dict[Series, Array]:
-        """The place of each [site, burst] among the bits of all circuits, side by side."""
-        return self._layout[1]
+        """The place of each outcome among the bits of all circuits, side by side.
+
+        It is indexed [site, bit]. A site has a bit for each burst on the first qubit that is read,
+        and then likewise on the second.
+        """
+        return self._layout.columns
+
+    @property
+    def heralds(self) -> dict[Series, Array]:
+        """Like `columns`, for the bit that says from which state each burst starts."""
+        return self._layout.heralds
+
+    def bit_meanings(self) -> list[list[BitMeaning | None]]:
+        """Indexed [circuit][bit]. A bit that is kept for a broken part has None, and stays 0."""
+        meanings: dict[int, BitMeaning] = {}
+        for series in self.series:
+            pulses = [described(train) for train in series.trains]
+            for is_herald, columns in ((False, self.columns), (True, self.heralds)):
+                for (index, bit), column in np.ndenumerate(columns[series]):
+                    place, burst = divmod(bit, len(pulses))
+                    site = series.sites[index]
+                    qubit = site[series.read[place]]
+                    meanings[int(column)] = BitMeaning(
+                        series.parameter, site, qubit, burst, pulses[burst], is_herald
+                    )
+        ends = np.cumsum(self.widths).tolist()
+        return [
+            [meanings.get(column) for column in range(end - width, end)]
+            for end, width in zip(ends, self.widths, strict=True)
+        ]
 
     @cached_property
-    def _layout(self) -> tuple[list[int], dict[Series, Array]]:
-        """Broken parts keep their bits, unwritten, so that a new calibration moves none."""
-        columns = {each: np.zeros((len(each.sites), len(each.trains)), int) for each in self.series}
-        ranks: dict[int, dict[Site, int]] = {1: {}, 2: {}}
-        for site in self.chip.sites:
-            ranks[len(site)][site] = len(ranks[len(site)])
+    def _layout(self) -> _Layout:
+        """Each burst gets a block of bits for its places, and then one for their heralds."""
+        shapes = {
+            each: (len(each.sites), len(each.read) * len(each.trains)) for each in self.series
+        }
+        columns = {series: np.zeros(shape, int) for series, shape in shapes.items()}
+        heralds = {series: np.full(shape, NO_HERALD) for series, shape in shapes.items()}
         widths: list[int] = []
         for circuit in self.turns:
             end, starts = sum(widths), {}
-            for series, burst, layer in circuit:
-                rank = ranks[len(series.sites[0])]
-                if (series.parameter, burst) not in starts:
-                    starts[series.parameter, burst] = end
-                    end += len(rank)
-                places = [rank[tuple(sorted(series.sites[place]))] for place in layer]
-                columns[series][layer, burst] = starts[series.parameter, burst] + np.array(places)
+            for turn in circuit:
+                series, size = turn.series, len(turn.places) * len(turn.series.read)
+                has_heralds = turn.cleared is not None and not self.chip.resets
+                block = series.parameter, turn.burst, turn.places
+                if block not in starts:
+                    starts[block] = end
+                    end += 2 * size if has_heralds else size
+                own = turn.players, slice(turn.burst, None, len(series.trains))
+                columns[series][own] = starts[block] + _places_in_block(turn)
+                if has_heralds:
+                    heralds[series][own] = columns[series][own] + size
             widths.append(end - sum(widths))
-        return widths, columns
+        return _Layout(widths, columns, heralds)
+
+
+def _places_in_block(turn: Turn) -> Array:
+    """Indexed [player, qubit that is read]. Of a pair's two bits, the lower qubit has the first."""
+    series, ranks = turn.series, {site: rank for rank, site in enumerate(turn.places)}
+    places = []
+    for site in (series.sites[player] for player in turn.players):
+        first = ranks[tuple(sorted(site))] * len(series.read)
+        read = [site[place] for place in series.read]
+        places.append([first + sorted(read).index(qubit) for qubit in read])
+    return np.array(places, int).reshape(-1, len(series.read))

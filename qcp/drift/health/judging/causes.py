@@ -1,6 +1,7 @@
 """How far one cause can move the reading of another, given what is sure about the first.
 
-The bounds for an entangling gate are not derived: a test holds them above a simulation of pulses.
+docs/theory/health.md lists these bounds. Those for an entangling gate and for an echo are not
+derived: a test holds them above a simulation of the pulses.
 """
 
 import math
@@ -8,83 +9,296 @@ import math
 import numpy as np
 
 from qcp.common.arrays import Array
-from qcp.drift.health.design.bursts import T1_WAITS, Series
-from qcp.drift.health.design.chip import Chip, NativeGate
-from qcp.drift.health.judging.gauges import AngleGauge, DecayGauge, Gauge, ReadoutGauge, Span
-from qcp.drift.health.parts import AMPLITUDE, FREQUENCY, READOUT, T1
+from qcp.drift.health.design.bursts import Series
+from qcp.drift.health.design.chip import NativeGate
+from qcp.drift.health.design.round import RoundDesign
+from qcp.drift.health.judging.counting import Tally
+from qcp.drift.health.judging.estimators import (
+    AngleEstimator,
+    Estimator,
+    GateErrorEstimator,
+    Levels,
+    LifetimeEstimator,
+    ReadoutEstimator,
+    Span,
+    is_readable,
+    wilson_interval,
+)
+from qcp.drift.health.parts import (
+    AMPLITUDE,
+    ENTANGLER,
+    FREQUENCY,
+    GATE_ERROR,
+    PHASE,
+    READOUT,
+    T1,
+    T2,
+)
+
+# Static ZZ in hertz where the calibration states none: a high figure for tunable couplers, which
+# play cz, and one for fixed couplers.
+_ZZ_WITH_CZ, _ZZ_OTHERWISE = 15e3, 100e3
+# The greatest phase, in radians, that a reset is taken to leave after the next pulse.
+_RESET_PHASE = 0.4
+# The share by which an amplitude error of up to 0.1 rad changes the gain for the phase of sx.
+_PHASE_GAIN_ERROR = 0.1
+# How many one-qubit pulses go with each entangler of a train. An ecr holds an x.
+_PULSES_A_GATE = {"cz": 0, "ecr": 1, "cx": 2}
 
 
 class Causes:
-    """The worst that each qubit's frequency, amplitude and T1 can be in this round.
+    """The worst that each parameter can be in this round, and estimators that allow for it.
+
+    Arrays without a stated axis have one entry for each working qubit, in the order of the chip.
+    A bound is infinite or NaN where nothing is sure.
 
     Args:
-        chip: Its qubits are the sites of every one-qubit series, in order.
-        readable: Whether each qubit's readout surely tells |0⟩ from |1⟩.
+        readings: The tally of the series for T1, whose first two bursts read |0⟩ and |1⟩.
     """
 
-    def __init__(self, chip: Chip, readable: Array) -> None:
-        self._chip, self._readable = chip, readable
-        self._t2 = np.array([qubit.t2 or np.inf for qubit in chip.qubits.values()])
-        self._precession = self._angle = self._decay = self._usual_decay = np.zeros(0)
+    def __init__(self, design: RoundDesign, readings: Tally, levels: Levels) -> None:
+        self._design, self._chip, self._levels = design, design.chip, levels
+        self._qubits = list(design.chip.qubits.values())
+        # By parameter and number of qubits: the greatest size that it can have in each row. For a
+        # lifetime T, both hold 1/T. Only the pairs of the gate that is being judged are kept.
+        self._worst: dict[tuple[str, int], Array] = {}
+        self._usual_rate = {
+            T1: np.array([1 / (qubit.t1 or np.inf) for qubit in self._qubits]),
+            T2: np.array([1 / (qubit.t2 or np.inf) for qubit in self._qubits]),
+        }
+        zero, one = readings.ones[:, 0, 0], readings.ones[:, 0, 1]
+        # The probabilities of |1⟩ for a qubit that has not played yet, and for one that has.
+        self._warm = np.maximum(zero - [qubit.misreads[0] for qubit in self._qubits], 0)
+        misread = wilson_interval((zero + 1 - one) / 2, 2 * readings.shots, levels.shown).high
+        self._unreset = misread if self._chip.resets else np.full(len(zero), 0.5)
 
-    def learn(self, parameter: str, sure: Span, steady: Array, reference: Array) -> None:
-        """Keep what is sure about a parameter. Nothing is, where it changed within the round."""
-        farthest = np.where(steady, np.maximum(-sure.low, sure.high), np.inf)
-        if parameter == FREQUENCY:
-            self._precession = 2 * math.pi * farthest
-        elif parameter == AMPLITUDE:
-            self._angle = farthest
-        elif parameter == T1:
-            with np.errstate(divide="ignore"):
-                self._decay = 1 / (sure.low * steady)
-            self._usual_decay = np.nan_to_num(1 / reference)
+    def learn(
+        self, parameter: str, width: int, sure: Span, steady: Array, reference: Array
+    ) -> None:
+        """Keep what is sure about a parameter of sites that have `width` qubits.
 
-    def gauge(self, parameter: str, series: Series) -> Gauge:
-        if parameter == T1:
-            return DecayGauge(np.array(list(map(self._chip.wait, T1_WAITS))), self._readable)
-        if parameter == READOUT:
-            return ReadoutGauge(self._false_zeros() / 2)
-        if parameter == FREQUENCY:
-            each_gate = once = np.zeros(len(series.sites))
-        elif parameter == AMPLITUDE:
-            seconds, once = _timed(self._played("sx"), self._t2)
-            each_gate = _lengthening(self._precession * seconds)
+        Nothing is sure about a row that was not `steady` throughout the round.
+        """
+        if parameter in (T1, T2):
+            worst = 1 / sure.low
+            self._usual_rate[parameter] = np.nan_to_num(1 / reference)
         else:
-            each_gate, once = self._entangler_bias(series)
-        return AngleGauge(series.gains, each_gate[:, None] + once[:, None] / series.gains[..., 0])
+            worst = np.maximum(-sure.low, sure.high)
+        self._worst[parameter, width] = np.where(steady, np.fmin(worst, np.inf), np.inf)
+
+    def estimator(self, parameter: str, series: Series, whole: Tally) -> Estimator:
+        """That of a parameter whose causes have been learnt. `whole` is the series' own tally."""
+        if parameter in (T1, T2):
+            return self._lifetime(series, whole)
+        if parameter == READOUT:
+            return ReadoutEstimator(self._false_zeros() / 2, self._levels)
+        if parameter == GATE_ERROR:
+            return self._gate_error(series, whole)
+        if parameter == FREQUENCY:
+            # Scheme 1 resets the neighbours between bursts. Later ones leave them alone.
+            was_reset = self._design.scheme == 1 and self._chip.resets
+            waits = series.gains[..., 0] / (2 * math.pi)
+            turned = self._turn_by_zz(series, waits, self._unreset if was_reset else self._warm)
+            return AngleEstimator(series.gains, np.zeros(len(waits)), turned, whole, self._levels)
+        if parameter == PHASE:
+            return AngleEstimator(series.gains, *self._phase_bias(series), whole, self._levels)
+        gains = series.gains[series.target_rows]
+        once = np.broadcast_to(self._once_a_train(series)[:, None], gains.shape[:2])
+        return AngleEstimator(gains, self._angle_bias(series), once, None, self._levels)
+
+    def stated_errors(self, series: Series) -> Array:
+        """Each row's stated gate error, or what T1 and T2 alone give if more. NaN if unstated."""
+        stated = np.array([gate.error or np.nan for gate in self._gates(series)])
+        return np.maximum(stated, self._coherence_limit(series)).repeat(len(series.read))
+
+    def _of(self, parameter: str, width: int = 1) -> Array:
+        """The worst of a parameter. One that the round's scheme does not measure counts as 0."""
+        return self._worst.get((parameter, width), np.zeros(len(self._qubits)))
+
+    def _gates(self, series: Series) -> list[NativeGate]:
+        """The gate that each site repeats."""
+        if len(series.sites[0]) == 2:
+            return [self._chip.pairs[site] for site in series.sites]
+        return [qubit.gates["sx"] for qubit in self._qubits]
+
+    def _gate_seconds(self, series: Series) -> Array:
+        return np.array([gate.seconds for gate in self._gates(series)])
+
+    def _seconds(self, name: str) -> Array:
+        return np.array([qubit.gates[name].seconds for qubit in self._qubits])
+
+    def _indices(self, series: Series) -> Array:
+        """Where its qubits stand among the working ones, indexed [site, place]."""
+        return np.searchsorted(list(self._chip.qubits), series.sites)
+
+    def _step_seconds(self, series: Series) -> Array:
+        """For each pair, the time of one gate and of one pulse beside it."""
+        return self._gate_seconds(series) + self._seconds("x")[self._indices(series)].max(axis=1)
+
+    def _flaw(self, series: Series) -> Array:
+        """For each site, the stated error of its gate together with the dephasing in that time."""
+        dephasing = self._usual_rate[T2][self._indices(series)].max(axis=1)
+        errors = np.array([gate.error for gate in self._gates(series)])
+        return errors + self._gate_seconds(series) * dephasing / 2
+
+    def _coherence_limit(self, series: Series) -> Array:
+        """The average gate error that the usual T1 and T2 give each site, to first order."""
+        rates = (self._usual_rate[T1] + 2 * self._usual_rate[T2])[self._indices(series)]
+        return self._gate_seconds(series) * rates.sum(axis=1) / (5 if rates.shape[1] == 2 else 6)
+
+    def _zz(self, series: Series) -> Array:
+        """|ZZ| in radians a second with the qubits outside the site, indexed [row, qubit]."""
+        index = {qubit: place for place, qubit in enumerate(self._chip.qubits)}
+        has_cz = any(gate.name == "cz" for gate in self._chip.pairs.values())
+        usual, stated = _ZZ_WITH_CZ if has_cz else _ZZ_OTHERWISE, dict(self._chip.zz)
+        hertz = np.zeros((len(index), len(index)))
+        for pair in (*self._chip.sites, *self._chip.unwatched_pairs):
+            if len(pair) == 2 and index.keys() >= set(pair):
+                hertz[index[pair[0]], index[pair[1]]] = abs(stated.get(pair, usual))
+        own = self._indices(series)
+        rows = (hertz + hertz.T)[own[:, series.read]]
+        np.put_along_axis(rows, own[:, None], 0, axis=2)
+        return 2 * math.pi * rows.reshape(-1, len(index))
+
+    def _turn_by_zz(self, series: Series, seconds: Array, excited: Array) -> Array:
+        """How far resting neighbours can turn a phasor in `seconds`, both indexed [row, setting].
+
+        One that is in |1⟩ with the probability p multiplies it by 1 − p + p exp(iθ). The phase of
+        that is at most pθ, and below p = 1/2 also at most arcsin(p / (1 − p)), whatever ZZ is.
+        """
+        angles = self._zz(series)[:, None] * seconds[..., None]
+        odds = excited / np.maximum(1 - excited, excited)
+        greatest = np.where(odds < 1, np.arcsin(odds), np.inf)
+        share = np.where(excited <= 0.5, excited, 1)
+        return np.minimum(share * angles, greatest).sum(axis=-1)
+
+    def _lifetime(self, series: Series, whole: Tally) -> LifetimeEstimator:
+        """T1 is moved by nothing. T2 includes half of 1/T1, and its echo needs good pulses."""
+        assert series.decay is not None
+        added_rate, bias = np.zeros(len(self._qubits)), np.zeros((len(self._qubits), 1))
+        if series.parameter == T2:
+            added_rate = np.maximum(self._of(T1) - self._usual_rate[T1], 0) / 2
+            # A flawed pulse mixes in what has relaxed along z, and leaves a part without echo.
+            flaw = (2 * self._of(AMPLITUDE) + self._of(PHASE))[:, None]
+            relaxed = -np.expm1(-np.outer(self._of(T1), series.decay.waits))
+            bias = flaw * relaxed + flaw**2
+        readable = is_readable(whole, self._levels.sure)
+        return LifetimeEstimator(series.decay, readable, added_rate, bias, self._levels)
 
     def _false_zeros(self) -> Array:
-        """The chance that x leaves |0⟩, or that |1⟩ decays while it is read, beyond the usual."""
-        seconds, flaw = _timed(self._played("x"), self._t2)
-        reading, _ = _timed(self._played("measure"), self._t2)
-        decayed = np.maximum(self._decay - self._usual_decay, 0) * (seconds + reading)
-        return flaw + self._angle**2 + (self._precession * seconds / math.pi) ** 2 + decayed
+        """The probability that x leaves |0⟩, or that |1⟩ decays while read, beyond the usual."""
+        seconds, stated = self._seconds("x"), [qubit.gates["x"].error for qubit in self._qubits]
+        noisy = np.maximum(stated + seconds * self._usual_rate[T2] / 2, self._of(GATE_ERROR))
+        added_decay = np.maximum(self._of(T1) - self._usual_rate[T1], 0)
+        decayed = added_decay * (seconds + self._seconds("measure"))
+        return noisy + self._of(AMPLITUDE) ** 2 + (self._pulse_phase() / 2) ** 2 + decayed
 
-    def _entangler_bias(self, series: Series) -> tuple[Array, Array]:
-        """A bias of the angle itself, and a phase that a train picks up once."""
-        places = np.searchsorted(list(self._chip.qubits), series.sites)
-        gates = [self._chip.pairs[site] for site in series.sites]
-        seconds, flaw = _timed(gates, self._t2[places].min(axis=1))
-        seconds = seconds + _timed(self._played("x"), self._t2)[0][places].max(axis=1)
-        angle = self._angle[places].max(axis=1)
-        turn = self._precession[places].max(axis=1) * seconds
+    def _phase_bias(self, series: Series) -> tuple[Array, Array]:
+        """The `bias` and `phase_bias` of an `AngleEstimator`. A detuning leaves a phase too."""
+        precession, gains = 2 * math.pi * self._of(FREQUENCY), series.gains[..., 0]
+        if len(series.read) == 1:
+            bias = 4 / math.pi * precession * self._seconds("sx")
+            bias += _PHASE_GAIN_ERROR * self._design.tolerances[PHASE]
+            return bias, self._turn_by_zz(
+                series, 2 * gains * self._seconds("sx")[:, None], self._warm
+            )
+        precession = precession[self._indices(series)].ravel()
+        if self._gates(series)[0].name == "cz":
+            seconds = self._gate_seconds(series).repeat(2)
+            # Half of the time the partner is in |1⟩, and then the angle's error is a phase.
+            bias = precession * seconds + self._of(ENTANGLER, 2).repeat(2) / 2
+            return bias, self._turn_by_zz(series, gains * seconds[:, None], self._unreset)
+        # As during sx, a target precesses for 4/π of the time that its gain stands for.
+        seconds = 4 / math.pi * self._step_seconds(series).repeat(2)
+        turned = self._turn_by_zz(series, gains * seconds[:, None], self._unreset)
+        return precession * seconds, turned + self._once_a_train(series).repeat(2)[:, None]
+
+    def _pulse_phase(self) -> Array:
+        """The phase that an sx leaves, that of the qubit's detuning included."""
+        return np.maximum(self._of(PHASE), 8 * self._of(FREQUENCY) * self._seconds("sx"))
+
+    def _pair_flaws(self, series: Series) -> tuple[Array, Array]:
+        """For each pair, in radians: the precession in one step, and the error of one pulse."""
+        own = self._indices(series)
+        turn = 2 * math.pi * self._of(FREQUENCY)[own].max(axis=1) * self._step_seconds(series)
+        return turn, np.hypot(self._of(AMPLITUDE), self._of(PHASE) / 2)[own].max(axis=1)
+
+    def _once_a_train(self, series: Series) -> Array:
+        """For each site, the phase that a train can pick up whatever its length."""
+        if len(series.sites[0]) == 1:
+            # The axis leans by half of the phase, towards the part that the reset has turned.
+            return self._flaw(series) + _RESET_PHASE * self._pulse_phase() / 2
+        turn, pulse = self._pair_flaws(series)
         # A pair may have to wait for the slowest one before it is read.
-        once = flaw + 8 * angle**2 + turn**2 + self._decay[places].max(axis=1) * seconds.max()
-        if gates[0].name == "cz":
-            # A detuning commutes with cz, and no pulse stands between two of them.
-            return np.zeros(len(gates)), once
-        return _lengthening(np.hypot(turn, 3 * angle)) * (2 if gates[0].name == "cx" else 1), once
+        decayed = self._of(T1)[self._indices(series)].max(axis=1) * self._step_seconds(series).max()
+        return self._flaw(series) + 8 * pulse**2 + turn**2 + decayed
 
-    def _played(self, name: str) -> list[NativeGate]:
-        return [qubit.gates[name] for qubit in self._chip.qubits.values()]
+    def _angle_bias(self, series: Series) -> Array:
+        """How much other causes can add to the angle of each site's gate."""
+        if len(series.sites[0]) == 1:
+            return _lengthening(self._pulse_phase())
+        if (name := self._gates(series)[0].name) == "cz":
+            # Phases commute with cz, and no pulse stands between two of them.
+            return np.zeros(len(series.sites))
+        turn, pulse = self._pair_flaws(series)
+        phase = np.maximum(np.hypot(4 / math.pi * turn, 4 * pulse), self._pair_phase(series))
+        added = _lengthening(phase) + self._lengthening_by_zz(series) @ self._unreset
+        return 2 * added if name == "cx" else added
+
+    def _pair_phase(self, series: Series) -> Array:
+        """The greater of the two phases that each pair's gate leaves."""
+        both = self._worst.get((PHASE, 2), np.zeros(2 * len(series.sites)))
+        return both.reshape(-1, 2).max(axis=1)
+
+    def _lengthening_by_zz(self, series: Series) -> Array:
+        """That of an ecr or a cx, indexed [pair, qubit], while that qubit rests in |1⟩."""
+        turn = self._zz(series)[series.target_rows] * self._step_seconds(series)[:, None]
+        return _lengthening(4 / math.pi * turn)
+
+    def _gate_error(self, series: Series, whole: Tally) -> GateErrorEstimator:
+        """A shorter T1 or T2 lowers the contrast too, and so do a pair's one-qubit pulses."""
+        width, gains = len(series.read), series.gains[0]
+        # The odd bursts of a setting have one gate more than the even ones.
+        gain = gains[0, 1] - gains[0, 0]
+        lengths, dimension = (gains[1:, 0] - gains[0, 0]) / gain, 2**width
+        # That gate skews the phasor by its angle's error.
+        once = self._once_a_train(series) + gain * self._of(series.parameter, width)
+        bias = once.repeat(width)[:, None]
+        if width == 1:
+            loss = self._seconds("sx") * (self._of(T1) + self._of(T2)) / 2
+        else:
+            loss, bias = self._entangler_loss(series), bias + self._pair_contrast(series, lengths)
+        usual = self._coherence_limit(series).repeat(width)
+        added = np.maximum(loss * (dimension - 1) / dimension - usual, 0)
+        return GateErrorEstimator(lengths, dimension, added, bias, whole, self._levels)
+
+    def _pair_contrast(self, series: Series, lengths: Array) -> Array:
+        """The share of each [row, later setting]'s contrast that coherent errors can take."""
+        if self._gates(series)[0].name == "cz":
+            # The odd gate's phase has no echo, and shrinks Q, which an error of the angle fills.
+            phase = self._pair_phase(series)
+            angle = np.maximum(self._of(ENTANGLER, 2), self._design.tolerances[ENTANGLER])
+            filled = np.minimum(np.outer(angle, lengths) / 2, 1) ** 2
+            return ((phase * (_RESET_PHASE + phase))[:, None] * filled).repeat(2, axis=0)
+        # A resting neighbour in |1⟩ makes the target turn out of step.
+        lag = self._lengthening_by_zz(series)[:, None] * lengths[:, None]
+        return (np.minimum(lag**2 / 2, 2) @ self._unreset).repeat(2, axis=0)
+
+    def _entangler_loss(self, series: Series) -> Array:
+        """The most of each row's contrast that one gate can lose by faults of the two qubits."""
+        own, name = self._indices(series), self._gates(series)[0].name
+        decay, dephasing = self._of(T1)[own], self._of(T2)[own]
+        # Across the axis about which it turns, a qubit dephases. Along it, it flips, and that
+        # reverses the turn of its partner. The target of an ecr or a cx has the axis x.
+        across, flips = dephasing.copy(), decay / 2
+        if name != "cz":
+            across[:, 1], flips[:, 1] = (decay + dephasing)[:, 1] / 2, dephasing[:, 1] / 2
+        seconds = self._gate_seconds(series)[:, None]
+        pulses = 2 * _PULSES_A_GATE[name] * self._of(GATE_ERROR)[own].max(axis=1, keepdims=True)
+        waiting = (seconds.max() - seconds) * decay
+        return (seconds * (across + flips[:, ::-1]) + pulses + waiting).ravel()
 
 
-def _timed(gates: list[NativeGate], t2: Array) -> tuple[Array, Array]:
-    """Their seconds, and their stated errors together with the dephasing in that time."""
-    seconds, errors = np.array([(gate.seconds, gate.error) for gate in gates]).T
-    return seconds, errors + seconds / (2 * t2)
-
-
-def _lengthening(across: Array) -> Array:
-    """How much a quarter turn grows when a rotation by `across` is added at right angles."""
-    return across**2 / math.pi
+def _lengthening(phase: Array) -> Array:
+    """How much a quarter turn about x grows if it is followed by `phase` about z."""
+    return phase**2 / 4

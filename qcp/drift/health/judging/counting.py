@@ -1,27 +1,50 @@
-"""A round's bits as counts in blocks of shots, without glitches, and how often shots repeat."""
+"""A round's bits as counts in blocks of shots, without glitches, and how often shots repeat.
 
+A row is one qubit that a series reads. A pattern is the four bits of one setting in one shot.
+"""
+
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, xlogy
+from scipy.special import xlogy
 
 from qcp.common.arrays import Array
-from qcp.drift.health.design.bursts import QUARTET, Series
-from qcp.drift.health.design.round import RoundDesign
-from qcp.drift.health.parts import ENTANGLER
+from qcp.drift.detection.g_test import g_test_rejects
+from qcp.drift.health.design.bursts import BURSTS_A_SETTING, Series
+from qcp.drift.health.design.round import NO_HERALD, RoundDesign
 from qcp.drift.scan.segmentation import segment
 
-# Row p holds the four bits of the pattern p of a quartet.
-PATTERNS = (np.arange(2**QUARTET)[:, None] >> np.arange(QUARTET) & 1).astype(float)
+# The bit of burst j in each pattern, indexed [pattern, j]. It is bit j of the pattern's number.
+PATTERNS = (np.arange(2**BURSTS_A_SETTING)[:, None] >> np.arange(BURSTS_A_SETTING) & 1) * 1.0
 # A block holds the longest glitch. A long round has longer blocks, and no more of them.
 _BLOCK_SHOTS, _MOST_BLOCKS = 20, 50
-# The chance that an ordinary block is taken for a glitch, which costs only its shots.
+# The probability that an ordinary block is taken for a glitch, which costs only its shots.
 _GLITCH_PROBABILITY = 1e-4
-# Two glitches touch this many blocks. More wild ones than that are a change, and are judged.
-_MOST_WILD_BLOCKS = 4
-# The chance of placing a change within a round that holds none. The search takes milliseconds, so
-# it is spared where no count strays from a steady one by as many standard errors as it would need.
+# Two glitches touch four blocks. More outliers than that, or than a fifth of all blocks, are a
+# change, and are judged.
+_MOST_GLITCH_BLOCKS, _MOST_GLITCH_SHARE = 4, 0.2
+# The probability of placing a change within a round that holds none. The search takes
+# milliseconds, so it is spared where no count strays by as many standard errors as it would need.
 _FALSE_CUT, _STRAY_SIGMAS = 1e-4, 3.5
+
+
+class Tally(NamedTuple):
+    """What some shots of a series showed.
+
+    Attributes:
+        patterns: Their frequencies, indexed [row, setting, pattern].
+        shots: Each row's effective sample size: the number of independent shots that says as much.
+    """
+
+    patterns: Array
+    shots: Array
+
+    @property
+    def ones(self) -> Array:
+        """The frequencies of a 1, indexed [row, setting, j]."""
+        return self.patterns @ PATTERNS
 
 
 @dataclass(frozen=True)
@@ -29,10 +52,10 @@ class Counted:
     """The shots of one series.
 
     Attributes:
-        bits: Indexed [site, burst, shot].
-        counts: Indexed [block, site, quartet, pattern]. A glitch's blocks are empty.
+        bits: Indexed [row, burst, shot].
+        counts: Indexed [row, setting, block, pattern]. A glitch's blocks are empty.
         starts: The first shot of each block.
-        repeats: For each site, the chance that a shot repeats the one before.
+        repeats: For each row, the probability that a shot repeats the one before.
     """
 
     bits: Array
@@ -40,80 +63,104 @@ class Counted:
     starts: Array
     repeats: Array
 
-    def since(self, first: Array) -> tuple[Array, Array]:
-        """From each site's shot `first` on: the chances of 1, and the worth of the shots.
+    def only(self, rows: slice) -> "Counted":
+        return Counted(self.bits[rows], self.counts[rows], self.starts, self.repeats[rows])
 
-        The chances are indexed [site, quartet, j]. The worth is a number of independent shots.
-        """
-        later = self.starts[:, None] >= np.minimum(first, self.starts[-1])
-        counts = np.einsum("bs,bsqp->sqp", later.astype(float), self.counts)
+    def tally(self, first: Array | int = 0) -> Tally:
+        """That of the blocks from each row's shot `first` on, and at least of the last block."""
+        is_later = self.starts >= np.minimum(first, self.starts[-1]).reshape(-1, 1)
+        counts = (is_later[:, None, None].astype(float) @ self.counts)[:, :, 0]
         shots = np.maximum(counts[:, 0].sum(axis=-1), 1)
-        worth = shots * (1 - self.repeats) / (1 + self.repeats)
-        return counts @ PATTERNS / shots[:, None, None], worth
+        effective = shots * (1 - self.repeats) / (1 + self.repeats)
+        return Tally(counts / shots[:, None, None], effective)
 
     def last_changes(self, wanted: Array, bursts: slice) -> Array:
-        """For the `wanted` sites the shot from which these bursts were steady, glitches aside."""
-        sizes = self.counts[:, :, 0].sum(axis=-1)
-        ones = (self.counts @ PATTERNS).reshape(*sizes.shape, -1)[..., bursts].cumsum(axis=0)
-        share = (sizes.cumsum(axis=0) / sizes.sum(axis=0))[..., None]
-        variance = ones[-1] * (1 - ones[-1] / sizes.sum(axis=0)[:, None]) * share * (1 - share)
-        strays = ((ones - share * ones[-1]) ** 2 > _STRAY_SIGMAS**2 * variance).any(axis=(0, 2))
-
-        first, lengths = np.zeros(len(wanted), int), np.diff([*self.starts, self.bits.shape[-1]])
-        for site in np.flatnonzero(wanted & strays):
-            shots = np.flatnonzero(np.repeat(sizes[:, site], lengths))
+        """For the `wanted` rows the shot from which these bursts were steady, glitches aside."""
+        first = np.zeros(len(wanted), int)
+        block_lengths = np.diff([*self.starts, self.bits.shape[-1]])
+        for row in np.flatnonzero(wanted):
+            sizes = self.counts[row, 0].sum(axis=-1)
+            ones = np.hstack(self.counts[row] @ PATTERNS)[:, bursts]
+            if not _strays(ones, sizes):
+                continue
+            shots = np.flatnonzero(np.repeat(sizes, block_lengths))
             # Two shots a bin, since single ones are shuffled where in doubt, which takes a second.
             bins = np.arange(0, len(shots), 2)
-            binned = np.add.reduceat(self.bits[site, bursts][:, shots].T, bins)
+            binned = np.add.reduceat(self.bits[row, bursts][:, shots].T, bins)
             if cuts := segment(binned, np.diff([*bins, len(shots)]), false_alarm=_FALSE_CUT):
-                first[site] = shots[bins[cuts[-1].at]]
+                first[row] = shots[bins[cuts[-1].at]]
         return first
 
 
 def count_round(design: RoundDesign, bits: Array) -> dict[Series, Counted]:
     """`bits` is indexed [shot, column]."""
-    shots, rows = len(bits), np.ascontiguousarray(bits.T)
+    shots, by_column = len(bits), np.ascontiguousarray(bits.T, np.uint8)
     blocks = int(np.clip(shots // _BLOCK_SHOTS, 1, _MOST_BLOCKS))
     block_of = np.arange(shots) * blocks // shots
     starts = np.searchsorted(block_of, np.arange(blocks))
-    # All bursts of one qubit are pooled, as together they show a glitch that one would hide.
-    single = [series for series in design.series if series.parameter != ENTANGLER]
-    pools = [single, *([series] for series in design.series if series not in single)]
+    # All bursts of one site are pooled, as together they show a glitch that one would hide.
+    pools = defaultdict(list)
+    for series in design.series:
+        pools[tuple(series.sites)].append(series)
     counted = {}
-    for pool in pools:
-        pooled = rows[np.hstack([design.columns[series] for series in pool])]
+    for pool in pools.values():
+        outcomes = [_outcomes(design, series, by_column) for series in pool]
+        pooled = np.hstack(outcomes)
         ones = np.add.reduceat(pooled, starts, axis=-1, dtype=np.int32)
-        kept = ~_glitches(ones, np.bincount(block_of))
+        is_kept = ~_glitches(ones, np.bincount(block_of))
         repeats = _repeats(pooled, ones.sum(axis=-1) / shots)
-        for series in pool:
-            own = rows[design.columns[series]]
-            counts = _pattern_counts(own, block_of) * kept.T[:, :, None, None]
-            counted[series] = Counted(own, counts, starts, repeats)
+        for series, own in zip(pool, outcomes, strict=True):
+            rows, reads = own.reshape(-1, len(series.trains), shots), len(series.read)
+            counts = _pattern_counts(rows, block_of) * is_kept.repeat(reads, 0)[:, None, :, None]
+            counted[series] = Counted(rows, counts, starts, repeats.repeat(reads))
     return counted
 
 
+def _outcomes(design: RoundDesign, series: Series, by_column: Array) -> Array:
+    """Indexed [site, bit, shot]. A burst that started from |1⟩ gives the opposite bit."""
+    outcomes, heralds = by_column[design.columns[series]], design.heralds[series]
+    outcomes[heralds != NO_HERALD] ^= by_column[heralds[heralds != NO_HERALD]]
+    return outcomes
+
+
 def _pattern_counts(bits: Array, block_of: Array) -> Array:
-    patterns = sum(bits[:, j::QUARTET] << j for j in range(QUARTET))
-    shape = (block_of[-1] + 1, len(bits), bits.shape[1] // QUARTET, len(PATTERNS))
-    quartets = np.arange(shape[1] * shape[2]).reshape(*shape[1:3], 1)
-    cells = (block_of * quartets.size + quartets) * len(PATTERNS) + patterns
+    """From bits [row, burst, shot], the counts [row, setting, block, pattern]."""
+    patterns = sum(bits[:, j::BURSTS_A_SETTING] << j for j in range(BURSTS_A_SETTING))
+    rows, settings = len(bits), bits.shape[1] // BURSTS_A_SETTING
+    shape = (rows, settings, block_of[-1] + 1, len(PATTERNS))
+    setting_of = np.arange(rows * settings).reshape(rows, settings, 1)
+    cells = (setting_of * shape[2] + block_of) * len(PATTERNS) + patterns
     return np.bincount(cells.ravel(), minlength=np.prod(shape)).reshape(shape).astype(float)
 
 
 def _glitches(ones: Array, sizes: Array) -> Array:
-    """Which [site, block] stand out from the rest of the round, by the likelihood-ratio test."""
-    deviance = np.zeros((len(ones), len(sizes)))
+    """Which [site, block] stand out by the G-test. `ones` is indexed [site, bit, block]."""
+    log_ratio = np.zeros((len(ones), len(sizes)))
     for count in (ones, sizes - ones):
         expected = count.sum(axis=-1, keepdims=True) * sizes / sizes.sum()
-        deviance += 2 * xlogy(count, count / np.where(expected, expected, 1)).sum(axis=1)
-    wild = deviance > chdtri(ones.shape[1], _GLITCH_PROBABILITY)
-    return wild & (wild.sum(axis=1, keepdims=True) <= min(_MOST_WILD_BLOCKS, len(sizes) // 5))
+        log_ratio += xlogy(count, count / np.where(expected, expected, 1)).sum(axis=1)
+    is_outlier = g_test_rejects(log_ratio, ones.shape[1], _GLITCH_PROBABILITY)
+    most = min(_MOST_GLITCH_BLOCKS, _MOST_GLITCH_SHARE * len(sizes))
+    return is_outlier & (is_outlier.sum(axis=1, keepdims=True) <= most)
 
 
 def _repeats(bits: Array, probabilities: Array) -> Array:
-    """One minus the share of the flips from shot to shot that independent shots would show."""
+    """One minus the share of the flips from shot to shot that independent shots would show.
+
+    `bits` is indexed [site, bit, shot], and `probabilities` holds their means over the shots.
+    """
+    shots = bits.shape[-1]
     flips = (bits[..., 1:] ^ bits[..., :-1]).sum(axis=-1, dtype=np.int32).sum(axis=1)
-    expected = 2 * bits.shape[-1] * (probabilities * (1 - probabilities)).sum(axis=1)
+    expected = 2 * shots * (probabilities * (1 - probabilities)).sum(axis=1)
     # Only a stuck readout never flips, and that gives the same bit for every burst.
-    copied = (flips == 0) & (np.ptp(probabilities, axis=1) > 0)
-    return np.where(copied, 1 - 1 / bits.shape[-1], np.maximum(1 - (flips + 1) / (expected + 1), 0))
+    is_one_shot_copied = (flips == 0) & (np.ptp(probabilities, axis=1) > 0)
+    repeats = np.maximum(1 - (flips + 1) / (expected + 1), 0)
+    return np.where(is_one_shot_copied, 1 - 1 / shots, repeats)
+
+
+def _strays(ones: Array, sizes: Array) -> bool:
+    """Whether a running total of ones [block, burst] strays far from its share of the final one."""
+    running, total = ones.cumsum(axis=0), ones.sum(axis=0)
+    share = (sizes.cumsum() / sizes.sum())[:, None]
+    variance = total * (1 - total / sizes.sum()) * share * (1 - share)
+    return bool(((running - share * total) ** 2 > _STRAY_SIGMAS**2 * variance).any())

@@ -1,7 +1,13 @@
-"""Judging a round: a CUSUM of fair bets for each part, on leaving its tolerance or coming back."""
+"""Judging a round: for each part a CUSUM of e-values, on leaving its tolerance or coming back.
+
+A row is one qubit that a series reads. The phase and the gate error of a pair have two rows, and
+every other part has one. A part is out if one of its rows is, and healthy if all are.
+"""
 
 import math
-from dataclasses import dataclass, field
+from collections import defaultdict
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -10,162 +16,226 @@ from qcp.drift.detection.bets import bounded_bets, despite_repeats
 from qcp.drift.detection.cusum import SCALE, Cusum, scored, threshold
 from qcp.drift.health.design.bursts import Series
 from qcp.drift.health.design.round import RoundDesign
+from qcp.drift.health.findings import HealthReading, Reason, reading_from, row_of
+from qcp.drift.health.judging.blame import mark_root_causes, merge_shift
 from qcp.drift.health.judging.causes import Causes
 from qcp.drift.health.judging.counting import Counted, count_round
-from qcp.drift.health.judging.gauges import Gauge, Span, is_readable
-from qcp.drift.health.parts import BACK, OK, OUT, READOUT, STATES, T1, UNKNOWN, Part, limits
+from qcp.drift.health.judging.estimators import AngleEstimator, Estimator, Levels, Span, Tests
+from qcp.drift.health.judging.memory import Judgement, PartEvent, PartMemory
+from qcp.drift.health.judging.references import References
+from qcp.drift.health.judging.states import Evidence, transition
+from qcp.drift.health.parts import (
+    AMPLITUDE,
+    ENTANGLER,
+    GATE_ERROR,
+    OUT,
+    READOUT,
+    T1,
+    T2,
+    UNKNOWN,
+    Part,
+)
+
+__all__ = ["Judgement", "PartMemory", "judge_round"]
 
 # The share of its capital that each bet stakes on a shot.
 _STAKES = np.geomspace(0.025, 0.8, 6)
-# The bets get this share of the false-alarm chance. The rest goes to the bounds on other causes,
-# of which a part has two ends on each of about four quartets.
-_BETS_SHARE, _BOUNDS_A_PART = 0.8, 8
+# The CUSUMs get this share of the false-alarm probability. The rest goes to the sure intervals, of
+# which a part has two ends on each of about four settings.
+_CUSUM_SHARE, _BOUNDS_A_PART = 0.8, 8
 # No block of shots gives more than this share of the evidence for an event, so no glitch makes one.
 _BLOCK_SHARE = 0.25
 # The standard errors of the interval that is shown, and of the one that must be within tolerance.
 _SHOWN_SIGMAS, _HEALTHY_SIGMAS = 1.96, 3.0
 # Nothing on a qubit is called healthy if its readings of |0⟩ and |1⟩ differ by less.
 _LEAST_CONTRAST = 0.5
-# The bursts that show when T1 or readout changed. An angle shows in all of its own.
-_TELLING = {READOUT: slice(0, 2), T1: slice(2, 4)}
-
-
-@dataclass
-class PartMemory:
-    """What is carried from round to round.
-
-    Attributes:
-        sums: Those of its CUSUM.
-        baseline: The reference that a round gave it, and limits that allow for its error.
-    """
-
-    out: bool = False
-    sums: Array = field(default_factory=lambda: np.zeros(0, np.int64))
-    baseline: Array = field(default_factory=lambda: np.full(3, np.nan))
-
-    @property
-    def has_baseline(self) -> bool:
-        return not math.isnan(self.baseline[0])
-
-
-@dataclass
-class Judgement:
-    """For each part its state's index, value, interval and reference; and each event's shot."""
-
-    rows: dict[Part, Array] = field(default_factory=dict)
-    events: dict[Part, tuple[str, int | None]] = field(default_factory=dict)
+# The bursts that show when a lifetime or the readout changed. Others show in all of their own.
+_BURSTS_THAT_SHOW = {READOUT: slice(0, 2), T1: slice(2, 4), T2: slice(2, 4)}
 
 
 def judge_round(design: RoundDesign, bits: Array, memory: dict[Part, PartMemory]) -> Judgement:
     """Judge the bits of all circuits, indexed [shot, column], and bring `memory` up to date."""
     judge = _RoundJudge(design, bits, memory)
-    for series in design.series:
-        for parameter in (T1, READOUT) if series.parameter == T1 else (series.parameter,):
+    # What is not known is infinite or NaN. No test is valid with it, and no comparison true.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for parameter, series in in_order_of_judging(design):
             judge.judge(parameter, series)
-    return judge.judgement
+    readings, judgement = judge.readings, Judgement(events=judge.events)
+
+    groups = defaultdict(list)
+    for part in readings:
+        groups[part.parameter, len(part.qubits)].append(part)
+    for (parameter, _), parts in groups.items():
+        tolerance = design.tolerances[parameter]
+        if shift := merge_shift(parts, tolerance, readings, judgement.events, memory):
+            judgement.shifts.append((Part(parameter, ()), shift.state, row_of(shift.median)))
+    mark_root_causes(design.chip, readings)
+
+    for part in design.parts:
+        if part not in readings and part.qubits not in design.chip.broken:
+            state = OUT if memory[part].out else UNKNOWN
+            readings[part] = HealthReading(*part, state, None, None, None, reason=Reason.NOT_PLAYED)
+    judgement.rows = {part: row_of(reading) for part, reading in readings.items()}
+    return judgement
+
+
+def in_order_of_judging(design: RoundDesign) -> list[tuple[str, Series]]:
+    """Each parameter with the series that shows it, after all those that can bias it."""
+    order = []
+    for sites, group in groupby(design.series, lambda series: series.sites):
+        own = {series.parameter: series for series in group}
+        order += list(own.items())
+        is_of_pairs = len(sites[0]) == 2
+        if design.scheme > 1:
+            order.append((GATE_ERROR, own[ENTANGLER if is_of_pairs else AMPLITUDE]))
+        if not is_of_pairs:
+            order.append((READOUT, own[T1]))
+    return order
 
 
 class _RoundJudge:
     def __init__(self, design: RoundDesign, bits: Array, memory: dict[Part, PartMemory]) -> None:
-        self.design, self.memory, self.judgement = design, memory, Judgement()
+        self.design, self.memory = design, memory
+        self.readings: dict[Part, HealthReading] = {}
+        self.events: dict[Part, PartEvent] = {}
         self.counted = count_round(design, bits)
         probability = design.false_alarm / len(design.parts)
-        self.level = threshold(probability * _BETS_SHARE)
-        sure = math.sqrt(2 * threshold(probability * (1 - _BETS_SHARE) / _BOUNDS_A_PART))
-        self.sigmas = _SHOWN_SIGMAS, _HEALTHY_SIGMAS, sure
+        self.level = threshold(probability * _CUSUM_SHARE)
+        # A sub-Gaussian error exceeds z standard errors with a probability of exp(−z²/2) at most.
+        sure = math.sqrt(2 * threshold(probability * (1 - _CUSUM_SHARE) / _BOUNDS_A_PART))
 
         relaxing = next(series for series in design.series if series.parameter == T1)
-        probabilities, worth = self.counted[relaxing].since(np.zeros(len(relaxing.sites)))
-        self.causes = Causes(design.chip, is_readable(probabilities, worth, sure))
-        legible = probabilities[:, 0, 1] - probabilities[:, 0, 0] >= _LEAST_CONTRAST
-        self.legible = dict(zip(design.chip.qubits, legible, strict=True))
+        tally = self.counted[relaxing].tally()
+        self.causes = Causes(design, tally, Levels(_SHOWN_SIGMAS, _HEALTHY_SIGMAS, sure))
+        contrasts = tally.ones[:, 0, 1] - tally.ones[:, 0, 0]
+        self.is_readable = dict(zip(design.chip.qubits, contrasts >= _LEAST_CONTRAST, strict=True))
 
     def judge(self, parameter: str, series: Series) -> None:
-        counted, gauge = self.counted[series], self.causes.gauge(parameter, series)
+        """Give each site of `series` its reading of a parameter, its event and its new memory."""
+        counted, read = self.counted[series], series.read
+        if parameter == ENTANGLER:
+            counted, read = counted.only(series.target_rows), read[-1:]
         parts = [Part(parameter, tuple(sorted(site))) for site in series.sites]
         memories = [self.memory[part] for part in parts]
-        was_out = np.array([memory.out for memory in memories])
-        _, inner, outer = self._limits(parameter, memories)
+        qubits = np.array(series.sites)[:, read]
+        was_out = np.repeat([memory.out for memory in memories], len(read))
+        stated = self._stated(parameter, series, qubits.size)
+        references = References(
+            parameter, self.design.tolerances[parameter], stated, memories, qubits
+        )
 
-        cusum, crossed = self._bet(gauge, counted, memories, inner, outer)
-        suspect = ~was_out & crossed.any(axis=(1, 2))
-        first = counted.last_changes(was_out | suspect, _TELLING.get(parameter, slice(None)))
-        value, (shown, clear, sure) = gauge.estimate(*counted.since(first), self.sigmas)
-
-        self._set_baselines(parameter, memories, value, shown, sure)
-        reference, inner, _ = self._limits(parameter, memories)
-        self.causes.learn(parameter, sure, first == 0, reference)
-        # A stretch that has returned by the end of its round is no event, but is not healthy.
-        returned = suspect & Span(value, value).within(inner)
-        # An event waits for a round that shows its sign.
-        goes_out = suspect & ~returned & ((shown.low > reference) | (shown.high < reference))
-        inside = clear.within(inner) & ~suspect
-        healthy = inside & [self.legible[site[-1]] for site in series.sites]
-        trusted = gauge.shows_inside(sure, inner)
-        comes_back = was_out & inside & (crossed.all(axis=2) & trusted).any(axis=1)
+        estimator = self.causes.estimator(parameter, series, counted.tally())
+        tests = _tests_against_state(estimator, references, was_out)
+        cusum, crossed = self._advance(tests, counted, memories)
+        is_suspect = ~was_out & crossed.any(axis=(1, 2))
+        bursts = _BURSTS_THAT_SHOW.get(parameter, slice(None))
+        first_shots = counted.last_changes(was_out | is_suspect, bursts)
+        estimate = estimator.estimate(counted.tally(first_shots))
+        references.adopt_baselines(estimate)
+        reference, inner = references.values, references.inner
+        self.causes.learn(
+            parameter, len(series.sites[0]), estimate.sure, first_shots == 0, reference
+        )
 
         # A part is inside only if it is so from both sides at once, so each keeps the lesser sum.
         cusum.sums[was_out] = cusum.sums[was_out].min(axis=2, keepdims=True)
-        cusum.restart(was_out[:, None] & ~trusted)
-        cusum.restart(returned | goes_out | comes_back)
-        is_out = (was_out | goes_out) & ~comes_back
-        states = np.select(
-            [is_out, healthy], [*map(STATES.index, (OUT, OK))], STATES.index(UNKNOWN)
+        shows_inside = crossed.all(axis=2)
+        if isinstance(estimator, AngleEstimator):
+            may_have_wrapped = was_out[:, None] & ~estimator.can_show_inside(estimate.sure, inner)
+            cusum.restart(may_have_wrapped)
+            shows_inside &= ~may_have_wrapped
+        # The sums may stem from before a change, so the shots after it must be beyond on their own.
+        must_avoid = Span(*np.where(first_shots > 0, inner, reference))
+        evidence = Evidence(
+            has_signal=~np.isnan(estimate.value),
+            has_reference=~np.isnan(reference),
+            proved=np.where(was_out, shows_inside.any(axis=1), is_suspect),
+            value_inside=Span(estimate.value, estimate.value).within(inner),
+            clearly_inside=estimate.healthy.within(inner),
+            clearly_moved=estimate.shown.apart_from(must_avoid),
+            readable=np.array([self.is_readable[qubit] for qubit in qubits.flat]),
         )
-        rows = np.column_stack([states, value, *shown, reference])
-        self.judgement.rows.update(zip(parts, rows, strict=True))
-        for site, memory in enumerate(memories):
-            memory.out, memory.sums = bool(is_out[site]), cusum.sums[site].ravel()
-        for site in np.flatnonzero(goes_out | comes_back).tolist():
-            state = OUT if goes_out[site] else BACK
-            self.judgement.events[parts[site]] = state, int(first[site]) or None
+        drift = estimate.value - reference
+        rows = _worst_rows(drift if parameter == GATE_ERROR else abs(drift), is_suspect, len(read))
+        numbers = np.column_stack([estimate.value, *estimate.shown, reference])[rows]
+        by_part = _evidence_by_part(evidence, rows, was_out[rows])
+        for index, part in enumerate(parts):
+            sums = cusum.sums.reshape(len(parts), -1)[index]
+            self._conclude(
+                part, by_part[index], numbers[index], sums, int(first_shots[rows[index]])
+            )
 
-    def _bet(
-        self, gauge: Gauge, counted: Counted, memories: list[PartMemory], inner: Span, outer: Span
+    def _stated(self, parameter: str, series: Series, rows: int) -> Array:
+        """Each row's reference by the calibration, or NaN where a round has to give it."""
+        qubits = self.design.chip.qubits.values()
+        if self.design.baseline:
+            return np.full(rows, np.nan)
+        if parameter in (T1, T2):
+            return np.array([getattr(qubit, parameter) or np.nan for qubit in qubits])
+        if parameter == READOUT:
+            return np.array([sum(qubit.misreads) / 2 for qubit in qubits])
+        return self.causes.stated_errors(series) if parameter == GATE_ERROR else np.zeros(rows)
+
+    def _advance(
+        self, tests: Tests, counted: Counted, memories: list[PartMemory]
     ) -> tuple[Cusum, Array]:
-        """Bet against each part's state. Which [site, test, side] end the round above the level?"""
-        out = np.array([memory.out for memory in memories])[:, None]
-        inside, inside_holds = gauge.excess(inner, inside=True)
-        beyond, beyond_holds = gauge.excess(outer, inside=False)
-        excess = np.where(out[..., None, None], inside, beyond)
-        holds = np.where(out, inside_holds, beyond_holds)
-        ratios = bounded_bets(excess, _STAKES)
-        ratios = despite_repeats(ratios, counted.repeats.reshape(-1, 1, 1, 1, 1))
-        table = scored(ratios) * holds[..., None, None, None]
+        """The CUSUM after this round, and which [row, test, side] end it above the threshold.
 
-        by_site = np.moveaxis(counted.counts, 0, 2)[:, :, None]
-        scores = np.minimum(by_site @ table.astype(float), _BLOCK_SHARE * self.level * SCALE)
-        scores = np.moveaxis(scores, 3, 0).astype(np.int64)
-        cusum = Cusum(sums=np.zeros(scores.shape[1:], np.int64))
-        for sums, memory in zip(cusum.sums, memories, strict=True):
-            # A new part has no sums, and those of a pair whose gate was replaced do not fit.
+        Its sums are indexed [row, test, side, stake].
+        """
+        e_values = bounded_bets(tests.excess, _STAKES)
+        e_values = despite_repeats(e_values, counted.repeats.reshape(-1, 1, 1, 1, 1))
+        pattern_scores = scored(e_values) * tests.valid[..., None, None, None]
+        # Indexed [row, test, side, block, stake].
+        scores = counted.counts[:, :, None] @ pattern_scores.astype(float)
+        scores = np.minimum(scores, _BLOCK_SHARE * self.level * SCALE)
+        by_block = np.moveaxis(scores, 3, 0).astype(np.int64)
+
+        cusum = Cusum(sums=np.zeros(by_block.shape[1:], np.int64))
+        by_part = cusum.sums.reshape(len(memories), -1)
+        for sums, memory in zip(by_part, memories, strict=True):
+            # A new part has no sums, and those from a scheme with other tests do not fit.
             if memory.sums.size == sums.size:
-                sums.flat = memory.sums
-        statistic = cusum.advance(scores, scored(np.array(1 / cusum.sums[0].size)))
+                sums[:] = memory.sums
+        statistic = cusum.advance(by_block, scored(np.array(1 / by_part.shape[1])))
         return cusum, statistic[-1] >= self.level
 
-    def _limits(self, parameter: str, memories: list[PartMemory]) -> tuple[Array, Span, Span]:
-        """The reference, the limits that a healthy part is within, and those that it is out of."""
-        stated = np.zeros(len(memories))
-        if self.design.baseline:
-            stated += np.nan
-        elif parameter == T1:
-            stated += [qubit.t1 or np.nan for qubit in self.design.chip.qubits.values()]
-        elif parameter == READOUT:
-            stated += [np.mean(qubit.misreads) for qubit in self.design.chip.qubits.values()]
-        measured, *wider = np.array([memory.baseline for memory in memories]).T
-        reference = np.where(np.isnan(stated), measured, stated)
-        inner = Span(*limits(parameter, reference, self.design.tolerances[parameter]))
-        return reference, inner, Span(*np.where(np.isnan(stated), wider, inner))
-
-    def _set_baselines(
-        self, parameter: str, memories: list[PartMemory], value: Array, shown: Span, sure: Span
+    def _conclude(
+        self, part: Part, evidence: Evidence, numbers: Array, sums: Array, first_shot: int
     ) -> None:
-        """The first value that is known to within its tolerance is a part's baseline."""
-        tolerance = self.design.tolerances[parameter]
-        low = np.minimum(limits(parameter, shown.low, tolerance)[0], sure.low)
-        high = np.maximum(limits(parameter, shown.high, tolerance)[1], sure.high)
-        precise = shown.within(Span(*limits(parameter, value, tolerance))) & np.isfinite(value)
-        for site, memory in enumerate(memories):
-            if not memory.has_baseline and precise[site]:
-                memory.baseline = np.array([value[site], low[site], high[site]])
+        """`numbers` are the part's value, the ends of its interval, and its reference."""
+        memory = self.memory[part]
+        state, reason, event, restarts = transition(memory.out, evidence)
+        memory.out, memory.sums = state == OUT, np.zeros_like(sums) if restarts else sums
+        self.readings[part] = reading_from(part, state, numbers, reason)
+        if event:
+            self.events[part] = PartEvent(event, first_shot or None)
+
+
+def _tests_against_state(estimator: Estimator, references: References, was_out: Array) -> Tests:
+    """A row that was out is tested for being inside its limits, and any other for being beyond."""
+    inside = estimator.tests(references.inner, inside=True)
+    beyond = estimator.tests(references.outer, inside=False)
+    return Tests(
+        np.where(was_out[:, None, None, None], inside.excess, beyond.excess),
+        np.where(was_out[:, None], inside.valid, beyond.valid),
+    )
+
+
+def _worst_rows(drift: Array, is_suspect: Array, rows_a_part: int) -> Array:
+    """The row that speaks for each part: a suspect, or one without a value, or the farthest."""
+    ranking = np.lexsort([drift.reshape(-1, rows_a_part), is_suspect.reshape(-1, rows_a_part)])
+    return np.arange(0, len(drift), rows_a_part) + ranking[:, -1]
+
+
+def _evidence_by_part(by_row: Evidence, worst_rows: Array, was_out: Array) -> list[Evidence]:
+    """That of each part's worst row, except that what speaks for its health must hold for all."""
+
+    def in_all_rows(holds: Any) -> Any:
+        return holds.reshape(len(worst_rows), -1).all(axis=1)
+
+    worst = Evidence(*np.array(by_row)[:, worst_rows])._replace(
+        clearly_inside=in_all_rows(by_row.clearly_inside), readable=in_all_rows(by_row.readable)
+    )
+    worst = worst._replace(proved=np.where(was_out, in_all_rows(by_row.proved), worst.proved))
+    return [Evidence(*part) for part in np.transpose(worst).tolist()]

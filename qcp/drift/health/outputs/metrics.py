@@ -6,10 +6,8 @@ from pathlib import Path
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from qcp.drift.health.log import HealthLog
-from qcp.drift.health.parts import PARAMETERS, STATES
+from qcp.drift.health.parts import STATES, UNITS
 from qcp.records.atomic import check_output, write_atomically
-
-_UNITS = dict(zip(PARAMETERS, ("radians", "hertz", "seconds", "ratio", "radians"), strict=True))
 
 
 def check_metrics_path(path: Path) -> None:
@@ -31,7 +29,7 @@ def write_metrics(log: HealthLog, path: Path) -> None:
         latest.labels(backend).set(datetime.fromisoformat(log.time).timestamp())
     states = gauge("state", "1 for the state that a part is in.", "parameter", "qubits", "state")
     meaning = "The value, the low and high end of its 95% interval, and its reference."
-    values = {p: gauge(f"{p}_{unit}", meaning, "qubits", "kind") for p, unit in _UNITS.items()}
+    values = {p: gauge(f"{p}_{unit}", meaning, "qubits", "kind") for p, unit in UNITS.items()}
     for (parameter, qubits), reading in log.status().items():
         site = "-".join(map(str, qubits))
         for state in STATES:

@@ -1,6 +1,7 @@
 """A round on a simulated chip: each site's pulses as Pauli transfer matrices, all sites at once.
 
-Sites do not act on one another, resets are perfect, and there is no leakage.
+Sites do not act on one another, resets and heralds are perfect, and there is no leakage. Arrays
+have the site as their first axis. A pair's first qubit is the left factor of a Kronecker product.
 """
 
 import math
@@ -13,14 +14,29 @@ import numpy as np
 
 from qcp.common.arrays import PAULIS, Array, dagger
 from qcp.drift.health.design.bursts import Pulse, Series
-from qcp.drift.health.design.chip import Chip
-from qcp.drift.health.design.round import RoundDesign
-from qcp.drift.health.parts import AMPLITUDE, ENTANGLER, FREQUENCY, READOUT, T1, Part, Site
+from qcp.drift.health.design.chip import Chip, NativeGate
+from qcp.drift.health.design.round import NO_HERALD, RoundDesign
+from qcp.drift.health.parts import (
+    AMPLITUDE,
+    ENTANGLER,
+    FREQUENCY,
+    GATE_ERROR,
+    PHASE,
+    READOUT,
+    T1,
+    T2,
+    Part,
+    Site,
+)
 from qcp.drift.health.rehearsal.faults import Fault
-from qcp.simulation.pauli_transfer import transfer_matrix
+from qcp.simulation.pauli_transfer import pauli_transfer_matrix
 
 _I, _X, _, _Z = PAULIS.values()
 _ONE = (_I - _Z) / 2
+# The Pauli vector of |0⟩, as a column.
+_GROUND = np.array([[1.0], [0], [0], [1]])
+# Where the vector of one or two qubits holds ⟨Z⟩ of each.
+_Z_INDICES = {1: (3,), 2: (12, 3)}
 # The lifetime, in seconds, of a qubit for which the calibration states none.
 _UNSTATED_LIFETIME = 200e-6
 
@@ -31,40 +47,48 @@ def rehearsed_bits(
     """The bits of round `number`, indexed [shot, column]."""
     moments = {moment - number for fault in faults for moment in (fault.start, fault.end)}
     edges = sorted({0, 1, *(moment for moment in moments if 0 < moment < 1)})
-    draws = rng.random((shots, sum(design.widths)), np.float32)
-    bits = np.zeros(draws.shape, np.uint8)
+    bits = np.zeros((shots, sum(design.widths)), np.uint8)
     for start, end in pairwise(edges):
         drifts: dict[Part, float] = defaultdict(float)
         for fault in faults:
-            drifts[fault.part] += fault.drift * (
-                fault.start <= number + (start + end) / 2 < fault.end
-            )
-        probabilities = np.zeros(draws.shape[1])
+            if fault.start <= number + (start + end) / 2 < fault.end:
+                drifts[fault.part] += fault.drift
+        probabilities = np.zeros(bits.shape[1], np.float32)
         for series, columns in design.columns.items():
             probabilities[columns] = _probabilities(design.chip, series, drifts)
-        rows = slice(round(start * shots), round(end * shots))
-        bits[rows] = draws[rows] < probabilities
+        stretch = bits[round(start * shots) : round(end * shots)]
+        stretch[:] = rng.random(stretch.shape, np.float32) < probabilities
+    # A burst whose herald is 1 starts from |1⟩, and gives the opposite bit.
+    for series, heralds in design.heralds.items():
+        has_herald = heralds != NO_HERALD
+        starts = rng.integers(2, size=(shots, has_herald.sum()), dtype=np.uint8)
+        bits[:, heralds[has_herald]] = starts
+        bits[:, design.columns[series][has_herald]] ^= starts
     return bits
 
 
 class _DriftedQubits:
-    """One qubit of each site."""
+    """One qubit of each site. `decay` and `dephasing` are 1/T1 and 1/T2."""
 
     def __init__(self, chip: Chip, qubits: Sequence[int], drifts: dict[Part, float]) -> None:
         self.stated = [chip.qubits[qubit] for qubit in qubits]
-        self.angle, hertz, log_factor, self.added = (
-            np.array([drifts[Part(name, (qubit,))] for qubit in qubits])
-            for name in (AMPLITUDE, FREQUENCY, T1, READOUT)
-        )
-        self.precession = 2 * math.pi * hertz
+        self.drift = {
+            name: np.array([drifts[Part(name, (qubit,))] for qubit in qubits])
+            for name in (AMPLITUDE, FREQUENCY, T1, READOUT, T2, GATE_ERROR, PHASE)
+        }
+        self.precession = 2 * math.pi * self.drift[FREQUENCY]
         self.usual_decay = 1 / np.array([qubit.t1 or _UNSTATED_LIFETIME for qubit in self.stated])
-        self.decay = self.usual_decay * np.exp(-log_factor)
-        dephasing = 1 / np.array([qubit.t2 or _UNSTATED_LIFETIME for qubit in self.stated])
-        self.dephasing = np.maximum(dephasing - self.usual_decay / 2, 0) + self.decay / 2
+        usual_dephasing = 1 / np.array([qubit.t2 or _UNSTATED_LIFETIME for qubit in self.stated])
+        # The rate at which the usual relaxation adds to the average error of a one-qubit gate.
+        self.usual_error_rate = (self.usual_decay + 2 * usual_dephasing) / 6
+        self.decay = self.usual_decay * np.exp(-self.drift[T1])
+        pure_dephasing = usual_dephasing * np.exp(-self.drift[T2]) - self.usual_decay / 2
+        self.dephasing = np.maximum(pure_dephasing, 0) + self.decay / 2
 
     def relaxation(self, seconds: Array | float) -> Array:
         kept, coherent = np.exp(-self.decay * seconds), np.exp(-self.dephasing * seconds)
-        matrices = np.eye(4) * np.column_stack([kept**0, coherent, coherent, kept])[:, None]
+        diagonals = np.column_stack([np.ones(len(kept)), coherent, coherent, kept])
+        matrices = np.eye(4) * diagonals[:, None]
         matrices[:, 3, 0] = 1 - kept
         return matrices
 
@@ -75,21 +99,24 @@ class _DriftedQubits:
             turn = _turn((self.precession * pulse.argument, _Z))
             return self.relaxation(pulse.argument) @ _transfer(turn)
         gates = [qubit.gates[pulse.name] for qubit in self.stated]
-        seconds, error = np.array([(gate.seconds, gate.error) for gate in gates]).T
-        angle = (math.pi / 2 + self.angle) * (2 if pulse.name == "x" else 1)
-        turn = _turn((angle, _X), (self.precession * seconds, _Z))
-        return self.relaxation(seconds) @ _transfer(turn, error)
+        seconds, error = _timed(gates, self.usual_error_rate, self.drift[GATE_ERROR])
+        quarters = 2 if pulse.name == "x" else 1
+        angle = quarters * (math.pi / 2 + self.drift[AMPLITUDE])
+        # During a quarter turn about x, an angle about z leaves a phase 4/π times as large.
+        lean = quarters * math.pi / 4 * self.drift[PHASE] + self.precession * seconds
+        return self.relaxation(seconds) @ _transfer(_turn((angle, _X), (lean, _Z)), error)
 
     def read(self, z: Array) -> Array:
-        """The chance of a 1. The stated errors hold the usual decay in half of a measurement."""
+        """The probability of a 1. The stated errors hold the usual decay in half of a reading."""
         seconds = np.array([qubit.gates["measure"].seconds for qubit in self.stated])
         one = (1 - z) / 2 * np.exp(-np.maximum(self.decay - self.usual_decay, 0) * seconds / 2)
-        up, down = np.clip(np.array([qubit.misreads for qubit in self.stated]).T + self.added, 0, 1)
+        misreads = np.array([qubit.misreads for qubit in self.stated]).T + self.drift[READOUT]
+        up, down = np.clip(misreads, 0, 1)
         return one * (1 - down) + (1 - one) * up
 
 
 def _probabilities(chip: Chip, series: Series, drifts: dict[Part, float]) -> Array:
-    """The chance of a 1 for each [site, burst]."""
+    """The probability of a 1, indexed like `RoundDesign.columns`."""
     own = [_DriftedQubits(chip, qubits, drifts) for qubits in zip(*series.sites, strict=True)]
 
     @cache
@@ -100,22 +127,30 @@ def _probabilities(chip: Chip, series: Series, drifts: dict[Part, float]) -> Arr
         factors[pulse.qubits[0]] = own[pulse.qubits[0]].play(pulse)
         return reduce(_kron, factors)
 
-    probabilities = []
+    finals = []
     for train in series.trains:
-        state = reduce(np.kron, [np.array([[1.0], [0], [0], [1]])] * len(own))
+        state = reduce(np.kron, [_GROUND] * len(own))
         for pulses, repeats in train:
             for pulse in pulses * repeats:
                 state = matrices(pulse) @ state
-        probabilities.append(own[-1].read(state[..., 3, 0]))
-    return np.column_stack(probabilities)
+        finals.append(state[..., 0])
+    z_of = _Z_INDICES[len(own)]
+    return np.column_stack(
+        [own[place].read(final[..., z_of[place]]) for place in series.read for final in finals]
+    )
 
 
 def _entangler(
     chip: Chip, sites: list[Site], own: list[_DriftedQubits], drifts: dict[Part, float]
 ) -> Array:
+    drift, log_factor, phase = (
+        np.array([drifts[Part(name, tuple(sorted(site)))] for site in sites])
+        for name in (ENTANGLER, GATE_ERROR, PHASE)
+    )
     gates = [chip.pairs[site] for site in sites]
-    seconds, error = np.array([(gate.seconds, gate.error) for gate in gates]).T
-    drift = np.array([drifts[Part(ENTANGLER, tuple(sorted(site)))] for site in sites])
+    # An error on one of two qubits counts 6/5 times as much in the pair's average error.
+    error_rate = 6 / 5 * (own[0].usual_error_rate + own[1].usual_error_rate)
+    seconds, error = _timed(gates, error_rate, log_factor)
     control = own[0].precession * seconds, np.kron(_Z, _I)
     target = own[1].precession * seconds, np.kron(_I, _Z)
     if gates[0].name == "ecr":
@@ -123,7 +158,15 @@ def _entangler(
     else:
         axis = _Z if gates[0].name == "cz" else _X
         turn = _turn((math.pi + drift, np.kron(_ONE, axis - _I)), control, target)
+    turn = _turn((phase, np.kron(_I, _Z))) @ turn
     return _kron(*(qubits.relaxation(seconds) for qubits in own)) @ _transfer(turn, error)
+
+
+def _timed(gates: list[NativeGate], error_rate: Array, log_factor: Array) -> tuple[Array, Array]:
+    """Their seconds, and their drifted errors less what relaxation at `error_rate` gives."""
+    seconds, stated = np.array([(gate.seconds, gate.error) for gate in gates]).T
+    relaxed = seconds * error_rate
+    return seconds, np.maximum(np.maximum(stated, relaxed) * np.exp(log_factor) - relaxed, 0)
 
 
 def _turn(*terms: tuple[Array, Array]) -> Array:
@@ -133,10 +176,10 @@ def _turn(*terms: tuple[Array, Array]) -> Array:
 
 
 def _transfer(unitaries: Array, error: Array | float = 0.0) -> Array:
-    """The Pauli transfer matrices of unitaries, depolarised to this average gate error."""
+    """The Pauli transfer matrices of unitaries, depolarised to this average error or wholly."""
     size = unitaries.shape[-1]
-    matrices = np.array(list(map(transfer_matrix, unitaries)))
-    matrices[:, 1:] *= 1 - np.reshape(error, (-1, 1, 1)) * size / (size - 1)
+    matrices = np.array(list(map(pauli_transfer_matrix, unitaries)))
+    matrices[:, 1:] *= np.maximum(1 - np.reshape(error, (-1, 1, 1)) * size / (size - 1), 0)
     return matrices
 
 

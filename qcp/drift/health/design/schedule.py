@@ -1,0 +1,170 @@
+"""Which sites play each burst at the same time, and in which circuit.
+
+The pause before a shot costs as much as forty bursts or more, so bursts follow one another within
+a circuit. Static ZZ makes a qubit feel the state of its neighbours, so neighbours never play
+together. Broken parts keep their places, so that a new calibration moves no other part.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import rustworkx as rx
+
+from qcp.drift.health.design.bursts import Series
+from qcp.drift.health.design.chip import Chip
+from qcp.drift.health.parts import AMPLITUDE, ENTANGLER, FREQUENCY, T1, Site
+
+# The bursts of the series for T1 that read |0⟩, read |1⟩, and wait long and briefly.
+_READ_ZERO, _READ_ONE, _LONG_WAIT, _SHORT_WAIT = range(4)
+
+
+class Turn(NamedTuple):
+    """One burst of a series, played by some sites at once.
+
+    Attributes:
+        players: The indices of those sites in the series.
+        places: The sites, each in ascending order, for which this burst has bits in this circuit.
+        cleared: The qubits that first get sx and a reset, or None if the burst needs none. A reset
+            fails more often on |1⟩, and after sx its error is the same for every burst. A device
+            without reset reads them instead. That bit, the herald, says where the burst starts.
+    """
+
+    series: Series
+    burst: int
+    players: list[int]
+    places: tuple[Site, ...]
+    cleared: list[int] | None
+
+
+def schedule(chip: Chip, all_series: list[Series]) -> list[list[Turn]]:
+    """The turns of each circuit.
+
+    The qubits are coloured so that neighbours differ. Each colour plays its one-qubit bursts in a
+    circuit of its own, while its neighbours have not yet left |0⟩. The bursts for readout and T1
+    also need a qubit that has not, since the error of a reset would count as theirs.
+    """
+    (relaxing,) = (series for series in all_series if series.parameter == T1)
+    others = [s for s in all_series if s is not relaxing and len(s.sites[0]) == 1]
+    qubits = tuple(site for site in chip.sites if len(site) == 1)
+    colours = _qubit_colours(chip)
+    # Reading |0⟩ leaves |0⟩. Without reset the pause before a shot is long, so circuits are few.
+    openers = [None, _READ_ONE, _LONG_WAIT, _SHORT_WAIT] if chip.resets else [_READ_ONE, _LONG_WAIT]
+    openers += [None] * (max(colours.values()) + 1 - len(openers))
+
+    circuits = []
+    for colour, opener in enumerate(openers):
+        own = tuple(site for site in qubits if colours[site[0]] == colour)
+        rest = tuple(site for site in qubits if colours[site[0]] != colour)
+        turns = [
+            _turn(series, burst, own, own, cleared=True)
+            for series in others
+            for burst in range(len(series.trains))
+        ]
+        if opener is not None:
+            turns = [_turn(relaxing, opener, own, own), *turns, _turn(relaxing, opener, rest, rest)]
+        circuits.append(turns)
+    circuits[0].insert(0, _turn(relaxing, _READ_ZERO, qubits, qubits))
+    if not chip.resets:
+        circuits[-1].append(_turn(relaxing, _SHORT_WAIT, qubits, qubits))
+    circuits[-1] += _pair_turns(chip, [s for s in all_series if len(s.sites[0]) == 2])
+    return circuits
+
+
+def first_schedule(chip: Chip, all_series: list[Series]) -> list[list[Turn]]:
+    """The turns of scheme 1, which resets all qubits, or else has a circuit for each turn."""
+    colours, opening, later = _qubit_colours(chip), [], []
+    for series in all_series:
+        if series.parameter == ENTANGLER:
+            layers = _layers(_matching_colours(series.sites))
+        elif series.parameter == FREQUENCY:
+            layers = _layers([colours[qubit] for (qubit,) in series.sites])
+        else:
+            layers = [list(range(len(series.sites)))]
+        places = tuple(site for site in chip.sites if len(site) == len(series.sites[0]))
+        bursts = range(len(series.trains))
+        turns = [Turn(series, burst, layer, places, None) for layer in layers for burst in bursts]
+        if series.parameter == T1:
+            opening = [[turn] for turn in turns]
+        else:
+            later += turns
+    if not chip.resets:
+        return opening + [[turn] for turn in later]
+    for turn in later:
+        circuit = (AMPLITUDE, FREQUENCY, ENTANGLER).index(turn.series.parameter)
+        opening[circuit].append(turn._replace(cleared=list(chip.qubits)))
+    return opening
+
+
+def _turn(
+    series: Series,
+    burst: int,
+    layer: tuple[Site, ...],
+    places: tuple[Site, ...],
+    *,
+    cleared: bool = False,
+) -> Turn:
+    """The turn of those sites of `layer` that work. They may be `cleared` first."""
+    playing = set(layer)
+    players = [index for index, site in enumerate(series.sites) if tuple(sorted(site)) in playing]
+    qubits = [qubit for index in players for qubit in series.sites[index]]
+    return Turn(series, burst, players, places, qubits if cleared else None)
+
+
+def _pair_turns(chip: Chip, all_series: list[Series]) -> list[Turn]:
+    pairs, turns = tuple(site for site in chip.sites if len(site) == 2), []
+    layers = _distant_layers(pairs, _couplers(chip))
+    # The order of judging differs from gate to gate, and that of the bits must not.
+    for series in sorted(all_series, key=lambda series: series.parameter):
+        for layer in layers:
+            first = _turn(series, 0, layer, pairs, cleared=True)
+            if chip.resets:
+                first = first._replace(cleared=list(chip.qubits))
+            turns += [first._replace(burst=burst) for burst in range(len(series.trains))]
+    return turns
+
+
+def _couplers(chip: Chip) -> list[Site]:
+    return sorted([*(site for site in chip.sites if len(site) == 2), *chip.unwatched_pairs])
+
+
+def _graph(pairs: list[Site]) -> "rx.PyGraph[None, None]":
+    graph: rx.PyGraph[None, None] = rx.PyGraph()
+    graph.extend_from_edge_list([(first, second) for first, second in pairs])
+    return graph
+
+
+def _qubit_colours(chip: Chip) -> dict[int, int]:
+    """A colour for every qubit, from 0 on, that none of its neighbours has."""
+    graph = _graph(_couplers(chip))
+    colours = rx.two_color(graph) or rx.graph_greedy_color(graph)
+    return {site[0]: colours.get(site[0], 0) for site in chip.sites if len(site) == 1}
+
+
+def _distant_layers(pairs: tuple[Site, ...], couplers: list[Site]) -> list[tuple[Site, ...]]:
+    """Layers in which no two pairs touch or are joined by a coupler: a strong edge colouring."""
+    conflicts: rx.PyGraph[Site, None] = rx.PyGraph(multigraph=False)
+    conflicts.add_nodes_from(pairs)
+    for coupler in couplers:
+        touching = [index for index, pair in enumerate(pairs) if not set(pair).isdisjoint(coupler)]
+        conflicts.add_edges_from_no_data(list(combinations(touching, 2)))
+    colours = rx.graph_greedy_color(conflicts, strategy=rx.ColoringStrategy.Saturation)
+    layers = _layers([colours[index] for index in range(len(pairs))])
+    return [tuple(pairs[index] for index in layer) for layer in layers]
+
+
+def _matching_colours(pairs: list[Site]) -> list[int]:
+    """A colour for each pair, which no other pair with one of its qubits has."""
+    graph = _graph(pairs)
+    if rx.is_bipartite(graph):
+        colours = rx.graph_bipartite_edge_color(graph)
+    else:
+        colours = rx.graph_misra_gries_edge_color(graph)
+    return [colours[edge] for edge in range(len(pairs))]
+
+
+def _layers(colours: list[int]) -> list[list[int]]:
+    """The indices that have each colour, in the order in which the colours first appear."""
+    return [
+        [index for index, own in enumerate(colours) if own == colour]
+        for colour in dict.fromkeys(colours)
+    ]
