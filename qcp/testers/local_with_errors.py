@@ -110,7 +110,7 @@ class LikelihoodCircuit:
         self._gates = [_TestGates.of(test, slot) for test in strategy.tests]
         self._width = width = max(gates.width for gates in self._gates)
         self._order, self._offsets, self._within = strategy.order, strategy.offsets, within
-        self._toss = _rotation(0, strategy.coin) if len(strategy.margins) > 1 else ()
+        self._toss = coin_rotation(0, strategy.coin) if len(strategy.margins) > 1 else ()
         tests = [self._gates[test] for test in strategy.order.tolist()]
         self.skeleton = _recording(tests, width, self._toss, slot)
         self._rule = Likelihood(
@@ -198,7 +198,7 @@ def table_circuit(strategy: TableStrategy, slot: int) -> tuple[Skeleton, Table]:
     coin = float(shares[shares < 1].max(initial=0))
     given = np.column_stack([shares == 1, shares > 0] if coin else [shares == 1])
     table = np.where(given, answers[:, None], np.array(None)).ravel().tolist()
-    skeleton = _recording([gates] * steps, gates.width, _rotation(0, coin) if coin else (), slot)
+    skeleton = _recording([gates] * steps, gates.width, coin_rotation(0, coin) if coin else (), slot)
     return skeleton, Table(skeleton.bits, table=tuple(table))
 
 
@@ -222,7 +222,7 @@ def alarm_circuit(strategy: AlarmStrategy, slot: int) -> tuple[Skeleton, FirstFl
     flag, coins = gates.width, int(strategy.share < 1)
     when = (steps + 1, 1) if coins else None
     resets = tuple(Op("reset", (qubit,)) for qubit in range(flag))
-    toss = (*_rotation(0, strategy.share), Op("measure", (0,), bit=steps + 1), resets[0])
+    toss = (*coin_rotation(0, strategy.share), Op("measure", (0,), bit=steps + 1), resets[0])
     blocks: list[Block] = [toss if coins else ()]
     for use, alarms in enumerate(strategy.alarms[:, gates.outcomes]):
         turn = GateList()
@@ -247,6 +247,6 @@ def _preparation(columns: Array) -> list[Op]:
     return [*synthesize(amplitudes[:, None], [0]), Op("cx", (0, 1)), *bases]
 
 
-def _rotation(qubit: int, probability: float) -> Block:
+def coin_rotation(qubit: int, probability: float) -> Block:
     """The gate after which a fresh qubit reads 1 with this chance."""
     return (Op("ry", (qubit,), (2 * math.asin(math.sqrt(probability)),)),)

@@ -1,0 +1,99 @@
+"""A stretch of uses whose length is geometric, summed by one factorisation and not use by use.
+
+If each step M of the chain is taken with the probability q, the sum over all lengths is the
+resolvent (1 − qM)^(−1). On the track `ALL`, M is a band matrix of blocks, one for each pair of
+deficits. Gaussian elimination removes the deficits from the deepest down to 0. The track
+`ANSWERING` has the same blocks but no deficit below the second margin, so it needs the same
+elimination, stopped early. See `chain` for states, values and tracks.
+"""
+
+import numpy as np
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dgetrf, dgetri
+
+from qcp.common.arrays import Array
+from qcp.theory.variational.chain import ALL, ANSWERING, ChainStep, next_deficits
+from qcp.theory.variational.instrument import ScoreRule
+
+
+class Resolvent:
+    """The resolvent of one channel's step. `factorise` has to be called before all else.
+
+    One object serves a whole training, as a fresh matrix for each step would cost a quarter more.
+
+    Attributes:
+        go_on: Array (deficit, 1): the probability q that there is one more step.
+        step: The step of the chain.
+    """
+
+    step: ChainStep
+
+    def __init__(self, rule: ScoreRule, size: int, go_on: Array) -> None:
+        self._rule, self._size, self.go_on = rule, size, go_on[:, None]
+        deficits = rule.depth + 1
+        self._factors = np.empty((deficits * size, deficits * size))
+        self._inverse_pivots = np.empty((deficits, size, size))
+
+    def factorise(self, transfer: Array) -> None:
+        """Write 1 − qM as U D L, with block-diagonal D, and unit triangular U and L in one array.
+
+        1 − qM is the quantum analogue of a diagonally dominant matrix, so no blocks are swapped.
+        """
+        rule, size, matrix = self._rule, self._size, self._factors
+        self.step = ChainStep(rule, transfer)
+        deficits = np.arange(rule.depth + 1)
+        matrix.fill(0)
+        np.fill_diagonal(matrix, 1)
+        blocks = matrix.reshape(len(deficits), size, len(deficits), size)
+        for score, following in enumerate(next_deficits(rule).T):
+            blocks[deficits, :, following] -= self.go_on[:, :, None] * transfer[:, score]
+        largest_rise, largest_fall = max(*rule.scores, 0), -min(*rule.scores, 0)
+        for deficit in reversed(range(rule.depth + 1)):
+            own = slice(deficit * size, (deficit + 1) * size)
+            # The smaller deficits that can lead to this one, and those to which it can lead.
+            sources = slice(max(deficit - largest_fall, 0) * size, own.start)
+            targets = slice(max(deficit - largest_rise, 0) * size, own.start)
+            factored, swaps, _ = dgetrf(matrix[own, own])
+            self._inverse_pivots[deficit] = inverse = dgetri(factored, swaps)[0]
+            matrix[own, own] = 0
+            matrix[own, targets] = inverse @ matrix[own, targets]
+            matrix[sources, targets] -= matrix[sources, own] @ matrix[own, targets]
+            matrix[sources, own] = matrix[sources, own] @ inverse
+
+    def visits(self, state: Array) -> Array:
+        """The sum of the states after 0, 1, 2, … steps, each times the probability of so many."""
+        nothing = np.zeros_like(state[ALL])
+        everything = self._solve_state(state[ALL], least_deficit=0)
+        named = state[ANSWERING] + self._answering_after(everything, nothing)
+        kept = self._solve_state(self._answering_after(nothing, named), self._rule.margins[1])
+        return np.array([everything, named + kept])
+
+    def values(self, value: Array) -> Array:
+        """The adjoint of `visits`."""
+        kept = self._solve_value(value[ANSWERING], self._rule.margins[1])
+        answering = value[ANSWERING] + self._value_before(kept)[ANSWERING]
+        named = value[ALL] + self._value_before(answering)[ALL]
+        return np.array([self._solve_value(named, least_deficit=0), answering])
+
+    def _answering_after(self, everything: Array, answering: Array) -> Array:
+        return self.step.forward(self.go_on * np.array([everything, answering]))[ANSWERING]
+
+    def _value_before(self, answering: Array) -> Array:
+        return self.go_on * self.step.backward(np.array([np.zeros_like(answering), answering]))
+
+    # BLAS reads the factors by columns, so it sees their transpose: L above and U below.
+
+    def _solve_state(self, state: Array, least_deficit: int) -> Array:
+        """Apply the resolvent to one track, as if the deficits below the least did not exist."""
+        middle = dtrsv(self._factors.T, state.ravel(), lower=False, diag=True)
+        middle = middle.reshape(-1, 1, self._size) @ self._inverse_pivots
+        middle[:least_deficit] = 0
+        return dtrsv(self._factors.T, middle.ravel(), lower=True, diag=True).reshape(state.shape)
+
+    def _solve_value(self, value: Array, least_deficit: int) -> Array:
+        """The adjoint of `_solve_state`."""
+        middle = dtrsv(self._factors.T, value.ravel(), lower=True, trans=1, diag=True)
+        middle = self._inverse_pivots @ middle.reshape(-1, self._size, 1)
+        middle[:least_deficit] = 0
+        solved = dtrsv(self._factors.T, middle.ravel(), lower=False, trans=1, diag=True)
+        return solved.reshape(value.shape)

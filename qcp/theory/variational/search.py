@@ -1,0 +1,160 @@
+"""The search for a good instrument: many short trainings, of which the better half goes on.
+
+The loss has many local minima, most of which differ in which scores they use. So each stage races
+random starts under several rules against the last stage's winner, grown by one qubit. All limits
+are counts and the seed is fixed, so the same request gives the same instrument. The settings were
+chosen on the reference pairs of docs/performance/variational.md and on other random pairs.
+"""
+
+import math
+from dataclasses import replace
+from itertools import cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from qcp.common.arrays import qubits_for
+from qcp.common.progress import activity, with_progress
+from qcp.common.text import counted
+from qcp.theory.variational.geometric import GeometricSequence
+from qcp.theory.variational.instrument import RepeatedInstrument, ScoreRule
+from qcp.theory.variational.shapes import grown, pruned, random_instrument
+from qcp.theory.variational.training import Loss, Trained, train
+
+# The device and the memory together. An evaluation takes up to 64 times as long with each more.
+MAX_KEPT_QUBITS = 4
+# Those and the qubits that are read. The gates of the isometry double with each more.
+_MAX_QUBITS = 7
+# Scales the numbers of starts and of evaluations. Tests lower it.
+EFFORT = 1.0
+# A state with more coordinates than that of three qubits gets only a share of the effort.
+_LARGE_STATE, _LARGE_EFFORT = 64, 0.15
+# The evaluations for each start in each round of a race, and those after dropping readings.
+_ROUNDS, _AFTER_PRUNING = (60, 100, 160, 300), 200
+# Shares of the success: a gap to the upper bound that counts as closed, what a later stage has to
+# gain for its gates, and what may be lost by reading one qubit fewer.
+CLOSED_GAP, LEAST_GAIN, _MOST_PRUNING_LOSS = 2e-3, 2e-4, 5e-4
+
+
+class SearchStage(NamedTuple):
+    """One race. `starts` counts the random ones."""
+
+    memory: int
+    delay: int
+    starts: int
+
+
+# A second qubit gains most with a delay, and a delayed tester has to be found afresh.
+_STAGES = (
+    SearchStage(memory=0, delay=0, starts=4),
+    SearchStage(memory=1, delay=0, starts=15),
+    SearchStage(memory=1, delay=1, starts=8),
+    SearchStage(memory=2, delay=0, starts=0),
+    SearchStage(memory=2, delay=1, starts=5),
+    SearchStage(memory=3, delay=1, starts=0),
+    SearchStage(memory=3, delay=2, starts=4),
+)
+# Trained instruments use only three or four scores. Even steps suit most pairs, and the wide ones
+# those for which some reading is nearly a proof.
+_EVEN, _WIDE = (-3, -2, -1, 0, 1, 2, 3), (-6, -2, -1, 0, 1, 2, 6)
+_ALWAYS_ANSWERING = ScoreRule(_EVEN, (0, 1), depth=6), ScoreRule(_WIDE, (0, 1), depth=8)
+# The more often successful come first. The last is for a budget that lets nearly every shot answer.
+_CAUTIOUS = (
+    ScoreRule(_EVEN, margins=(2, 2), depth=6),
+    ScoreRule(_EVEN, margins=(3, 3), depth=6),
+    ScoreRule(_EVEN, margins=(2, 1), depth=6),
+    ScoreRule(_WIDE, margins=(2, 2), depth=8),
+    ScoreRule(_EVEN, margins=(1, 1), depth=6),
+    ScoreRule(_EVEN, margins=(1, 2), depth=6),
+    ScoreRule(_WIDE, margins=(4, 4), depth=8),
+    ScoreRule(_EVEN, margins=(0, 1), depth=6),
+)
+
+
+class InstrumentSearch:
+    """Finds an instrument for a sequence, with at most `memory` qubits.
+
+    Attributes:
+        stages: Those that fit the register. If there are none, nothing can be found.
+    """
+
+    def __init__(self, sequence: GeometricSequence, memory: int) -> None:
+        self._sequence, self._random = sequence, np.random.default_rng(0)
+        _, self._outputs, self._inputs = sequence.before.shape
+        self._slot = max(1, qubits_for(max(self._outputs, self._inputs)))
+        self.stages = [stage for stage in _STAGES if stage.memory <= memory and self._fits(stage)]
+
+    def best(self, loss: Loss, upper_bound: float) -> tuple[Trained, Loss]:
+        """The best instrument found, and the loss with the price that suits it."""
+        winners: dict[int, RepeatedInstrument] = {}
+        best, best_merit = None, -math.inf
+        for stage in self.stages:
+            starts = self._random_starts(stage, loss)
+            if stage.delay in winners:
+                starts.append(grown(winners[stage.delay], self._random))
+            trained, its_loss = self._race(starts, loss, stage)
+            winners[stage.delay] = trained.instrument
+            if (merit := its_loss.merit(trained.rates)) > best_merit * (1 + LEAST_GAIN):
+                best, best_merit, loss = trained, merit, its_loss
+            if best_merit >= upper_bound * (1 - CLOSED_GAP):
+                break
+        assert best is not None
+        return self._with_few_readings(best, loss), loss
+
+    def continued(self, instrument: RepeatedInstrument, loss: Loss, evaluations: int) -> Trained:
+        """Train for so many evaluations, less if the instrument is large."""
+        scaled = math.ceil(evaluations * self._effort(instrument.memory))
+        return train(self._sequence, instrument, loss, scaled)
+
+    def _race(
+        self, starts: list[RepeatedInstrument], loss: Loss, stage: SearchStage
+    ) -> tuple[Trained, Loss]:
+        for number, evaluations in enumerate(_ROUNDS, 1):
+            what = (
+                f"Training with {counted(stage.memory, 'qubit')} of memory and a delay of"
+                f" {stage.delay}, round {number} of {len(_ROUNDS)}"
+            )
+            shown = with_progress(starts, len(starts), what)
+            field = [self.continued(start, loss, evaluations) for start in shown]
+            field.sort(key=lambda trained: -loss.merit(trained.rates))
+            loss = loss.updated(field[0].rates)
+            starts = [trained.instrument for trained in field[: math.ceil(len(field) / 2)]]
+        return field[0], loss
+
+    @activity("Dropping readings that are not needed")
+    def _with_few_readings(self, trained: Trained, loss: Loss) -> Trained:
+        """Read one qubit fewer, which halves the gates, for as long as that loses next to nothing."""
+        good_enough = loss.merit(trained.rates) * (1 - _MOST_PRUNING_LOSS)
+        readings = 1 << qubits_for(len(trained.instrument.kraus)) - 1
+        while readings >= max(2, self._outputs / self._inputs):
+            smaller = self.continued(pruned(trained, readings, self._random), loss, _AFTER_PRUNING)
+            if loss.merit(smaller.rates) < good_enough:
+                break
+            trained, readings = smaller, readings // 2
+        return trained
+
+    def _random_starts(self, stage: SearchStage, loss: Loss) -> list[RepeatedInstrument]:
+        rules = _ALWAYS_ANSWERING if loss.budget is None else _CAUTIOUS
+        copies, starts = self._copies(stage), []
+        for rule in islice(cycle(rules), math.ceil(stage.starts * self._effort(stage.memory))):
+            whole = replace(rule, scores=rule.scores * copies, delay=stage.delay)
+            starts.append(
+                random_instrument(self._sequence.before, stage.memory, whole, self._random)
+            )
+        return starts
+
+    def _copies(self, stage: SearchStage) -> int:
+        """The readings that share each score: two, if the register has room."""
+        return min(2, (1 << _MAX_QUBITS - self._slot - stage.memory) // len(_EVEN))
+
+    def _fits(self, stage: SearchStage) -> bool:
+        kept = self._slot + stage.memory
+        # A stand-in for a use needs qubits for its environment.
+        environment = qubits_for(len(self._sequence.after)) if stage.delay else 0
+        if kept > MAX_KEPT_QUBITS or kept + environment > _MAX_QUBITS:
+            return False
+        return self._copies(stage) * len(_EVEN) * self._inputs >= self._outputs
+
+    def _effort(self, memory: int) -> float:
+        is_large = (self._inputs << memory) ** 2 > _LARGE_STATE
+        return EFFORT * _LARGE_EFFORT if is_large else EFFORT
