@@ -34,11 +34,11 @@ class Likelihood(Decoding):
         scores: For each test, the score of each outcome.
         order: The test of each use. If it is empty, all uses have test 0.
         offsets: One for each change point. If it is empty, all are 0.
-        margins: By how much the answer's total has to exceed all earlier and all later totals, or None
-            for never answering. (0, 1) names the last of the highest totals. If there are two
-            entries, bit 0 comes before the first use and chooses between them.
-        depth: If given, the *deficit*, which is the highest total so far less the latest one, counts
-            as at most this. The rule then has a fixed number of states.
+        margins: By how much the answer's total has to exceed all earlier and all later totals,
+            or None for never answering. (0, 1) names the last of the highest totals. If there are
+            two entries, bit 0 comes before the first use and chooses between them.
+        depth: If given, the *deficit*, which is the highest total so far less the latest one,
+            counts as at most this. The rule then has a fixed number of states.
     """
 
     scores: tuple[tuple[int, ...], ...] = ()

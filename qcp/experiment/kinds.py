@@ -18,6 +18,7 @@ from qcp.testers.tester import Tester
 from qcp.testers.unitary.deferred import DeferredTester
 from qcp.testers.unitary.gram import GramTester
 from qcp.testers.unitary.online import OnlineTester
+from qcp.testers.variational import VariationalTester
 from qcp.theory.bounds import Theory, theory_of
 from qcp.theory.criteria import Criterion
 from qcp.theory.result import resolution
@@ -33,6 +34,7 @@ KINDS: dict[str, Any] = {
         LocalTester,
         RelayTester,
         SdpTester,
+        VariationalTester,
     )
 }
 UNSUITED = "tried only if named"

@@ -198,7 +198,9 @@ def table_circuit(strategy: TableStrategy, slot: int) -> tuple[Skeleton, Table]:
     coin = float(shares[shares < 1].max(initial=0))
     given = np.column_stack([shares == 1, shares > 0] if coin else [shares == 1])
     table = np.where(given, answers[:, None], np.array(None)).ravel().tolist()
-    skeleton = _recording([gates] * steps, gates.width, coin_rotation(0, coin) if coin else (), slot)
+    skeleton = _recording(
+        [gates] * steps, gates.width, coin_rotation(0, coin) if coin else (), slot
+    )
     return skeleton, Table(skeleton.bits, table=tuple(table))
 
 

@@ -29,7 +29,7 @@ from qcp.theory.with_errors.max_wrong import spendable
 _USUAL_KEPT_QUBITS = 3
 # What `auto` accepts: the levels of the memory and the device's input together, and the uses.
 _QUICK_LEVELS, _QUICK_STEPS = 4, 2_000
-# The share of the budget that is left for the difference between the trained matrices and the gates.
+# The share of the budget that is left for the gates' difference from the trained matrices.
 _GATE_RESERVE = 1e-7
 
 

@@ -1,6 +1,6 @@
 """A variational strategy as gates and a decoding, and what those gates really do.
 
-From the lowest, the qubits are the device's, the memory, and the fresh ones that are read and reset.
+From the lowest, the qubits are the device's, the memory, and fresh ones that are read and reset.
 """
 
 from dataclasses import dataclass, replace
@@ -31,7 +31,9 @@ class _Dilated:
     kraus: Array
 
     @classmethod
-    def of(cls, kraus: Array, qubits: range, fresh: range, rows: Array, columns: Array) -> "_Dilated":
+    def of(
+        cls, kraus: Array, qubits: range, fresh: range, rows: Array, columns: Array
+    ) -> "_Dilated":
         """`rows` and `columns` are the levels of `qubits` that the operators' indices stand for."""
         fresh = fresh[: qubits_for(len(kraus))]
         wires, levels = [*qubits, *fresh], 1 << len(qubits)
@@ -107,7 +109,9 @@ class VariationalCircuit:
         blocks = [toss + start.gates + start.resets, *rounds[:uses]]
         for delayed in rounds[uses:]:
             blocks[-1] += stand_in + delayed
-        qubits = 1 + max(qubit for block in (*blocks[:2], blocks[-1]) for op in block for qubit in op.qubits)
+        qubits = 1 + max(
+            qubit for block in (*blocks[:2], blocks[-1]) for op in block for qubit in op.qubits
+        )
         return Skeleton(qubits, coins + readings * width, slot, tuple(blocks))
 
     def _decoding(self) -> Decoding:

@@ -1,1 +1,1 @@
-"""The variational tester's instrument: its rates, and its training. See docs/theory/variational.md."""
+"""The variational tester's rates and its training: docs/theory/variational.md."""

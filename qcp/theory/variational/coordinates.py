@@ -7,8 +7,6 @@ the two vectors. Real arithmetic then takes a quarter of the work of complex ari
 
 import math
 
-import numpy as np
-
 from qcp.common.arrays import Array, dagger
 
 

@@ -12,7 +12,6 @@ from itertools import product
 
 import numpy as np
 
-from qcp.common.arrays import Array
 from qcp.common.progress import activity
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import overall_success
@@ -71,10 +70,14 @@ def fitted_strategy(
     variant = max(variants, key=lambda each: loss.merit(rates[each]))
     found = _Judged(trained, rates[variant], budget)
     found = _spending_the_budget(search, found, loss, partial(judged, variant))
-    return Fitted(replace(variant.strategy(problem, found.trained), share=found.share), found.success)
+    return Fitted(
+        replace(variant.strategy(problem, found.trained), share=found.share), found.success
+    )
 
 
-def endless_success(problem: Problem, budget: float | None, memory: int, upper_bound: float) -> float:
+def endless_success(
+    problem: Problem, budget: float | None, memory: int, upper_bound: float
+) -> float:
     """The success on an endless uniform sequence. Only the problem's channels count."""
     sequence = GeometricSequence(problem.before.kraus, problem.after.kraus, _ENDLESS, _ENDLESS)
     search = InstrumentSearch(sequence, memory)
@@ -84,7 +87,9 @@ def endless_success(problem: Problem, budget: float | None, memory: int, upper_b
         instrument = _deepened(trained.instrument, _ENDLESS)
         return GeometricRates(sequence, instrument).evaluate(instrument)
 
-    return _spending_the_budget(search, _Judged(trained, judged(trained), budget), loss, judged).success
+    return _spending_the_budget(
+        search, _Judged(trained, judged(trained), budget), loss, judged
+    ).success
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,7 @@ class InstrumentSearch:
 
     @activity("Dropping readings that are not needed")
     def _with_few_readings(self, trained: Trained, loss: Loss) -> Trained:
-        """Read one qubit fewer, which halves the gates, for as long as that loses next to nothing."""
+        """Read one qubit fewer, which halves the gates, while that loses next to nothing."""
         good_enough = loss.merit(trained.rates) * (1 - _MOST_PRUNING_LOSS)
         readings = 1 << qubits_for(len(trained.instrument.kraus)) - 1
         while readings >= max(2, self._outputs / self._inputs):

@@ -26,7 +26,7 @@ def random_instrument(
 
 
 def grown(instrument: RepeatedInstrument, random: np.random.Generator) -> RepeatedInstrument:
-    """Nearly the same tester, with one more qubit of memory. That is the highest, and starts in 0."""
+    """Nearly the same tester, with one more qubit of memory. It is the highest, and holds 0."""
     _, rows, columns = instrument.kraus.shape
     kraus = pad(instrument.kraus, 2 * rows, 2 * columns)
     kraus += _GROWTH_NOISE * _noise(kraus.shape, random)
