@@ -5,6 +5,7 @@ from qiskit.quantum_info import Choi, Kraus
 
 from qcp.errors import InputError
 from qcp.reading.convert import as_channel
+from qcp.theory.variational import search
 
 settings.register_profile(
     "seeded",
@@ -15,6 +16,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def brief_training():
+    """The variational tester is hardly trained, except in the tests that are about it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "EFFORT", 0.01)
+        yield
 
 
 @pytest.fixture(scope="session")
