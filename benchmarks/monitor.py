@@ -64,14 +64,14 @@ def _draw(monitor: qcp.Monitor) -> None:
     response, band = monitor.specification.response, monitor.specification.band
     figure = Figure((9, 3.6), layout="constrained")
     left, right = figure.subplots(1, 2)
-    each = divergence(response.chances, band.nearest(response.chances))
+    each = divergence(response.probabilities, band.nearest(response.probabilities))
     for burst, length in enumerate(monitor.lengths):
         look, label = style.LOOKS[burst], f"{length} uses"
-        style.curve(left, look, response.sizes, response.chances[:, burst], label=label)
-        style.curve(right, look, response.sizes, each[:, burst])
+        style.curve(left, look, response.drifts, response.probabilities[:, burst], label=label)
+        style.curve(right, look, response.drifts, each[:, burst])
     left.axhspan(band.low[-1], band.high[-1], color=look.color, alpha=0.12, linewidth=0)
-    right.plot(response.sizes, each.sum(axis=1), color="black", label="the shot")
-    for ax, label in ((left, "chance of reading 1"), (right, "evidence (nats)")):
+    right.plot(response.drifts, each.sum(axis=1), color="black", label="the shot")
+    for ax, label in ((left, "probability of reading 1"), (right, "relative entropy (nats)")):
         ax.set_xlim(0, 0.06)
         style.finish(ax, "drift $x$ (rad)", label)
     right.set_ylim(0, 3)

@@ -16,9 +16,9 @@ from scipy.signal import lfilter
 import qcp
 
 
-def depolarizing(share: float, size: int) -> SuperOp:
-    trace = np.eye(size).ravel()
-    return SuperOp((1 - share) * np.eye(size**2) + share * np.outer(trace, trace) / size)
+def depolarizing(share: float, dimension: int) -> SuperOp:
+    trace = np.eye(dimension).ravel()
+    return SuperOp((1 - share) * np.eye(dimension**2) + share * np.outer(trace, trace) / dimension)
 
 
 def damping(share: float) -> SuperOp:
@@ -85,10 +85,10 @@ def rough(subject: Subject) -> Conditions:
     return Conditions(noise=2, readout=0.04, repeats=0.1, wander=subject.tolerance)
 
 
-def chances(
+def probabilities(
     monitor: qcp.Monitor, subject: Subject, drifts: np.ndarray, conditions: Conditions
 ) -> np.ndarray:
-    """Each burst's chance of reading 1, indexed [drift, burst]."""
+    """Each burst's probability of reading 1, indexed [drift, burst]."""
     uses = np.array([subject.use(x, conditions.noise).data for x in drifts])
     qubits = subject.use(0, 1).num_qubits
     circuit = monitor.circuit(Gate("slot", qubits, []))
@@ -117,7 +117,7 @@ class Laboratory:
     ) -> None:
         self._setting, self.random = (monitor, subject), np.random.default_rng(seed)
         self.conditions, self._known = conditions, {}
-        self._tolerated = chances(
+        self._tolerated = probabilities(
             monitor, subject, np.linspace(-1, 1, 41) * conditions.wander, conditions
         )
 
@@ -133,7 +133,9 @@ class Laboratory:
 
     def at(self, drift: float) -> np.ndarray:
         if drift not in self._known:
-            self._known[drift] = chances(*self._setting, np.array([drift]), self.conditions)[0]
+            (self._known[drift],) = probabilities(
+                *self._setting, np.array([drift]), self.conditions
+            )
         return self._known[drift]
 
     def glitched(self, bits: np.ndarray, length: int, every: int) -> np.ndarray:
@@ -141,8 +143,8 @@ class Laboratory:
         bits = bits.copy()
         for turn, block in enumerate(range(0, len(bits) - every + 1, every)):
             start = block + self.random.integers(every - length)
-            wild = self.random.integers(2, size=(length, bits.shape[1]))
-            bits[start : start + length] = wild | turn % 2
+            random_bits = self.random.integers(2, size=(length, bits.shape[1]))
+            bits[start : start + length] = 1 if turn % 2 else random_bits
         return bits
 
     def _drawn(self, ones: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ def _first_alarm(monitor: qcp.Monitor, bits: np.ndarray) -> int:
 
 
 def _focus(bits: np.ndarray, low: np.ndarray, high: np.ndarray) -> int:
-    """As `_first_alarm`, for detectors of each bit's chance falling below or rising above these."""
+    """As `_first_alarm`, for detectors of each bit's probability leaving these limits."""
     edges = [(bit, p, "left") for bit, p in enumerate(low) if p > 0]
     edges += [(bit, p, "right") for bit, p in enumerate(high) if p < 1]
     detectors = [(bit, Focus(Bernoulli(p=p), side=side)) for bit, p, side in edges]
@@ -98,9 +98,9 @@ def _delays(subject: Subject, drift: float) -> list[object]:
     band, unchanged = monitor.specification.band, monitor.specification.response.unchanged
     steady, hard = (Laboratory(monitor, subject, c, SEED) for c in (Conditions(), rough(subject)))
     for run in range(RUNS):
-        size = _signed(subject, drift, run)
+        x = _signed(subject, drift, run)
         bits, worse = (
-            np.vstack([each.quiet(50), each.changed(3000, size)]) for each in (steady, hard)
+            np.vstack([each.quiet(50), each.changed(3000, x)]) for each in (steady, hard)
         )
         found = _first_alarm(monitor, bits), _first_alarm(monitor, worse)
         delays.append(
@@ -113,13 +113,13 @@ def _delays(subject: Subject, drift: float) -> list[object]:
 
 
 def _slowest() -> str:
-    monitor, sizes = tolerant(SX), np.linspace(0.02, 0.1, 41)
+    monitor, drifts = tolerant(SX), np.linspace(0.02, 0.1, 41)
     laboratory = Laboratory(monitor, SX, seed=SEED)
     delays = {
-        size: [_first_alarm(monitor, laboratory.changed(400, size)) for _ in range(RUNS)]
-        for size in (*sizes, *-sizes)
+        x: [_first_alarm(monitor, laboratory.changed(400, x)) for _ in range(RUNS)]
+        for x in (*drifts, *-drifts)
     }
-    worst = max(delays, key=lambda size: np.mean(delays[size]))
+    worst = max(delays, key=lambda x: np.mean(delays[x]))
     return (
         f"Of 82 drifts of `sx` with {X} from 0.02 to 0.1, the slowest on the steady device was "
         f"{worst:+.3g}, at {_mean(delays[worst])} shots."
@@ -142,16 +142,16 @@ def _causes(subject: Subject, design: object) -> list[object]:
     others = [Laboratory(monitor, subject, each, SEED + 1) for each in others]
     rows = []
     for run in range(VERDICTS):
-        size = _signed(subject, math.exp(random.uniform(*np.log(subject.drift))), run)
-        before, after = steady.quiet(UNCHANGED), steady.changed(CHANGED, size)
+        x = _signed(subject, math.exp(random.uniform(*np.log(subject.drift))), run)
+        before, after = steady.quiet(UNCHANGED), steady.changed(CHANGED, x)
         own = _refined(monitor, before, after)
         wrong = [_refined(monitor, before, each.changed(CHANGED, 0.0)) for each in others]
         backwards = _refined(monitor, before[:, ::-1], after[:, ::-1])
         # Like bursts give the right drift in either order.
-        wrong.append(backwards if backwards and abs(backwards.drift / size - 1) > 0.25 else None)
+        wrong.append(backwards if backwards and abs(backwards.drift / x - 1) > 0.25 else None)
         low, high = own.drift_interval
-        covered = low <= (size if own.sign_known else abs(size)) <= high
-        signs = [own.sign_known and own.drift * size * sign > 0 for sign in (1, -1)]
+        covered = low <= (x if own.sign_known else abs(x)) <= high
+        signs = [own.sign_known and own.drift * x * sign > 0 for sign in (1, -1)]
         rows.append([*signs, covered, *(bool(each and each.sign_known) for each in wrong)])
     shares = (f"{share:.0%}" for share in np.mean(rows, axis=0))
     return [subject.name, "yes" if design is tolerant else "no", *shares]

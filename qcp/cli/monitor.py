@@ -1,4 +1,7 @@
-"""`qcp monitor`."""
+"""`qcp monitor`: design a shot, or open a saved watch; feed it shots; and print what it found.
+
+The shots come from a file or a pipe, from a rehearsal on a simulator, or from jobs on a device.
+"""
 
 import re
 import sys
@@ -19,7 +22,11 @@ from qcp.common.text import printable
 from qcp.errors import InputError
 
 if TYPE_CHECKING:
+    from qcp.drift.monitor.feeds.rehearsal import Scenario
     from qcp.drift.monitor.watch import Watch
+
+# As `Monitor.run` has it, which is too slow to import for `--help`.
+_JOB_SHOTS = 4096
 
 File = Annotated[
     Path | None,
@@ -48,7 +55,7 @@ Acknowledge = Annotated[
     bool, Option("--acknowledge", help="Clear the alarm and go on, as after a recalibration.")
 ]
 ReadoutError = Annotated[
-    float | None, Option(metavar="P", help="The chance of a wrong reading. Default: 0.")
+    float | None, Option(metavar="P", help="The probability of a wrong reading. Default: 0.")
 ]
 FalseAlarm = Annotated[
     float | None, Option(metavar="P", help="The most false alarms a shot. Default: 1e-6.")
@@ -57,7 +64,8 @@ MaxLength = Annotated[
     int | None, Option(metavar="M", help="The most uses in one burst. Default: 1000.")
 ]
 Backend = Annotated[
-    str | None, Option(metavar="NAME", help="aer (default), a fake device, or an IBM device.")
+    str | None,
+    Option(metavar="NAME", help="aer (default), a fake device, a chip.toml, or an IBM device."),
 ]
 State = Annotated[
     Path | None,
@@ -89,6 +97,8 @@ ActualReadoutError = Annotated[
 
 @dataclass(frozen=True)
 class DesignFlags:
+    """The flags that design a monitor. A saved watch has to agree with those that are given."""
+
     before: Before = None
     after: After = None
     drift: Drift = None
@@ -104,14 +114,15 @@ class DesignFlags:
     @property
     def request(self) -> dict[str, Any]:
         """As `qcp.monitor` takes them, with None for those that are not given."""
+        from qcp.devices.device import backend_source
+
         layout = options.whole_numbers(self.qubits, "--qubits")
-        backend = self.backend and self.backend.strip().lower().replace("aer_simulator", "aer")
         return vars(self) | {
             "before": _only(self.before, "--before"),
             "after": _only(self.after, "--after"),
             "drift": _range(self.drift),
-            "backend": backend,
-            "qubits": layout and tuple(layout),
+            "backend": None if self.backend is None else backend_source(self.backend),
+            "qubits": None if layout is None else tuple(layout),
         }
 
 
@@ -125,7 +136,7 @@ def monitor(
     format: Format = None,
     dialect: options.Dialect = "standard",
     shots: Shots = None,
-    job_shots: JobShots = 4096,
+    job_shots: JobShots = _JOB_SHOTS,
     yes: options.Yes = False,
     give_up: options.GiveUp = False,
     at: At = None,
@@ -149,58 +160,35 @@ def monitor(
           --tolerance 0.004 --state watch.json --export shot.qasm
       qcp monitor shots.csv --state watch.json --plot watch.png
     """
-    from qcp.devices.device import as_device
-    from qcp.drift.monitor.circuit_file import check_circuit_path, write_circuit
-    from qcp.drift.monitor.feeds.live import run_jobs
-    from qcp.drift.monitor.feeds.rehearsal import Scenario, rehearse
-    from qcp.jobs.service import is_rehearsal
+    from qcp.drift.monitor.feeds.rehearsal import Scenario
     from qcp.records.atomic import locked
 
     point = None if at is None else whole_number(at, "--at", 0)
     scenario = Scenario(point, jump, actual_before, actual_after, actual_readout_error)
-    staged = scenario != Scenario() or seed is not None
-    total = _total_shots(shots, point, jump, staged)
-    if file is not None and total is not None:
-        raise InputError("give either a file of shots or the flags that run shots, not both")
-    options.require_distinct(state=state, export=export, plot=plot)
-    if export is not None:
-        check_circuit_path(export)
-    if plot is not None:
-        from qcp.plots.monitor import watch_figure
-        from qcp.plots.save import check_figure_path, save_figure
-
-        check_figure_path(plot)
+    total = _total_shots(shots, scenario, seed, file)
+    _check_outputs(state, export, plot)
 
     interrupted = False
     with locked(state) if state else nullcontext():
-        watch = _opened(state, design.request, acknowledge)
-        specification = watch.record.monitor
-        if give_up and watch.record.job is None:
-            raise InputError("--give-up: this watch is waiting for no job")
-        if export is not None:
-            format = format or ("qpy" if export.suffix.lower() == ".qpy" else "qasm3")
-            format, dialect = format.strip().lower(), dialect.strip().lower()
-            write_circuit(specification, as_device(specification.backend), export, format, dialect)
-        if give_up and state is not None:
-            run_jobs(watch, state, 0, as_device(specification.backend), job_shots, None, give_up)
+        watch = _open_watch(state, design.request, acknowledge)
+        _export(watch, export, format, dialect)
+        if give_up:
+            _give_up(watch, state)
         if file is not None:
             interrupted = _read(watch, state, file, reading)
         elif total is not None:
-            device = as_device(specification.backend)
-            if staged or is_rehearsal(device):
-                channels = specification.family().before, specification.after
-                rehearse(watch, state, total, device, channels, scenario, seed)
-            elif state is None:
-                raise InputError("--state: jobs on a device need a file, so that none is lost")
-            else:
-                run_jobs(watch, state, total, device, job_shots, confirming(yes))
-        # Only now, so that a command that is refused can be corrected and given again.
-        if state is not None and (
-            acknowledge or design.tolerance is not None or not state.exists()
-        ):
+            _run(watch, state, total, scenario, seed, job_shots, yes)
+        # Feeding saves the watch. Other changes are saved only now, so that a command that is
+        # refused can be corrected and given again.
+        is_edited = acknowledge or design.tolerance is not None
+        if state is not None and (is_edited or not state.exists()):
             watch.save(state)
 
+    _warn_of_unused_flags(watch, file, reading, total, job_shots)
     if plot is not None:
+        from qcp.plots.monitor import watch_figure
+        from qcp.plots.save import save_figure
+
         save_figure(watch_figure(watch), plot)
     _print(watch, as_json, export)
     if watch.alarm is not None:
@@ -209,18 +197,101 @@ def monitor(
         raise KeyboardInterrupt
 
 
-def _total_shots(shots: str | None, point: int | None, jump: object, staged: bool) -> int | None:
-    """A rehearsed change is followed by a thousand shots, unless their number is given."""
-    if jump is not None and point is None:
+def _total_shots(
+    shots: str | None, scenario: "Scenario", seed: int | None, file: Path | None
+) -> int | None:
+    """How many shots the watch is to hold after a rehearsal or jobs. None if neither is asked for.
+
+    A rehearsed change is followed by a thousand shots, unless `--shots` gives their number.
+    """
+    from qcp.drift.monitor.feeds.rehearsal import Scenario
+
+    point = scenario.change_point
+    if scenario.drift is not None and point is None:
         raise InputError("--at: give the number of shots before the change, such as 1200")
+    if shots is None and point is None and (scenario != Scenario() or seed is not None):
+        raise InputError("--shots: give the length of the rehearsal, or a change with --at")
+    if file is not None and (shots is not None or point is not None):
+        raise InputError("give either a file of shots or the flags that run shots, not both")
     if shots is not None:
         return whole_number(shots, "--shots", 1)
-    if staged and point is None:
-        raise InputError("--shots: give the length of the rehearsal, or a change with --at")
     return None if point is None else point + 1000
 
 
+def _check_outputs(state: Path | None, export: Path | None, plot: Path | None) -> None:
+    """Refuse, before any work is done, a file that could not be written or is not qcp's."""
+    from qcp.drift.monitor.circuit_file import check_circuit_path
+
+    options.require_distinct(state=state, export=export, plot=plot)
+    if export is not None:
+        check_circuit_path(export)
+    if plot is not None:
+        from qcp.plots.save import check_figure_path
+
+        check_figure_path(plot)
+
+
+def _export(watch: "Watch", export: Path | None, format: str | None, dialect: str) -> None:
+    """Write the circuit of one shot, if a file is given for it."""
+    from qcp.devices.device import as_device
+    from qcp.drift.monitor.circuit_file import write_circuit
+
+    if export is not None:
+        format = format or ("qpy" if export.suffix.lower() == ".qpy" else "qasm3")
+        design, names = watch.record.monitor, (format.strip().lower(), dialect.strip().lower())
+        write_circuit(design, as_device(design.backend), export, *names)
+    elif format is not None or dialect != "standard":
+        note("--format and --dialect have no effect without --export")
+
+
+def _give_up(watch: "Watch", state: Path | None) -> None:
+    """Cancel the job that an earlier command left under way, and send no other."""
+    from qcp.devices.device import as_device
+    from qcp.drift.monitor.feeds.live import run_jobs
+
+    if state is None or watch.record.job is None:
+        raise InputError("--give-up: this watch is waiting for no job")
+    device = as_device(watch.record.monitor.backend)
+    run_jobs(watch, state, shots=0, device=device, job_shots=1, confirm=None, give_up=True)
+
+
+def _run(
+    watch: "Watch",
+    state: Path | None,
+    total: int,
+    scenario: "Scenario",
+    seed: int | None,
+    job_shots: int,
+    yes: bool,
+) -> None:
+    """Feed the watch up to `total` shots. Any flag of a rehearsal keeps jobs from being sent."""
+    from qcp.devices.device import as_device
+    from qcp.drift.monitor.feeds.live import run_jobs
+    from qcp.drift.monitor.feeds.rehearsal import Scenario, rehearse
+    from qcp.jobs.service import is_rehearsal
+
+    device = as_device(watch.record.monitor.backend)
+    if scenario != Scenario() or seed is not None or is_rehearsal(device):
+        channels = watch.record.monitor.family().before, watch.record.monitor.after
+        rehearse(watch, state, total, device, channels, scenario, seed)
+    elif state is None:
+        raise InputError("--state: jobs on a device need a file, so that none is lost")
+    else:
+        run_jobs(watch, state, total, device, job_shots, confirming(yes))
+
+
+def _warn_of_unused_flags(
+    watch: "Watch", file: Path | None, reading: ShotFlags, total: int | None, job_shots: int
+) -> None:
+    """Flags for a source of shots that this command did not use. Only a rehearsal has a seed."""
+    if file is None and reading != ShotFlags():
+        note("--column, --bit-order and the like have no effect without a file of shots")
+    if job_shots != _JOB_SHOTS and (total is None or watch.record.seed is not None):
+        note("--job-shots has no effect, as no job is sent to a device")
+
+
 def _range(text: str | None) -> tuple[float, ...] | None:
+    """The two ends of `--drift`, such as 0.005,0.1 or 0.005..0.1. One number is both ends."""
     if text is None:
         return None
     try:
@@ -233,6 +304,7 @@ def _range(text: str | None) -> tuple[float, ...] | None:
 
 
 def _only(values: list[str] | None, flag: str) -> str | None:
+    """The value of a flag that may be given once. Typer would keep the last one in silence."""
     if values and len(values) > 1:
         raise InputError(
             f"{flag} is given {len(values)} times, but a monitor watches one gate for one cause; "
@@ -241,38 +313,43 @@ def _only(values: list[str] | None, flag: str) -> str | None:
     return values[0] if values else None
 
 
-def _opened(state: Path | None, request: dict[str, Any], acknowledge: bool) -> "Watch":
+def _open_watch(state: Path | None, request: dict[str, Any], acknowledge: bool) -> "Watch":
     """The saved watch, changed as the flags ask, or else a new one."""
     from qcp.drift.monitor.record import check_watch_path
-    from qcp.drift.monitor.watch import load_watch, require_same
 
     if state is not None:
         check_watch_path(state)
-    if state is None or not state.exists():
-        if acknowledge:
-            raise InputError("--acknowledge: give with --state the file of the watch")
-        if request["before"] is None or request["after"] is None:
-            raise InputError("give --before and --after, or with --state the file of a saved watch")
-        given = {name: value for name, value in request.items() if value is not None}
-        return qcp.monitor(**given).start()
+        if state.exists():
+            return _resume_watch(state, request, acknowledge)
+    if acknowledge:
+        raise InputError("--acknowledge: give with --state the file of the watch")
+    if request["before"] is None or request["after"] is None:
+        raise InputError("give --before and --after, or with --state the file of a saved watch")
+    given = {name: value for name, value in request.items() if value is not None}
+    return qcp.monitor(**given).start()
+
+
+def _resume_watch(state: Path, request: dict[str, Any], acknowledge: bool) -> "Watch":
+    """The saved watch, which has to agree with the flags. One without a tolerance may get one."""
+    from qcp.drift.monitor.watch import load_watch, require_same
 
     watch = load_watch(state)
     limits = {name: request[name] for name in ("tolerance", "max_noise", "max_readout_error")}
-    adopts = request["tolerance"] is not None and watch.record.monitor.band is None
-    require_same(watch, state, request | dict.fromkeys(limits) if adopts else request)
+    gets_tolerance = request["tolerance"] is not None and watch.record.monitor.band is None
+    require_same(watch, state, (request | dict.fromkeys(limits)) if gets_tolerance else request)
     if request["before"] is not None or request["after"] is not None:
-        # The same words may name a file that has changed.
+        # The same words may name a file that has changed, which reading them again reveals.
         watch.record.monitor.family()
     if acknowledge:
         watch.acknowledge()
-    if adopts:
+    if gets_tolerance:
         watch.set_tolerance(**limits)
         note(f"{state} has this tolerance from now on; its circuit stays as it was")
     return watch
 
 
 def _read(watch: "Watch", state: Path | None, file: Path, flags: ShotFlags) -> bool:
-    """Whether the user ended the reading, as one does with a pipe that never ends."""
+    """Feed the watch from a file or a pipe. True if the user ended that with Ctrl-C."""
     from qcp.drift.monitor.feeds.reading import read_file, read_pipe
 
     if str(file) == "-":
@@ -293,7 +370,7 @@ def _print(watch: "Watch", as_json: bool, export: Path | None) -> None:
     if as_json or not watch.shots:
         design |= record.monitor.forecast
     if as_json:
-        written = export and str(export)
+        written = None if export is None else str(export)
         print_json({"monitor": design, "seed": record.seed, "exported": written} | watch.to_dict())
         return
     print(*heading_lines(design), sep="\n")

@@ -1,4 +1,8 @@
-"""A watch's readings and statistic, over its whole run and around its alarm."""
+"""A watch's readings and statistic, over its whole run and around its alarm.
+
+Each shot reads one bit from each of a few bursts of the gate. The watch keeps the whole run only in
+bins (its overview), and the shots before an alarm one by one.
+"""
 
 from typing import Any
 
@@ -44,6 +48,7 @@ def readings(watch: Watch, *, ax: Axes | None = None) -> Axes:
     """
     edges = _edges(watch)
     ax, record = style.axes(ax), watch.record
+    # Merge the overview's bins into fewer, which begin at the bins `starts`.
     starts = np.array(style.thinned(len(edges) - 1, _BINS))
     edges = np.append(edges[starts], edges[-1])
     shares = np.add.reduceat(record.overview.ones, starts) / np.diff(edges)[:, None]
@@ -53,7 +58,7 @@ def readings(watch: Watch, *, ax: Axes | None = None) -> Axes:
         line: dict[str, Any] = {"color": look.color, "linestyle": look.linestyle, "linewidth": 1.3}
         ax.stairs(shares[:, bit], edges, baseline=None, label=label, **line)
     ax.set_ylim(-0.03, 1.03)
-    return _marked(ax, watch, "share of readings that are 1")
+    return _annotate(ax, watch, "share of readings that are 1")
 
 
 def statistic(watch: Watch, *, ax: Axes | None = None) -> Axes:
@@ -89,16 +94,17 @@ def statistic(watch: Watch, *, ax: Axes | None = None) -> Axes:
     level = threshold(record.monitor.false_alarm)
     ax.axhline(level, color=style.GREY, linestyle="--", linewidth=1, label="threshold")
     style.start_at_zero(ax)
-    return _marked(ax, watch, "statistic (nats)")
+    return _annotate(ax, watch, "statistic (nats)")
 
 
 def watch_figure(watch: Watch) -> Figure:
-    """The readings of the whole run and the statistic, under each single reading near an alarm."""
+    """The readings of the whole run and the statistic, and the single readings near an alarm."""
     width, height = style.PANEL_INCHES
     figure = Figure((2 * width, height), layout="constrained")
     specification = watch.record.monitor
     channels = (style.literal(name, 60) for name in (specification.before, specification.after))
     figure.suptitle(" → ".join(channels), fontsize="medium")
+    # The right half shows the statistic, and with an alarm the single readings above it.
     layout = [["run", "shots" if watch.alarm else "statistic"], ["run", "statistic"]]
     grid = {"height_ratios": [1, 3], "wspace": 0.05}
     axes = figure.subplot_mosaic(layout, gridspec_kw=grid)  # type: ignore[arg-type]
@@ -110,7 +116,7 @@ def watch_figure(watch: Watch) -> Figure:
 
 
 def _draw_shots(watch: Watch, ax: Axes, below: Axes) -> None:
-    """A mark for each reading of 1."""
+    """A mark for each reading of 1 near the alarm, on the shots of the axes `below`."""
     shots, bursts = _close_up(watch), len(watch.record.monitor.bursts)
     bits = key_bits(bursts)[_at_alarm(watch).keys[-len(shots) :]]
     colors = [look.color for look in style.LOOKS[:bursts]]
@@ -129,18 +135,21 @@ def _edges(watch: Watch) -> Array:
 
 
 def _at_alarm(watch: Watch) -> Recent:
+    """The shots that the watch held when the alarm sounded."""
     assert watch.record.journal is not None
     return watch.record.journal.at_alarm
 
 
 def _close_up(watch: Watch) -> Array:
+    """The numbers of the shots to show, which end at the alarm."""
     assert watch.alarm is not None
     recent = _at_alarm(watch)
     count = max(_LEAST_SHOWN, _DELAYS_SHOWN * (recent.end - watch.alarm.interval[0]))
     return np.arange(max(recent.first, recent.end - count), recent.end)
 
 
-def _marked(ax: Axes, watch: Watch, y_label: str) -> Axes:
+def _annotate(ax: Axes, watch: Watch, y_label: str) -> Axes:
+    """Mark any alarm with its change point, and add the labels and the legend."""
     if (alarm := watch.alarm) is not None:
         low, high = alarm.interval
         # The change lies between two shots.

@@ -132,10 +132,8 @@ def live_counts(blocks: Iterable[Block]) -> Iterator[tuple[int, int]]:
 
 def _acts(branch: Branch, op: Op) -> bool:
     """Whether the operation's classical condition, if it has one, holds in this branch."""
-    if op.when is None:
-        return True
-    bit, value = op.when
-    return (bit in branch.set_bits) == value
+    # `when` is a bit, and the value that it has to hold.
+    return op.when is None or (op.when[0] in branch.set_bits) == op.when[1]
 
 
 def _after_gate(branch: Branch, op: Op) -> Branch:

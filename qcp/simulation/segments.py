@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcp.common.arrays import Array, qubits_for
-from qcp.decoding import KEEP, Decoding
+from qcp.decoding import Decoding
 from qcp.gates.skeleton import Block, Op
 from qcp.simulation.branches import COORDINATES, live_counts
 from qcp.simulation.noisy import NoisyCircuit, matrix_work, most_live
@@ -122,8 +122,8 @@ def _cut(blocks: Sequence[Block]) -> _Segments:
             open_ops.append(op)
             if op.bit is not None and last_write[op.bit] == (n, index):
                 close(op.bit)
-        use_is_in_open_segment = n > 0 and found.uses[-1] == len(found.ops)
-        if use_is_in_open_segment:
+        if n > 0 and found.uses[-1] == len(found.ops):
+            # No reading has ended the segment that holds this block's use.
             close(NO_BIT)
     return found
 
@@ -148,10 +148,9 @@ def _transition_matrices(stage: Stage, instrument: Instrument, dimension: int) -
     """
     _, rows, columns = instrument.operators.shape
     old_cases, new_cases = instrument.endings.shape[1], instrument.cases
-    # A segment that reads no bit keeps its candidate, and counts as reading 0.
-    values = np.array([0 if each == KEEP else each for each in stage.candidates])[
-        instrument.updates
-    ]
+    # The candidate is the value of the bit. A segment that reads none has `KEEP`, or `NO_ANSWER` if
+    # it is the first, and counts as reading 0.
+    values = np.array([1 if each == 1 else 0 for each in stage.candidates])[instrument.updates]
     parts = np.zeros((2, new_cases, rows, old_cases, columns))
     for index, operator in enumerate(instrument.operators):
         parts[values[index], instrument.targets[index], :, instrument.sources[index]] += operator

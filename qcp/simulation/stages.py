@@ -308,15 +308,19 @@ def _local_block(variants: Sequence[Block], live: list[int], cases: list[_Case])
     # `setdefault(key, len(numbers))` gives a key its number, or the next free one if it is new.
     qubits = {qubit: number for number, qubit in enumerate(dict.fromkeys(live))}
     bits: dict[int, int] = {}
-    renumbered = []
-    for block in variants:
-        ops = []
-        for op in block:
-            where = tuple([qubits.setdefault(qubit, len(qubits)) for qubit in op.qubits])
-            bit = None if op.bit is None else bits.setdefault(op.bit, len(bits))
-            when = None if op.when is None else (bits.setdefault(op.when[0], len(bits)), op.when[1])
-            ops.append((op.name, where, op.params, bit, when))
-        renumbered.append(tuple(ops))
+    renumbered = [
+        tuple(
+            (
+                op.name,
+                tuple([qubits.setdefault(qubit, len(qubits)) for qubit in op.qubits]),
+                op.params,
+                None if op.bit is None else bits.setdefault(op.bit, len(bits)),
+                None if op.when is None else (bits.setdefault(op.when[0], len(bits)), op.when[1]),
+            )
+            for op in block
+        )
+        for block in variants
+    ]
     known = [
         (
             frozenset([qubits.setdefault(qubit, len(qubits)) for qubit in excited]),
@@ -339,10 +343,10 @@ def _follow_block(
     for ops in variants:
         block = list(map(Op._make, ops))
         # Cases that differ only in the state of the decoding have the same branches.
-        ends = {}
-        for excited, set_bits in set(known):
-            start = Branch(tuple(range(live)), excited, set_bits, identity, base)
-            ends[excited, set_bits] = branches(block, [start])
+        ends = {
+            case: branches(block, [Branch(tuple(range(live)), *case, identity, base)])
+            for case in set(known)
+        }
         live_after.update(q for parts in ends.values() for part in parts for q in part.live)
         found.append([ends[case] for case in known])
     return _BlockBranches(found, tuple(sorted(live_after)))

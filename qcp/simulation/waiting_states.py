@@ -140,14 +140,14 @@ class _RunningStates:
     def _current(self) -> dict[_Case, Array]:
         """The cases after the queued operations, whose readings may split them."""
         ops, self._pending = self._pending, []
-        if not ops:
-            return self._cases
-        found = []
-        for (state, set_bits), parts in self._cases.items():
-            start = Branch(self._qubits, frozenset(), set_bits, parts[None], COORDINATES)
-            for branch in branches(ops, [start]):
-                found.append(((state, branch.set_bits), branch.operators_on(self._qubits)[0]))
-        self._keep(found)
+        if ops:
+            self._keep(
+                ((state, branch.set_bits), branch.operators_on(self._qubits)[0])
+                for (state, set_bits), parts in self._cases.items()
+                for branch in branches(
+                    ops, [Branch(self._qubits, frozenset(), set_bits, parts[None], COORDINATES)]
+                )
+            )
         return self._cases
 
     def _keep(self, cases: Iterable[tuple[_Case, Array]]) -> None:

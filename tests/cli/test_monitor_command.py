@@ -190,3 +190,34 @@ def test_a_channel_file_that_has_changed_is_noticed(command):
 def test_refusals(command, keys, flags, message):
     status, out, err = command(*flags)
     assert status == 2 and message in err and not out
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        (["--format", "qasm2"], "without --export"),
+        (["--dialect", "cirq"], "without --export"),
+        (["--bit-order", "left"], "without a file"),
+        (["--job-shots", 100], "no job is sent"),
+        (["--job-shots", 100, "--shots", 50], "no job is sent"),
+    ],
+)
+def test_a_flag_without_effect_is_pointed_out(command, flags, warning):
+    watch = short_monitor().start()
+    if "--shots" not in flags:
+        watch.update(["0000"] * 10)
+    watch.save("watch.json")
+    status, _, err = command(*STATE, *flags)
+    assert status == 0 and warning in err
+
+
+@pytest.mark.slow
+def test_a_watch_finds_its_chip_file_again_from_another_folder(command, monkeypatch):
+    shutil.copy(Path(qcp.__file__).parents[1] / "examples/chip.toml", "Chip.toml")
+    assert command(*DESIGN, *STATE, "--backend", "Chip.toml", "--qubits", 1, "--shots", 50)[0] == 0
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    flags = ["--backend", "../Chip.toml", "--tolerance", 0.05, "--export", "shot.qasm"]
+    status, out, _ = command("--state", "../watch.json", *flags, "--shots", 100, "--json")
+    assert status == 0 and json.loads(out)["shots"] == 100
+    assert "sx $1;" in Path("shot.qasm").read_text()

@@ -23,6 +23,7 @@ def check_circuit_path(path: Path) -> None:
 def write_circuit(
     specification: Specification, device: Device, path: Path, format: str, dialect: str
 ) -> None:
+    """Write one shot for that device, and warn of what the dialect cannot express."""
     check_circuit_path(path)
     compiled = specification.compiled(
         export_device(device), expressible(PROTECTED, format, dialect)
@@ -38,6 +39,7 @@ def write_circuit(
 
 
 def _is_ours(path: Path) -> bool:
+    """Whether the file is a circuit that `write_circuit` wrote, and so may be replaced."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     return head.startswith((b"OPENQASM", b"QISKIT")) and _MARK.encode() in head

@@ -15,7 +15,7 @@ _REWRITTEN = (
 
 
 def from_version_1(content: dict[str, Any]) -> dict[str, Any]:
-    """What is damaged is left as it is, so that the check of version 2 names it."""
+    """The content in version 2. What is damaged is left as it is, so that its check names it."""
     with suppress(LookupError, TypeError, ValueError):
         monitor = content["monitor"]
         monitor["gate"] = list(map(_instruction, monitor["gate"]))
@@ -26,13 +26,19 @@ def from_version_1(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _instruction(gate: dict[str, Any]) -> list[object]:
+    """A gate that version 1 kept as an object, as the list that `StoredGate` reads."""
     unit = [gate["unit"]] if gate["name"] == "delay" else []
     return [gate["name"], gate["qubits"], [], [*gate.get("params", ()), *unit], []]
 
 
 def _open_journal(content: dict[str, Any]) -> None:
-    """The recent shots ended at the alarm, and of the later ones only the counts were kept."""
+    """Give a watch that holds an alarm the journal of its shots since.
+
+    In version 1 the recent shots ended at the alarm. Of the later ones only the counts of keys were
+    kept, within those of the detector, so they become one segment.
+    """
     recent, counts = content["recent"], content["cusum"]["counts"]
+    # The counts of keys up to the alarm, and after it.
     until = [earlier + recent["keys"].count(key) for key, earlier in enumerate(recent["earlier"])]
     later = [total - before for total, before in zip(counts, until, strict=True)]
     segment = {"start": sum(until), "interval": [sum(until)] * 2, "counts": later}
@@ -42,7 +48,9 @@ def _open_journal(content: dict[str, Any]) -> None:
 
 
 def _cautions(monitor: Specification) -> list[str]:
+    """Why the shot may be blind, as far as the stored design tells. Version 1 did not check."""
     cautions: list[str] = []
+    # With a single {x} there is one drift, and the design has chosen to read the qubit that has it.
     if monitor.after.count("{x}") != 1:
         cautions += map(unread_caution, unread_qubits(monitor.gate_circuit, monitor.bursts))
     names = {gate.name for gate in monitor.gate} - {"rz", "barrier"}

@@ -17,7 +17,7 @@ from qcp.devices.sample import MAX_SHOTS, checked_seed
 from qcp.drift.monitor.detectors.forecast import mean_delay
 from qcp.drift.monitor.detectors.response import LEARNING_SHOTS
 from qcp.drift.monitor.feeds.live import JOB_SHOTS, run_jobs
-from qcp.drift.monitor.feeds.rehearsal import Rehearsal, Scenario, checked_size, rehearse
+from qcp.drift.monitor.feeds.rehearsal import Rehearsal, Scenario, checked_drift, rehearse
 from qcp.drift.monitor.record import WatchRecord, check_watch_path
 from qcp.drift.monitor.specification import OTHER_CHANNELS, Specification
 from qcp.drift.monitor.watch import Watch, load_watch, require_same
@@ -54,6 +54,8 @@ class Monitor:
         unstated: Sequence[str],
     ) -> None:
         self.specification, self._device = specification, device
+        # `channels` are before and after as the user gave them, and `unstated` names the arguments
+        # that were left to their defaults.
         self._channels, self._unstated = channels, unstated
         self.lengths, self.qubits = tuple(specification.response.lengths), specification.layout
 
@@ -138,14 +140,12 @@ class Monitor:
             3
         """
         specification = self.specification
-        size = checked_size(drift, specification.response.drift is not None)
-        sizes = specification.response.sizes
-        if not sizes[0] <= size <= sizes[-1]:
-            raise InputError(
-                f"drift: the design covers {sizes[0]:g} to {sizes[-1]:g}, not {size:g}"
-            )
+        x = checked_drift(drift, specification.response.drift_range is not None)
+        low, high = specification.response.drifts[[0, -1]]
+        if not low <= x <= high:
+            raise InputError(f"drift: the design covers {low:g} to {high:g}, not {x:g}")
         point = whole_number(change_point, "change point", 0, 2**60)
-        return mean_delay(specification.response, specification.bets, size, point)
+        return mean_delay(specification.response, specification.bets, x, point)
 
     def simulate(
         self,
@@ -185,6 +185,7 @@ class Monitor:
         rehearsal = Rehearsal(self.specification, self._compiled, self._channels, scenario, count)
         keys = rehearsal.keys(0, count, checked_seed(seed))
         width = len(self.lengths)
+        # Each possible key is spelt once, and the shots look their text up.
         return np.array([f"{key:0{width}b}" for key in range(2**width)], object)[keys].tolist()
 
     def run(
@@ -233,20 +234,25 @@ class Monitor:
         return watch
 
     def _resumed(self, path: Path) -> Watch:
+        """The watch in that file, provided that it was made for the same request and channels."""
         # The calibration may favour other qubits and limits by now, but a watch keeps its own.
         own, watch = self.specification, load_watch(path)
         require_same(watch, path, own.request | dict.fromkeys(self._unstated))
         saved = watch.record.monitor
         saved.require_channels(own.fingerprint or [])
-        if saved.fingerprint is None:
-            # Version 1 kept only the gate and the readings, which move with a device's calibration.
-            tables = saved.response.chances, own.response.chances
-            same = tables[0].shape == tables[1].shape and np.allclose(*tables, atol=_SAME_TABLE)
-            gates = Operator(saved.gate_circuit), Operator(own.gate_circuit)
-            if not (gates[0].equiv(gates[1]) and (same or own.layout is not None)):
-                raise InputError(OTHER_CHANNELS)
+        if saved.fingerprint is None and not _same_gate_and_readings(saved, own):
+            raise InputError(OTHER_CHANNELS)
         return watch
 
     @cached_property
     def _compiled(self) -> CompiledSkeleton:
         return self.specification.compiled(self._device)
+
+
+def _same_gate_and_readings(saved: Specification, own: Specification) -> bool:
+    """All that can be compared with a watch of version 1, which has no fingerprint."""
+    old, new = saved.response.probabilities, own.response.probabilities
+    same_readings = old.shape == new.shape and np.allclose(old, new, atol=_SAME_TABLE)
+    same_gate = Operator(saved.gate_circuit).equiv(Operator(own.gate_circuit))
+    # On physical qubits the readings move with the calibration, so they prove nothing.
+    return same_gate and (same_readings or own.layout is not None)

@@ -27,8 +27,11 @@ class WatchRecord(Document):
         jobs: The latest jobs that have ended.
         files: By its path, how much of each file has been read, so that none counts twice.
         events: Those that came before the present alarm.
+        monitor: The design.
         cusum: The detector, which stops at an alarm.
+        recent: The latest shots, one by one.
         journal: What has happened since the alarm, or None if there is none.
+        overview: The whole run in bins, for figures.
     """
 
     FORMAT: ClassVar[str] = "qcp-monitor"
@@ -47,6 +50,7 @@ class WatchRecord(Document):
 
     @classmethod
     def fresh(cls, monitor: Specification) -> Self:
+        """That of a watch which has read no shot."""
         cusum, recent = monitor.bets.detector(), _no_shots(monitor, 0)
         overview = Overview.empty(len(monitor.bursts))
         return cls(versions={}, monitor=monitor, cusum=cusum, recent=recent, overview=overview)
@@ -63,29 +67,34 @@ class WatchRecord(Document):
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
-        monitor, cusum, recent, journal = self.monitor, self.cusum, self.recent, self.journal
+        monitor, recent, journal = self.monitor, self.recent, self.journal
+        # The shape of a count of keys, and the shots that the detector has read.
         keys, read = (2 ** len(monitor.bursts),), recent if journal is None else journal.at_alarm
         for part in (recent, read):
             expect(part.learnt.shape == part.earlier.shape == keys, "of these bursts", "recent")
-        if isinstance(cusum, LearningCusum):
-            agrees = monitor.band is None and cusum.counts.shape == keys
-            agrees = agrees and np.all(cusum.counts >= read.counts)
-        else:
-            agrees = (
-                monitor.band is not None and cusum.shot == read.end and cusum.last_key < keys[0]
-            )
-            agrees = agrees and max(cusum.rise, *cusum.suspect or [0]) <= cusum.shot
-        shaped = cusum.sums.shape == monitor.hypotheses.weights.shape
-        expect(agrees and shaped, "the detector of this monitor and these shots", "cusum")
+        expect(self._cusum_fits(read), "the detector of this monitor and these shots", "cusum")
         if journal is not None:
-            whole = len(read.keys) and max(read.end, recent.first) <= journal.settled <= recent.end
+            in_order = max(read.end, recent.first) <= journal.settled <= recent.end
             shaped = all(segment.counts.shape == keys for segment in journal.segments)
-            expect(whole and shaped, "that of the recent shots", "journal")
+            expect(len(read.keys) and in_order and shaped, "that of the recent shots", "journal")
         expect(self.overview.fits(len(monitor.bursts), recent.end), "of the shots read", "overview")
         return self
 
+    def _cusum_fits(self, read: Recent) -> bool:
+        """Whether the stored detector is of this monitor's kind, and can have read these shots."""
+        cusum, has_band, keys = self.cusum, self.monitor.band is not None, len(read.counts)
+        if cusum.sums.shape != self.monitor.hypotheses.weights.shape:
+            return False
+        if isinstance(cusum, LearningCusum):
+            return (
+                not has_band and cusum.counts.shape == (keys,) and all(cusum.counts >= read.counts)
+            )
+        in_the_past = max([cusum.rise, *(cusum.suspect or ())]) <= cusum.shot
+        return has_band and cusum.shot == read.end and cusum.last_key < keys and in_the_past
+
 
 def _no_shots(monitor: Specification, start: int) -> Recent:
+    """An empty history that begins at the shot `start`."""
     none = np.zeros(2 ** len(monitor.bursts), int)
     return Recent(start=start, learnt=none, earlier=none)
 

@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qcp.common.messages import shortened
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device, as_device
+from qcp.devices.patch import DescribedBackend
 from qcp.devices.waiting import PROTECTED, Waiting
 from qcp.drift.monitor.design.family import Family
 from qcp.drift.monitor.design.hardware import Hardware
@@ -39,12 +40,16 @@ class Specification(Stored):
 
     Attributes:
         before, after: The channels as they were written, or their labels.
-        backend: The name of the device.
+        readout_error, false_alarm, max_length: As `qcp.monitor` takes them.
+        backend: The name of the device, or the full path of its chip file.
         layout: Its physical qubits, if it has any.
         qubits: How many the gate acts on.
         gate: The gate under test, without noise.
+        bursts: The parts of one shot, each of which reads one bit.
+        response: Their probabilities of reading 1, for each drift.
+        hypotheses: The changes that the detector tests for.
         band: The tolerance, if there is one.
-        fingerprint: That of the channels. A watch of version 1 has none.
+        fingerprint: A few numbers that identify the channels. A watch of version 1 has none.
         cautions: Why the shot may be blind to a drift.
     """
 
@@ -70,7 +75,9 @@ class Specification(Stored):
         expect(all(b.fits(self.qubits) for b in self.bursts), "made of plain gates", "bursts")
         lengths = [burst.length for burst in self.bursts]
         expect(self.response.lengths == lengths, "that of the bursts", "response")
-        expect(self.hypotheses.chances.shape[1] == len(lengths), "for the bursts", "hypotheses")
+        expect(
+            self.hypotheses.probabilities.shape[1] == len(lengths), "for the bursts", "hypotheses"
+        )
         expect(self.band is None or len(self.band.low) == len(lengths), "for the bursts", "band")
         return self
 
@@ -83,13 +90,14 @@ class Specification(Stored):
         return Bets.of(self.hypotheses, self.band, self.false_alarm)
 
     def compiled(self, device: Device, waiting: Waiting = PROTECTED) -> CompiledSkeleton:
+        """The shot, laid out on a device."""
         blocks = burst_blocks(self.bursts, self.qubits)
         return compiled_shot(self.gate_circuit, blocks, device, self.layout, waiting)
 
     def family(self) -> Family:
-        """The channels, read again from their text, which may name a file or be a mere label."""
+        """The channels, read again from their text. A mere label or a changed file fails."""
         with warnings.catch_warnings(action="ignore", category=QcpWarning):
-            family = Family(self.before, self.after, self.response.drift)
+            family = Family(self.before, self.after, self.response.drift_range)
         self.require_channels(family.fingerprint)
         return family
 
@@ -97,8 +105,8 @@ class Specification(Stored):
         self, tolerance: object, max_noise: object, max_readout_error: object
     ) -> "Specification":
         """The same shot, with a detector for this tolerance."""
-        device, flip = as_device(self.backend), self.readout_error
-        hardware = Hardware(self.gate_circuit, device, self.layout, flip, mid_circuit=True)
+        device, error = as_device(self.backend), self.readout_error
+        hardware = Hardware(self.gate_circuit, device, self.layout, error, mid_circuit=True)
         ranges = Ranges.checked(self.family(), hardware, tolerance, max_noise, max_readout_error)
         band = ranges.band(self.bursts)
         changed = {"band": band, "hypotheses": Hypotheses.covering(self.response, band)}
@@ -110,7 +118,7 @@ class Specification(Stored):
         bursts = [
             {
                 "length": burst.length,
-                "between": list(map(_described, burst.between)),
+                "between": list(map(_gate_in_words, burst.between)),
                 "qubit": burst.qubit,
             }
             for burst in self.bursts
@@ -121,6 +129,7 @@ class Specification(Stored):
 
     @cached_property
     def forecast(self) -> dict[str, Any]:
+        """The delays to expect, as JSON. They take a moment, so `summary` leaves them out."""
         return forecast(self.response, self.bets)
 
     @property
@@ -129,31 +138,48 @@ class Specification(Stored):
         names = ("before", "after", "readout_error", "false_alarm", "max_length", "backend")
         stated = {name: getattr(self, name) for name in names}
         limits = ("tolerance", "max_noise", "max_readout_error")
+        # All three are None without a band.
         stated |= {name: getattr(self.band, name, None) for name in limits}
-        return stated | {"drift": self.response.drift, "qubits": self.layout}
+        return stated | {"drift": self.response.drift_range, "qubits": self.layout}
 
     def difference(self, request: dict[str, object]) -> str | None:
-        """The first argument that `request` gives otherwise, if there is one. None is no value."""
+        """The name of the first argument in `request` that differs from this one's, if any does.
+
+        An argument that is None was not given, and agrees with anything.
+        """
         own = self.request
         if isinstance(chosen := request.get("qubits"), tuple) and self.layout:
+            # The layout may hold more qubits than the user had to name.
             own["qubits"] = self.layout[: len(chosen)]
         given = ((name, value) for name, value in request.items() if value is not None)
-        return next((name for name, value in given if _bare(value) != _bare(own[name])), None)
+        return next(
+            (name for name, value in given if _without_spaces(value) != _without_spaces(own[name])),
+            None,
+        )
 
     def require_channels(self, fingerprint: list[float]) -> None:
         """Refuse other channels of the same labels, as matrices, functions and files can be."""
-        own = fingerprint if self.fingerprint is None else self.fingerprint
-        if (
-            len(own) != len(fingerprint)
-            or np.abs(np.subtract(own, fingerprint)).max() > _SAME_CHANNELS
+        own = self.fingerprint
+        if own is None:
+            return
+        if len(own) != len(fingerprint) or not np.allclose(
+            own, fingerprint, rtol=0, atol=_SAME_CHANNELS
         ):
             raise InputError(OTHER_CHANNELS)
 
 
-def _described(op: Op) -> str:
+def stored_backend(device: Device) -> str:
+    """The text by which a saved watch finds its device again: its name, or its chip file."""
+    is_chip = isinstance(device.backend, DescribedBackend)
+    return device.source if is_chip and device.source else device.name
+
+
+def _gate_in_words(op: Op) -> str:
+    """A gate in words, such as "rz(3.142) on qubit 0"."""
     angles = f"({', '.join(f'{angle:.4g}' for angle in op.params)})" if op.params else ""
     return f"{op.name}{angles} on qubit {' and '.join(map(str, op.qubits))}"
 
 
-def _bare(value: object) -> object:
+def _without_spaces(value: object) -> object:
+    """Text without its spaces, which make no difference. Any other value stays as it is."""
     return "".join(value.split()) if isinstance(value, str) else value

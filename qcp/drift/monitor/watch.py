@@ -16,8 +16,8 @@ from qcp.drift.monitor.findings.causes import DriftEstimate
 from qcp.drift.monitor.findings.events import (
     MOST_EVENTS,
     SETTLE_SHOTS,
-    Aftermath,
     Journal,
+    JournalReader,
     WatchEvent,
     glitches_until,
 )
@@ -32,7 +32,7 @@ from qcp.records.document import library_versions
 
 __all__ = ["Alarm", "DriftEstimate", "Watch", "WatchEvent", "load_watch", "require_same"]
 
-# Looking them up takes longer than writing a watch.
+# Looking up the libraries' versions takes longer than writing a watch.
 _versions = cache(library_versions)
 _JOB_KEYS = ("id", "state", "started", "finished", "error")
 
@@ -52,8 +52,8 @@ class Watch:
 
     def __init__(self, record: WatchRecord) -> None:
         self.record = record
-        self._aftermath = self._opened()
-        self._known: Findings | None = None
+        self._reader = self._journal_reader()
+        self._cached_findings: Findings | None = None
 
     @property
     def shots(self) -> int:
@@ -72,7 +72,7 @@ class Watch:
     @property
     def alarm(self) -> Alarm | None:
         """The first `Alarm` that is not acknowledged, from the shots up to it, or None."""
-        return None if self._aftermath is None else self._aftermath.alarm
+        return None if self._reader is None else self._reader.alarm
 
     @property
     def refined(self) -> Alarm | None:
@@ -140,12 +140,13 @@ class Watch:
         """
         options = ShotOptions(register, array, column, bit_order, len(self.record.monitor.bursts))
         shots = read_shots(keys, times, options, after=self.record.recent.last_time)
-        values, stamps, start, earlier = shots.keys(), shots.stamps(), 0, self.alarm
+        values, stamps, start, earlier_alarm = shots.keys(), shots.stamps(), 0, self.alarm
+        # Work that is done now and then falls on fixed shots, so that batches make no difference.
         while start < len(values):
             part = slice(start, start + SETTLE_SHOTS - self.shots % SETTLE_SHOTS)
             self._take(values[part], stamps[part])
             start = part.stop
-        if shots.side is not None and self.alarm is not earlier:
+        if shots.side is not None and self.alarm is not earlier_alarm:
             self._check_order(shots.side)
         return self.alarm
 
@@ -241,11 +242,11 @@ class Watch:
             "shots": self.shots,
             "start": self.record.recent.start,
             "ready": self.ready,
-            "alarm": self.alarm and self.alarm.to_dict(),
+            "alarm": None if self.alarm is None else self.alarm.to_dict(),
             "signal": None if self.alarm else self.record.cusum.signal,
-            "refined": self.refined and self.refined.to_dict(),
+            "refined": None if self.refined is None else self.refined.to_dict(),
             "events": [event.to_dict() for event in self.events],
-            "offset": self.offset and self.offset.to_dict(),
+            "offset": None if self.offset is None else self.offset.to_dict(),
             "is_off": self._findings.is_off,
             "ruled_out": [list(ends) for ends in self.ruled_out],
             "ruled_out_until": self.ruled_out_until,
@@ -259,19 +260,22 @@ class Watch:
 
     @property
     def _findings(self) -> Findings:
-        if self._known is None:
-            self._known = Findings(self.record, self._aftermath)
-        return self._known
+        """What follows from the shots so far, worked out once until the next shot comes."""
+        if self._cached_findings is None:
+            self._cached_findings = Findings(self.record, self._reader)
+        return self._cached_findings
 
     def _begin_anew(self, events: list[WatchEvent]) -> None:
+        """Forget the shots and any alarm, and keep these events."""
         self.record.events = events[-MOST_EVENTS:]
         self.record.begin_anew()
-        self._aftermath = self._known = None
+        self._reader = self._cached_findings = None
 
     def _take(self, keys: Array, times: Sequence[Time]) -> None:
         """Read shots that end at or before the next multiple of `SETTLE_SHOTS`."""
-        record, self._known = self.record, None
+        record, self._cached_findings = self.record, None
         if record.journal is None:
+            # There is no alarm yet, so the detector reads the shots, up to one that sounds it.
             if self.shots % SETTLE_SHOTS == 0:
                 noted = glitches_until(record.recent, self.shots)
                 record.events = (record.events + noted)[-MOST_EVENTS:]
@@ -280,23 +284,27 @@ class Watch:
             keys, times = keys[len(statistic) :], times[len(statistic) :]
             if sounded:
                 record.journal = Journal.opened(record.recent)
-                self._aftermath = self._opened()
-        if self._aftermath is not None:
+                self._reader = self._journal_reader()
+        if self._reader is not None:
+            # After an alarm the detector rests, and the shots are kept for the events.
             self._keep(keys, np.zeros(len(keys)), times)
             if self.shots % SETTLE_SHOTS == 0:
-                self._aftermath.settle(record.recent)
+                self._reader.settle(record.recent)
 
     def _keep(self, keys: Array, statistic: Array, times: Sequence[Time]) -> None:
+        """Add shots to the overview and to the recent ones."""
         self.record.overview.extend(self.shots, keys, statistic)
         self.record.recent.extend(keys, statistic, times)
 
-    def _opened(self) -> Aftermath | None:
+    def _journal_reader(self) -> JournalReader | None:
+        """The reader of the shots since the alarm, or None if there is no alarm."""
         record = self.record
         if record.journal is None:
             return None
-        return Aftermath(record.monitor, record.journal, record.cusum.signal)
+        return JournalReader(record.monitor, record.journal, record.cusum.signal)
 
     def _check_order(self, side: str) -> None:
+        """Warn if the alarm suggests that bit 0 is not on the `side` on which it was read."""
         if self.refined and self.refined.cause == "bit order" and not self.refined.fits_model:
             other = "left" if side == "right" else "right"
             note(

@@ -1,4 +1,7 @@
-"""A monitor's design and a watch's findings in words, from the same data as their JSON."""
+"""A monitor's design and a watch's findings in words, from the same data as their JSON.
+
+`monitor` is what `Monitor.to_dict` gives, and `watch` what `Watch.to_dict` gives.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -11,7 +14,7 @@ from qcp.drift.shots.shots import Time
 Data = Mapping[str, Any]
 
 _EVENTS_SHOWN = 12
-_RIVALS = {
+_OTHER_CAUSES = {
     "noise": "a change of the noise",
     "readout": "a drift of the readout",
     "bit order": "the other order of bits",
@@ -19,9 +22,12 @@ _RIVALS = {
 
 
 def heading_lines(monitor: Data) -> Iterator[str]:
+    """The channels, the shot, and what the monitor promises."""
     yield printable(f"Monitor for {monitor['before']} → {monitor['after']}")
     layout = monitor["qubits"]
-    place = "" if layout is None else f", qubit{'s' * (len(layout) > 1)} {_listed(layout)}"
+    place = ""
+    if layout is not None:
+        place = f", {'qubits' if len(layout) > 1 else 'qubit'} {_listed(layout)}"
     lengths = [burst["length"] for burst in monitor["bursts"]]
     yield printable(
         f"A shot is {counted(len(lengths), 'burst')} of {_listed(lengths)} uses of "
@@ -48,6 +54,7 @@ def promise_lines(monitor: Data) -> Iterator[str]:
 
 
 def forecast_lines(monitor: Data) -> Iterator[str]:
+    """The table of delays to expect, and the drifts that cannot be seen."""
     columns = {"delay": "shots"}
     if monitor["tolerance"] is None:
         columns = {
@@ -57,16 +64,24 @@ def forecast_lines(monitor: Data) -> Iterator[str]:
     yield "Expected delay, in shots from the change to the alarm:"
     yield _row("drift x", columns.values())
     for row in monitor["forecast"]:
+        # A known `after` counts as the drift 1.
         unseen = any(low <= (row["drift"] or 1) <= high for low, high in monitor["unseen"])
-        lost = "not seen" if unseen else "may be missed"
-        delays = [row[name] for name in columns]
-        cells = (lost if delay is None else f"{delay:,.{int(delay < 100)}f}" for delay in delays)
+        cells = (_delay(row[name], unseen) for name in columns)
         yield _row("known" if row["drift"] is None else f"{row['drift']:.4g}", cells)
     if monitor["unseen"]:
         which = (
-            "This change" if monitor["drift"] is None else f"A drift of {_sizes(monitor['unseen'])}"
+            "This change"
+            if monitor["drift"] is None
+            else f"A drift of {_drift_ranges(monitor['unseen'])}"
         )
         yield f"{which} cannot be seen by these bursts within {HORIZON:,} shots."
+
+
+def _delay(shots: float | None, unseen: bool) -> str:
+    """A mean delay. It is None if some simulated run had no alarm."""
+    if shots is None:
+        return "not seen" if unseen else "may be missed"
+    return f"{shots:,.1f}" if shots < 100 else f"{shots:,.0f}"
 
 
 def _row(first: str, cells: Iterable[str]) -> str:
@@ -74,15 +89,18 @@ def _row(first: str, cells: Iterable[str]) -> str:
 
 
 def watch_lines(watch: Data, monitor: Data) -> Iterator[str]:
+    """The alarm or its absence, the events, the present offset, and any doubt about the model."""
     if watch["alarm"] is None:
         yield from _quiet_lines(watch, monitor)
     else:
         yield from _alarm_lines(watch)
     events = watch["events"]
+    # A single change is the alarm, which has been described already.
     if [event["kind"] for event in events] not in ([], ["change"]):
-        yield f"Events{f', the last {_EVENTS_SHOWN}' * (len(events) > _EVENTS_SHOWN)}:"
+        yield f"Events, the last {_EVENTS_SHOWN}:" if len(events) > _EVENTS_SHOWN else "Events:"
         yield from map(_event_line, events[-_EVENTS_SHOWN:])
     yield from _offset_lines(watch)
+    # A gate that is off by some x explains why the first shots do not fit.
     explained = watch["is_off"] and watch["offset"]["fits_model"]
     if watch["fits_model"] is False and not explained:
         yield (
@@ -92,6 +110,7 @@ def watch_lines(watch: Data, monitor: Data) -> Iterator[str]:
 
 
 def _quiet_lines(watch: Data, monitor: Data) -> Iterator[str]:
+    """What can be said while there is no alarm."""
     start, shots = watch["start"], watch["shots"] - watch["start"]
     if not watch["ready"]:
         yield (
@@ -99,7 +118,8 @@ def _quiet_lines(watch: Data, monitor: Data) -> Iterator[str]:
             "device from. No alarm so far, and no change is ruled out."
         )
         return
-    yield f"No alarm in {counted(shots, 'shot')}{f' since shot {start:,}' * bool(start)}."
+    since = f" since shot {start:,}" if start else ""
+    yield f"No alarm in {counted(shots, 'shot')}{since}."
     if watch["signal"] is not None:
         yield f"The shots from {watch['signal']:,} on are suspect, and more will tell why."
     if monitor["tolerance"] is not None:
@@ -108,13 +128,16 @@ def _quiet_lines(watch: Data, monitor: Data) -> Iterator[str]:
         yield "No change is ruled out."
         return
     which = (
-        "the change" if monitor["drift"] is None else f"a change by {_sizes(watch['ruled_out'])}"
+        "the change"
+        if monitor["drift"] is None
+        else f"a change by {_drift_ranges(watch['ruled_out'])}"
     )
     until = watch["ruled_out_until"]
     yield f"Ruled out at 95%, from shot {start + LEARNING_SHOTS:,} to shot {until:,}: {which}."
 
 
 def _alarm_lines(watch: Data) -> Iterator[str]:
+    """The alarm, with the change point and the drift as all shots so far give them."""
     alarm = watch["refined"]
     yield f"ALARM at shot {alarm['shot']:,}{_when(alarm['time'])}, of {watch['shots']:,} read."
     if alarm["cause"] == "glitch":
@@ -154,20 +177,21 @@ def _offset_lines(watch: Data) -> Iterator[str]:
 
 def _estimate(found: Data) -> str:
     """A drift with all that casts doubt on it."""
-    rival = _RIVALS.get(found["cause"])
+    other = _OTHER_CAUSES.get(found["cause"])
     if not found["fits_model"]:
-        return "no x fits the shots" + (f"; {rival} explains them better" if rival else "")
+        return "no x fits the shots" + (f"; {other} explains them better" if other else "")
     remarks = [_drift(found)]
     if found["outside_range"]:
         remarks.append(f"{found['outside_range']} the stated range")
-    if rival:
-        remarks.append(f"but {rival} would explain the shots as well")
+    if other:
+        remarks.append(f"but {other} would explain the shots as well")
     elif not found["sign_known"]:
         remarks.append("of either sign")
     return ", ".join(remarks)
 
 
 def _drift(found: Data) -> str:
+    """x with its interval, or |x| if the sign is not known."""
     name, form = ("x", "+.3g") if found["sign_known"] else ("|x|", ".3g")
     drift, least, most = (f"{x:{form}}" for x in (found["drift"], *found["drift_interval"]))
     return f"{name} = {drift} (95%: {least} to {most})"
@@ -187,6 +211,7 @@ def _listed(numbers: Sequence[int]) -> str:
     return ", ".join(map(str, numbers))
 
 
-def _sizes(ranges: Sequence[Sequence[float]]) -> str:
+def _drift_ranges(ranges: Sequence[Sequence[float]]) -> str:
+    """Such as "x = -0.1 to -0.05, or 0.02"."""
     ends = ([f"{end:.3g}" for end in pair] for pair in ranges)
     return "x = " + ", or ".join(low if low == high else f"{low} to {high}" for low, high in ends)

@@ -38,7 +38,7 @@ def test_the_false_alarm_probability_is_attained_by_double_or_nothing(false_alar
 
 
 @given(st.integers(0, 1000), st.floats(0, 0.5), st.floats(0, 1))
-def test_a_bounded_bet_is_fair_for_a_run_of_repeats(seed, repeats, share):
+def test_a_bounded_bet_stays_an_e_value_for_a_run_of_repeats(seed, repeats, share):
     random = np.random.default_rng(seed)
     values, probabilities = random.normal(size=4), random.dirichlet(np.ones(4))
     ratios = bounded_bets(values - probabilities @ values, np.array([0.1, 0.9]))

@@ -21,7 +21,7 @@ def short_monitor(**options):
 
 
 def drawn(monitor, *parts, seed=0):
-    """Keys for some pairs of a number of shots and either a drift or the bursts' chances."""
+    """Keys for some pairs of a number of shots and either a drift or the bursts' probabilities."""
     response, random = monitor.specification.response, np.random.default_rng(seed)
     rows = [
         random.random((shots, len(monitor.lengths))) < (response.at(x) if np.isscalar(x) else x)

@@ -44,8 +44,8 @@ def test_the_response_is_the_damped_cosine():
     tilt = np.arccos(np.minimum(1, (1 - 2 * response.unchanged) / contrast)).round(2)
     errors = [
         np.abs(
-            (1 - contrast * np.cos(lengths * response.sizes[:, None] + phase)) / 2
-            - response.chances
+            (1 - contrast * np.cos(lengths * response.drifts[:, None] + phase)) / 2
+            - response.probabilities
         )
         for phase in (tilt, -tilt)
     ]
@@ -72,8 +72,11 @@ def test_the_error_adds_up_as_the_model_says(before, after, drift, controlled):
 
 @settings(max_examples=6)
 @given(st.integers(0, 1000), st.sampled_from([2, 2, 4]))
-def test_any_coherent_error_is_seen_and_modelled(seed, size):
-    gate, generator = random_unitary(size, seed).data, random_hermitian(size, seed=seed).data
+def test_any_coherent_error_is_seen_and_modelled(seed, dimension):
+    gate, generator = (
+        random_unitary(dimension, seed).data,
+        random_hermitian(dimension, seed=seed).data,
+    )
     generator = generator / np.ptp(np.linalg.eigvalsh(generator))
 
     def after(x):
@@ -82,13 +85,13 @@ def test_any_coherent_error_is_seen_and_modelled(seed, size):
     monitor = qcp.monitor(Operator(gate), after, (0.1, 0.2), readout_error=0.01, max_length=60)
     response = monitor.specification.response
     assert run_probabilities(monitor, after(-0.1)) == pytest.approx(response.at(-0.1), abs=1e-5)
-    assert response.evidence[response.in_range].min() > 1
+    assert response.divergences[response.in_range].min() > 1
 
 
 def test_a_sign_counts_only_where_it_gives_a_channel():
     damping = "amplitude_damping(0.02)", "amplitude_damping(0.02+{x})"
-    sizes = qcp.monitor(*damping, (0.01, 0.1)).specification.response.sizes
-    assert -0.02 <= sizes[0] <= -0.015 and sizes[-1] >= 0.1
+    drifts = qcp.monitor(*damping, (0.01, 0.1)).specification.response.drifts
+    assert -0.02 <= drifts[0] <= -0.015 and drifts[-1] >= 0.1
 
 
 def test_x_may_be_the_new_value_itself():
@@ -157,7 +160,7 @@ def test_without_reset_a_shot_is_one_burst():
     assert monitor.start().update(monitor.simulate(1500, 1200, 0.05, seed=1)).shot > 1200
 
 
-def test_sizes_that_cannot_be_seen_are_named():
+def test_drifts_that_cannot_be_seen_are_named():
     monitor = qcp.monitor("id", "rz({x})", (0.002, 0.5), readout_error=0.05, max_length=1)
     (_, negative), (positive, _) = monitor.to_dict()["unseen"]
     assert (negative, positive) == (-0.002, 0.002) and monitor.delay(0.002) is None
@@ -189,9 +192,9 @@ def test_refusals(arguments, options, message):
 
 
 def test_a_range_may_end_where_the_channel_does():
-    """Amplitude damping has an infinite slope at 1, which must not set the grid of sizes."""
+    """Amplitude damping has an infinite slope at 1, which must not set the grid of drifts."""
     monitor = qcp.monitor("id", "amplitude_damping({x})", (0.5, 1), readout_error=0.01)
-    assert len(monitor.specification.response.sizes) < 2000
+    assert len(monitor.specification.response.drifts) < 2000
     alarm = monitor.start().update(monitor.simulate(1300, 1200, 0.9, seed=1))
     assert alarm.change_point == pytest.approx(1200, abs=1)
 

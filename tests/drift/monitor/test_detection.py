@@ -24,8 +24,8 @@ NOISY = {
     "actual_readout_error": 0.04,
 }
 BAND = {"tolerance": 0, "max_noise": 0, "max_readout_error": 0, "low": [0] * 4, "high": [1] * 4}
-GUESSES = Hypotheses(chances=[[0.9, 0.8], [0.1, 0.7]], weights=[0.75, 0.25])
-BETS = Bets.of(GUESSES, None, 1e-300)
+HYPOTHESES = Hypotheses(probabilities=[[0.9, 0.8], [0.1, 0.7]], weights=[0.75, 0.25])
+BETS = Bets.of(HYPOTHESES, None, 1e-300)
 
 
 def statistic(keys):
@@ -34,14 +34,14 @@ def statistic(keys):
 
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=30))
 def test_the_statistic_is_its_definition(keys):
-    def score(guess, shot):
+    def score(hypothesis, shot):
         key = keys[shot]
-        probability = math.prod(p if key >> b & 1 else 1 - p for b, p in enumerate(guess))
+        probability = math.prod(p if key >> b & 1 else 1 - p for b, p in enumerate(hypothesis))
         return math.log(probability * (shot + 1) / keys[: shot + 1].count(key))
 
     expected = max(
-        math.log(weight) + sum(score(guess, shot) for shot in range(start, len(keys)))
-        for guess, weight in zip(GUESSES.chances, GUESSES.weights, strict=True)
+        math.log(weight) + sum(score(hypothesis, shot) for shot in range(start, len(keys)))
+        for hypothesis, weight in zip(HYPOTHESES.probabilities, HYPOTHESES.weights, strict=True)
         for start in range(len(keys))
     )
     assert 0 <= expected - statistic(keys)[-1] + 1e-12 < 1e-5
@@ -62,8 +62,8 @@ def test_the_rate_holds_exactly_for_every_set_of_counts():
 
 
 def test_the_alarm_sounds_when_the_bets_have_paid_one_over_the_false_alarm_probability():
-    """After n 0s, the first 1 pays the one guess 0.999 (n + 1), so n = 100 is just enough."""
-    bets = Bets.of(Hypotheses(chances=[[1.0]], weights=[1.0]), None, 0.01)
+    """After n 0s, the first 1 pays the one hypothesis 0.999 (n + 1), so n = 100 is just enough."""
+    bets = Bets.of(Hypotheses(probabilities=[[1.0]], weights=[1.0]), None, 0.01)
     assert [bets.detector().read(np.eye(n + 1, dtype=int)[-1], bets)[1] for n in (99, 100)] == [
         False,
         True,
@@ -75,15 +75,15 @@ def test_the_alarm_sounds_when_the_bets_have_paid_one_over_the_false_alarm_proba
 
 @pytest.mark.parametrize(("correlated", "most"), [(False, 22), (True, 12)])
 def test_false_alarms_on_a_device_unlike_the_stated_one(correlated, most):
-    """The theorem allows 100 in these shots. Three times the chance gives over `most`."""
+    """The theorem allows 100 in these shots. Three times the probability gives over `most`."""
     bets = short_monitor(false_alarm=1e-3).specification.bets
-    chances = np.ones(16) / 16 if not correlated else np.bincount([0] * 8 + [15] * 2) / 10
-    keys = np.random.default_rng(1).choice(16, (200, 500), p=chances)
+    probabilities = np.ones(16) / 16 if not correlated else np.bincount([0] * 8 + [15] * 2) / 10
+    keys = np.random.default_rng(1).choice(16, (200, 500), p=probabilities)
     assert sum(bets.detector().read(run, bets)[1] for run in keys) <= most
 
 
 @pytest.mark.parametrize(("drift", "target"), [(0.005, 28), (-0.02, 8), (0.1, 7)])
-def test_delay_interval_and_size(drift, target):
+def test_delay_interval_and_drift(drift, target):
     monitor = sx_monitor()
     watches = [watched(monitor, run) for run in runs(monitor, 80, drift)]
     alarms = [watch.alarm for watch in watches]
@@ -123,7 +123,7 @@ def test_a_gate_that_is_off_already_is_fitted():
         (None, {"actual_after": "sx then depolarizing(0.01)"}, False),
     ],
 )
-def test_a_jump_that_no_stated_size_explains_is_pointed_out(drift, actual, fits):
+def test_a_jump_that_no_stated_drift_explains_is_pointed_out(drift, actual, fits):
     for run in runs(sx_monitor(), 3, drift, after=800, **actual):
         watch = watched(sx_monitor(), run)
         assert watch.refined.fits_model == fits != ("another kind" in repr(watch))
@@ -171,7 +171,7 @@ def test_readiness_and_what_is_ruled_out():
     assert 1300 < watch.ruled_out_until < 1400 and "Ruled out" in repr(watch)
 
 
-def test_the_true_size_is_seldom_ruled_out():
+def test_the_true_drift_is_seldom_ruled_out():
     monitor, claims = sx_monitor(), []
     for run in runs(monitor, 40, 0.005, before=1000, after=30, **NOISY):
         claims.append(any(low <= 0.005 <= high for low, high in watched(monitor, run).ruled_out))
@@ -265,19 +265,25 @@ def test_saving_replaces_no_other_file(save):
 
 
 @pytest.mark.parametrize(("probability", "listed"), [(0.89, False), (0.6, True)])
-def test_the_slowest_size_is_forecast_only_if_it_stands_out(probability, listed):
-    chances = np.array([[0.9], [0.9], [0.9], [probability], [0.9]])
-    sizes = np.array([1, 2, 4, 6, 8.0])
-    response = Response(drift=(1, 8), lengths=[1], unchanged=[0.01], sizes=sizes, chances=chances)
+def test_the_slowest_drift_is_forecast_only_if_it_stands_out(probability, listed):
+    probabilities = np.array([[0.9], [0.9], [0.9], [probability], [0.9]])
+    drifts = np.array([1, 2, 4, 6, 8.0])
+    response = Response(
+        drift_range=(1, 8),
+        lengths=[1],
+        unchanged=[0.01],
+        drifts=drifts,
+        probabilities=probabilities,
+    )
     rows = forecast(response, Bets.of(Hypotheses.covering(response), None, 1e-3))["forecast"]
     assert [row["drift"] for row in rows] == [1, 2, 4, *[6] * listed, 8]
 
 
 @pytest.mark.parametrize(("probability", "unseen"), [(0.5125, True), (0.514, False)])
 def test_a_drift_is_unseen_if_20_000_shots_bring_too_little_evidence(probability, unseen):
-    """A shot brings 2 (chance − ½)² nats, and log 1000 are needed."""
+    """A shot brings 2 (probability − ½)² nats, and log 1000 are needed."""
     response = Response(
-        drift=(1, 1), lengths=[1], unchanged=[0.5], sizes=[1], chances=[[probability]]
+        drift_range=(1, 1), lengths=[1], unchanged=[0.5], drifts=[1], probabilities=[[probability]]
     )
     bets = Bets.of(Hypotheses.covering(response), None, 1e-3)
     assert bool(forecast(response, bets)["unseen"]) == unseen

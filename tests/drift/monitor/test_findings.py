@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import qcp
-from qcp.drift.monitor.detectors.response import faded, key_bits
+from qcp.drift.monitor.detectors.response import key_bits, with_contrast
 from tests.drift.monitor.cases import drawn, sx_monitor, watched
 
-WILD = np.full(4, 0.5)
+GLITCH = np.full(4, 0.5)
 BOTH = pytest.mark.parametrize("tolerance", [None, 0.004])
 
 
@@ -43,7 +43,7 @@ def test_a_change_and_its_return(tolerance):
 def test_glitches_before_and_within_a_change(tolerance, length):
     glitch, quiet, changed = (length, np.full(4, 0.99)), (2000, 0.0), (1000, 0.01)
     watch, events = history(
-        quiet, glitch, quiet, changed, (20, 1 - WILD / 25), changed, tolerance=tolerance
+        quiet, glitch, quiet, changed, (20, 1 - GLITCH / 25), changed, tolerance=tolerance
     )
     assert [kind for kind, _ in events] == ["glitch", "change", "glitch"]
     assert watch.events[0].interval == pytest.approx((2000, 1999 + length), abs=2)
@@ -76,7 +76,7 @@ def test_another_cause_gets_no_signed_drift(cause):
     monitor = sx_monitor()
     before = monitor.specification.response.unchanged
     after = (
-        faded(before, 0.999 ** np.array(monitor.lengths))
+        with_contrast(before, 0.999 ** np.array(monitor.lengths))
         if cause == "noise"
         else before + 0.1 * (1 - before)
     )
@@ -86,7 +86,7 @@ def test_another_cause_gets_no_signed_drift(cause):
         assert watch.refined.cause == cause and f"of the {cause}" in repr(watch)
 
 
-def test_noise_that_is_the_stated_cause_is_not_its_own_rival():
+def test_noise_that_is_the_stated_cause_is_not_also_another_cause():
     monitor = qcp.monitor("id", "depolarizing({x})", (0.004, 0.05), tolerance=0.0005)
     refined = watched(monitor, drawn(monitor, (1200, 0.0), (800, 0.004))).refined
     assert (

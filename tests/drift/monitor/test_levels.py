@@ -4,20 +4,24 @@ import numpy as np
 import pytest
 
 from qcp.drift.monitor.detectors.response import Response, key_probabilities, log_probabilities
-from qcp.drift.monitor.findings.alarm import located
-from qcp.drift.monitor.findings.causes import _Fit, estimated, explains
-from qcp.drift.monitor.findings.glitches import wild_runs
+from qcp.drift.monitor.findings.alarm import locate_change
+from qcp.drift.monitor.findings.causes import _Fit, estimate_drift, fits_counts
+from qcp.drift.monitor.findings.glitches import find_glitches
 from qcp.drift.monitor.findings.history import Recent
 from tests.drift.monitor.cases import drawn, short_monitor, watched
 
 
-def exact(drift, sizes, chances, unchanged):
+def exact(drift, drifts, probabilities, unchanged):
     """A model with no doubt about the device."""
     lengths = [1] * len(unchanged)
     model = Response(
-        drift=drift, lengths=lengths, unchanged=unchanged, sizes=sizes, chances=chances
+        drift_range=drift,
+        lengths=lengths,
+        unchanged=unchanged,
+        drifts=drifts,
+        probabilities=probabilities,
     )
-    vars(model)["on_any_device"] = log_probabilities(model.chances)[None]
+    vars(model)["log_probabilities_on_any_device"] = log_probabilities(model.probabilities)[None]
     return model
 
 
@@ -29,8 +33,8 @@ def test_a_sign_needs_odds_of_99(ones, known):
 
 
 def test_an_interval_is_the_normal_one_and_holds_an_end_that_fits():
-    sizes, error = np.linspace(-0.2, 0.2, 801), 0.5 / np.sqrt(1000)
-    model = exact((0.19, 0.2), sizes, 0.5 + sizes[:, None], [0.5])
+    drifts, error = np.linspace(-0.2, 0.2, 801), 0.5 / np.sqrt(1000)
+    model = exact((0.19, 0.2), drifts, 0.5 + drifts[:, None], [0.5])
     middle = _Fit(model, np.array([[500, 500]]), None).drift(signed=True)[1]
     assert middle == pytest.approx((-1.96 * error, 1.96 * error), rel=0.02)
     tops = [
@@ -41,22 +45,23 @@ def test_an_interval_is_the_normal_one_and_holds_an_end_that_fits():
 
 @pytest.mark.parametrize(("ones", "fits"), [(580, True), (584, False)])
 def test_a_model_may_be_three_percent_off_and_then_has_a_g_test_at_a_thousandth(ones, fits):
-    assert explains(np.array([[0.5]]), np.array([1000 - ones, ones])) == fits
+    assert fits_counts(np.array([[0.5]]), np.array([1000 - ones, ones])) == fits
 
 
 @pytest.mark.parametrize(("shots", "cause"), [(3, False), (4, True)])
-def test_the_stated_cause_has_to_lead_by_twenty(shots, cause):
-    """The bits 0, 1, 1, 0 have the chance 0.62⁴ by the drift, and at most 0.5⁴ otherwise."""
+def test_the_stated_cause_has_to_be_twenty_times_as_likely(shots, cause):
+    """The bits 0, 1, 1, 0 have the probability 0.62⁴ by the drift, and at most 0.5⁴ otherwise."""
     model = exact((1, 1), [1], [[0.38, 0.62, 0.62, 0.38]], [0.1] * 4)
-    assert (estimated(model, shots * np.eye(16)[[0b0110]], None).cause == "drift") == cause
+    assert (estimate_drift(model, shots * np.eye(16)[[0b0110]], None).cause == "drift") == cause
 
 
 @pytest.mark.parametrize(("shots", "fits"), [(840, True), (890, False)])
 def test_another_cause_refutes_it_by_a_thousand(shots, fits):
-    """Each burst at 0.3 in place of 0.3295 is worth 0.002 nats a shot."""
+    """Each burst at 0.3 in place of 0.3295 loses 0.002 nats a shot."""
     model = exact((1, 1), [1], [[0.3295, 0.2714, 0.2714, 0.3295]], [0.1] * 4)
     assert (
-        estimated(model, shots * key_probabilities(np.full((1, 4), 0.3)), None).fits_model == fits
+        estimate_drift(model, shots * key_probabilities(np.full((1, 4), 0.3)), None).fits_model
+        == fits
     )
 
 
@@ -64,7 +69,7 @@ def test_another_cause_refutes_it_by_a_thousand(shots, fits):
 def test_a_glitch_is_noted_at_odds_of_a_million(length, noted):
     """Each 1 is 23.75 times as likely in a glitch, whose weight is 0.2."""
     keys = np.repeat([0, 1, 0], [100, length, 100])
-    assert list(wild_runs(keys, np.array([9600, 400]))) == [(100, 100 + length)] * noted
+    assert list(find_glitches(keys, np.array([9600, 400]))) == [(100, 100 + length)] * noted
 
 
 @pytest.mark.parametrize(("changed", "open_ended"), [(500, True), (470, False)])
@@ -73,7 +78,7 @@ def test_an_interval_near_the_oldest_shot_tried_is_open(changed, open_ended):
     keys, none = drawn(monitor, (1000, 0.0), (changed, 0.3)), np.zeros(16, int)
     recent = Recent(learnt=none, earlier=none)
     recent.extend(keys, np.zeros(len(keys)), [None] * len(keys))
-    assert (located(monitor.specification, recent, none, None).interval[0] == 0) == open_ended
+    assert (locate_change(monitor.specification, recent, none, None).interval[0] == 0) == open_ended
 
 
 @pytest.mark.parametrize(("drift", "is_off"), [(0.085, False), (0.125, True)])
@@ -96,12 +101,12 @@ def test_repeated_shots_of_one_drift_make_no_further_change():
 
 
 @pytest.mark.parametrize(("shots", "cause"), [(100, "bit order"), (300, "drift")])
-def test_it_has_to_lead_the_other_order_of_bits_by_twenty(shots, cause):
+def test_it_has_to_be_twenty_times_as_likely_as_the_other_order_of_bits(shots, cause):
     """Reversed, the shots of x = 1 are 0.019 nats a shot from those of x = 1.1."""
-    chances = np.repeat([[0.1, 0.9, 0.5, 0.5], [0.5, 0.403, 0.9, 0.1]], 2, axis=0)
-    model = exact((1, 2), [1, 1.001, 1.1, 1.101], chances, [0.1] * 4)
-    counts = shots * key_probabilities(chances)
-    assert estimated(model, counts[:1], None).cause == cause
+    probabilities = np.repeat([[0.1, 0.9, 0.5, 0.5], [0.5, 0.403, 0.9, 0.1]], 2, axis=0)
+    model = exact((1, 2), [1, 1.001, 1.1, 1.101], probabilities, [0.1] * 4)
+    counts = shots * key_probabilities(probabilities)
+    assert estimate_drift(model, counts[:1], None).cause == cause
 
 
 @pytest.mark.parametrize(("false_alarm", "probability"), [(1e-9, 8192e-9), (1e-3, 0.01)])

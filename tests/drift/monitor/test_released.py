@@ -1,4 +1,4 @@
-"""Designs, alarms and saved watches of qcp 0.2.0, which wrote the JSON files beside this one."""
+"""Designs, alarms and saved watches of qcp 0.2.0 and 0.3.0, which wrote the JSON files here."""
 
 import json
 from pathlib import Path
@@ -10,6 +10,7 @@ import qcp
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "released_designs.json").read_text())
+SEQUELS = json.loads((HERE / "watch_version_2_sequels.json").read_text())
 PLACE = ("shot", "change_point", "interval")
 
 
@@ -28,11 +29,23 @@ def test_without_a_tolerance_the_circuit_and_the_alarm_are_the_released_ones(nam
     released = RELEASED[name]
     watch = qcp.monitor(*released["arguments"], readout_error=0.01).start()
     bursts = json.loads(watch.record.encoded())["monitor"]["bursts"]
-    as_text = [json.dumps(each) for each in (bursts, released["bursts"])]
-    rounded = [json.loads(text, parse_float=lambda x: round(float(x), 8)) for text in as_text]
-    assert rounded[0] == rounded[1]
+    assert rounded(bursts) == rounded(released["bursts"])
     assert_same(watch.update(keys_of(name)), released["alarm"])
     assert_same(watch.refined, released["refined"])
+
+
+def rounded(content):
+    return json.loads(json.dumps(content), parse_float=lambda x: round(float(x), 8))
+
+
+@pytest.mark.parametrize("name", SEQUELS)
+def test_a_watch_of_version_2_is_kept_whole_and_goes_on_to_the_same_findings(name):
+    """One was saved between the two signals of its alarm, and the other after its alarm."""
+    watch = qcp.load_watch(path := HERE / f"watch_version_2_{name}.json")
+    assert json.loads(watch.record.encoded()) == json.loads(path.read_text())
+    keys, expected = [int(digit, 16) for digit in SEQUELS[name]["keys"]], SEQUELS[name]["findings"]
+    watch.update(keys, range(watch.shots, watch.shots + len(keys)))
+    assert rounded({key: watch.to_dict()[key] for key in expected}) == rounded(expected)
 
 
 def test_a_watch_of_version_1_goes_on_to_the_same_alarm():

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qcp
-from benchmarks.monitor_laboratory import CZ, SX, T1, Conditions, Laboratory, chances
+from benchmarks.monitor_laboratory import CZ, SX, T1, Conditions, Laboratory, probabilities
 from qcp.drift.detection.cusum import SCALE
 from qcp.drift.monitor.detectors.band import Band
 from qcp.drift.monitor.detectors.cusums import Bets
@@ -20,11 +20,11 @@ LIMITS = {"tolerance": 0, "max_noise": 0, "max_readout_error": 0}
 
 
 @given(st.integers(0, 10_000))
-def test_every_bet_is_fair_at_every_corner_and_exactly_so_at_one(seed):
-    """The second burst's chance may depend on the first bit, and a shot may repeat the last."""
+def test_every_e_value_has_a_mean_of_at_most_1_and_of_1_at_some_corner(seed):
+    """The second bit's probability may depend on the first, and a shot may repeat the last."""
     random = np.random.default_rng(seed)
     low, high = np.sort(random.random((2, 2)), axis=0)
-    ratios = Band(**LIMITS, low=low, high=high).ratios(random.random((3, 2)))
+    ratios = Band(**LIMITS, low=low, high=high).e_values(random.random((3, 2)))
     first, second = zip(low, high, strict=True)
     means = []
     for p, if_0, if_1, repeats in product(first, second, second, (0, 0.15)):
@@ -39,7 +39,9 @@ def test_the_band_is_what_another_simulation_gives_within_the_ranges(subject):
     monitor = monitor_of(subject)
     drifts = np.linspace(-1, 1, 21) * subject.tolerance
     band, factors = monitor.specification.band, (1, 3) if subject is T1 else (0, 3)
-    ones = np.concatenate([chances(monitor, subject, drifts, Conditions(f, 0)) for f in factors])
+    ones = np.concatenate(
+        [probabilities(monitor, subject, drifts, Conditions(f, 0)) for f in factors]
+    )
     low, high = ones.min(axis=0) * 0.94, 1 - (1 - ones.max(axis=0)) * 0.94
     assert np.all(band.low <= low) and np.all(np.minimum(high + 1e-4, 1) <= band.high)
     if subject is not T1:
@@ -67,7 +69,7 @@ def test_the_delay(drift, most):
 def test_a_second_signal_counts_after_twenty_shots_and_not_much_later(gap, sounds):
     """Each 1 is a signal by itself, and each 0 loses more than the restart has staked."""
     bets = Bets.of(
-        Hypotheses(chances=[[1.0]], weights=[1.0]), Band(**LIMITS, low=[0], high=[1e-4]), 0.01
+        Hypotheses(probabilities=[[1.0]], weights=[1.0]), Band(**LIMITS, low=[0], high=[1e-4]), 0.01
     )
     keys = np.zeros(200, int)
     keys[[50, 51 + gap]] = 1
@@ -105,7 +107,7 @@ def test_a_signal_that_waits_is_named_and_not_pooled():
 
 def test_a_readout_that_favours_0_is_no_offset():
     monitor = monitor_of(SX)
-    ones = chances(monitor, SX, np.zeros(1), Conditions(readout=0))[0]
+    ones = probabilities(monitor, SX, np.zeros(1), Conditions(readout=0))[0]
     for seed in range(5):
         found = watched(monitor, drawn(monitor, (1000, 0.005 + 0.935 * ones), seed=seed))
         assert found.alarm is None and not found.to_dict()["is_off"]
@@ -121,8 +123,8 @@ def test_a_fall_of_t1_is_told_from_a_drift_of_the_readout():
 @given(cuts=st.lists(st.integers(0, 20_000), max_size=3))
 def test_batches_and_resuming_change_nothing(cuts, tmp_path_factory):
     monitor, path = short_monitor(tolerance=0.05), tmp_path_factory.mktemp("watch") / "watch.json"
-    wild = np.full(4, 0.9)
-    keys = drawn(monitor, (900, 0.0), (9, wild), (7271, 0.0), (4000, 0.3), (8000, 0.0))
+    glitch = np.full(4, 0.9)
+    keys = drawn(monitor, (900, 0.0), (9, glitch), (7271, 0.0), (4000, 0.3), (8000, 0.0))
     watch = monitor.start()
     for part in np.split(keys, sorted([*cuts, 905, 8192, 8205, 16_384])):
         watch.update(part)

@@ -16,10 +16,13 @@ from qcp.simulation.pauli_transfer import bloch_indices, pauli_transfer_matrix
 def blind_spots(
     family: Family, gate: QuantumCircuit, bursts: Sequence[Burst], compiled: CompiledSkeleton
 ) -> Iterator[str]:
+    """The cautions for a shot: a drifting qubit that is not read, and errors that may cancel."""
     for qubit in unread_qubits(gate, bursts):
-        moved = family.landmarks - pauli_transfer_matrix(family.before.kraus)
+        # How the Pauli transfer matrix changes, indexed [drift, output Pauli, input Pauli].
+        change = family.sample_matrices - pauli_transfer_matrix(family.before.kraus)
+        # The channel on this qubit alone maps the identity and its own Paulis to its own Paulis.
         own = bloch_indices(qubit)
-        if np.abs(moved[:, own][..., [0, *own]]).max() > INTERPOLATION_TOLERANCE:
+        if np.abs(change[:, own][..., [0, *own]]).max() > INTERPOLATION_TOLERANCE:
             yield unread_caution(qubit)
     if caveat := compiled.pulse_caveat(gate):
         yield caveat
@@ -34,12 +37,13 @@ def blind_spots(
 
 
 def require_pulse(gate: QuantumCircuit, compiled: CompiledSkeleton) -> None:
+    """Refuse a gate for which the device plays nothing that could drift, such as a virtual rz."""
     if (caveat := compiled.pulse_caveat(gate)) and not compiled.pulses(gate):
         raise InputError(f"before: {caveat}; watch a native gate such as sx, or a delay")
 
 
 def unread_qubits(gate: QuantumCircuit, bursts: Sequence[Burst]) -> list[int]:
-    """Those that are not read, and that no gate joins to one that is."""
+    """The qubits of the gate that no burst reads, and that no gate joins to one that is read."""
     around = [op for burst in bursts for op in (*burst.prepare, *burst.between, *burst.finish)]
     if gate.num_nonlocal_gates() or any(len(op.qubits) > 1 for op in around):
         return []

@@ -8,13 +8,13 @@ from qcp.common.progress import activity
 from qcp.devices.device import as_device
 from qcp.drift.monitor.design.blind_spots import blind_spots, require_pulse
 from qcp.drift.monitor.design.family import Family, gate_under_test
-from qcp.drift.monitor.design.hardware import Hardware, checked_flip
+from qcp.drift.monitor.design.hardware import Hardware, checked_readout_error
 from qcp.drift.monitor.design.ranges import Ranges
 from qcp.drift.monitor.design.search import design_bursts
 from qcp.drift.monitor.design.shot import MAX_LENGTH
 from qcp.drift.monitor.detectors.hypotheses import Hypotheses
 from qcp.drift.monitor.monitor import Monitor
-from qcp.drift.monitor.specification import Specification
+from qcp.drift.monitor.specification import Specification, stored_backend
 from qcp.errors import InputError
 from qcp.records.gates_json import stored_instructions
 
@@ -50,7 +50,7 @@ def monitor(
         max_noise: With a tolerance, the most depolarising noise in one use that sounds no alarm. By
             default three times the stated noise, and at least 0.001, or 0.01 on two qubits.
         max_readout_error: Likewise the greatest readout error. By default 0.05 above the stated.
-        readout_error: The chance that a reading is wrong.
+        readout_error: The probability that a reading is wrong.
         false_alarm: The most false alarms a shot.
         backend: Anything that `run` takes. Its calibrated noise and readout errors add to those
             that are stated, and the shot is compiled for it.
@@ -72,11 +72,11 @@ def monitor(
         >>> alarm.change_point, round(abs(alarm.drift), 2)
         (1200, 0.03)
     """
-    flip = checked_flip(readout_error)
+    readout_error = checked_readout_error(readout_error)
     longest = whole_number(max_length, "max_length", 1, MAX_LENGTH)
     if not (is_real(false_alarm) and 0 < false_alarm < 1):
         raise InputError(
-            "false_alarm: expected a chance for each shot, above 0 and below 1, such as 1e-6, "
+            "false_alarm: expected a probability for each shot, above 0 and below 1, such as 1e-6, "
             f"got {shown(false_alarm)}"
         )
     limits = {"max_noise": max_noise, "max_readout_error": max_readout_error}
@@ -84,8 +84,9 @@ def monitor(
         raise InputError("max_noise and max_readout_error go with a tolerance; give that too")
     family, device = Family(before, after, drift), as_device(backend)
     gate = gate_under_test(family.before)
-    # Without a tolerance, qubits and bursts are chosen as for the circuits that users hold.
-    hardware = Hardware(gate, device, qubits, flip, mid_circuit=tolerance is not None)
+    # A monitor without a tolerance is designed for the final reading, so that a request gives the
+    # same circuit in every release.
+    hardware = Hardware(gate, device, qubits, readout_error, mid_circuit=tolerance is not None)
     require_pulse(gate, hardware.typical)
     ranges = None
     if tolerance is not None:
@@ -95,14 +96,14 @@ def monitor(
     cautions = list(blind_spots(family, gate, bursts, hardware.typical))
     for caution in cautions:
         note(caution)
-    label = "a function of x" if family.drift else family.after(1).label
+    label = "a function of x" if family.drift_range else family.after(1).label
     specification = Specification(
         before=before if isinstance(before, str) else family.before.label,
         after=after if isinstance(after, str) else label,
-        readout_error=flip,
+        readout_error=readout_error,
         false_alarm=float(false_alarm),
         max_length=longest,
-        backend=device.name,
+        backend=stored_backend(device),
         layout=hardware.layout,
         qubits=gate.num_qubits,
         gate=stored_instructions(gate.data, gate),
@@ -113,5 +114,6 @@ def monitor(
         fingerprint=family.fingerprint,
         cautions=cautions,
     )
+    # A saved watch may differ in these, as their defaults follow the calibration of the day.
     unstated = [name for name, value in (limits | {"qubits": qubits}).items() if value is None]
     return Monitor(specification, device, (family.before, after), unstated)

@@ -1,4 +1,8 @@
-"""The channel before the change, and the channels after it for every drift x."""
+"""The channel before the change, and the channels after it for every drift x.
+
+Reading a channel from its text is slow, and the design needs thousands of values of x. So their
+Pauli transfer matrices are interpolated, by one spline in |x| for each sign of x.
+"""
 
 from contextlib import suppress
 from functools import cached_property
@@ -23,23 +27,24 @@ from qcp.simulation.pauli_transfer import pauli_transfer_matrix
 
 # A thousand uses multiply an error in one use, and must leave it far below what shots resolve.
 INTERPOLATION_TOLERANCE = 1e-7
-_MOST_NODES = 600
+# A spline starts with so many nodes across the range, and gives up at so many.
+_FIRST_NODES, _MOST_NODES = 13, 600
 # So many chords follow any smooth curve that fits in that many nodes.
 _CHORDS = 100
-# Sizes are followed this far past the range, so that its end does not cut an estimate short.
+# Drifts are followed this far past the range, so that its end does not cut an estimate short.
 _MARGIN = 1.25
-# The largest step between neighbouring sizes, as a share of the size.
+# The largest step between neighbouring drifts, as a share of |x|.
 _RELATIVE_STEP = 0.03
 # The native gates of common devices, by which a noisy channel's own gate is recognised.
 _NATIVE = ("id", "sx", "sxdg", "x", "y", "z", "h", "s", "t", "cz", "cx", "ecr", "iswap", "swap")
 
 
 class Family:
-    """The channels of a monitor. A known `after` is a family with the single size 1.
+    """The channels of a monitor. A known `after` is a family with the single drift 1.
 
     Attributes:
         before: The channel before the change.
-        drift: The range of |x| that matters, or None if `after` is known.
+        drift_range: The range of |x| that matters, or None if `after` is known.
         spans: For each sign that gives channels, the least and the greatest |x| that do. The
             least is 0 only if x = 0 gives `before`.
         speed: The greatest rate at which the transfer matrix of one use changes with x.
@@ -50,7 +55,7 @@ class Family:
             raise InputError(
                 f"before: only the channel after the change may depend on {PLACEHOLDER}"
             )
-        self._after, self.drift = after, _checked_drift(drift, varies(after))
+        self._after, self.drift_range = after, _checked_range(drift, varies(after))
         self.before = self._first_channel(before)
         if isinstance(self.before, LeakyChannel):
             raise InputError(
@@ -63,67 +68,83 @@ class Family:
                 f"{self.before.input_dimension} to {self.before.output_dimension}"
             )
         self._curves: dict[int, CubicSpline] = {}
-        for sign in (-1, 1) if self.drift else ():
-            if len(nodes := self._nodes(sign)) > 1:
-                self._curves[sign] = self._interpolated(sign, nodes)
+        for sign in (-1, 1):
+            if len(nodes := self._first_nodes(sign)) > 1:
+                self._curves[sign] = self._spline(sign, nodes)
         self.spans = {sign: (curve.x[0], curve.x[-1]) for sign, curve in self._curves.items()}
-        if self.drift and not self.spans:
+        if self.drift_range and not self.spans:
             raise InputError("drift: after is a channel at hardly any x of this range; widen it")
         self.speed = max(map(_speed, self._curves.values()), default=0.0)
 
-    def after(self, size: float) -> Channel:
-        return as_channel(recipe_at(self._after, float(size)), "after", self.before)
+    def after(self, drift: float) -> Channel:
+        """The channel after a change by this x."""
+        return as_channel(recipe_at(self._after, float(drift)), "after", self.before)
 
     @cached_property
-    def landmarks(self) -> Array:
-        """The transfer matrices of `after` at a few drifts, from one end of a span to the other."""
-        sizes = [sign * x for sign, ends in self.spans.items() for x in np.linspace(*ends, 4)]
-        return self.transfer_matrices(np.array(sizes or [1.0]))
+    def sample_matrices(self) -> Array:
+        """The transfer matrices of `after` at four drifts of each sign, which span all of them."""
+        drifts = [sign * x for sign, ends in self.spans.items() for x in np.linspace(*ends, 4)]
+        return self.transfer_matrices(np.array(drifts or [1.0]))
 
     @property
     def fingerprint(self) -> list[float]:
         """A few numbers by which these channels are told from others of the same label."""
-        matrices = [pauli_transfer_matrix(self.before.kraus), *self.landmarks]
-        mixing = np.cos(np.arange(matrices[0].size) ** 2)
-        return [float(matrix.ravel() @ mixing) for matrix in matrices]
+        matrices = [pauli_transfer_matrix(self.before.kraus), *self.sample_matrices]
+        # Fixed weights without a pattern, so that no simple change of a matrix cancels in the sum.
+        weights = np.cos(np.arange(matrices[0].size) ** 2)
+        return [float(matrix.ravel() @ weights) for matrix in matrices]
 
-    def transfer_matrices(self, sizes: Array) -> Array:
-        """Those of one use after the change, for sizes within `spans`."""
-        if self.drift is None:
-            return np.array([self._matrix(size) for size in sizes])
-        return np.array([self._curves[_side(size, self.spans)](abs(size)) for size in sizes])
+    def transfer_matrices(self, drifts: Array) -> Array:
+        """Those of one use after the change, indexed [drift, row, column], for x within `spans`."""
+        if self.drift_range is None:
+            return np.array([self._exact_matrix(drift) for drift in drifts])
+        return np.array([self._curves[self._sign(drift)](abs(drift)) for drift in drifts])
 
-    def sizes(self, length: int, phase: float) -> Array:
-        """Rising sizes, so close that `length` uses turn a state by at most `phase` more."""
-        if self.drift is None:
+    def drift_grid(self, length: int, phase: float) -> Array:
+        """Rising drifts that cover `spans`, and include the ends of the range.
+
+        From one to the next, `length` uses turn a state by at most `phase` radians more.
+        """
+        if self.drift_range is None:
             return np.ones(1)
-        low, high = self.drift
-        widest, sizes = phase / max(length * self.speed, phase / high), set()
-        for sign, (size, last) in self.spans.items():
-            sizes |= {sign * end for end in (low, high, last) if size <= end <= last}
-            while size < last:
-                sizes.add(sign * size + 0.0)
-                size += min(widest, _RELATIVE_STEP * max(size, low))
-        return np.array(sorted(sizes))
+        low, high = self.drift_range
+        # The second term keeps a step within `high` if the channel hardly changes with x.
+        widest_step, grid = phase / max(length * self.speed, phase / high), set()
+        for sign, (x, last) in self.spans.items():
+            grid |= {sign * end for end in (low, high, last) if x <= end <= last}
+            while x < last:
+                grid.add(sign * x + 0.0)  # Adding 0.0 turns −0.0 into 0.0.
+                x += min(widest_step, _RELATIVE_STEP * max(x, low))
+        return np.array(sorted(grid))
+
+    def _sign(self, drift: float) -> int:
+        """Which spline holds a drift. For 0 it is one whose span reaches 0."""
+        if drift == 0:
+            return min(self.spans, key=lambda sign: self.spans[sign][0])
+        return int(np.sign(drift))
 
     def _first_channel(self, before: object) -> Channel:
-        """`before`, which as a bare `id` takes its dimension from the largest drift."""
-        if self.drift is None:
+        """`before`, which as a bare `id` takes its dimension from `after`."""
+        if self.drift_range is None:
             return as_pair(before, self._after)[0]
+        # The largest drift may give a channel for only one of its signs.
         with suppress(InputError):
-            return as_pair(before, recipe_at(self._after, -self.drift[1]))[0]
-        return as_pair(before, recipe_at(self._after, self.drift[1]))[0]
+            return as_pair(before, recipe_at(self._after, -self.drift_range[1]))[0]
+        return as_pair(before, recipe_at(self._after, self.drift_range[1]))[0]
 
-    def _matrix(self, size: float) -> Array:
-        return pauli_transfer_matrix(self.after(size).kraus)
+    def _exact_matrix(self, drift: float) -> Array:
+        return pauli_transfer_matrix(self.after(drift).kraus)
 
-    def _nodes(self, sign: int) -> dict[float, Array]:
-        """The transfer matrices at some |x|, leaving out those that give no channel."""
-        assert self.drift is not None
-        (low, high), nodes = self.drift, {}
-        for size in sorted({0.0, *np.geomspace(low, high, 13), high * _MARGIN, low / _MARGIN}):
+    def _first_nodes(self, sign: int) -> dict[float, Array]:
+        """The transfer matrices at those of some |x| that give a channel, if one in range does."""
+        if self.drift_range is None:
+            return {}
+        (low, high), nodes = self.drift_range, {}
+        for x in sorted(
+            {0.0, *np.geomspace(low, high, _FIRST_NODES), high * _MARGIN, low / _MARGIN}
+        ):
             with suppress(InputError):
-                nodes[size] = self._matrix(sign * size)
+                nodes[x] = self._exact_matrix(sign * x)
         unchanged = pauli_transfer_matrix(self.before.kraus)
         if 0 in nodes and np.abs(nodes[0] - unchanged).max() > INTERPOLATION_TOLERANCE:
             del nodes[0]
@@ -132,27 +153,27 @@ class Family:
                     "after is not before at x = 0, so the monitor expects that difference too; if "
                     "you meant only a drift by x, give both the same gate and the same noise"
                 )
-        return nodes if any(low <= size <= high for size in nodes) else {}
+        return nodes if any(low <= x <= high for x in nodes) else {}
 
-    def _interpolated(self, sign: int, nodes: dict[float, Array]) -> CubicSpline:
+    def _spline(self, sign: int, nodes: dict[float, Array]) -> CubicSpline:
         """A spline in |x|, with nodes added until it is right halfway between all of them."""
         while len(nodes) < _MOST_NODES:
             known = np.array(sorted(nodes))
-            curve = CubicSpline(known, [nodes[size] for size in known])
-            halfway = {size: self._matrix(sign * size) for size in (known[1:] + known[:-1]) / 2}
-            errors = [np.abs(curve(size) - matrix).max() for size, matrix in halfway.items()]
-            if max(errors) < INTERPOLATION_TOLERANCE:
+            curve = CubicSpline(known, [nodes[x] for x in known])
+            halfway = {x: self._exact_matrix(sign * x) for x in (known[1:] + known[:-1]) / 2}
+            errors = {x: np.abs(curve(x) - matrix).max() for x, matrix in halfway.items()}
+            if max(errors.values()) < INTERPOLATION_TOLERANCE:
                 return curve
-            missed = np.array(errors) > INTERPOLATION_TOLERANCE / 2
-            nodes |= {size: halfway[size] for size in np.array(list(halfway))[missed]}
+            nodes |= {x: halfway[x] for x in halfway if errors[x] > INTERPOLATION_TOLERANCE / 2}
         raise NumericalError("after does not vary smoothly with x; narrow the range of the drift")
 
 
 def unitary_part(channel: Channel) -> Array:
     """The unitary that is nearest to the channel's leading Kraus operator."""
-    size = channel.input_dimension
-    leading = np.linalg.svd(channel.kraus.reshape(-1, size * size), full_matrices=False)[2][0]
-    return nearest_isometry(leading.reshape(size, size))
+    dimension = channel.input_dimension
+    # The right singular vectors are the canonical Kraus operators, the weightiest first.
+    canonical = np.linalg.svd(channel.kraus.reshape(-1, dimension**2), full_matrices=False).Vh
+    return nearest_isometry(canonical[0].reshape(dimension, dimension))
 
 
 def gate_under_test(channel: Channel) -> QuantumCircuit:
@@ -171,21 +192,17 @@ def gate_under_test(channel: Channel) -> QuantumCircuit:
 
 
 def _speed(curve: CubicSpline) -> float:
-    """The steepest slope, but at most twice that of a short chord.
+    """The steepest slope of a spline of matrices, but at most twice that of a short chord.
 
     Where a channel ends, as amplitude damping does at 1, a square root has no finite slope.
     """
-    sizes, step = np.linspace(curve.x[0], curve.x[-1], _CHORDS + 1, retstep=True)
-    slopes, chords = curve(curve.x, 1), np.diff(curve(sizes), axis=0) / step
+    drifts, step = np.linspace(curve.x[0], curve.x[-1], _CHORDS + 1, retstep=True)
+    slopes, chords = curve(curve.x, 1), np.diff(curve(drifts), axis=0) / step
     return min(np.linalg.norm(rates, 2, axis=(1, 2)).max() for rates in (slopes, 2 * chords))
 
 
-def _side(size: float, spans: dict[int, tuple[float, float]]) -> int:
-    """The sign of a size. For 0 it is that of a span that reaches 0."""
-    return int(np.sign(size)) or min(spans, key=lambda sign: spans[sign][0])
-
-
-def _checked_drift(drift: object, needed: bool) -> tuple[float, float] | None:
+def _checked_range(drift: object, needed: bool) -> tuple[float, float] | None:
+    """The least and the greatest |x|, which are `needed` if `after` holds x. One number is both."""
     if needed and drift is None:
         raise InputError("drift: after depends on x, so give the range of |x|, such as 0.005, 0.1")
     if drift is None:

@@ -1,6 +1,11 @@
-"""The qubits that a monitor runs on, and what they add to the stated channels."""
+"""The qubits that a monitor runs on, and what they add to the stated channels.
+
+A *burst* prepares a probe, uses the gate under test many times, and reads one bit. All matrices of
+channels here are Pauli transfer matrices.
+"""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,14 +32,18 @@ from qcp.simulation.pauli_transfer import block_matrix, pauli_transfer_matrix
 
 # Qubits are chosen for a burst of this length, before the real lengths are known.
 _TYPICAL_LENGTH = 100
+# The error that follows a pulse, by the pulse's name and its qubits.
+_PulseErrors = dict[tuple[str, tuple[int, ...]], Instruction]
 
 
 class Hardware:
     """A device, with the gate under test placed on it.
 
     Args:
-        gate, device, qubits: What is placed, and where.
-        flip: The chance of a wrong reading, on top of the device's.
+        gate: The gate under test.
+        device: What it runs on.
+        qubits: Its physical qubits, or None for the best.
+        readout_error: The probability of a wrong reading, on top of the device's.
         mid_circuit: Whether qubits are chosen, and `readout` is given, for the shorter reading that
             some devices use in the middle of a circuit.
 
@@ -44,6 +53,7 @@ class Hardware:
         layout: The physical qubits, or None if the device has none to choose from.
         readout: P(read r | it is m), indexed [qubit, m, r].
         gate_noise: The transfer matrix N for which the device applies the stated channel after N.
+        noisy_matrix: `_noisy_matrix`, which remembers its results.
     """
 
     def __init__(
@@ -51,46 +61,46 @@ class Hardware:
         gate: QuantumCircuit,
         device: Device,
         qubits: Sequence[int] | None,
-        flip: float,
+        readout_error: float,
         *,
         mid_circuit: bool = False,
     ) -> None:
-        self._gate, self._device, self._blocks = gate, device, dict[Block, Array]()
-        self._flip = flip
+        self._gate, self._device, self._readout_error = gate, device, readout_error
+        self.noisy_matrix = cache(self._noisy_matrix)
         self.bursts = MAX_BURSTS if {MID_CIRCUIT, RESET} <= device.abilities.features else 1
         reads = tuple(Op("measure", (qubit,), bit=qubit) for qubit in range(gate.num_qubits))
         blocks = [*[()] * _TYPICAL_LENGTH, reads]
         if mid_circuit and self.bursts > 1:
+            # One more use after the reading puts that in the middle of the circuit.
             blocks.append(())
         self.typical = typical = compiled_shot(gate, blocks, device, qubits)
         self.layout = typical.qubits if device.has_physical_qubits else None
         self._noise = typical.noise
-        self.readout = np.array([_readout(typical, q, flip) for q in range(gate.num_qubits)])
+        self.readout = np.array(
+            [_readout(typical, q, readout_error) for q in range(gate.num_qubits)]
+        )
         self.gate_noise = np.eye(4**gate.num_qubits)
         if self._noise is not None:
+            # The ideal gate's matrix is orthogonal, so its transpose undoes it.
             self.gate_noise = pauli_transfer_matrix(Operator(gate).data).T @ self._simulated(
                 gate, ()
             )
 
     def readout_of(self, bursts: Sequence[Burst]) -> Array:
-        """The readout of each burst, by the measurement that a shot of them really uses."""
+        """Like `readout` but indexed [burst, m, r], for the measurement that each really uses."""
         short = [burst.model_copy(update={"length": 1}) for burst in bursts]
         blocks = burst_blocks(short, self._gate.num_qubits)
         compiled = compiled_shot(self._gate, blocks, self._device, self.layout)
-        return np.array([_readout(compiled, burst.qubit, self._flip) for burst in bursts])
+        return np.array([_readout(compiled, burst.qubit, self._readout_error) for burst in bursts])
 
-    def transfer_matrix(self, block: Block) -> Array:
-        """That of some plain gates, as the device runs them."""
-        if block not in self._blocks:
-            qubits = self._gate.num_qubits
-            if self._noise is None or not block:
-                found = block_matrix(block, qubits)
-            else:
-                found = self._simulated(QuantumCircuit(qubits), block)
-            self._blocks[block] = found
-        return self._blocks[block]
+    def _noisy_matrix(self, block: Block) -> Array:
+        """The Pauli transfer matrix of some plain gates, as the device runs them."""
+        if self._noise is None or not block:
+            return block_matrix(block, self._gate.num_qubits)
+        return self._simulated(QuantumCircuit(self._gate.num_qubits), block)
 
     def _simulated(self, use: QuantumCircuit, block: Block) -> Array:
+        """The Pauli transfer matrix of `use` and then `block`, from Aer with the device's noise."""
         compiled = compiled_shot(self._gate, [(), block], self._device, self.layout)
         circuit = compiled.compact_circuit(uses=[use])
         circuit.save_superop()
@@ -98,33 +108,21 @@ class Hardware:
 
 
 def burst_probabilities(
-    compiled: CompiledSkeleton, gate: QuantumCircuit, channel: Channel, flip: float
+    compiled: CompiledSkeleton, gate: QuantumCircuit, channel: Channel, readout_error: float
 ) -> Array:
-    """Each burst's exact chance of reading 1, from Aer's run of the shot's own circuit.
+    """Each burst's exact probability of reading 1, from Aer's run of the shot's own circuit.
 
-    On a device, what `channel` turns beyond the gate is an error of the gate's pulse. It follows
-    every such pulse that the circuit plays, in the slots or not, and the rest of the channel
-    follows each use. A reset follows every reading, so the bursts are independent, and one pass
-    with a density matrix gives all of their chances.
+    A reset follows every reading, so the bursts are independent. One pass with a density matrix
+    then gives all of their probabilities, if each reading is replaced by a look at its qubit.
 
     Args:
         compiled: The shot.
         gate: The gate under test.
         channel: What each use applies.
-        flip: The chance of a wrong reading, on top of the device's.
+        readout_error: The probability of a wrong reading, on top of the device's.
     """
-    beyond, use = channel.kraus @ dagger(Operator(gate).data), gate.copy_empty_like()
-    errors: dict[tuple[str, tuple[int, ...]], Instruction] = {}
-    if compiled.patch is None:
-        beyond = channel.kraus
-    else:
-        use.compose(gate, inplace=True)
-        turn = unitary_part(Channel(beyond, channel.label))
-        if errors := _pulse_errors(compiled, gate, turn):
-            beyond = beyond @ dagger(turn)
-    use.append(Instruction("kraus", gate.num_qubits, 0, list(beyond)), use.qubits)
+    use, errors = _faulty_use(compiled, gate, channel)
     circuit = compiled.compact_circuit(uses=[use] * compiled.skeleton.steps)
-
     probed, measured = circuit.copy_empty_like(), list[int]()
     for part in circuit.data:
         where = tuple(circuit.find_bit(qubit).index for qubit in part.qubits)
@@ -139,44 +137,67 @@ def burst_probabilities(
         probed.save_probabilities([qubit], label=f"burst {len(measured)}")
         measured.append(qubit)
     saved = _run(probed, "density_matrix", compiled.noise)
-    rows = (saved[f"burst {b}"] @ _readout(compiled, q, flip) for b, q in enumerate(measured))
-    return np.array([row[1] for row in rows])
+    readouts = (_readout(compiled, qubit, readout_error) for qubit in measured)
+    return np.array([(saved[f"burst {b}"] @ readout)[1] for b, readout in enumerate(readouts)])
+
+
+def _faulty_use(
+    compiled: CompiledSkeleton, gate: QuantumCircuit, channel: Channel
+) -> tuple[QuantumCircuit, _PulseErrors]:
+    """A circuit for the slots, and errors for the pulses, which together make a use `channel`.
+
+    On a device, the rotation by which `channel` differs from the gate is an error of the gate's
+    pulse. It follows every such pulse that the circuit plays, in the slots or not. The rest of the
+    channel follows each use. With no device to translate to, the use is simply the channel.
+    """
+    use, remainder, errors = gate.copy_empty_like(), channel.kraus, _PulseErrors()
+    if compiled.patch is not None:
+        use.compose(gate, inplace=True)
+        remainder = remainder @ dagger(Operator(gate).data)
+        rotation = unitary_part(Channel(remainder, channel.label))
+        if errors := _pulse_errors(compiled, gate, rotation):
+            remainder = remainder @ dagger(rotation)
+    use.append(Instruction("kraus", gate.num_qubits, 0, list(remainder)), use.qubits)
+    return use, errors
 
 
 def _pulse_errors(
-    compiled: CompiledSkeleton, gate: QuantumCircuit, turn: Array
-) -> dict[tuple[str, tuple[int, ...]], Instruction]:
-    """The error that follows each pulse on all of the gate's qubits, by its name and its qubits."""
+    compiled: CompiledSkeleton, gate: QuantumCircuit, rotation: Array
+) -> _PulseErrors:
+    """The unitary `rotation` as an error of each pulse that acts on all of the gate's qubits."""
     native = compiled.filler.use(gate, compiled.patch, 0)
-    silent = (*VIRTUAL, "id", "delay")
-    wide = [
+    no_pulse = (*VIRTUAL, "id", "delay")
+    pulses = [
         index
         for index, part in enumerate(native.data)
-        if part.name not in silent and len(part.qubits) == gate.num_qubits
+        if part.name not in no_pulse and len(part.qubits) == gate.num_qubits
     ]
-    if len(wide) == 1:
-        # The one pulse takes the error that makes the whole gate turn as stated.
+    if len(pulses) == 1:
+        # The rotation is stated after the whole gate, so it is moved back past what follows the
+        # one pulse.
         rest = native.copy_empty_like()
-        rest.data = native.data[wide[0] + 1 :]
-        turn = dagger(Operator(rest).data) @ turn @ Operator(rest).data
-    error = Instruction("kraus", gate.num_qubits, 0, [turn])
-    parts = (native.data[index] for index in wide)
+        rest.data = native.data[pulses[0] + 1 :]
+        rotation = dagger(Operator(rest).data) @ rotation @ Operator(rest).data
+    error = Instruction("kraus", gate.num_qubits, 0, [rotation])
+    parts = (native.data[index] for index in pulses)
     return {(p.name, tuple(native.find_bit(q).index for q in p.qubits)): error for p in parts}
 
 
-def checked_flip(probability: object) -> float:
+def checked_readout_error(probability: object) -> float:
     if not (is_real(probability) and 0 <= probability < 0.5):
         raise InputError(
-            "readout_error: expected a chance from 0 to below 0.5, such as 0.01, got "
+            "readout_error: expected a probability from 0 to below 0.5, such as 0.01, got "
             + shown(probability)
         )
     return float(probability)
 
 
 def _readout(compiled: CompiledSkeleton, qubit: int, flip: float) -> Array:
+    """P(read r | it is m), indexed [m, r]: the device's own readout, and then a random flip."""
     own = np.eye(2) if compiled.noise is None else readout_probabilities(compiled.noise, qubit)
     return own @ np.array([[1 - flip, flip], [flip, 1 - flip]])
 
 
 def _run(circuit: QuantumCircuit, method: str, noise: object) -> dict[str, Any]:
+    """What a circuit saves when Aer runs it once."""
     return finished(AerSimulator(method=method, noise_model=noise).run(circuit, shots=1)).data()

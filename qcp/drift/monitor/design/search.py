@@ -1,8 +1,16 @@
-"""The choice of bursts. docs/theory/monitor.md states the objective and its reasons."""
+"""The choice of bursts. docs/theory/monitor.md states the objective and its reasons.
+
+A *burst* prepares a probe, uses the gate many times, and reads one qubit along some axis. It is
+given by a `Setup` (the probe, and the gates between the uses), a length, and a *tilt*: the angle
+between that axis and the state in which an unchanged gate leaves the qubit. A burst is good for a
+drift x if its bit then has a large relative entropy from an unchanged one.
+
+States are vectors in the Pauli basis, and uses are Pauli transfer matrices.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,213 +22,268 @@ from qcp.drift.monitor.design.selection import best_bursts
 from qcp.drift.monitor.design.setups import Setup, setups
 from qcp.drift.monitor.design.shot import Burst
 from qcp.drift.monitor.detectors.hypotheses import HIDDEN_BY_TOLERANCE
-from qcp.drift.monitor.detectors.response import NO_EVIDENCE, Response, divergence, within
+from qcp.drift.monitor.detectors.response import (
+    LEAST_DIVERGENCE,
+    STORED_DECIMALS,
+    Response,
+    divergence,
+    in_drift_range,
+)
 from qcp.errors import InputError
 from qcp.simulation.pauli_transfer import bloch_indices, pauli_transfer_matrix, pauli_vector
 
-# Angles between the measurement axis and the unchanged state. At 0 a change shows most clearly,
-# but its sign does not show at all.
+# The tilts that are tried, in radians. At 0 a change shows most clearly, but not its sign.
 _TILTS = np.array([0, 0.1, -0.1, 0.2, -0.2, 0.4, -0.4, 0.8, -0.8, 1.2, -1.2, np.pi / 2])
-# With a tolerance a tilt also widens the band, so no burst turns further than this for the sign.
-_MOST_TURN = 0.15
-# Radians that the longest burst turns between neighbouring sizes: in the search, and in the table.
+# With a tolerance a tilt also widens the band, so none is moved further than this to show the sign.
+_MOST_EXTRA_TILT = 0.15
+# Radians that the longest burst turns between neighbouring drifts: in the search, and in the table.
 _SEARCH_PHASE, _TABLE_PHASE = 0.25, 0.12
 # The largest drift turns the longest burst by at most this many radians, which bounds both grids.
 _MOST_PHASE = 150
-# The most lengths that are tried, shared among the setups.
-_MOST_LENGTHS = 400
-# In the search, a tolerance is stood for by so many drifts a side, at three noises.
-_TOLERATED = 6
+# The lengths at which every setup is screened, and the most that the best setups then share.
+_SCREENED_LENGTHS, _MOST_LENGTHS = 24, 400
+# In the search, a tolerance is stood for by so many drifts of each sign, at three levels of noise:
+# none, the stated one, and the greatest tolerated.
+_TOLERATED_DRIFTS, _TOLERATED_NOISES = 6, (-1, 0, 1)
 # Bursts whose lengths are within this factor cannot tell a change from one of the readout.
 _LIKE_LENGTHS = 1.5
 # Candidates within this share of the best are as good, so that rounding decides nothing.
 _AS_GOOD = 0.995
+# A Bloch vector that is shorter than this is fully mixed, but for rounding.
+_NO_DIRECTION = 1e-6
+
+
+class _Choice(NamedTuple):
+    """A burst, with `axis` the Bloch vector that reads 0."""
+
+    setup: Setup
+    length: int
+    axis: Array
 
 
 @dataclass(frozen=True, eq=False)
 class _Pool:
-    """Candidate bursts: a row for each setup and length, and a column for each tilt.
+    """Candidate bursts, in rows that each have one setup and one length.
 
-    Along the last axis of `chances` and `evidence` are the sizes.
+    Attributes:
+        setups, lengths: Those of each row.
+        axes: The measurement axes, indexed [row, tilt, component].
+        probabilities: Those of reading 1 after the change, indexed [row, tilt, drift].
+        divergences: Their relative entropies from the null hypothesis, indexed likewise.
     """
 
     setups: list[Setup]
     lengths: Array
     axes: Array
-    chances: Array
-    evidence: Array
+    probabilities: Array
+    divergences: Array
 
 
-@dataclass(frozen=True, eq=False)
-class _Null:
-    """What a change is to be told from: the stated device, or any within the ranges."""
+class _NullHypothesis:
+    """What a change is to be told from: the stated device, or with `ranges` any tolerated one."""
 
-    family: Family
-    hardware: Hardware
-    ranges: Ranges | None
+    def __init__(self, family: Family, hardware: Hardware, ranges: Ranges | None) -> None:
+        self._family, self._hardware, self.ranges = family, hardware, ranges
+        self._tolerated = (
+            [] if ranges is None else ranges.uses(_TOLERATED_DRIFTS, _TOLERATED_NOISES)
+        )
 
-    def uses(self, sizes: Array) -> Array:
-        """As `_uses`, followed by the tolerated ones."""
-        return np.concatenate([_uses(self.family, self.hardware, sizes), *self._tolerated])
+    def uses(self, drifts: Array) -> Array:
+        """The matrices of the unchanged use, of that for each drift, and of any tolerated ones."""
+        return np.array([*_uses(self._family, self._hardware, drifts), *self._tolerated])
 
-    def readings(self, setup: Setup, path: Array) -> tuple[Array, Array, Array]:
-        """The axes for a path of `uses`, and the chances and the evidence of each size."""
-        path, tolerated = np.split(path, [path.shape[1] - sum(map(len, self._tolerated))], axis=1)
-        axes = _axes(path)
-        chances = _probabilities(path, axes, self.hardware.readout[setup.qubit])
-        null, changed = chances[..., :1], chances[..., 1:]
+    def readings(self, setup: Setup, vectors: Array) -> tuple[Array, Array, Array]:
+        """The `axes`, `probabilities` and `divergences` of a `_Pool`, with a row for each length.
+
+        Args:
+            setup: What the bursts share.
+            vectors: The Bloch vectors that are read, indexed [length, one of `uses`, component].
+        """
+        stated, tolerated = np.split(vectors, [vectors.shape[1] - len(self._tolerated)], axis=1)
+        axes = _axes(stated)
+        ones = _probabilities(stated, axes, self._hardware.readout[setup.qubit])
+        null, changed = ones[..., :1], ones[..., 1:]
         if self.ranges is not None:
+            # The hardest to tell a drift from is the tolerated probability that is nearest to it.
             low, high = self.ranges.limits(_probabilities(tolerated, axes, np.eye(2)))
             null = changed.clip(low[..., None], high[..., None])
         return axes, changed, divergence(changed, null)
-
-    @cached_property
-    def _tolerated(self) -> list[Array]:
-        return [] if self.ranges is None else [self.ranges.uses(_TOLERATED, (-1, 0, 1))]
 
 
 def design_bursts(
     family: Family, hardware: Hardware, max_length: int, ranges: Ranges | None
 ) -> tuple[list[Burst], Response]:
-    """The bursts, shortest first, and their chances of reading 1 for every size."""
-    if family.drift is not None and family.speed:
-        max_length = max(1, min(max_length, int(_MOST_PHASE / family.speed / family.drift[1])))
-    null = _Null(family, hardware, ranges)
-    chosen, longest = _screened(family, null, max_length)
-    sizes = _in_range(family, family.sizes(longest, _SEARCH_PHASE))
-    uses = null.uses(sizes)
-    paths = {setup: _path(setup, hardware, uses, longest) for setup in chosen}
+    """The bursts of a shot, shortest first, and what they read for every drift."""
+    if family.drift_range is not None and family.speed:
+        max_length = max(
+            1, min(max_length, int(_MOST_PHASE / family.speed / family.drift_range[1]))
+        )
+    null = _NullHypothesis(family, hardware, ranges)
+    shortlist, longest = _screen_setups(family, null, max_length)
+    drifts = _in_range(family, family.drift_grid(longest, _SEARCH_PHASE))
+    pool = _pool(shortlist, hardware, null, drifts, longest)
 
-    # Evenly spaced in their square roots, the short lengths are all there.
-    roots = np.linspace(1, np.sqrt(longest), _MOST_LENGTHS // len(chosen))
-    pool = _pool(paths, null, np.unique((roots**2).round().astype(int)))
-    turns = np.abs(_TILTS[:, None] - _TILTS) <= (np.inf if ranges is None else _MOST_TURN)
-    picks = best_bursts(pool.chances, pool.evidence, sizes, hardware.bursts, turns)
+    most_extra_tilt = np.inf if ranges is None else _MOST_EXTRA_TILT
+    allowed_tilts = np.abs(_TILTS[:, None] - _TILTS) <= most_extra_tilt
+    picks = best_bursts(
+        pool.probabilities, pool.divergences, drifts, hardware.bursts, allowed_tilts
+    )
     picks.sort(key=lambda pick: pool.lengths[pick[0]])
-    least, *others = (pool.lengths[row] for row, _ in picks)
-    if ranges is not None and others and others[-1] < _LIKE_LENGTHS * least:
-        picks[0] = _halved(pool, *picks[0])
+    shortest, *others = (pool.lengths[row] for row, _ in picks)
+    if ranges is not None and others and others[-1] < _LIKE_LENGTHS * shortest:
+        picks[0] = _at_half_length(pool, *picks[0])
 
-    found = [
-        (pool.setups[row], int(pool.lengths[row]), pool.axes[row, tilt]) for row, tilt in picks
-    ]
+    choices = [_Choice(pool.setups[r], int(pool.lengths[r]), pool.axes[r, t]) for r, t in picks]
     if ranges is not None:
         # One burst of a sound gate reads 1, so that a dead drive, which reads 0, does not pass.
-        setup, length, axis = found[0]
-        found[0] = setup, length, -axis
-    bursts = [setup.burst(length, axis) for setup, length, axis in found]
-    return bursts, _response(family, hardware, found, hardware.readout_of(bursts))
+        choices[0] = choices[0]._replace(axis=-choices[0].axis)
+    bursts = [choice.setup.burst(choice.length, choice.axis) for choice in choices]
+    return bursts, _response(family, hardware, choices, hardware.readout_of(bursts))
 
 
-def _halved(pool: _Pool, row: int, tilt: int) -> tuple[int, int]:
-    """That burst at half its length."""
+def _at_half_length(pool: _Pool, row: int, tilt: int) -> tuple[int, int]:
+    """The row and tilt of the burst that is like this one, but about half as long."""
     rows = np.flatnonzero([setup is pool.setups[row] for setup in pool.setups])
     return int(rows[np.abs(pool.lengths[rows] - pool.lengths[row] / 2).argmin()]), tilt
 
 
-def _screened(family: Family, null: _Null, max_length: int) -> tuple[list[Setup], int]:
-    """The best setup for each of a few sizes, and a length past which none of them gains."""
-    sizes = _in_range(family, family.sizes(1, np.inf))
-    sides = (np.abs(sizes[sign * sizes > 0]) * sign for sign in (1, -1))
-    sizes = np.concatenate([np.quantile(side, [0, 0.5, 1]) for side in sides if len(side)])
-    uses = null.uses(sizes)
-    lengths = np.unique(np.geomspace(1, max_length, 24).round().astype(int))
-    drifted = unitary_part(family.after(sizes[np.abs(sizes).argmin()]))
+def _screen_setups(
+    family: Family, null: _NullHypothesis, max_length: int
+) -> tuple[list[Setup], int]:
+    """The best setup for each of a few drifts, and a length past which none of them gains."""
+    # For each sign, the least, a middle and the greatest drift of the range.
+    grid = _in_range(family, family.drift_grid(1, np.inf))
+    sides = (grid[grid > 0], grid[grid < 0])
+    drifts = np.concatenate([np.quantile(side, [0, 0.5, 1]) for side in sides if len(side)])
+    uses = null.uses(drifts)
+    lengths = np.unique(np.geomspace(1, max_length, _SCREENED_LENGTHS).round().astype(int))
+    drifted = unitary_part(family.after(drifts[np.abs(drifts).argmin()]))
 
-    tried, evidence = [], []
-    for group in setups(unitary_part(family.before), drifted):
-        step = pauli_transfer_matrix(group[0].control) @ uses
+    tried, divergences = [], []
+    for same_control in setups(unitary_part(family.before), drifted):
+        step = pauli_transfer_matrix(same_control[0].control) @ uses
         powers = np.array([np.linalg.matrix_power(step, length) for length in lengths])
-        for setup in group:
-            path = powers @ pauli_vector(setup.state) @ _reading(setup).T
-            evidence.append(null.readings(setup, path)[2].max(axis=1))
-        tried += group
-    table = np.array(evidence)
-    if table.max() < NO_EVIDENCE and null.ranges is not None:
+        for setup in same_control:
+            vectors = powers @ pauli_vector(setup.state) @ _reading(setup).T
+            _, _, by_tilt = null.readings(setup, vectors)
+            divergences.append(by_tilt.max(axis=1))
+        tried += same_control
+    table = np.array(divergences)  # [setup, length, drift]
+    if table.max() < LEAST_DIVERGENCE and null.ranges is not None:
         raise InputError(HIDDEN_BY_TOLERANCE)
-    if table.max() < NO_EVIDENCE:
+    if table.max() < LEAST_DIVERGENCE:
         raise InputError(
             f"this drift cannot be seen: no burst of up to {max_length:,} uses tells after from "
             "before. They are the same channel (a global phase has no effect), or the noise or "
             "the readout error hides the difference"
         )
-    merit = table.max(axis=1) * np.array([setup.credit for setup in tried])[:, None]
-    seen = np.flatnonzero(merit.max(axis=0) > NO_EVIDENCE / 10)
-    winners = [_first_best(merit[:, size]) for size in seen]
-    best = max(_first_best(table[row, :, size]) for row, size in zip(winners, seen, strict=True))
-    return [tried[row] for row in sorted(set(winners))], min(max_length, 2 * int(lengths[best]))
+    merit = table.max(axis=1) * np.array([setup.preference for setup in tried])[:, None]
+    # The best setup for each drift that shows. A preference may have lowered its merit a little.
+    visible = np.flatnonzero(merit.max(axis=0) > LEAST_DIVERGENCE / 10)
+    winners = {drift: _first_best(merit[:, drift]) for drift in visible}
+    longest = max(lengths[_first_best(table[row, :, drift])] for drift, row in winners.items())
+    return [tried[row] for row in sorted(set(winners.values()))], min(max_length, 2 * int(longest))
 
 
 def _first_best(values: Array) -> int:
+    """The first index whose value is as good as the greatest."""
     return int(np.argmax(values >= values.max() * _AS_GOOD))
 
 
-def _in_range(family: Family, sizes: Array) -> Array:
-    return sizes[within(sizes, family.drift)]
+def _in_range(family: Family, drifts: Array) -> Array:
+    return drifts[in_drift_range(drifts, family.drift_range)]
 
 
-def _uses(family: Family, hardware: Hardware, sizes: Array) -> Array:
-    """The transfer matrix of one use on the device: unchanged, then for each size."""
-    stated = [pauli_transfer_matrix(family.before.kraus), *family.transfer_matrices(sizes)]
+def _uses(family: Family, hardware: Hardware, drifts: Array) -> Array:
+    """The transfer matrix of one use on the device: unchanged, and then for each drift."""
+    stated = [pauli_transfer_matrix(family.before.kraus), *family.transfer_matrices(drifts)]
     return np.array(stated) @ hardware.gate_noise
 
 
 def _reading(setup: Setup) -> Array:
-    """The map from a state to the Bloch vector that is measured."""
+    """The map from a state to the Bloch vector that is measured, after the frame is undone."""
     return pauli_transfer_matrix(dagger(setup.frame))[bloch_indices(setup.qubit)]
 
 
-def _path(setup: Setup, hardware: Hardware, uses: Array, longest: int) -> Array:
-    """The measured Bloch vector after 1, 2, … uses, indexed [length − 1, size, component]."""
-    step, reading = hardware.transfer_matrix(setup.between) @ uses, _reading(setup)
-    state, path = pauli_vector(setup.state)[:, None], []
+def _pool(
+    shortlist: list[Setup], hardware: Hardware, null: _NullHypothesis, drifts: Array, longest: int
+) -> _Pool:
+    """Each setup of the shortlist, at many lengths up to `longest` and at every tilt."""
+    # Evenly spaced in their square roots, the short lengths are all there.
+    roots = np.linspace(1, np.sqrt(longest), _MOST_LENGTHS // len(shortlist))
+    lengths, uses = np.unique((roots**2).round().astype(int)), null.uses(drifts)
+    readings = [
+        null.readings(setup, _trajectory(setup, hardware, uses, longest)[lengths - 1])
+        for setup in shortlist
+    ]
+    axes, probabilities, divergences = map(np.concatenate, zip(*readings, strict=True))
+    rows = [setup for setup in shortlist for _ in lengths]
+    return _Pool(rows, np.tile(lengths, len(shortlist)), axes, probabilities, divergences)
+
+
+def _trajectory(setup: Setup, hardware: Hardware, uses: Array, longest: int) -> Array:
+    """The measured Bloch vector after repeating each use, as [length − 1, use, component]."""
+    step, reading = hardware.noisy_matrix(setup.between) @ uses, _reading(setup)
+    state, vectors = pauli_vector(setup.state)[:, None], []
     for _ in range(longest):
         state = step @ state
-        path.append(state[..., 0] @ reading.T)
-    return np.array(path)
+        vectors.append(state[..., 0] @ reading.T)
+    return np.array(vectors)
 
 
-def _axes(path: Array) -> Array:
-    """Axes [length, tilt, component], in the plane in which a change moves the unchanged state."""
-    along = _unit(path[:, 0], np.array([0.0, 0.0, 1.0]))
-    moved = path[:, 1:] - (path[:, 1:] @ along[:, :, None]) * along[:, None]
-    # The shift keeps the leading direction across the unchanged state even if nothing moves.
+def _axes(vectors: Array) -> Array:
+    """The measurement axes, indexed [length, tilt, component].
+
+    They lie in the plane of the unchanged state and of the main direction in which drifts move it.
+
+    Args:
+        vectors: Bloch vectors, indexed [length, use, component]. Use 0 is the unchanged one.
+    """
+    along = _unit(vectors[:, 0], otherwise=np.array([0.0, 0.0, 1.0]))
+    # The parts of the drifted vectors across the unchanged one, and their principal axis.
+    moved = vectors[:, 1:] - (vectors[:, 1:] @ along[:, :, None]) * along[:, None]
+    # The second term keeps that axis across the unchanged state even if nothing moves.
     spread = moved.mT @ moved - along[:, :, None] * along[:, None]
-    across = np.linalg.eigh(spread)[1][..., -1]
+    across = np.linalg.eigh(spread).eigenvectors[..., -1]
     # An eigenvector's sign is arbitrary, so a direction that no gate treats specially fixes it.
     across *= np.sign(across @ np.sqrt([2, 3, 7]))[:, None]
     return np.cos(_TILTS)[:, None] * along[:, None] + np.sin(_TILTS)[:, None] * across[:, None]
 
 
 def _unit(vectors: Array, otherwise: Array) -> Array:
+    """The vectors scaled to length 1. One that is too short to give a direction is `otherwise`."""
     norms = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return np.where(norms > NO_EVIDENCE, vectors / np.maximum(norms, NO_EVIDENCE), otherwise)
+    return np.where(norms > _NO_DIRECTION, vectors / np.maximum(norms, _NO_DIRECTION), otherwise)
 
 
-def _probabilities(path: Array, axes: Array, readout: Array) -> Array:
-    """The chances of reading 1, indexed [length, axis, size]."""
-    one = (1 - axes @ path.mT) / 2
+def _probabilities(vectors: Array, axes: Array, readout: Array) -> Array:
+    """The probabilities of reading 1, indexed [length, axis, use].
+
+    Args:
+        vectors: Bloch vectors, indexed [length, use, component].
+        axes: The directions that read 0, indexed [length, axis, component].
+        readout: P(read r | it is m), indexed [m, r].
+    """
+    one = (1 - axes @ vectors.mT) / 2
     return readout[0, 1] + one * (readout[1, 1] - readout[0, 1])
 
 
-def _pool(paths: dict[Setup, Array], null: _Null, lengths: Array) -> _Pool:
-    readings = [null.readings(setup, path[lengths - 1]) for setup, path in paths.items()]
-    axes, chances, evidence = map(np.concatenate, zip(*readings, strict=True))
-    rows = [setup for setup in paths for _ in lengths]
-    return _Pool(rows, np.tile(lengths, len(paths)), axes, chances, evidence)
-
-
 def _response(
-    family: Family, hardware: Hardware, found: Sequence[tuple[Setup, int, Array]], readouts: Array
+    family: Family, hardware: Hardware, choices: Sequence[_Choice], readouts: Array
 ) -> Response:
-    lengths = [length for _, length, _ in found]
-    sizes = family.sizes(max(lengths), _TABLE_PHASE)
-    uses, columns = _uses(family, hardware, sizes), []
-    for (setup, length, axis), readout in zip(found, readouts, strict=True):
-        power = np.linalg.matrix_power(hardware.transfer_matrix(setup.between) @ uses, length)
-        end = power @ pauli_vector(setup.state) @ _reading(setup).T
-        columns.append(_probabilities(end, axis, readout))
-    table = np.round(columns, 6).T
+    """The chosen bursts' probabilities of reading 1, on a grid of drifts that suits the longest."""
+    lengths = [choice.length for choice in choices]
+    drifts = family.drift_grid(max(lengths), _TABLE_PHASE)
+    uses, columns = _uses(family, hardware, drifts), []
+    for (setup, length, axis), readout in zip(choices, readouts, strict=True):
+        power = np.linalg.matrix_power(hardware.noisy_matrix(setup.between) @ uses, length)
+        vectors = power @ pauli_vector(setup.state) @ _reading(setup).T
+        columns.append(_probabilities(vectors, axis, readout))
+    table = np.round(columns, STORED_DECIMALS).T  # [use, burst]
     return Response(
-        drift=family.drift, lengths=lengths, unchanged=table[0], sizes=sizes, chances=table[1:]
+        drift_range=family.drift_range,
+        lengths=lengths,
+        unchanged=table[0],
+        drifts=drifts,
+        probabilities=table[1:],
     )

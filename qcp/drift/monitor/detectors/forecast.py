@@ -1,10 +1,10 @@
 """The delay to expect, from running the detector on shots that are drawn from the model."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from qcp.common.arrays import Array
 from qcp.common.progress import activity
 from qcp.drift.monitor.detectors.cusums import Bets, LearningCusum
 from qcp.drift.monitor.detectors.response import (
@@ -13,7 +13,6 @@ from qcp.drift.monitor.detectors.response import (
     divergence,
     key_probabilities,
     ranges_of,
-    within,
 )
 
 # A change that takes longer than this many shots counts as not seen.
@@ -22,57 +21,68 @@ HORIZON = 20_000
 _RUNS, _LEAST_RUNS, _MOST_SHOTS = 500, 12, 60_000
 # The second change point of a forecast, by which the unchanged device is known well.
 LATE_CHANGE = 100_000
-_FORECAST_SIZES = 4
-# The slowest size gets a row if it has less than this share of the evidence of every other row.
+# The rows for each sign of the drift.
+_ROWS = 4
+# The slowest drift gets a row if its relative entropy is below this share of every other row's.
 _CLEARLY_SLOWER = 0.8
+# A run draws at least so many shots at a time, and otherwise as many as it has had.
+_LEAST_BATCH = 32
 
 
 @activity("Forecasting the delays")
 def forecast(response: Response, bets: Bets) -> dict[str, Any]:
-    """Delays across the range and at a far slower size, and the ranges that cannot be seen."""
-    band, each = bets.band, response.evidence
+    """The delays at some drifts, and the ranges of x that are too faint to be seen, as JSON."""
+    # For each tabulated drift: the mean growth of the statistic in one shot, and if it matters.
+    band, growth, matters = bets.band, response.divergences, response.in_range
     if band is not None:
         # The alarm takes two signals, so each shot counts for half.
-        each = divergence(response.chances, band.nearest(response.chances)).sum(axis=1) / 2
-    sizes, evidence = response.sizes[response.in_range], each[response.in_range]
-    shown: set[float] = set()
-    for side in (sizes[sizes < 0], sizes[sizes > 0]):
-        if len(side):
-            inner = np.geomspace(side[0], side[-1], _FORECAST_SIZES)[1:-1].tolist()
-            rounded = np.clip([float(f"{size:.2g}") for size in inner], side[0], side[-1])
-            shown |= {*side[[0, -1]].tolist(), *rounded.tolist()}
-    if evidence.min() < _CLEARLY_SLOWER * np.interp([*shown], sizes, evidence).min():
-        shown.add(float(sizes[evidence.argmin()]))
-    delay = partial(mean_delay, response, bets)
+        tolerated = band.nearest(response.probabilities)
+        growth = divergence(response.probabilities, tolerated).sum(axis=1) / 2
+        # Any drift from just beyond the tolerance to the top of the range should be seen.
+        magnitudes = np.abs(response.drifts)
+        matters = (magnitudes > band.tolerance) & (magnitudes <= magnitudes[matters].max())
     rows = []
-    for size in sorted(shown):
-        early = delay(size, LEARNING_SHOTS)
-        late = delay(size, LATE_CHANGE) if band is None else early
-        rows.append({"drift": size if response.drift else None, "delay": early, "late_delay": late})
-    matters = response.in_range
-    if band is not None:
-        matters = within(response.sizes, (np.nextafter(band.tolerance, np.inf), abs(sizes).max()))
-    unseen = ranges_of(response.sizes, matters & (each * HORIZON < bets.level))
+    for drift in _drifts_to_show(response.drifts[response.in_range], growth[response.in_range]):
+        early = mean_delay(response, bets, drift, LEARNING_SHOTS)
+        # With a tolerance nothing is learnt, so the change point makes no difference.
+        late = mean_delay(response, bets, drift, LATE_CHANGE) if band is None else early
+        rows.append(
+            {"drift": drift if response.drift_range else None, "delay": early, "late_delay": late}
+        )
+    unseen = ranges_of(response.drifts, matters & (growth * HORIZON < bets.level))
     return {"forecast": rows, "unseen": [list(ends) for ends in unseen]}
 
 
-def mean_delay(response: Response, bets: Bets, size: float, change_point: int) -> float | None:
+def _drifts_to_show(drifts: Array, growth: Array) -> list[float]:
+    """For each sign both ends of the range and round values between, and any far slower drift."""
+    shown: set[float] = set()
+    for side in (drifts[drifts < 0], drifts[drifts > 0]):
+        if len(side):
+            inner = np.geomspace(side[0], side[-1], _ROWS)[1:-1].tolist()
+            rounded = np.clip([float(f"{drift:.2g}") for drift in inner], side[0], side[-1])
+            shown |= {*side[[0, -1]].tolist(), *rounded.tolist()}
+    if growth.min() < _CLEARLY_SLOWER * np.interp([*shown], drifts, growth).min():
+        shown.add(float(drifts[growth.argmin()]))
+    return sorted(shown)
+
+
+def mean_delay(response: Response, bets: Bets, drift: float, change_point: int) -> float | None:
     """The mean number of changed shots up to the alarm, or None if some run has no alarm."""
     random = np.random.default_rng(0)
-    before, after = (
-        key_probabilities(response.unchanged),
-        np.cumsum(key_probabilities(response.at(size)))[:-1],
-    )
+    before = key_probabilities(response.unchanged)
+    # A key is drawn by finding a uniform number among the cumulative probabilities.
+    cumulative = np.cumsum(key_probabilities(response.at(drift)))[:-1]
     delays: list[int] = []
     while len(delays) < (_RUNS if sum(delays) < _MOST_SHOTS else _LEAST_RUNS):
         detector, seen, sounded = bets.detector(), 0, False
         if isinstance(detector, LearningCusum):
+            # Of the unchanged shots, only their counts matter to it.
             detector.counts = random.multinomial(change_point, before)
         while not sounded:
             if seen >= HORIZON:
                 return None
-            keys = after.searchsorted(random.random(min(max(32, seen), HORIZON - seen)))
-            statistic, sounded = detector.read(keys, bets)
+            batch = min(max(_LEAST_BATCH, seen), HORIZON - seen)
+            statistic, sounded = detector.read(cumulative.searchsorted(random.random(batch)), bets)
             seen += len(statistic)
         delays.append(seen)
     return float(np.mean(delays))

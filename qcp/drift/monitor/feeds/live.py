@@ -3,6 +3,7 @@
 The watch's file holds the one job that is under way. The write that adds its shots removes it.
 """
 
+import math
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -42,10 +43,12 @@ def run_jobs(
     job_shots = whole_number(job_shots, "job_shots", 1)
 
     def save(job: Job) -> None:
+        """Store the state of the job that is under way."""
         record.job = job
         watch.save(path)
 
     def close(job: Job, results: list[BitArray] | None) -> None:
+        """Read the shots of a job that has ended, if it has any, and store both in one write."""
         if results is not None:
             if len(results) != 1 or not results[0].num_shots:
                 raise InputError(
@@ -64,9 +67,9 @@ def run_jobs(
     circuit = record.monitor.compiled(device).circuit(0)
     size, left = Size.of(device, [circuit]), shots - watch.shots
     job_shots = min(job_shots, size.executions, left)
-    size.circuits_a_job(job_shots)
+    size.circuits_a_job(job_shots)  # Raises an error if not even one circuit fits in a job.
     check_sendable(device, [circuit], job_shots)
-    jobs = -(-left // job_shots)
+    jobs = math.ceil(left / job_shots)
     require_consent(confirm, _summary(watch, left, jobs), size.seconds * left, jobs)
     while watch.alarm is None and watch.shots < shots:
         runner.run([circuit], min(job_shots, shots - watch.shots))
@@ -86,6 +89,7 @@ def _read(watch: Watch, job: Job, result: BitArray) -> None:
 
 
 def _summary(watch: Watch, shots: int, jobs: int) -> list[str]:
+    """What the user is asked to agree to."""
     monitor = watch.record.monitor
     return [
         f"Monitor on {monitor.backend}, qubits {', '.join(map(str, monitor.layout or ()))}",

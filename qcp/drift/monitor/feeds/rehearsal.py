@@ -12,7 +12,7 @@ from qcp.common.progress import activity
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device
 from qcp.devices.sample import checked_seed
-from qcp.drift.monitor.design.hardware import burst_probabilities, checked_flip
+from qcp.drift.monitor.design.hardware import burst_probabilities, checked_readout_error
 from qcp.drift.monitor.detectors.response import key_bits, key_probabilities
 from qcp.drift.monitor.feeds.saving import saving
 from qcp.drift.monitor.specification import Specification
@@ -22,6 +22,7 @@ from qcp.errors import InputError
 from qcp.reading.convert import as_channel
 from qcp.reading.families import recipe_at, varies
 
+# Shots at a time, so that memory does not grow with their number.
 _BATCH_SHOTS = 1 << 16
 
 
@@ -37,7 +38,15 @@ class Scenario:
 
 
 class Rehearsal:
-    """The distribution of a shot before and after the change, from Aer's runs of its circuit."""
+    """The distribution of a shot before and after the change, from Aer's runs of its circuit.
+
+    Args:
+        specification: The design.
+        compiled: Its shot on the device.
+        designed: The stated channels, before and after.
+        scenario: The change, and whatever is not as stated.
+        shots: The length of the whole run, which bounds the change point.
+    """
 
     @activity("Simulating the shot")
     def __init__(
@@ -48,30 +57,30 @@ class Rehearsal:
         scenario: Scenario,
         shots: int,
     ) -> None:
-        given = scenario.before, scenario.after
-        before, after = (d if g is None else g for d, g in zip(designed, given, strict=True))
+        before = designed[0] if scenario.before is None else scenario.before
+        after = designed[1] if scenario.after is None else scenario.after
         like = compiled.designed[0]
         channels, self._change_point = [as_channel(before, "before", like)], shots
         if scenario.change_point is not None:
             self._change_point = whole_number(scenario.change_point, "change point", 0, shots)
-            size = checked_size(scenario.drift, varies(after))
-            channels.append(as_channel(recipe_at(after, size), "after", like))
+            drift = checked_drift(scenario.drift, varies(after))
+            channels.append(as_channel(recipe_at(after, drift), "after", like))
         elif scenario.drift is not None or scenario.after is not None:
             raise InputError("change point: give the number of shots before the change")
-        flip = scenario.readout_error
-        flip = specification.readout_error if flip is None else checked_flip(flip)
-        chances = (
-            burst_probabilities(compiled, specification.gate_circuit, c, flip) for c in channels
-        )
-        self._edges = [np.cumsum(key_probabilities(ones))[:-1] for ones in chances]
+        error, gate = scenario.readout_error, specification.gate_circuit
+        error = specification.readout_error if error is None else checked_readout_error(error)
+        ones = (burst_probabilities(compiled, gate, channel, error) for channel in channels)
+        # For each channel, the cumulative probabilities of the keys, among which a draw is placed.
+        self._cumulative = [np.cumsum(key_probabilities(each))[:-1] for each in ones]
 
     def keys(self, start: int, stop: int, seed: int) -> Array:
-        """The shots start..stop − 1. Each depends only on its number and on the seed."""
+        """The keys of the shots start..stop − 1. Each depends only on its number and the seed."""
         stream = np.random.PCG64(seed)
         stream.advance(start)
         draws = np.random.Generator(stream).random(stop - start)
         early, late = np.split(draws, [max(0, self._change_point - start)])
-        return np.append(self._edges[0].searchsorted(early), self._edges[-1].searchsorted(late))
+        before, after = self._cumulative[0], self._cumulative[-1]
+        return np.append(before.searchsorted(early), after.searchsorted(late))
 
 
 def rehearse(
@@ -87,7 +96,7 @@ def rehearse(
     record = watch.record
     if record.seed is None and (watch.shots or record.job):
         raise InputError("this watch holds measured shots; give a rehearsal a file of its own")
-    if None not in (seed, record.seed) and seed != record.seed:
+    if seed is not None and record.seed is not None and seed != record.seed:
         raise InputError(f"seed: this watch goes on with its own, {record.seed}; leave it out")
     specification = record.monitor
     rehearsal = Rehearsal(specification, specification.compiled(device), designed, scenario, shots)
@@ -100,10 +109,10 @@ def rehearse(
             save()
 
 
-def checked_size(size: object, needed: bool) -> float:
-    """The drift x. That of a known `after` is 1."""
-    if not needed and size is not None:
+def checked_drift(drift: object, needed: bool) -> float:
+    """The drift x, which is `needed` if `after` holds x. That of a known `after` is 1."""
+    if not needed and drift is not None:
         raise InputError("after does not depend on x, so its change takes no drift")
-    if needed and not is_real(size):
-        raise InputError(f"expected the drift x after the change, such as 0.02, got {shown(size)}")
-    return float(size) if is_real(size) else 1.0
+    if needed and not is_real(drift):
+        raise InputError(f"expected the drift x after the change, such as 0.02, got {shown(drift)}")
+    return float(drift) if is_real(drift) else 1.0

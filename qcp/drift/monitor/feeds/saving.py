@@ -8,6 +8,7 @@ from pathlib import Path
 from qcp.drift.monitor.watch import Watch
 from qcp.errors import InputError
 
+# A save takes some milliseconds, and a kill loses at most this much reading.
 _SAVE_SECONDS = 5.0
 
 
@@ -37,5 +38,6 @@ def saving(watch: Watch, path: Path | None) -> Iterator[Callable[..., None]]:
 
 
 def require_measured(watch: Watch) -> None:
+    """Refuse to add measured shots to a watch that holds simulated ones."""
     if watch.record.seed is not None:
         raise InputError("this watch holds a rehearsal; give measured shots a file of their own")

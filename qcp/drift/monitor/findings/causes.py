@@ -1,6 +1,12 @@
 """How far the gate has drifted, and whether something else explains the shots as well.
 
-docs/theory/monitor.md derives the posterior and the comparison of causes.
+A shot is a few bursts, each of which reads one bit, and its *key* is those bits as an integer. The
+`Response` gives each burst's probability of reading 1 for each drift x. A *device* is one choice of
+the nuisance parameters, such as more readout error than was stated.
+
+The *stated cause* is the drift that the user described. It is compared with three others: more
+noise, a worse readout, and bits that were read in reverse order. docs/theory/monitor.md ("What the
+shots say") derives the posterior and the comparison.
 """
 
 import math
@@ -8,37 +14,41 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
 
 from qcp.common.arrays import Array
+from qcp.drift.detection.g_test import g_test_rejects
 from qcp.drift.monitor.detectors.response import (
     Response,
-    capped,
+    bit_counts,
+    capped_counts,
+    cell_widths,
     divergence,
-    faded,
     frequencies,
     key_bits,
     log_probabilities,
-    tallies,
-    widths,
+    with_contrast,
 )
 
-# The chance that an interval misses, or that a drift is ruled out though it is the true one.
+# The probability that an interval misses, or that a drift is ruled out though it is the true one.
 MISS = 0.05
 # A sign is reported once its posterior reaches this.
 SIGN_POSTERIOR = 0.99
-# The likelihood ratios by which the stated cause has to lead, and by which another refutes it.
+# Likelihood ratios: the stated cause is named if it beats each other one by the first, and is
+# refuted if another beats it by the second.
 _CLEARLY_BETTER, _REFUTED = 20, 1000
-# No model of a burst's chance is expected to be better than this. Shots that are further off, at
-# this level of significance, do not fit.
-_MISFIT, MISFIT_LEVEL = 0.03, 1e-3
-# The other causes: further decay of the longest burst in e-foldings, and further misreadings.
-_RIVAL_DECAY = np.append(np.linspace(-0.6, 0, 13), np.geomspace(0.02, 60, 160))
-_RIVAL_MISREAD = np.append(np.linspace(-0.05, 0.2, 51), np.linspace(0.21, 0.5, 30))
-# The stated cause is itself noise if more noise explains all but this share of its evidence.
+# No model of a burst's probability is expected to be better than this. Shots that are further off,
+# at this level of significance, do not fit.
+_MODEL_ERROR, MISFIT_LEVEL = 0.03, 1e-3
+# The grids of the other causes, which run from a little better than before to no contrast at all.
+# Noise is a further decay of the longest burst in e-foldings, with some further readout error.
+_NOISE_DECAY = np.append(np.linspace(-0.6, 0, 13), np.geomspace(0.02, 60, 160))
+_NOISE_MISREAD = np.linspace(0, 0.06, 7)
+# A worse readout misreads a 0, and independently a 1, with one of these further probabilities.
+_READOUT_MISREAD = np.append(np.linspace(-0.05, 0.2, 51), np.linspace(0.21, 0.5, 30))
+# The stated cause is itself noise if noise explains all but this share of its relative entropy.
 _SAME_CAUSE = 0.01
-# Points over which the weight of one tabulated drift is spread.
-_SPREAD = 9
+# The points over which the posterior of one tabulated drift is spread, for smoother quantiles.
+_POINTS_A_CELL = 9
 
 
 @dataclass(frozen=True)
@@ -81,153 +91,185 @@ class DriftEstimate:
             >>> DriftEstimate(0.02, (0.01, 0.03)).to_dict()["drift_interval"]
             [0.01, 0.03]
         """
-        return plain(self)
+        return as_json_object(self)
 
 
-def plain(finding: object) -> dict[str, Any]:
+def as_json_object(finding: object) -> dict[str, Any]:
+    """The attributes of a dataclass, with its tuples as lists."""
     return {k: list(v) if isinstance(v, tuple) else v for k, v in vars(finding).items()}
 
 
 def least_drift(interval: tuple[float, float] | None) -> float:
-    """The least |x| of an interval."""
+    """The least |x| of an interval, which is 0 if it holds 0 or if there is none."""
     return 0.0 if interval is None else max(interval[0], -interval[1], 0.0)
 
 
-def estimated(response: Response, changed: Array, unchanged: Array | None) -> DriftEstimate:
+def estimate_drift(response: Response, changed: Array, unchanged: Array | None) -> DriftEstimate:
     """The drift in the changed shots, against the unchanged ones or else against the stated gate.
 
     Args:
         response: The model.
-        changed: Counts of keys, with a row for each of some equally likely change points.
-        unchanged: Counts of keys.
+        changed: Counts, indexed [change point, key], for some equally likely change points.
+        unchanged: The counts of keys before the change, or None.
     """
     fit = _Fit(response, changed, unchanged)
-    if response.drift is None:
-        return DriftEstimate(fits_model=fit.explains)
+    if response.drift_range is None:
+        return DriftEstimate(fits_model=fit.fits)
     cause, fits = _cause(response, fit, changed, unchanged)
     signed = fit.has_sign and cause == "drift"
     drift, (low, high) = fit.drift(signed=signed)
-    below, above = max(-low, high) < response.drift[0], least_drift((low, high)) > response.drift[1]
-    outside = "below" if below else "above" if above else None
+    outside = None
+    if max(-low, high) < response.drift_range[0]:
+        outside = "below"
+    elif least_drift((low, high)) > response.drift_range[1]:
+        outside = "above"
     return DriftEstimate(drift, (low, high), signed, fits, cause, outside)
 
 
-def explains(chances: Array, counts: Array) -> bool:
-    """Whether some row of chances, each moved by up to `_MISFIT`, passes a G-test."""
-    shots, bursts = counts.sum(), chances.shape[-1]
-    shares = tallies(counts)[:bursts] / shots
-    nearest = np.clip(shares, chances - _MISFIT, chances + _MISFIT)
-    deviance = 2 * shots * divergence(shares, nearest).sum(axis=-1).min()
-    return bool(deviance < chdtri(bursts, MISFIT_LEVEL))
+def fits_counts(models: Array, counts: Array) -> bool:
+    """Whether counts of keys pass a G-test against any of some models [model, burst].
+
+    Each probability of reading 1 is first moved towards the data by up to `_MODEL_ERROR`.
+    """
+    shots, bursts = counts.sum(), models.shape[-1]
+    shares = bit_counts(counts)[:bursts] / shots
+    nearest = np.clip(shares, models - _MODEL_ERROR, models + _MODEL_ERROR)
+    log_ratio = shots * divergence(shares, nearest).sum(axis=-1).min()
+    return not g_test_rejects(log_ratio, bursts, MISFIT_LEVEL)
 
 
 def quantiles(values: Array, weights: Array, levels: Array | list[float]) -> Array:
+    """The quantiles of a discrete distribution, each of which is one of its `values`."""
     return np.quantile(values, levels, weights=weights, method="inverted_cdf")
 
 
 class _Fit:
-    """The stated cause, fitted to shots. See `estimated` for the arguments.
+    """The stated cause, fitted to shots. See `estimate_drift` for the arguments.
+
+    The posterior of the drift is averaged over the change points. All else is for the middle one.
 
     Attributes:
-        seen: The tallies of the changed shots that count, for the middle change point.
-        mean, best: Their log-likelihood, averaged over devices and drifts, and at its greatest.
-        joint: `mean` with the log-likelihood of the unchanged shots.
+        counts: The `bit_counts` of the changed shots, capped.
+        log_best: Their log-likelihood at the best device and drift.
+        log_mean: Their log-likelihood, averaged over devices and drifts.
+        log_joint: `log_mean` plus the like for the unchanged shots.
+        fits: Whether some drift on the best device passes the test of `fits_counts`.
     """
 
     def __init__(self, response: Response, changed: Array, unchanged: Array | None) -> None:
+        # `logs` is indexed [device, drift, outcome], and `weights` are those of the devices.
         if unchanged is None:
-            logs = response.on_any_device
-            weights, earlier = np.full(len(logs), 1 / len(logs)), 0.0
+            logs = response.log_probabilities_on_any_device
+            weights, log_unchanged = np.full(len(logs), 1 / len(logs)), 0.0
         else:
-            weights, _, after = response.fitted(unchanged)
-            logs, earlier = log_probabilities(after), response.log_evidence(unchanged)
-        middle, seen = len(changed) // 2, tallies(np.array([capped(row) for row in changed]))
-        scores = logs @ seen.T
-        peaks = scores.max(axis=(0, 1))
-        likeliest = logs[scores[..., middle].max(axis=1).argmax()]
-        # In place, as this table has millions of entries.
-        relative = np.exp(np.subtract(scores, peaks, out=scores), out=scores)
-        each = np.tensordot(weights, relative, 1)
-        means = response.prior @ each
+            devices = response.fit_devices(unchanged)
+            logs, weights = log_probabilities(devices.changed), devices.weights
+            log_unchanged = response.log_marginal_likelihood(unchanged)
+        middle = len(changed) // 2
+        counts = bit_counts(np.array([capped_counts(row) for row in changed]))
 
-        self._response, self._likelihood = response, (each / means).mean(axis=1)
-        # Where no shots pin the device down, a drift is rejected only if it is on every device.
-        self._tested = relative[..., middle].max(axis=0) if unchanged is None else self._likelihood
-        self.seen, self.best = seen[middle], float(peaks[middle])
-        self.mean = self.best + math.log(means[middle])
-        self.joint = self.mean + earlier
-        self.explains = explains(np.exp(np.split(likeliest, 2, axis=1)[0]), changed[middle])
+        # The log-likelihoods [device, drift, change point], and the greatest for each change point.
+        table = logs @ counts.T
+        peaks = table.max(axis=(0, 1))
+        best_device = table[..., middle].max(axis=1).argmax()
+        # The likelihoods over their peak. This is done in place, as there are millions of them.
+        relative = np.exp(np.subtract(table, peaks, out=table), out=table)
+        # Averaged over the devices, as [drift, change point], and then over the drifts too.
+        by_drift = np.tensordot(weights, relative, 1)
+        marginal = response.prior @ by_drift
+
+        self._response, self._likelihood = response, (by_drift / marginal).mean(axis=1)
+        # The likelihood by which a drift may be rejected. Where no unchanged shots pin the device
+        # down, it has to be rejected on every device.
+        self._profile = relative[..., middle].max(axis=0) if unchanged is None else self._likelihood
+        self.counts, self.log_best = counts[middle], float(peaks[middle])
+        self.log_mean = self.log_best + math.log(marginal[middle])
+        self.log_joint = self.log_mean + log_unchanged
+        log_ones, _ = np.split(logs[best_device], 2, axis=1)
+        self.fits = fits_counts(np.exp(log_ones), changed[middle])
 
     @property
     def has_sign(self) -> bool:
-        negative = (self._likelihood * self._response.prior)[self._response.sizes < 0].sum()
+        """Whether nearly all of the posterior is on one side of 0."""
+        negative = (self._likelihood * self._response.prior)[self._response.drifts < 0].sum()
         return bool(max(negative, 1 - negative) >= SIGN_POSTERIOR)
 
     def drift(self, *, signed: bool) -> tuple[float, tuple[float, float]]:
-        """The posterior median of x or of |x|, and its interval."""
+        """The posterior median of x, or of |x| unless `signed`, and its 95% interval."""
         response = self._response
-        # Each tabulated drift stands for the values around it.
-        around = widths(response.sizes)[:, None] * np.linspace(-0.5, 0.5, _SPREAD)
-        spread, sizes = response.sizes[:, None] + around, response.sizes
+        # Each tabulated drift stands for the values around it, indexed [drift, point].
+        around = cell_widths(response.drifts)[:, None] * np.linspace(-0.5, 0.5, _POINTS_A_CELL)
+        points, drifts = response.drifts[:, None] + around, response.drifts
         if not signed:
-            spread, sizes = np.abs(spread), np.abs(sizes)
-        posterior = (self._likelihood * response.prior).repeat(_SPREAD)
-        low, middle, high = quantiles(spread.ravel(), posterior, [MISS / 2, 0.5, 1 - MISS / 2])
+            points, drifts = np.abs(points), np.abs(drifts)
+        posterior = (self._likelihood * response.prior).repeat(_POINTS_A_CELL)
+        low, median, high = quantiles(points.ravel(), posterior, [MISS / 2, 0.5, 1 - MISS / 2])
         # Quantiles alone cut off 0 and the ends of the range, however well they fit. So the
-        # interval also holds those that a likelihood-ratio test does not reject.
-        deviance = -2 * np.log(self._tested / self._tested.max() + np.finfo(float).tiny)
-        fitting = response.in_range & (deviance <= chdtri(1, MISS))
+        # interval also holds the drifts that a likelihood-ratio test does not reject.
+        log_ratios = -np.log(self._profile / self._profile.max() + np.finfo(float).tiny)
+        accepted = response.in_range & ~g_test_rejects(log_ratios, 1, MISS)
         # A small drift can absorb a small fault of the model, so 0 needs far more to be rejected.
-        fitting |= (sizes == 0) & (deviance <= chdtri(1, MISFIT_LEVEL))
-        ends = [low, high, *sizes[fitting]]
-        return float(middle), (float(min(ends)), float(max(ends)))
+        accepted |= (drifts == 0) & ~g_test_rejects(log_ratios, 1, MISFIT_LEVEL)
+        ends = [low, high, *drifts[accepted]]
+        return float(median), (float(min(ends)), float(max(ends)))
 
 
 def _cause(
     response: Response, fit: _Fit, changed: Array, unchanged: Array | None
 ) -> tuple[str, bool]:
-    """The cause, and whether the stated one fits."""
+    """The `cause` of a `DriftEstimate`, and whether the stated one, which gave `fit`, fits."""
     bits = key_bits(len(response.lengths))
-    reverse = bits[:, ::-1] @ (1 << np.arange(bits.shape[1]))
-    other = _Fit(response, changed[:, reverse], None if unchanged is None else unchanged[reverse])
-    if other.explains and other.joint - fit.joint > math.log(_REFUTED):
+    # For each key, the key that has its bits in the opposite order.
+    flip = bits[:, ::-1] @ 2 ** np.arange(bits.shape[1])
+    flipped = _Fit(response, changed[:, flip], None if unchanged is None else unchanged[flip])
+    if flipped.fits and flipped.log_joint - fit.log_joint > math.log(_REFUTED):
         return "bit order", False
 
     baseline = response.unchanged if unchanged is None else frequencies(unchanged)
-    rivals = _rivals(response, baseline)
-    scores = {
-        name: float((log_probabilities(rival) @ fit.seen).max()) for name, rival in rivals.items()
-    }
-    name = max(scores, key=scores.__getitem__)
-    fits = fit.explains and scores[name] - fit.best < math.log(_REFUTED)
-    if unchanged is not None and unchanged.any():
-        fits = fits and explains(response.fitted(unchanged)[1], unchanged)
-    if not fits:
-        return name if explains(rivals[name], changed[len(changed) // 2]) else "unknown", False
-    if fit.mean - scores[name] < math.log(_CLEARLY_BETTER):
-        return name, True
-
-    # The other order is no rival where it gives the same drift, as it does for equal bursts.
-    low, high = fit.drift(signed=True)[1]
-    differs = not low <= other.drift(signed=True)[0] <= high
-    doubt = differs and fit.has_sign and fit.joint - other.joint < math.log(_CLEARLY_BETTER)
-    return "bit order" if doubt else "drift", True
+    others = _other_causes(response, baseline)
+    log_best = {name: (log_probabilities(others[name]) @ fit.counts).max() for name in others}
+    other = max(log_best, key=log_best.__getitem__)
+    is_refuted = log_best[other] - fit.log_best >= math.log(_REFUTED)
+    if not fit.fits or is_refuted or not _unchanged_fit(response, unchanged):
+        other_fits = fits_counts(others[other], changed[len(changed) // 2])
+        return (other if other_fits else "unknown"), False
+    if fit.log_mean - log_best[other] < math.log(_CLEARLY_BETTER):
+        return other, True
+    return ("bit order" if _order_is_in_doubt(fit, flipped) else "drift"), True
 
 
-def _rivals(response: Response, baseline: Array) -> dict[str, Array]:
-    """For each other cause the chances that it can give, indexed [candidate, burst]."""
-    up, down = (axis.reshape(-1, 1) for axis in np.meshgrid(_RIVAL_MISREAD, _RIVAL_MISREAD))
-    rivals = {"readout": baseline + up * (1 - baseline) - down * baseline}
+def _unchanged_fit(response: Response, unchanged: Array | None) -> bool:
+    """Whether some device near the stated one gives the unchanged shots, if there are any."""
+    if unchanged is None or not unchanged.any():
+        return True
+    return fits_counts(response.fit_devices(unchanged).unchanged, unchanged)
+
+
+def _order_is_in_doubt(fit: _Fit, flipped: _Fit) -> bool:
+    """Whether the bits in the opposite order fit nearly as well, and would give another drift.
+
+    Equal bursts, for example, fit as well in either order, but give the same drift.
+    """
+    (_, (low, high)), (other_drift, _) = fit.drift(signed=True), flipped.drift(signed=True)
+    is_close = fit.log_joint - flipped.log_joint < math.log(_CLEARLY_BETTER)
+    return fit.has_sign and is_close and not low <= other_drift <= high
+
+
+def _other_causes(response: Response, baseline: Array) -> dict[str, Array]:
+    """For each other cause, the probabilities [model, burst] into which it can turn `baseline`."""
+    grid = np.meshgrid(_READOUT_MISREAD, _READOUT_MISREAD)
+    zero_to_one, one_to_zero = (axis.reshape(-1, 1) for axis in grid)
+    causes = {"readout": baseline + zero_to_one * (1 - baseline) - one_to_zero * baseline}
     if not _is_noise(response):
-        # Noise may come with some more readout error.
-        misread, decay = np.meshgrid(np.linspace(0, 0.06, 7), _RIVAL_DECAY)
-        rivals["noise"] = faded(baseline, response.contrast(misread.ravel(), decay.ravel()))
-    return rivals
+        misread, decay = np.meshgrid(_NOISE_MISREAD, _NOISE_DECAY)
+        causes["noise"] = with_contrast(baseline, response.contrast(misread.ravel(), decay.ravel()))
+    return causes
 
 
 def _is_noise(response: Response) -> bool:
     """Whether the stated cause is itself more noise, judged at the ends of its range."""
-    noisier = faded(response.unchanged, response.contrast(0.0, _RIVAL_DECAY))
+    noisier = with_contrast(response.unchanged, response.contrast(0.0, _NOISE_DECAY))
     ends = np.flatnonzero(response.in_range)[[0, -1]]
-    left = divergence(response.chances[ends, None], noisier).sum(axis=-1).min(axis=-1)
-    return bool(np.all(left < _SAME_CAUSE * response.evidence[ends]))
+    # Indexed [end, decay]: the relative entropy of a shot from one that has only more noise.
+    unexplained = divergence(response.probabilities[ends, None], noisier).sum(axis=-1)
+    return bool(np.all(unexplained.min(axis=1) < _SAME_CAUSE * response.divergences[ends]))

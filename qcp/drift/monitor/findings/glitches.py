@@ -1,4 +1,8 @@
-"""Short runs of wild shots among steady ones."""
+"""Glitches: short runs of shots that are far off, among steady ones.
+
+A CUSUM compares each shot's key, the integer of its bits, under a few models of a glitch and under
+the usual frequencies of the bits.
+"""
 
 from collections.abc import Iterator
 
@@ -11,25 +15,34 @@ from qcp.drift.monitor.detectors.response import frequencies, key_probabilities
 
 # The ends of a glitch are known only to a few shots.
 LONGEST_GLITCH = GLITCH_SHOTS * 3 // 2
-# A wild shot's chance of reading 1 in each burst, and the weight of that guess.
-_WILD, _WEIGHTS = np.array([0.5, 0.95, 0.05]), np.array([0.6, 0.2, 0.2])
-# About the most chance, at each steady shot, that a glitch is noted.
+# In a glitch every bit is random, or nearly all are 1, or nearly all are 0. These are the three
+# models' probabilities of reading 1, and their prior weights.
+_GLITCH_ONES, _WEIGHTS = np.array([0.5, 0.95, 0.05]), np.array([0.6, 0.2, 0.2])
+# Roughly the greatest probability, at each steady shot, that a glitch is noted.
 _FALSE_GLITCHES = 1e-6
 
 
-def wild_runs(keys: Array, counts: Array) -> Iterator[tuple[int, int]]:
-    """The start and the stop of each glitch that is over, in keys with these counts."""
+def find_glitches(keys: Array, counts: Array) -> Iterator[tuple[int, int]]:
+    """The start and the stop in `keys` of each glitch that is over.
+
+    Args:
+        keys: Shots in time order.
+        counts: How often each key occurs usually.
+    """
     if len(keys) <= LONGEST_GLITCH:
         return
     usual = frequencies(counts)
-    wild = key_probabilities(np.outer(_WILD, np.ones(len(usual))))
-    scores = scored(wild / key_probabilities(usual)).T[keys]
-    evidence = Cusum(sums=np.zeros(len(_WILD), int)).advance(scores, scored(_WEIGHTS))
-    quiet = np.concatenate([[-1], np.flatnonzero(evidence <= 0), [len(keys)]])
-    strong = np.flatnonzero(evidence >= threshold(_FALSE_GLITCHES))
-    for run in np.unique(quiet.searchsorted(strong)):
-        start = int(quiet[run - 1]) + 1
-        stop = start + int(evidence[start : quiet[run]].argmax()) + 1
+    in_glitch = key_probabilities(np.outer(_GLITCH_ONES, np.ones(len(usual))))  # [model, key]
+    scores = scored(in_glitch / key_probabilities(usual)).T[keys]  # [shot, model]
+    statistic = Cusum(sums=np.zeros(len(_WEIGHTS), int)).advance(scores, scored(_WEIGHTS))
+    # An excursion of the statistic lies between two quiet shots, and counts if it gets high enough.
+    quiet = np.concatenate([[-1], np.flatnonzero(statistic <= 0), [len(keys)]])
+    high = np.flatnonzero(statistic >= threshold(_FALSE_GLITCHES))
+    for excursion in np.unique(quiet.searchsorted(high)):
+        # The glitch lasts from the start of the excursion to its peak.
+        start = int(quiet[excursion - 1]) + 1
+        stop = start + int(statistic[start : quiet[excursion]].argmax()) + 1
+        is_over = stop + GLITCH_SHOTS // 2 <= len(keys)
         # Up to twice as long, it may still be too short for an alarm or for a segment.
-        if stop - start <= 2 * LONGEST_GLITCH and stop + GLITCH_SHOTS // 2 <= len(keys):
+        if is_over and stop - start <= 2 * LONGEST_GLITCH:
             yield start, stop
