@@ -353,10 +353,10 @@ def _read(watch: "Watch", state: Path | None, file: Path, flags: ShotFlags) -> b
     from qcp.drift.monitor.feeds.reading import read_file, read_pipe
 
     if str(file) == "-":
-        return read_pipe(watch, state, sys.stdin.buffer, "standard input", flags.options())
+        return read_pipe(watch, state, sys.stdin.buffer, "standard input", flags.options())[0]
     if file.is_fifo():
         with file.open("rb") as stream:
-            return read_pipe(watch, state, stream, str(file), flags.options())
+            return read_pipe(watch, state, stream, str(file), flags.options())[0]
     read_file(watch, state, file, flags.options())
     return False
 

@@ -15,9 +15,12 @@ Files = Annotated[
         metavar="FILE...", help="Shots of one circuit in time order, with one or more jobs each."
     ),
 ]
-Tolerance = Annotated[float, Option(metavar="P", help="Ignore changes of a chance up to this.")]
+Tolerance = Annotated[
+    float, Option(metavar="P", help="Ignore changes of a probability up to this.")
+]
 FalseAlarm = Annotated[
-    float, Option(metavar="P", help="The most chance of naming any change in a steady record.")
+    float,
+    Option(metavar="P", help="The highest probability of naming any change in a steady record."),
 ]
 
 

@@ -1,4 +1,4 @@
-"""The chances of a scanned record over time, with its changes marked."""
+"""The probabilities of a scanned record over time, with its changes marked."""
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -12,12 +12,12 @@ from qcp.errors import InputError
 from qcp.plots import style
 
 MOST_PANELS, PANEL_HEIGHT = 4, 1.9
-# More marks of one kind would hide the data. The fitted chance still shows every change.
+# More marks of one kind would hide the data. The fitted probability still shows every change.
 MOST_MARKS = 30
 
 
 def chances(found: Scan, bit: Source | None = None, *, ax: Axes | None = None) -> Axes:
-    """One bit's share of 1s over time, with the fitted chance and the changes.
+    """One bit's share of 1s over time, with the fitted probability and the changes.
 
     Args:
         found: The result of `qcp.scan`.
@@ -72,7 +72,9 @@ def _draw(found: Scan, source: Source, ax: Axes) -> Axes:
     trace = found._traces[source]
     edges, shares = trace.bins
     ax.plot((edges[:-1] + edges[1:]) / 2, shares, ".", color=style.GREY, ms=3, label="observed")
-    ax.stairs(*trace.pieces[::-1], baseline=None, color="black", label="fitted chance", zorder=3)
+    ax.stairs(
+        *trace.pieces[::-1], baseline=None, color="black", label="fitted probability", zorder=3
+    )
     for kind, color in (("wander", style.GREEN), ("stretch", style.PURPLE), ("step", style.ORANGE)):
         changes = [c for c in found.changes if c.kind == kind and source in c.bits]
         for number, change in enumerate(changes[:MOST_MARKS]):
@@ -89,4 +91,4 @@ def _draw(found: Scan, source: Source, ax: Axes) -> Axes:
     ax.set_xlim(0, found.shots)
     ax.set_title(style.literal(trace.name), loc="left", fontsize="medium")
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    return style.finish(ax, "shot", "chance of a 1")
+    return style.finish(ax, "shot", "probability of a 1")

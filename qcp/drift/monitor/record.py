@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from qcp.drift.monitor.detectors.cusums import LearningCusum, ToleranceCusum
-from qcp.drift.monitor.feeds.read_parts import FilePart
 from qcp.drift.monitor.findings.events import Journal, WatchEvent
 from qcp.drift.monitor.findings.history import Overview, Recent
 from qcp.drift.monitor.migration import from_version_1
 from qcp.drift.monitor.specification import Specification
+from qcp.drift.shots.copies import FilePart
 from qcp.jobs.job_record import Job
 from qcp.records.atomic import check_output
 from qcp.records.document import Document

@@ -7,21 +7,26 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from qcp.common.arrays import Array
-from qcp.drift.shots.shots import BLOCK_SHOTS, Shots
+from qcp.drift.shots.shots import BLOCK_SHOTS, Shots, label_part
 
 # A bit, the bits of a parity, or the mark of an unusual shot.
 Source = int | tuple[int, ...] | Literal["unusual"]
 
-# Their parts of the false-alarm chance. The single bits share the rest.
+# Their parts of the false-alarm probability. The single bits share the rest.
 PARITY_SHARE, UNUSUAL_SHARE = 0.2, 0.1
 # At least so many pairs are scanned, which are all those of eight bits.
 LEAST_PAIRS = 28
 # Pairs are chosen by so many samples of so many shots, spread over the record.
 SAMPLES, SAMPLE_SHOTS = 16, 4096
+# A shot is unusual if it is less likely than this share of all shots.
 UNUSUAL_QUANTILE = 0.95
+# Log-probabilities are rounded to whole numbers in units of this many nats.
+SURPRISE_UNIT = 0.01
 
 
 class ScanColumn(NamedTuple):
+    """A 0 or 1 for each shot, and the share of the false-alarm probability that its tests have."""
+
     source: Source
     name: str
     share: float
@@ -29,8 +34,9 @@ class ScanColumn(NamedTuple):
 
 
 def columns(shots: Shots, tolerance: float) -> Iterator[ScanColumn]:
-    """Each column with its share of the false-alarm chance. The single bits come first."""
+    """Each column with its share of the false-alarm probability. The single bits come first."""
     width, names = shots.width, shots.names
+    # Indexed [byte, shot], so that one bit's column lies together in memory.
     octets = np.ascontiguousarray(shots.packed.T)
 
     def bit(index: int) -> Array:
@@ -42,20 +48,31 @@ def columns(shots: Shots, tolerance: float) -> Iterator[ScanColumn]:
     if width == 1:
         return
     # Every pair is paid for, scanned or not, so the choice may depend on the shots in any way.
-    share = PARITY_SHARE / (math.comb(width, 2) + (width > 2))
+    circuits = _wide_circuits(names)
+    share = PARITY_SHARE / (math.comb(width, 2) + len(circuits))
     for a, b in _correlated_pairs(shots):
         yield ScanColumn((a, b), f"parity of {names[a]} and {names[b]}", share, bit(a) ^ bit(b))
-    if width > 2:
-        parity = np.bitwise_count(np.bitwise_xor.reduce(octets)) & 1
-        yield ScanColumn(tuple(range(width)), "parity of all bits", share, parity)
+    for circuit, own in circuits.items():
+        mask = np.packbits(np.isin(np.arange(width), own), bitorder="little")
+        parity = np.bitwise_count(np.bitwise_xor.reduce(octets & mask[:, None])) & 1
+        yield ScanColumn(tuple(own), f"{circuit}parity of all bits", share, parity)
     # The mark is learnt from the record, which is sound only for shots that are all alike.
     if not tolerance:
         ones = np.array([np.count_nonzero(bit(index)) for index in range(width)])
         yield ScanColumn("unusual", "unusual shots", UNUSUAL_SHARE, _unusual(shots, ones))
 
 
+def _wide_circuits(names: tuple[str, ...]) -> dict[str, list[int]]:
+    """The bits of each circuit that has more than a pair. A lone circuit has the name ""."""
+    circuits: dict[str, list[int]] = {}
+    for index, name in enumerate(names):
+        circuits.setdefault(label_part(name, "circuit"), []).append(index)
+    return {circuit: own for circuit, own in circuits.items() if len(own) > 2}
+
+
 def _correlated_pairs(shots: Shots) -> list[list[int]]:
     """The pairs of bits that go together most at any time, in order."""
+    # The sum over the samples of the squared covariance, indexed [bit, bit].
     score = np.zeros((shots.width, shots.width), np.float32)
     length = math.ceil(len(shots) / SAMPLES)
     for start in range(0, len(shots), length):
@@ -68,9 +85,10 @@ def _correlated_pairs(shots: Shots) -> list[list[int]]:
 
 
 def _unusual(shots: Shots, ones: Array) -> Array:
-    """A 1 for the shots that the bits' overall chances make least likely."""
+    """A 1 for the shots that the bits' overall probabilities make least likely."""
+    log_odds = np.log((len(shots) - ones + 1) / (ones + 1))
     # Whole numbers add exactly, so that equal shots get equal marks wherever they stand.
-    weights = np.rint(100 * np.log((len(shots) - ones + 1) / (ones + 1))).astype(np.float32)
+    weights = np.rint(log_odds / SURPRISE_UNIT).astype(np.float32)
     starts = range(0, len(shots), BLOCK_SHOTS)
     surprise = np.concatenate([shots.bits(s, s + BLOCK_SHOTS) @ weights for s in starts])
     return (surprise > np.quantile(surprise, UNUSUAL_QUANTILE, method="lower")).view(np.uint8)

@@ -15,7 +15,7 @@ REACH = 32
 FIRST_ERRORS, LATER_ERRORS = 2.0, 1.0
 # The first two must do so without the one of so many parts that adds most, as a glitch would.
 PARTS = 16
-# The allowance is settled once it grows by less than this factor.
+# The inflation is settled once it grows by less than this factor.
 SETTLED = 1.02
 
 
@@ -24,7 +24,8 @@ def allowing_for_dependence(
 ) -> tuple[RunningCounts, list[ScanCut], float]:
     """The counts with their inflation, the cuts that survive it, and the neighbours' correlation.
 
-    The allowance starts from none, and grows only by what the changes found so far leave over.
+    The inflation is the factor by which dependence widens the variance of a count. It starts at 1,
+    and grows only by what the changes found so far leave over. `favoured` is as in `column_cuts`.
     """
     counts = RunningCounts.of(bits)
     cuts = column_cuts(counts, level, favoured=favoured)
@@ -36,12 +37,14 @@ def allowing_for_dependence(
         if inflation < SETTLED * counts.inflation:
             return counts, cuts, correlation
         counts = replace(counts, inflation=inflation)
-        cuts = cuts and column_cuts(counts, level, favoured=favoured)
+        if cuts:
+            cuts = column_cuts(counts, level, favoured=favoured)
 
 
 def _dependence(residuals: Array) -> tuple[float, float]:
     """The correlation of neighbours, and 1 + 2 Σ correlations with a standard error added."""
     shots, squares = len(residuals), float(residuals @ residuals)
+    # An even number of lags, which with as many beyond them cover at most half of the record.
     reach = min(REACH, shots // 8 * 2)
     if not squares or reach < 2:
         return 0.0, 1.0
@@ -57,6 +60,7 @@ def _dependence(residuals: Array) -> tuple[float, float]:
         # What is still there beyond the reach comes from changes too small to be cut one by one.
         lags = np.arange(reach)
         near -= np.polynomial.Polynomial.fit(lags + reach, far, 1)(lags).clip(min=0)
+    # Geyer's initial positive sequence: lags count in pairs, until a pair is lost in the noise.
     twos = near.reshape(-1, 2).sum(axis=1)
     kept = twos[np.logical_and.accumulate(twos > LATER_ERRORS * error)]
     relative_error = math.sqrt(2 * len(kept) / squares)

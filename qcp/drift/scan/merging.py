@@ -11,7 +11,8 @@ from qcp.drift.scan.segmentation import ScanCut, coinciding, joint
 from qcp.drift.scan.shapes import Shape
 from qcp.drift.shots.shots import Shots
 
-# A parity's change is an echo if its bits move, at the same place, by this part of it in all.
+# A parity moves whenever one of its bits does. Such a change is called an echo, and is not named.
+# It is one if its bits move, at the same place, by this part of it in all.
 ECHO = 2 / 3
 
 
@@ -21,14 +22,19 @@ def without_echoes(source: Source, found: list[Shape], traces: dict[Source, Trac
         return found
     bits = source if isinstance(source, tuple) else [bit for bit in traces if isinstance(bit, int)]
 
-    def move(bit: int, edge: ScanCut) -> float:
+    def move(bit: int, interval: tuple[int, int]) -> float:
+        """How far a bit's fitted probability differs on the two sides of an interval."""
         ends, probabilities = traces[bit].pieces
-        before, after = probabilities[np.searchsorted(ends[1:-1], np.add(edge.interval, [0, 1]))]
+        before, after = probabilities[np.searchsorted(ends[1:-1], np.add(interval, [0, 1]))]
         return abs(after - before)
 
     def is_echo(shape: Shape) -> bool:
-        least = min(sum(move(bit, edge) for bit in bits) for edge in shape.edges)
-        return shape.kind != "wander" and least >= ECHO * abs(shape.after - shape.before)
+        intervals = [edge.interval for edge in shape.edges]
+        if shape.kind == "wander":
+            # The faint echo of a step can look gradual, so its whole extent is taken as one edge.
+            intervals = [(intervals[0][0], intervals[1][1])]
+        least = min(sum(move(bit, interval) for bit in bits) for interval in intervals)
+        return least >= ECHO * abs(shape.after - shape.before)
 
     return [shape for shape in found if not is_echo(shape)]
 
@@ -56,6 +62,7 @@ def merged(
 
 
 def _place(start: ScanCut, end: ScanCut | None = None, *, record: Shots) -> dict[str, Any]:
+    """The fields of a `Change` that say where it lies."""
     # The change lies between two shots.
     times = record.time(max(0, start.interval[0] - 1)), record.time(start.interval[1])
     return {

@@ -10,6 +10,7 @@ from qcp.drift.scan.columns import Source
 from qcp.drift.scan.evidence import visible_step
 from qcp.drift.scan.shapes import Kind
 from qcp.drift.scan.wording import scan_lines
+from qcp.drift.shots.layout import ShotLayout
 from qcp.drift.shots.shots import Time
 
 
@@ -30,8 +31,8 @@ class Change:
         bits: What moved, furthest first: a bit's number, a tuple of them for their parity, or
             "unusual" for the share of unlikely shots.
         names: A name for each of `bits`.
-        before: The chance of a 1 in each of `bits` before the change. For wander, its lowest.
-        after: That chance after a step, or during a stretch. For wander, its highest.
+        before: The probability of a 1 in each of `bits` before the change. For wander, its lowest.
+        after: That probability after a step, or during a stretch. For wander, its highest.
 
     Example:
         >>> import qcp
@@ -56,13 +57,22 @@ class Change:
 
 
 class Trace(NamedTuple):
-    """One column: its shares of 1s in bins and in the fitted pieces, and its dependence."""
+    """What a report and a figure need of one column.
+
+    Attributes:
+        ones: The number of its 1s.
+        level: The false-alarm probability of its test for a step.
+        correlation, inflation, step_inflation: As in `CutColumn`.
+        bins: The edges of equal bins of shots, and the share of 1s between each two.
+        pieces: The same for the steady pieces between its changes.
+    """
 
     name: str
     ones: int
     level: float
     correlation: float
     inflation: float
+    step_inflation: float
     bins: tuple[Array, Array]
     pieces: tuple[Array, Array]
 
@@ -79,6 +89,8 @@ class Scan:
         job_names: Each job's file or id, where it has one.
         tolerance: As asked for.
         false_alarm: As asked for.
+        layout: What was read as bits, times and jobs, and what was left.
+        twirled: Whether the scan allowed for randomizations that differ.
 
     Example:
         >>> import qcp
@@ -94,11 +106,13 @@ class Scan:
     job_names: tuple[str | None, ...]
     tolerance: float
     false_alarm: float
+    layout: ShotLayout
+    twirled: bool
     _traces: dict[Source, Trace] = field(repr=False)
 
     @property
     def steady(self) -> bool:
-        """Whether no change was found. `visible_step` says how much that is worth."""
+        """Whether no change was found. `visible_step` says how small a one would have been."""
         return not self.changes
 
     @property
@@ -110,20 +124,20 @@ class Scan:
 
     @cached_property
     def visible_step(self) -> float | None:
-        """The step in any one bit's chance, at half time, that is seen in at least 95% of records.
+        """The step in any bit's probability, at half time, that is seen in 95% of records or more.
 
         It is None if the record is too short for any.
         """
         bits = (self._traces[bit] for bit in range(self.width))
         worst = max(
-            visible_step(bit.ones, self.shots, bit.inflation, bit.level, self.tolerance)
+            visible_step(bit.ones, self.shots, bit.step_inflation, bit.level, self.tolerance)
             for bit in bits
         )
         return worst if math.isfinite(worst) else None
 
     @property
     def correlation(self) -> float:
-        """That of neighbouring shots, apart from the changes, where the allowance is largest."""
+        """That of neighbouring shots, apart from the changes, in the most dependent column."""
         return self._most_dependent.correlation
 
     @property
@@ -147,6 +161,8 @@ class Scan:
             "changes": [asdict(change) for change in self.changes],
             "job_starts": self.job_starts,
             "job_names": self.job_names,
+            "layout": self.layout._asdict(),
+            "twirled": self.twirled,
         }
 
     def __repr__(self) -> str:

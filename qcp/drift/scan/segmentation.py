@@ -23,6 +23,8 @@ PLACING_GAIN = 3.0
 FAVOUR = 4.0
 # The blocks on each side of a cut whose scatter may widen its interval.
 DISPERSION_BLOCKS = 32
+# An interval is nearly as sharp as another if it is less than this many times as wide.
+NEAR_EQUAL = 3
 # Distances from a cut at which it is tried: each one at first, and then 1% apart.
 _OFFSETS = np.unique(np.geomspace(1, 2**31, 2200).astype(int))
 _OFFSETS = np.concatenate([-_OFFSETS[::-1], [0], _OFFSETS])
@@ -42,8 +44,8 @@ def segment(
     """The cuts in counts of independent shots, in time order.
 
     `ones` has a row for each bin, and `shots` the bins' sizes, which are 1 by default. If each
-    column's chances stay within a band as wide as `tolerance`, the chance of any cut is at most
-    `false_alarm`.
+    column's probabilities stay within a band as wide as `tolerance`, the probability of any cut is
+    at most `false_alarm`.
 
     >>> segment(np.repeat([[0, 1], [1, 1]], [60, 40], axis=0))
     [ScanCut(at=60, interval=(60, 60), columns=(0,))]
@@ -68,6 +70,7 @@ def coinciding(
     """
     if not intervals:
         return []
+    # Both are indexed [edge, finding], where a step has one edge and a stretch two.
     low, high = np.transpose(intervals)
     margin = (high - low + 1) / 2
     low, high = low - margin, high + margin
@@ -78,6 +81,7 @@ def coinciding(
         if free[first]:
             overlap = ((low <= high[:, [first]]) & (high >= low[:, [first]])).all(axis=0)
             near = np.flatnonzero(free & overlap)
+            # Of each column only the sharpest finding joins.
             members = np.sort(near[np.unique(owners[near], return_index=True)[1]])
             free[members] = False
             groups.append(order[members].tolist())
@@ -87,7 +91,7 @@ def coinciding(
 def joint(cuts: Sequence[ScanCut]) -> ScanCut:
     """The first and sharpest of coinciding cuts. Its interval reaches those of its near equals."""
     low, high = cuts[0].interval
-    peers = [cut.interval for cut in cuts if np.ptp(cut.interval) < 3 * (high - low + 1)]
+    peers = [cut.interval for cut in cuts if np.ptp(cut.interval) < NEAR_EQUAL * (high - low + 1)]
     interval = min(low, *(last for _, last in peers)), max(high, *(first for first, _ in peers))
     return ScanCut(cuts[0].at, interval, tuple(sorted(c for cut in cuts for c in cut.columns)))
 
@@ -95,9 +99,10 @@ def joint(cuts: Sequence[ScanCut]) -> ScanCut:
 def column_cuts(
     counts: RunningCounts, level: float, tolerance: float = 0.0, favoured: Array | None = None
 ) -> list[ScanCut]:
-    """The cuts of one column. One that is close to a `favoured` place is put there."""
+    """The cuts of one column. One near a `favoured` place, such as a job's start, is put there."""
 
     def span_in(start: int, stop: int) -> tuple[int, int] | None:
+        """The changed span of a piece, which has a share of the level by its length."""
         part = counts.part(start, stop)
         share = part.total[1] / counts.total[1]
         return changed_span(part, level * share, tolerance, shuffle=share == 1)
@@ -107,12 +112,14 @@ def column_cuts(
         start, stop = pending.pop()
         if span := span_in(start, stop):
             inner = sorted({start, start + span[0], start + span[1], stop})
+            # Each end of the span moves to its likeliest place, and then the first once more.
             for index in (*range(1, len(inner) - 1), 1):
                 inner[index] = _likeliest(counts, *inner[index - 1 : index + 2])
             edges += inner[1:-1]
             pending += pairwise(inner)
     edges.sort()
 
+    # Two passes move each cut between its new neighbours, and drop those that are not needed.
     for _ in range(2):
         index = 1
         while index < len(edges) - 1:
@@ -135,13 +142,13 @@ def column_cuts(
 def differ(
     one: Iterable[Array], other: Iterable[Array], inflation: float, level: float, tolerance: float
 ) -> bool:
-    """Whether two pairs of ones and shots clearly differ in chance, and by over `tolerance`."""
+    """Whether two pairs of ones and shots differ clearly in share, and by over `tolerance`."""
     clear = _gain(*one, *other) / inflation > PLACING_GAIN - math.log(level)
     return bool(clear and abs(np.divide(*one) - np.divide(*other)) > tolerance)
 
 
 def _gain(ones: Array, shots: Array, other_ones: Array, other_shots: Array) -> Array:
-    """The log-likelihood ratio of two chances against one."""
+    """The log-likelihood ratio of two probabilities against one."""
 
     def fit(k: Array, n: Array) -> Array:
         return xlogy(k, k / n) + xlogy(n - k, 1 - k / n)
@@ -151,6 +158,7 @@ def _gain(ones: Array, shots: Array, other_ones: Array, other_shots: Array) -> A
 
 
 def _profile(counts: RunningCounts, start: int, places: Array, stop: int) -> Array:
+    """The log-likelihood ratio of a step at each of these places, against none."""
     return _gain(*counts.between(start, places), *counts.between(places, stop)) / counts.inflation
 
 
@@ -159,6 +167,7 @@ def _between(start: int, places: Array, stop: int) -> Array:
 
 
 def _likeliest(counts: RunningCounts, start: int, at: int, stop: int) -> int:
+    """The likeliest place of a step between `start` and `stop`, by climbing from `at`."""
     while True:
         places = _between(start, at + _OFFSETS, stop)
         best = int(places[_profile(counts, start, places, stop).argmax()])
@@ -183,13 +192,14 @@ def _placed(
 
 
 def _central(places: Array, profile: Array) -> list[int]:
+    """The central interval of a likelihood, in which each place stands for those up to the next."""
     mass = np.cumsum(np.exp(profile - profile.max()) * np.diff(places, append=places[-1] + 1))
     tail = (1 - INTERVAL_LEVEL) / 2
     return places[np.searchsorted(mass / mass[-1], [tail, 1 - tail])].tolist()
 
 
 def _dispersion(counts: RunningCounts, start: int, at: int, stop: int, length: int) -> float:
-    """How much more than by luck the blocks beside a cut differ. Faint wander blurs a real cut."""
+    """The overdispersion of blocks of `length` beside a cut, by which faint wander blurs it."""
     reach = max(1, length) * np.arange(DISPERSION_BLOCKS + 1)
     chi_squared, freedom = 0.0, 0
     for edges in (at - reach[reach <= at - start][::-1], at + reach[reach <= stop - at]):

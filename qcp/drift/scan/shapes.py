@@ -1,4 +1,7 @@
-"""What the cuts of one column amount to: steps, stretches and wander."""
+"""What the cuts of one column amount to.
+
+A step is a change that lasts, a stretch is one that returns, and wander is gradual.
+"""
 
 from itertools import groupby, pairwise
 from typing import Literal, NamedTuple
@@ -20,7 +23,7 @@ FEW_BLURRED, MANY_BLURRED = 0.0, 10.0
 
 
 class Shape(NamedTuple):
-    """A step has one edge, and the others two. Wander has its lowest and its highest chance."""
+    """A step has one edge, and the others two. Wander has its lowest and highest probability."""
 
     kind: Kind
     edges: tuple[ScanCut, ...]
@@ -35,29 +38,38 @@ def shapes(
     if not cuts:
         return []
     brief, steps = _brief_stretches(counts, cuts, level, tolerance)
+    # Step i lies between the pieces i and i + 1, and piece i runs from ends[i] to ends[i + 1].
+    ends = [0, *(step.edges[0].at for step in steps), len(counts)]
+    remaining, found = dict(enumerate(steps)), []
+    if blurred := _gradual_steps(counts, brief, ends):
+        gradual = [remaining.pop(index) for index in blurred]
+        found.append(_wander(gradual, ends[blurred[0]], ends[blurred[-1] + 2]))
+    lengths = np.diff(ends)
+    for piece in range(1, len(steps)):
+        # Of two pieces in a row that could each be the stretch, a far shorter one is.
+        is_next_likelier = piece + 1 in remaining and lengths[piece] > 2 * lengths[piece + 1]
+        if is_next_likelier or not {piece - 1, piece} <= remaining.keys():
+            continue
+        out, back = remaining[piece - 1], remaining[piece]
+        before, after = (counts.between(ends[i], ends[i + 1]) for i in (piece - 1, piece + 1))
+        height = min(abs(step.after - step.before) for step in (out, back))
+        is_back = not differ(before, after, counts.inflation, level, tolerance)
+        if is_back and abs(back.after - out.before) <= height / 2:
+            found.append(Shape("stretch", out.edges + back.edges, out.before, out.after))
+            del remaining[piece - 1], remaining[piece]
+    return [*brief, *found, *remaining.values()]
+
+
+def _gradual_steps(counts: RunningCounts, brief: list[Shape], ends: list[int]) -> list[int]:
+    """The steps that a slope fits about as well, once the brief stretches are levelled."""
     bits = np.diff(counts.ones).astype(np.float32)
     for stretch in brief:
         bits[stretch.edges[0].at : stretch.edges[1].at] = stretch.before
-    ends = [0, *(step.edges[0].at for step in steps), len(counts)]
-    sharpness = [_sharpness(bits, *ends[i : i + 3]) / counts.inflation for i in range(len(steps))]
-    blurred = [index for index, value in enumerate(sharpness) if value < SHARP]
+    steps = range(len(ends) - 2)
+    sharpness = [_sharpness(bits, *ends[i : i + 3]) / counts.inflation for i in steps]
+    blurred = [step for step in steps if sharpness[step] < SHARP]
     limit = MANY_BLURRED if len(blurred) > 2 else FEW_BLURRED
-    left, found = dict(enumerate(steps)), []
-    if blurred and np.median([sharpness[index] for index in blurred]) < limit:
-        gradual = [left.pop(index) for index in blurred]
-        found.append(_wander(gradual, ends[blurred[0]], ends[blurred[-1] + 2]))
-    lengths = np.diff(ends)
-    for index in range(1, len(steps)):
-        # Of two pieces in a row that could each be the stretch, a far shorter one is.
-        is_next = index + 1 in left and lengths[index] > 2 * lengths[index + 1]
-        if not is_next and (out := left.get(index - 1)) and (back := left.get(index)):
-            height = min(abs(step.after - step.before) for step in (out, back))
-            sides = [counts.between(ends[i], ends[i + 1]) for i in (index - 1, index + 1)]
-            is_back = not differ(sides[0], sides[1], counts.inflation, level, tolerance)
-            if is_back and abs(back.after - out.before) <= height / 2:
-                found.append(Shape("stretch", out.edges + back.edges, out.before, out.after))
-                del left[index - 1], left[index]
-    return [*brief, *found, *left.values()]
+    return blurred if blurred and np.median([sharpness[step] for step in blurred]) < limit else []
 
 
 def _brief_stretches(
@@ -65,6 +77,7 @@ def _brief_stretches(
 ) -> tuple[list[Shape], list[Shape]]:
     """The brief pieces that leave both lasting ones around them, and the steps between those."""
     ends = np.array([0, *(cut.at for cut in cuts), len(counts)])
+    # Indexed [piece, ones or shots].
     tallies = np.transpose(counts.between(ends[:-1], ends[1:]))
     lengths = tallies[:, 1]
     probabilities = (tallies[:, 0] / lengths).tolist()
@@ -85,7 +98,7 @@ def _brief_stretches(
         }
         furthest = max(off, key=lambda i: abs(off[i]), default=None)
         if furthest is None or abs(off[furthest]) < 2 * (high - low):
-            # The chance does not come back, so nothing here is a stretch.
+            # The probability does not come back, so nothing here is a stretch.
             steps += [
                 Shape("step", (cuts[i],), probabilities[i], probabilities[i + 1])
                 for i in range(left, right)
@@ -95,16 +108,18 @@ def _brief_stretches(
             first, last = cuts[left], cuts[right - 1]
             edge = ScanCut(last.at, (first.interval[0], last.interval[1]))
             steps.append(Shape("step", (edge,), before, after))
-        sides = {
-            i: np.sign(off[i]) * (i == furthest or (apart(i, left) and apart(i, right)))
-            for i in off
-        }
-        for side, group in groupby(sides, sides.get):
-            if side and (run := list(group)):
-                edges = cuts[run[0] - 1], cuts[run[-1]]
-                during = counts.probability(edges[0].at, edges[1].at)
-                stretches.append(Shape("stretch", edges, before, during))
+        clear = {i for i in off if i == furthest or (apart(i, left) and apart(i, right))}
+        for run in _runs_to_one_side(off, clear):
+            edges = cuts[run[0] - 1], cuts[run[-1]]
+            during = counts.probability(edges[0].at, edges[1].at)
+            stretches.append(Shape("stretch", edges, before, during))
     return stretches, steps
+
+
+def _runs_to_one_side(off: dict[int, float], clear: set[int]) -> list[list[int]]:
+    """The runs of `clear` pieces that all lie above their lasting neighbours, or all below."""
+    sides = {piece: np.sign(off[piece]) if piece in clear else 0 for piece in off}
+    return [list(run) for side, run in groupby(sides, sides.get) if side]
 
 
 def _sharpness(bits: Array, start: int, at: int, stop: int) -> float:
@@ -115,6 +130,7 @@ def _sharpness(bits: Array, start: int, at: int, stop: int) -> float:
         return np.inf
     offsets = np.arange(start - at, stop - at) + 0.5
     explained = []
+    # Each is regressed on: a step, a slope as long as the shorter piece, and one over both pieces.
     for form in (offsets > 0, offsets.clip(-shorter / 2, shorter / 2), offsets):
         centred = form - form.mean()
         explained.append((centred @ bits[start:stop]) ** 2 / (centred @ centred))

@@ -10,10 +10,12 @@ from scipy.special import expit
 
 from qcp.common.arrays import Array
 
-# The steps' part of the false-alarm chance, and the spacing of their places in logits.
+# The steps' part of the false-alarm probability, and the spacing of their places in logits.
 STEP_SHARE, STEP_SPACING = 0.2, 0.2
 # Short stretches have the most places to hide in, so their lengths get most of the rest.
 FAVOURED_LENGTH, EVEN_SHARE = 24, 0.25
+# A span whose log of weight over p-value cannot exceed this adds next to nothing to any test.
+HOPELESS_EVIDENCE = -2
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class RunningCounts:
 
 
 class Spans(NamedTuple):
-    """Runs of bins, each with the share of the false-alarm chance that one side of its test has."""
+    """Runs of bins, each with the false-alarm probability's share for one side of its test."""
 
     starts: Array
     stops: Array
@@ -68,6 +70,7 @@ def steps(bins: int) -> Spans:
     reach = int(math.log(bins) / STEP_SPACING)
     shares = expit(STEP_SPACING * np.arange(-reach, reach + 1))
     stops, same = np.unique(np.rint(bins * shares).clip(1, bins - 1), return_inverse=True)
+    # The cube root favours the middle, where small steps show, but leaves some weight at the ends.
     weights = np.bincount(same, np.cbrt(shares * (1 - shares)))
     weights *= STEP_SHARE / 2 / weights.sum()
     return Spans(np.zeros(len(stops), int), stops.astype(int), weights)
@@ -79,13 +82,15 @@ def stretches(bins: int, rarity: float = math.inf) -> list[tuple[int, int, float
 
     If a bin can give no more than `rarity` nats, lengths too short to matter are left out.
     """
+    # Short stretches start at every bin, and longer ones at every 12th to 22nd of their length.
     sizes = [(length, 1) for length in (1, 2, 3, 4, 6, 8, 10)]
     sizes += [(count << power, 1 << power) for power in range(30) for count in range(12, 24, 2)]
     lengths, strides = np.array([size for size in sizes if size[0] < bins]).T
     peak = np.minimum(lengths / FAVOURED_LENGTH, FAVOURED_LENGTH / lengths)
     shares = EVEN_SHARE / len(peak) + (1 - EVEN_SHARE) * peak / peak.sum()
     weights = (1 - STEP_SHARE) / 2 * shares / ((bins - lengths) // strides + 1)
-    useful = (lengths * rarity + np.log(weights) > -2) | (lengths == lengths[-1])
+    most_evidence = lengths * rarity + np.log(weights)
+    useful = (most_evidence > HOPELESS_EVIDENCE) | (lengths == lengths[-1])
     return list(zip(*(x[useful].tolist() for x in (lengths, strides, weights)), strict=True))
 
 
@@ -95,7 +100,7 @@ def surprise(ones: int, shots: int) -> float:
 
 
 def sliding(running: Array, length: int, stride: int) -> Array:
-    """The counts in the stretches of one length."""
+    """The counts in the stretches of one length, from running counts along the last axis."""
     return running[..., length::stride] - running[..., :-length:stride]
 
 

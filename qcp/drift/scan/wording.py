@@ -7,6 +7,7 @@ from typing import Any
 
 from qcp.common.text import counted, printable, two_digits
 from qcp.drift.scan.dependence import REACH
+from qcp.drift.shots.layout import ShotLayout, listed
 from qcp.drift.shots.shots import Time
 
 Data = Mapping[str, Any]
@@ -27,33 +28,49 @@ _NOUNS = {
 
 
 def scan_lines(scan: Data) -> Iterator[str]:
-    jobs = f" in {len(scan['job_starts']):,} jobs" * (len(scan["job_starts"]) > 1)
-    record = f"{counted(scan['shots'], 'shot')} of {counted(scan['width'], 'bit')}{jobs}"
     by_kind: dict[str, list[Data]] = {}
     for change in scan["changes"]:
         by_kind.setdefault(change["kind"], []).append(change)
-    if by_kind:
-        kinds = (f"{len(some):,} {_NOUNS[kind][len(some) > 1]}" for kind, some in by_kind.items())
-        yield f"CHANGED: {', '.join(kinds)}, in {record}."
-    elif scan["verdict"] == "none":
-        yield f"No verdict: {record} would hide a step of any height in some bit."
-    else:
-        yield f"Steady: no change in {record}."
-        step = two_digits(scan["visible_step"], math.ceil)
-        yield (
-            f"A step of {step:g} in any bit's chance at half time "
-            "would have been seen, 19 times in 20."
-        )
+    yield from _verdict_lines(scan, by_kind)
     for kind, changes in by_kind.items():
         yield ""
         for change in changes[:CHANGES_SHOWN]:
             yield from _change_lines(change, scan)
         if (more := len(changes) - CHANGES_SHOWN) > 0:
-            yield f"… and {more:,} smaller {_NOUNS[kind][more > 1]}; --json lists them all."
+            yield f"… and {more:,} smaller {_noun(kind, more)}; --json lists them all."
     yield ""
+    yield ShotLayout(**scan["layout"]).line()
     if by_kind and scan["width"] > 1:
         yield "Bits that are not named may have moved too, less clearly."
     yield from _promise_lines(scan)
+
+
+def _verdict_lines(scan: Data, by_kind: Mapping[str, list[Data]]) -> Iterator[str]:
+    record = f"{counted(scan['shots'], 'shot')} of {counted(scan['width'], 'bit')}"
+    if len(scan["job_starts"]) > 1:
+        record += f" in {len(scan['job_starts']):,} jobs"
+    if by_kind:
+        kinds = (f"{len(some):,} {_noun(kind, len(some))}" for kind, some in by_kind.items())
+        yield f"CHANGED: {', '.join(kinds)}, in {record}."
+    elif scan["verdict"] == "none":
+        reason = ", as they have so few randomizations" if scan["twirled"] else ""
+        yield f"No verdict: {record} would hide a step of any height in some bit{reason}."
+    else:
+        unread = listed(scan["layout"]["unread"])
+        if unread:
+            yield f"Steady in part: no change in {record}, but this was not read: {unread}."
+        else:
+            yield f"Steady: no change in {record}."
+        step = two_digits(scan["visible_step"], math.ceil)
+        yield (
+            f"A step of {step:g} in any bit's probability at half time "
+            "would have been seen, 19 times in 20."
+        )
+
+
+def _noun(kind: str, count: int) -> str:
+    singular, plural = _NOUNS[kind]
+    return singular if count == 1 else plural
 
 
 def _change_lines(change: Data, scan: Data) -> Iterator[str]:
@@ -68,12 +85,12 @@ def _change_lines(change: Data, scan: Data) -> Iterator[str]:
         )
     if change["time_interval"] is not None:
         early, late = map(_time, change["time_interval"])
-        yield f"  time stamp {_time(change['time'])}" + f" (95%: {early} to {late})" * (
-            early != late
-        )
+        interval = f" (95%: {early} to {late})" if early != late else ""
+        yield f"  time stamp {_time(change['time'])}{interval}"
     form = "between {} and {}" if change["kind"] == "wander" else "{} → {}"
     moves = list(zip(change["names"], change["before"], change["after"], strict=True))
     for name, before, after in moves[:BITS_SHOWN]:
+        # Enough decimals to show two digits of the difference.
         digits = max(3, 1 - math.floor(math.log10(abs(after - before) or 1)))
         yield f"  {printable(name)}: " + form.format(f"{before:.{digits}f}", f"{after:.{digits}f}")
     if len(moves) > BITS_SHOWN:
@@ -104,11 +121,10 @@ def _jobs(change: Data, scan: Data) -> str:
 def _promise_lines(scan: Data) -> Iterator[str]:
     dependence, level = scan["dependence"], f"{100 * scan['false_alarm']:.3g}%"
     if scan["tolerance"]:
-        yield f"Changes of up to {scan['tolerance']:g} in a chance are ignored."
+        yield f"Changes of up to {scan['tolerance']:g} in a probability are ignored."
     if dependence["inflation"] < NOTABLE_INFLATION:
         measured = f"correlation {dependence['correlation']:z.2f}"
         yield f"Shots hardly depend on their neighbours, if at all ({measured})."
-        yield f"Steady, independent shots are called changed with a chance of at most {level}."
     else:
         yield printable(
             f"Shots depend on their neighbours: {dependence['name']} has a correlation of "
@@ -116,7 +132,12 @@ def _promise_lines(scan: Data) -> Iterator[str]:
             "shots count as one."
         )
         yield f"Changes that keep coming and going within about {REACH} shots would look the same."
-        yield f"The chance of a false alarm is then about {level} or less, but that is not proved."
+    if scan["twirled"]:
+        yield "The randomizations of a twirled job differ by design, and that is not a change."
+    if scan["twirled"] or dependence["inflation"] >= NOTABLE_INFLATION:
+        yield f"The false-alarm probability is then about {level} or less, but that is not proved."
+    else:
+        yield f"Steady, independent shots are called changed with a probability of at most {level}."
 
 
 def _range(ends: list[int]) -> str:

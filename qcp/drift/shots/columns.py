@@ -1,215 +1,281 @@
 """Which columns of a table or a data frame hold the shots, their times and their jobs."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from datetime import date, timedelta
-from numbers import Integral, Real
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from qcp.common.messages import shortened, shown
-from qcp.drift.shots.keys import EXACT_FLOATS, KEY, WHOLE_NUMBER, Notation, from_keys, not_a_key
+from qcp.common.messages import note, shortened, shown
+from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, Notation, from_keys, is_padded_key, not_a_key
+from qcp.drift.shots.layout import TABLE, ShotLayout, note_unread
 from qcp.drift.shots.order import NO_ORDER, check_column, check_index
-from qcp.drift.shots.shots import ShotJob, ShotOptions, Shots, Time
+from qcp.drift.shots.roles import (
+    BIT,
+    BIT_NAME,
+    INDEX_NAME,
+    JOB_NAME,
+    KEY_NAME,
+    TIME_NAME,
+    could_be_shots,
+    is_another_register,
+    is_bit,
+    named,
+)
+from qcp.drift.shots.shots import ShotOptions, Shots, side_by_side
+from qcp.drift.shots.times import NUMBER, column_times, jobs_by_id
 from qcp.errors import InputError
 from qcp.reading.text.cells import unmarked
 
-KEY_NAME = re.compile(
-    r"keys?|bits?|bit.?strings?|outcomes?|results?|memory|readings?|c|meas(urements?)?|samples?"
-)
-BIT_NAME = re.compile(r"(c|b|bit|burst|q|qubit|meas)\W?_?(\d{1,4})\W?")
-TIME_NAME = re.compile(r".*(time|(?<!vali)(?<!candi)date).*|(t|ts|epoch|seconds|when)([\W_].*)?")
 HEADER_ADVICE = "name the columns in a first line such as time,key"
-_INDEX_NAME = re.compile(
-    r"|#|i|n|id|idx|index|row|shots?([\W_]?(idx?|index|no|num|number)\.?)?|unnamed: 0"
-)
-_JOB_NAME = re.compile(r"job([\W_]?(id|index|name|number))?")
-_DURATION_NAME = re.compile(r"(run|readout|wait|delay|idle|gate|execution|evolution)[\W_]?time.*")
 _DATED = re.compile(r"\d:\d\d|^\d{1,4}([-/.])\w{1,3}\1\d{2,4}$")
 _COUNT_NAME = re.compile(r"counts?|probability|occurrences")
-_BIT = re.compile(r"(0(\.0*(e\+00)?)?|false)|(?P<one>1(\.0*(e\+00)?)?|true)", re.IGNORECASE)
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-# Longer text is no time stamp, and would swell a saved watch.
-_LONGEST_TIME = 80
-# The most digits that a float can need. A stamp with more is kept as it was written.
-_FLOAT_DIGITS = 17
 
 
-@dataclass(frozen=True)
 class ShotColumns:
-    """The parts that a table's columns play. `keys` is one column, or those of single bits."""
+    """The parts that a table's columns play, decided once from its header and its first rows.
 
-    names: list[str]
-    keys: list[int]
-    times: list[int]
-    side: str | None
-    # Until a key comes a second time, an unnamed column of numbers may be counts.
-    may_be_counts: bool
+    Attributes:
+        bits: The columns that hold one bit each. These are the lowest bits of a shot.
+        keys: The columns that hold a register each, with the notation of each.
+        times: The columns of time stamps. A date and a clock may be two.
+        may_be_counts: Whether the table may be keys and their counts, until a key comes again.
+    """
 
-    def shots(self, columns: Sequence[Any], notation: Notation) -> Shots:
+    def __init__(self, names: list[str], rows: list[list[str]], options: ShotOptions) -> None:
+        """`names` is empty if there is no header, and `rows` are the first rows."""
+        self._names = names
+        self._rows = [row + [""] * (len(names) - len(row)) for row in rows]
+        self._all = range(len(self._rows[0]))
+        times = self._time_columns(options.time_column)
+        if options.column is None and self._holds_counts(times):
+            raise InputError(NO_ORDER)
+        self._jobs = self._job_column(options.jobs)
+        self._indices = named(names, INDEX_NAME)
+        self._choose_shots(options, spoken_for=times + self._jobs + self._indices)
+        self._indices = _without(self._indices, self.read)
+        others = _without(self._all, self.read + self._indices + self._jobs)
+        # Without a header, whatever else stands in a row is its time.
+        is_stated = bool(names) or options.time_column is not None
+        self.times = _without(times, self.read) if is_stated else others
+        has_numbers = any(NUMBER.fullmatch(self._rows[0][column]) for column in others)
+        is_lone_key = len(self.read) == 1 and options.column is None
+        self.may_be_counts = is_lone_key and has_numbers and not (is_stated and self.times)
+        self._side, self._layout = self._assumed_side(options), self._described(options)
+        self._may_be_a_sweep = not self._jobs and not self._has_a_time_for_each_shot()
+
+    @property
+    def read(self) -> list[int]:
+        """All columns that hold shots, from the lowest bits on."""
+        return [*self.bits, *self.keys]
+
+    def shots(self, columns: Sequence[Any]) -> Shots:
         """The shots in columns of text. A data frame's other columns stay arrays."""
-        if len(self.keys) > 1:
-            shots = Shots.from_bits(np.stack([_bits(columns[c]) for c in self.keys]).T)
-        else:
-            keys = columns[self.keys[0]]
-            notation.learn(map(unmarked, dict.fromkeys(keys)))
-            shots = from_keys(keys, notation.width, lambda cell: notation.meaning(unmarked(cell)))
-        for column in named(self.names, _JOB_NAME)[:1]:
-            ids = np.asarray(columns[column])
-            starts = np.flatnonzero(np.r_[True, ids[1:] != ids[:-1]]).tolist()
-            jobs = (ShotJob(start, None, shortened(str(ids[start]))) for start in starts)
-            shots = replace(shots, jobs=tuple(jobs))
-        has_labels = len(self.keys) > 1 and self.names and not self.names[self.keys[0]].isdigit()
-        labels = tuple(shortened(self.names[c]) for c in self.keys) if has_labels else shots.labels
-        times = _times([columns[column] for column in self.times])
-        return replace(shots, labels=labels, times=times, side=self.side)
+        registers = [self._bit_register(columns)] if self.bits else []
+        for column, notation in self.keys.items():
+            keys = _keys(columns[column], notation)
+            registers.append(keys.as_register(self._name(column)) if len(self.read) > 1 else keys)
+        shots = side_by_side(registers)
+        jobs = jobs_by_id(columns[self._jobs[0]]) if self._jobs else shots.jobs
+        times = column_times([columns[column] for column in self.times])
+        return replace(shots, times=times, jobs=jobs, side=self._side, layout=self._layout)
 
     def check_numbering(self, columns: Sequence[Any]) -> None:
         """Where no time gives the order, the other columns of numbers have to."""
-        numbering = named(self.names, _INDEX_NAME) + named(self.names, _JOB_NAME)
-        for column in [] if self.times else set(range(len(self.names))) - set(self.keys):
+        for column in [] if self.times else _without(self._all, self.read):
             try:
                 numbers = np.array(columns[column], float)
             except (TypeError, ValueError):
                 continue
-            check = check_index if column in numbering else check_column
-            check(numbers, self.names[column])
+            check = check_index if column in self._indices + self._jobs else check_column
+            check(numbers, self._name(column))
+        for column in self._indices if self._may_be_a_sweep else ():
+            is_first = np.asarray(columns[column], object) == columns[column][0]
+            if np.any(is_first[1:] & ~is_first[:-1]):
+                self._may_be_a_sweep = False
+                note(
+                    "its index starts again, so it holds several runs. If those are the points of"
+                    " a sweep, they differ by design, and must be scanned one by one; if they are"
+                    " jobs of one circuit, name the column that tells them apart with --jobs"
+                )
+                return
 
+    def _choose_shots(self, options: ShotOptions, spoken_for: list[int]) -> None:
+        """The columns that the user names, or else the likeliest and all that are written alike."""
+        width, more = options.stored_width, []
+        if options.column is not None:
+            chosen = self._columns(options.column)
+            are_bits = len(chosen) > 1 and self._matching(chosen, BIT) == chosen
+        else:
+            chosen = self._likeliest_shots(spoken_for, width)
+            are_bits = len(chosen) > 1 and all(is_bit(self._rows[0][c]) for c in chosen)
+            # A stated width is that of the likeliest columns, and leaves no room for more.
+            if self._names and not width:
+                free, cells = _without(self._all, chosen + spoken_for), self._cells(chosen[0])
+                more = [c for c in free if is_another_register(self._cells(c), cells)]
+        self.bits = chosen + self._matching(more, BIT) if are_bits else []
+        key_width = width if len(chosen + more) == 1 else None
+        self.keys = {
+            column: Notation(key_width, are_bits=options.bit_order is not None)
+            for column in _without(chosen + more, self.bits)
+        }
 
-def find_columns(names: list[str], rows: list[list[str]], options: ShotOptions) -> ShotColumns:
-    """From the header, which may be empty, and the first rows."""
-    rows = [row + [""] * (len(names) - len(row)) for row in rows]
-    first, width = rows[0], options.stored_width
-    times = _time_columns(names, rows)
-    if options.column is None and _holds_counts(names, rows, times):
-        raise InputError(NO_ORDER)
-    numbered = bit_columns(names)
-    if options.column is not None:
-        keys = [_column(name.strip(), names, len(first)) for name in options.column.split(",")]
-    elif numbered and len(numbered) == (width or len(numbered)):
-        keys = numbered
-    else:
-        keys = named(names, KEY_NAME)[:1] or _key_columns(names, rows, width)
-    times = [column for column in times if column not in keys]
-    known = keys + named(names, _INDEX_NAME) + named(names, _JOB_NAME)
-    others = [column for column in range(len(first)) if column not in known]
-    has_numbers = any(_NUMBER.fullmatch(first[column]) for column in others)
-    may_be_counts = has_numbers and not times and len(keys) == 1 and options.column is None
-    stated = keys == numbered or options.column is not None
-    side = "right" if len(keys) == 1 else None if stated else "left"
-    return ShotColumns(names, keys, times if names else others, side, may_be_counts)
+    def _assumed_side(self, options: ShotOptions) -> str | None:
+        """Where bit 0 is taken to stand, or None if the columns' names or the user say so."""
+        if not self.bits:
+            return "right" if len(self.keys) == 1 else None
+        is_stated = options.column is not None or self.bits[0] in bit_columns(self._names)
+        return None if is_stated else "left"
 
+    def _likeliest_shots(self, spoken_for: list[int], width: int | None) -> list[int]:
+        """Columns that are named as bits, or else one named as keys, or else by their looks."""
+        numbered = bit_columns(self._names)
+        if numbered and width in (None, len(numbered)):
+            return numbered
+        return named(self._names, KEY_NAME)[:1] or self._unnamed_shots(spoken_for, width)
 
-def named(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:
-    return [column for column, name in enumerate(names) if pattern.fullmatch(name.lower())]
+    def _unnamed_shots(self, spoken_for: list[int], width: int | None) -> list[int]:
+        """The columns that look like shots, where no name says which they are."""
+        if len(self._all) == 1:
+            return [0]
+        first = self._rows[0]
+        whole_key = re.compile(rf"0x[0-9a-f]+|(0b)?( ?[01]){{{width or '2,'}}}", re.IGNORECASE)
+        free = self._free_columns(spoken_for, whole_key)
+        likely = [column for column in free if whole_key.fullmatch(first[column])]
+        if len(likely) == 1:
+            return likely
+        # pandas writes a series of counts with the keys as its index, which has no name.
+        if self._names[:1] == [""] and len(self._rows) > 1 and self._matching([0], whole_key):
+            raise InputError(NO_ORDER)
+        if likely:
+            return self._only_column(free, [whole_key])
+        return self._bits_or_numbers(free, width)
+
+    def _bits_or_numbers(self, free: list[int], width: int | None) -> list[int]:
+        """Where no column holds whole keys: several of single bits, or one of numbers."""
+        first = self._rows[0]
+        bits = free if len(free) == width else self._matching(free, BIT)
+        if len(bits) == (width or len(bits)) > 1 and all(is_bit(first[c]) for c in bits):
+            return bits
+        if len(bits) == len(first):
+            raise not_a_key(" ".join(first), width)
+        return self._only_column(free, [BIT, KEY, WHOLE_NUMBER])
+
+    def _free_columns(self, spoken_for: list[int], whole_key: re.Pattern[str]) -> list[int]:
+        """The columns that may hold the shots. One called "shot" may number them, or hold them."""
+        free = _without(self._all, spoken_for)
+        called_shot = [c for c in self._indices if self._names[c].lower().startswith("shot")]
+        if free:
+            return free + self._matching(called_shot, whole_key)
+        return called_shot or [self._all[-1]]
+
+    def _only_column(self, free: list[int], patterns: list[re.Pattern[str]]) -> list[int]:
+        """The column that alone fits one of the patterns. With a header, several of keys may."""
+        for pattern in patterns:
+            found = self._matching(free, pattern)
+            are_registers = self._names and all(
+                any(map(is_padded_key, self._cells(c))) for c in found
+            )
+            if len(found) == 1 or (found and are_registers):
+                return found
+        raise InputError(
+            f"it is not clear which entry of {shown(','.join(self._rows[0]))} is the shot;"
+            f" {HEADER_ADVICE}, or c0,c1,… for single bits, or choose with --column"
+        )
+
+    def _time_columns(self, wanted: str | None) -> list[int]:
+        """Those that the user names, or that are named as times, or else the first with dates."""
+        if wanted is not None:
+            return [] if wanted == "none" else self._columns(wanted)
+        dated = [c for c in range(len(self._names)) if _DATED.search(self._rows[0][c])]
+        return named(self._names, TIME_NAME) or dated[:1]
+
+    def _job_column(self, wanted: str | None) -> list[int]:
+        if wanted is None:
+            return named(self._names, JOB_NAME)[:1]
+        return [] if wanted == "none" else self._columns(wanted)[:1]
+
+    def _holds_counts(self, times: list[int]) -> bool:
+        """A frequency is the qubit's if it stands beside a time, and does not differ within one."""
+        first = self._rows[0]
+        for column in named(self._names, re.compile("frequency")):
+            pairs = {(row[times[0]] if times else "", row[column]) for row in self._rows}
+            if first[column] and (not times or len(dict(pairs)) < len(pairs)):
+                return True
+        return any(first[column] for column in named(self._names, _COUNT_NAME))
+
+    def _has_a_time_for_each_shot(self) -> bool:
+        """A swept value that passes for a time stays the same from row to row."""
+        stamps = {tuple(row[column] for column in self.times) for row in self._rows}
+        return bool(self.times) and len(stamps) > len(self._rows) / 2
+
+    def _described(self, options: ShotOptions) -> ShotLayout:
+        """The layout. It warns of what could be shots, unless the user chose the columns."""
+        left = _without(self._all, self.read + self.times + self._jobs)
+        numbering = self._indices + named(self._names, JOB_NAME) + named(self._names, TIME_NAME)
+        unread = [c for c in _without(left, numbering) if could_be_shots(self._cells(c))]
+        if options.column is None:
+            advice = "name all the columns of shots with --column"
+            note_unread([self._name(column) for column in unread], advice)
+        roles = {
+            "bits": self.read,
+            "times": self.times,
+            "jobs": self._jobs,
+            "unread": unread,
+            "unused": _without(left, unread),
+        }
+        names = {role: tuple(map(self._name, columns)) for role, columns in roles.items()}
+        return ShotLayout(format=(TABLE,), **names)
+
+    def _bit_register(self, columns: Sequence[Any]) -> Shots:
+        shots = Shots.from_bits(np.stack([_bits(columns[column]) for column in self.bits]).T)
+        # pandas numbers the columns that have no names.
+        if not self._names or self._names[self.bits[0]].isdigit():
+            return shots
+        return replace(shots, labels=tuple(map(self._name, self.bits)))
+
+    def _columns(self, wanted: str) -> list[int]:
+        """The columns in a list of names, or of numbers from 0, with commas between them."""
+        columns = []
+        for name in map(str.strip, wanted.split(",")):
+            found = named(self._names, re.compile(re.escape(name.lower())))
+            if not found and name not in map(str, self._all):
+                known = shortened(", ".join(self._names), 120)
+                numbers = f"those numbered 0 to {self._all[-1]}"
+                raise InputError(f"has no column {shown(name)}, only {known or numbers}")
+            columns.append(found[0] if found else int(name))
+        return columns
+
+    def _matching(self, columns: Iterable[int], pattern: re.Pattern[str]) -> list[int]:
+        return [column for column in columns if all(map(pattern.fullmatch, self._cells(column)))]
+
+    def _cells(self, column: int) -> list[str]:
+        return [row[column] for row in self._rows]
+
+    def _name(self, column: int) -> str:
+        name = self._names[column] if column < len(self._names) else ""
+        return shortened(name) or f"column {column}"
 
 
 def bit_columns(names: list[str]) -> list[int]:
     """The columns with names such as c0, c1, …, by their numbers, if those are of one register."""
-    found = {
-        i: match for i, name in enumerate(names) if (match := BIT_NAME.fullmatch(name.lower()))
-    }
+    matches = (BIT_NAME.fullmatch(name.lower()) for name in names)
+    found = {column: match for column, match in enumerate(matches) if match}
     is_one_register = len({match[1] for match in found.values()}) == 1
     return sorted(found, key=lambda column: int(found[column][2])) if is_one_register else []
 
 
-def is_bit(cell: str) -> bool:
-    return bool(_BIT.fullmatch(cell))
+def _without(columns: Iterable[int], taken: list[int]) -> list[int]:
+    return [column for column in columns if column not in taken]
 
 
-def plain_times(times: Any) -> list[Time]:
-    """Time stamps as numbers or text."""
-    if isinstance(times, str) or not np.iterable(times):
-        raise InputError(f"times: expected a time stamp for each shot, got {shown(times)}")
-    if hasattr(times, "dtype") and (array := np.asarray(times)).ndim == 1:
-        if array.dtype.kind in "iuf" and np.all(np.abs(array) < EXACT_FLOATS):
-            return array.astype(float).tolist()
-        if array.dtype.kind == "M":
-            return array.astype(str).tolist()
-    return list(map(plain_time, times))
-
-
-def plain_time(stamp: object) -> Time:
-    if isinstance(stamp, str | np.datetime64):
-        return shortened(text, _LONGEST_TIME) if len(text := str(stamp)) > _LONGEST_TIME else text
-    if isinstance(stamp, timedelta | np.timedelta64):
-        return float(np.timedelta64(stamp) / np.timedelta64(1, "s"))
-    if isinstance(stamp, float | Real) and not isinstance(stamp, bool) and abs(stamp) != math.inf:
-        if isinstance(stamp, Integral) and abs(int(stamp)) > EXACT_FLOATS:
-            return int(stamp)
-        return None if math.isnan(stamp) else float(stamp)
-    if isinstance(stamp, date):
-        return stamp.isoformat()
-    if stamp is None:
-        return None
-    raise InputError(f"times: expected numbers, dates or text, got {shown(stamp)}")
-
-
-def _time_columns(names: list[str], rows: list[list[str]]) -> list[int]:
-    """Those that are named so, unless they hold durations, or else the first that holds dates."""
-    times = named(names, TIME_NAME)
-    for column in named(names, _DURATION_NAME):
-        cells = [float(row[column]) for row in rows if _NUMBER.fullmatch(row[column])]
-        if cells and (len(times) > 1 or cells not in (sorted(cells), sorted(cells)[::-1])):
-            times.remove(column)
-    return times or [c for c in range(len(names)) if _DATED.search(rows[0][c])][:1]
-
-
-def _holds_counts(names: list[str], rows: list[list[str]], times: list[int]) -> bool:
-    """A frequency is the qubit's if it stands beside a time, and does not differ within one."""
-    for column in named(names, re.compile("frequency")):
-        pairs = {(row[times[0]] if times else "", row[column]) for row in rows}
-        if rows[0][column] and (not times or len(dict(pairs)) < len(pairs)):
-            return True
-    return any(rows[0][column] for column in named(names, _COUNT_NAME))
-
-
-def _column(wanted: str, names: list[str], count: int) -> int:
-    if found := named(names, re.compile(re.escape(wanted.lower()))):
-        return found[0]
-    if wanted in map(str, range(count)):
-        return int(wanted)
-    known = shortened(", ".join(names), 120) or f"those numbered 0 to {count - 1}"
-    raise InputError(f"has no column {shown(wanted)}, only {known}")
-
-
-def _key_columns(names: list[str], rows: list[list[str]], width: int | None) -> list[int]:
-    """The columns that look like shots, where no name says which they are."""
-    first = rows[0]
-    if len(first) == 1:
-        return [0]
-    whole = re.compile(rf"0x[0-9a-f]+|(0b)?( ?[01]){{{width or '2,'}}}", re.IGNORECASE)
-
-    def matching(columns: Iterable[int], pattern: re.Pattern[str]) -> list[int]:
-        return [c for c in columns if all(pattern.fullmatch(row[c]) for row in rows)]
-
-    # A column that is called "shot" may number the shots, or hold them.
-    indices = named(names, _INDEX_NAME)
-    spoken_for = indices + named(names, TIME_NAME) + named(names, _JOB_NAME)
-    free = [column for column in range(len(first)) if column not in spoken_for]
-    shot_named = [column for column in indices if names[column].lower().startswith("shot")]
-    free = free + matching(shot_named, whole) if free else shot_named or [len(first) - 1]
-    likely = [column for column in free if whole.fullmatch(first[column])]
-    if len(likely) == 1:
-        return likely
-    if names[:1] == [""] and len(rows) > 1 and matching([0], whole):
-        raise InputError(NO_ORDER)
-    bits = free if len(free) == width else matching(free, _BIT)
-    if len(bits) == (width or len(bits)) > 1 and not likely and all(is_bit(first[c]) for c in bits):
-        return bits
-    for pattern in (whole,) if likely else (_BIT, KEY, WHOLE_NUMBER):
-        if len(keys := matching(free, pattern)) == 1:
-            return keys
-    if len(bits) == len(first):
-        raise not_a_key(" ".join(first), width)
-    raise InputError(
-        f"it is not clear which entry of {shown(','.join(first))} is the shot; {HEADER_ADVICE}, or"
-        " c0,c1,… for single bits, or choose with --column"
-    )
+def _keys(cells: Sequence[str], notation: Notation) -> Shots:
+    notation.learn(map(unmarked, dict.fromkeys(cells)))
+    shots = from_keys(cells, notation.width, lambda cell: notation.meaning(unmarked(cell)))
+    if shots.exact_width:
+        notation.width = shots.width
+    return shots
 
 
 def _bits(column: Any) -> Any:
@@ -217,37 +283,7 @@ def _bits(column: Any) -> Any:
         return column
     values = {}
     for cell in dict.fromkeys(column):
-        if not (match := _BIT.fullmatch(unmarked(str(cell)))):
+        if not (match := BIT.fullmatch(unmarked(str(cell)))):
             raise InputError(f"{shown(cell)} is not a bit")
         values[cell] = bool(match["one"])
     return np.fromiter(map(values.__getitem__, column), bool, len(column))
-
-
-def _times(columns: list[Any]) -> list[Time] | None:
-    """A number where it is one in any country. All else stays as it was written."""
-    if not columns:
-        return None
-    if len(columns) > 1:
-        cells = [
-            " ".join(unmarked(str(cell)) for cell in row) for row in zip(*columns, strict=True)
-        ]
-    elif isinstance(cells := columns[0], np.ndarray):
-        return plain_times(cells)
-    if "".join(cells).count(":") == 2 * len(cells) and max(map(len, cells)) <= _LONGEST_TIME:
-        return list(map(unmarked, cells))
-    with suppress(ValueError):
-        numbers = np.array(cells, float)
-        if max(map(len, cells)) <= _FLOAT_DIGITS and np.all(np.abs(numbers) < EXACT_FLOATS):
-            return numbers.tolist()
-    return list(map(_stamp, map(unmarked, cells)))
-
-
-def _stamp(text: str) -> Time:
-    if len(text) > _LONGEST_TIME:
-        return plain_time(text)
-    if not _NUMBER.fullmatch(text):
-        return text
-    if text.isdigit():
-        return plain_time(int(text))
-    is_rounded = "e" not in text.lower() and len(text.strip("-+0.")) > _FLOAT_DIGITS + 1
-    return text if is_rounded or math.isinf(float(text)) else float(text)

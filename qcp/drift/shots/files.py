@@ -12,8 +12,10 @@ import numpy as np
 
 from qcp.channels.limits import MAX_SHOT_FILE_BYTES, MAX_SHOTS, MAX_WHOLE_SHOT_BYTES, check_shots
 from qcp.common.messages import refusing
-from qcp.drift.shots.shots import BLOCK_SHOTS, ShotOptions
+from qcp.drift.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
 from qcp.drift.shots.table import ShotTable
+from qcp.drift.shots.vendors import stim
+from qcp.drift.shots.vendors.hdf5 import HDF5_MARKS, hdf5_arrays
 from qcp.errors import InputError
 from qcp.reading.formats.disk import PICKLE_MARKS, decode
 from qcp.reading.formats.json_files import parse_json
@@ -22,6 +24,8 @@ from qcp.reading.formats.numpy_files import npz_arrays, read_array
 
 _BLOCK_BYTES = 1 << 18
 _GZIP, _NPY = b"\x1f\x8b", b"\x93NUMPY"
+# This setting makes zlib expect the header of gzip.
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS
 # JSON may stand under a comment, or in a fence of Markdown.
 _REMARKS = r"(?:\s*(?:#|//|```).*\n){0,5}\s*"
 _MAY_BE_JSON = re.compile(rf"(\xef\xbb\xbf)?{_REMARKS}([\[{{]|Counter\()".encode())
@@ -34,13 +38,14 @@ def check_size(stream: IO[bytes], *, whole: bool) -> None:
     """Refuse, before parsing any of it, a file too large to be held `whole`, or to be unpacked."""
     if not stream.seekable():
         return
-    is_packed, size = stream.read(2) == _GZIP, stream.seek(0, io.SEEK_END)
+    is_gzip, size = stream.read(2) == _GZIP, stream.seek(0, io.SEEK_END)
     stream.seek(0)
-    if whole or is_packed:
+    if whole or is_gzip:
         _check_bytes(size, MAX_SHOT_FILE_BYTES)
         blocks, lines = _blocks(stream), 0
         head = next(blocks, b"")
-        for block in blocks if b"\0" not in head and not _is_json(head) else ():
+        has_a_shot_a_line = b"\0" not in head and not _is_json(head)
+        for block in blocks if has_a_shot_a_line else ():
             lines += block.count(b"\n")
             check_shots(lines, 1)
         stream.seek(0)
@@ -54,35 +59,55 @@ def contents(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iter
     blocks = _blocks(stream)
     head = next(blocks, b"")
     content = chain([head], blocks)
-    if head.startswith(_NPY):
+    # Nothing but their names marks most of Stim's formats.
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix if path else ""
+    if suffix in stim.OTHER_STIM_SUFFIXES:
+        raise InputError(
+            f"is in Stim's {suffix[1:]}; let `stim convert` write it as 01, b8 or dets"
+        )
+    if suffix == ".b8":
+        yield stim.read_b8(_whole(content), options)
+    elif head.startswith(_NPY):
         yield from _from_npy(content, options, path)
     elif head.startswith(b"PK\x03\x04"):
         yield npz_arrays(_whole(content), MAX_WHOLE_SHOT_BYTES)
-    elif head.startswith((b"MATLAB", b"\x89HDF")) and b"\0" in head[:200]:
+    elif head.startswith(HDF5_MARKS):
+        yield hdf5_arrays(_whole(content), MAX_WHOLE_SHOT_BYTES)
+    elif head.startswith(b"MATLAB") and b"\0" in head[:200]:
         yield mat_arrays(_whole(content), MAX_WHOLE_SHOT_BYTES)
     elif head.startswith(PICKLE_MARKS):
         raise InputError(
             "is a pickle, which is never loaded, since that can run any code; save the shots with"
-            " numpy.save, or a result as JSON with RuntimeEncoder"
+            " numpy.save, or a result as JSON"
         )
     elif b"\0" in head[:200] or _MAY_BE_JSON.match(head):
-        yield from _from_whole_text(decode(_whole(content)), options)
+        # Text with zero bytes is UTF-16 or UTF-32, which cannot be cut at the byte of a line end.
+        text = decode(_whole(content))
+        yield from [_from_json(text)] if _JSON.match(text) else _from_text([text], suffix, options)
     else:
-        yield from ShotTable(options).batches(map(decode, _whole_lines(content)))
+        yield from _from_text(map(decode, _whole_lines(content)), suffix, options)
 
 
 def _is_json(head: bytes) -> bool:
     return bool(_JSON.match(head[:200].decode("utf-8-sig", "replace")))
 
 
-def _from_whole_text(text: str, options: ShotOptions) -> Iterator[object]:
-    if not _JSON.match(text):
-        yield from ShotTable(options).batches([text])
-        return
+def _from_text(pieces: Iterable[str], suffix: str, options: ShotOptions) -> Iterator[Shots]:
+    texts = filter(None, pieces)
+    first = next(texts, "")
+    if suffix == ".dets" or stim.is_dets(first):
+        yield stim.read_dets(chain([first], texts), options)
+    elif suffix == ".01":
+        yield from stim.read_01(chain([first], texts), options)
+    else:
+        yield from ShotTable(options).batches(chain([first], texts))
+
+
+def _from_json(text: str) -> object:
     lists = text.count("[") + text.count("{")
     if text.count(",") > _MOST_JSON_ENTRIES or lists > _MOST_JSON_LISTS:
         raise InputError("is JSON with too many entries; write one key a line, or a .npy file")
-    yield parse_json(text)
+    return parse_json(text)
 
 
 def _from_npy(
@@ -96,7 +121,8 @@ def _from_npy(
                     array = np.atleast_1d(np.load(path, "r", allow_pickle=False))
         if array is None:
             array = np.atleast_1d(read_array(io.BytesIO(_whole(content)), MAX_WHOLE_SHOT_BYTES))
-    if options.width and array.shape[1:] in ((), (options.width,)):
+    # A watch takes a long array block by block, so that its memory stays flat.
+    if options.expected_width and array.shape[1:] in ((), (options.expected_width,)):
         yield from (
             array[start : start + BLOCK_SHOTS] for start in range(0, len(array), BLOCK_SHOTS)
         )
@@ -111,11 +137,11 @@ def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
     if not head.startswith(_GZIP):
         yield from chain([head], blocks)
         return
-    unpacker, size = zlib.decompressobj(16 + zlib.MAX_WBITS), 0
+    unpacker, size = zlib.decompressobj(_GZIP_WINDOW), 0
     for packed in chain([head], blocks):
         while packed:
             if unpacker.eof:
-                unpacker = zlib.decompressobj(16 + zlib.MAX_WBITS)
+                unpacker = zlib.decompressobj(_GZIP_WINDOW)
             with refusing("is a damaged gzip file"):
                 block = unpacker.decompress(packed, _BLOCK_BYTES)
             _check_bytes(size := size + len(block), MAX_SHOT_FILE_BYTES)

@@ -1,4 +1,4 @@
-"""Keys as text, as numbers and as arrays."""
+"""Keys, which are the bits of one shot written as text such as "0110" or "0x6", or as a number."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -11,25 +11,30 @@ import numpy as np
 
 from qcp.channels.limits import MAX_SHOT_WIDTH, check_shots
 from qcp.common.arrays import Array
-from qcp.common.messages import note, shown, sized
+from qcp.common.messages import note, shown
 from qcp.common.text import counted
-from qcp.drift.shots.order import NO_ORDER
-from qcp.drift.shots.shots import BLOCK_SHOTS, ShotJob, Shots, joined
+from qcp.drift.shots.shots import BLOCK_SHOTS, Shots, joined
 from qcp.errors import InputError
 
 KEY = re.compile(r"0[xX][0-9a-fA-F]+|(0[bB])?[01][01 ]*")
+# Also as NumPy writes one: "14.0" or "1.4e+01".
 WHOLE_NUMBER = re.compile(r"([0-9]{1,10000})(\.0*)?|[0-9]\.[0-9]+e\+[01][0-9]")
-# A matrix with a row for each job is told by its long rows. With only 0s and 1s they are wider than
-# any chip, or wider than a usual one and than the matrix is high. Else a table's width is enough.
-_WIDEST_CHIP, USUAL_CHIP, _WIDEST_TABLE = 1200, 200, 32
 # Past this, a float no longer holds every whole number.
 EXACT_FLOATS = 2**53
+# With no width stated, a number from here on is taken for bits unless another digit shows.
+_LEAST_TAKEN_FOR_BITS = 100
 
 
 def not_a_key(key: object, width: int | None, hint: str = "") -> InputError:
     kind = f" of {counted(width, 'bit')}" if width else ""
-    example = ("0110" * 2)[-(width or 4) :] if (width or 4) <= 8 else "0x6"
+    digits = width or 4
+    example = "01100110"[-digits:] if digits <= 8 else "0x6"
     return InputError(f"{shown(key)} is not a key{kind}, such as '{example}'{hint}")
+
+
+def is_padded_key(cell: str) -> bool:
+    """Whether text can only be a key and not a decimal number, as "011", "0x3" and "1 1" can."""
+    return bool(KEY.fullmatch(cell) and re.match(r"0.|.* ", cell))
 
 
 def from_keys(
@@ -37,7 +42,7 @@ def from_keys(
 ) -> Shots:
     """From integers, or from text as Qiskit writes it, with bit 0 on the right.
 
-    Each different key is read once, through `meaning` if that is given.
+    `meaning` turns each text into such a key first.
     """
     if len(keys) > BLOCK_SHOTS:
         starts = range(0, len(keys), BLOCK_SHOTS)
@@ -47,97 +52,84 @@ def from_keys(
         digits = plain_bits("\n".join(keys) + "\n", width or len(keys[0]) or 1)
         if digits is not None and len(digits) == len(keys):
             return replace(Shots.from_bits(digits[:, ::-1]), side="right")
+    # Each distinct key is parsed once.
     places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+    distinct = _from_distinct_keys(list(places), width, meaning)
+    check_shots(len(keys), distinct.width)
+    index = np.fromiter(map(places.__getitem__, keys), np.intp, len(keys))
+    return replace(distinct, packed=distinct.packed[index])
+
+
+def _from_distinct_keys(
+    keys: list[Any], width: int | None, meaning: Callable[[str], int | str] | None
+) -> Shots:
+    """The first key that shows its number of bits sets the width, and names the registers."""
     values = []
     labels: tuple[str, ...] = ()
-    for key in places:
-        plain = meaning(key) if meaning else key
-        value, length = _value(plain, width)
-        if length and not labels and isinstance(plain, str):
-            labels = _spaced_registers(plain)
+    for key in map(meaning, keys) if meaning else keys:
+        value, length = _value(key, width)
+        if length and not labels and isinstance(key, str):
+            labels = _spaced_registers(key)
         width = width or length
         values.append(value)
     largest = max(values, default=0)
     bits = width or largest.bit_length() or 1
     if largest >> bits or bits > MAX_SHOT_WIDTH:
-        raise not_a_key(list(places)[values.index(largest)], min(bits, MAX_SHOT_WIDTH))
-    check_shots(len(keys), bits)
+        raise not_a_key(keys[values.index(largest)], min(bits, MAX_SHOT_WIDTH))
     size = -(-bits // 8)
     rows = np.frombuffer(b"".join(value.to_bytes(size, "little") for value in values), np.uint8)
-    index = np.fromiter(map(places.__getitem__, keys), np.intp, len(keys))
-    packed = rows.reshape(-1, size)[index]
-    return Shots(packed, bits, labels, side="right", exact_width=width is not None)
+    return Shots(rows.reshape(-1, size), bits, labels, side="right", exact_width=width is not None)
 
 
 def plain_bits(text: str, width: int, delimiter: str = "") -> Array | None:
-    """The digits of lines that hold `width` 0s and 1s and nothing else, read all at once."""
-    line = np.frombuffer(f"{delimiter.join('0' * width)}\n".encode(), np.uint8)
-    if not text or not text.isascii() or len(text) % len(line):
+    """The digits [line, place] of lines that hold `width` 0s and 1s and nothing else, or None."""
+    zeros = np.frombuffer(f"{delimiter.join('0' * width)}\n".encode(), np.uint8)
+    if not text or not text.isascii() or len(text) % len(zeros):
         return None
-    digits = np.frombuffer(text.encode(), np.uint8).reshape(-1, len(line)) ^ line
-    return digits[:, : -1 : 1 + len(delimiter)] if np.all(digits <= (line == ord("0"))) else None
-
-
-def from_array(array: Array, width: int | None, *, by_job: bool | None = None) -> Shots:
-    """From keys [shot] or [job, shot], or from bits [shot, bit] or [job, shot, bit].
-
-    `by_job` says whether a matrix has a row for each job, if that is known.
-    """
-    array = np.atleast_1d(array)
-    if array.ndim == 2 and by_job is None and 1 in array.shape and array.shape[1] != width:
-        is_one_shot = len(array) == 1 and 1 < array.size <= USUAL_CHIP and _is_binary(array)
-        array = array if is_one_shot else array.ravel()
-    if array.ndim == 1 and array.dtype.kind in "OSU":
-        return from_keys(array.tolist(), width)
-    if array.ndim > 3 or array.dtype.kind not in "biufOSU":
-        raise InputError(f"expected keys or bits, got {sized(array.shape)} of {array.dtype.name}")
-    if array.ndim == 1:
-        return _from_integers(array, width)
-    if array.ndim == 3 or by_job or (by_job is None and _has_a_row_for_each_job(array, width)):
-        shots = from_array(array.reshape(-1, *array.shape[2:]), width)
-        starts = range(0, len(shots) or 1, array.shape[1] or 1)
-        return replace(shots, jobs=tuple(map(ShotJob, starts)))
-    if array.shape[1] != (width or array.shape[1]):
-        raise InputError(
-            f"expected a key for each shot, or a row of {width} 0s and 1s, got {sized(array.shape)}"
-        )
-    check_shots(*array.shape)
-    if array.dtype.kind in "SU":
-        array = np.select([array.astype(str) == digit for digit in "01"], [0, 1], -1)
-    return replace(Shots.from_bits(array), side="left")
+    # A valid line differs from the line of zeros only in its digits, and there in the lowest bit.
+    differences = np.frombuffer(text.encode(), np.uint8).reshape(-1, len(zeros)) ^ zeros
+    is_digit = zeros == ord("0")
+    return differences[:, : -1 : 1 + len(delimiter)] if np.all(differences <= is_digit) else None
 
 
 class Notation:
     """How a column spells its keys, which only its cells can show.
 
     "11" is 3 where a spreadsheet has dropped the zeros of "0011", and 11 where NumPy wrote it.
+
+    Attributes:
+        base: 2 or 10, or None while no cell has shown which.
+        is_padded: Whether the keys keep their leading zeros, and so show their width.
+        doubtful: The first cell that both bases read, but not alike.
     """
 
     def __init__(self, width: int | None, *, are_bits: bool) -> None:
         self.width, self._are_bits = width, are_bits
         self.base: int | None = None
         self.is_padded = self._has_cells = False
-        # The first cell that both bases read, but not alike.
         self.doubtful: str | None = None
 
     def learn(self, cells: Iterable[str]) -> None:
+        """Take what more cells of the column show."""
         if self.is_padded or self.base == 10:
             return
         cells, self._has_cells = list(cells), True
-        if any(KEY.fullmatch(cell) and re.match(r"0.|.* ", cell) for cell in cells):
+        if any(map(is_padded_key, cells)):
             self.base, self.is_padded = 2, True
         if self.base is None:
             numbers = {cell: _digits(cell) for cell in cells if WHOLE_NUMBER.fullmatch(cell)}
-            # With no width stated, 100 and more are taken for bits unless another digit shows.
-            limit = 2**self.width if self.width else 100
-            fits = {cell: Decimal(digits) < limit for cell, digits in numbers.items()}
-            decimal = [cell for cell in numbers if "e" in cell or numbers[cell].strip("01")]
-            if any(fits[cell] or not self.width for cell in decimal):
-                self.base = 10
-            elif self._are_bits or not all(fits.values()):
-                self.base = 2
+            self.base = self._base_of(numbers)
             longer = (cell for cell, digits in numbers.items() if len(digits) > 1)
             self.doubtful = self.doubtful or next(longer, None)
+
+    def _base_of(self, numbers: dict[str, str]) -> int | None:
+        """The base that these cells show, given with the digits of each."""
+        limit = 2**self.width if self.width else _LEAST_TAKEN_FOR_BITS
+        fits_as_decimal = {cell: Decimal(digits) < limit for cell, digits in numbers.items()}
+        not_binary = [cell for cell, digits in numbers.items() if "e" in cell or digits.strip("01")]
+        if any(fits_as_decimal[cell] or not self.width for cell in not_binary):
+            return 10
+        return 2 if self._are_bits or not all(fits_as_decimal.values()) else None
 
     @property
     def is_in_doubt(self) -> bool:
@@ -165,6 +157,7 @@ class Notation:
         return max(value, 1) * base < 2**width
 
     def meaning(self, cell: str) -> int | str:
+        """The cell as a number, or as it stands if it shows its own width or is no number."""
         if cell.lower() in ("true", "false") and (self.width or 1) == 1:
             return int(cell.lower() == "true")
         if self.is_padded or not WHOLE_NUMBER.fullmatch(cell):
@@ -176,6 +169,7 @@ class Notation:
 
 
 def _digits(cell: str) -> str:
+    """A whole number without its exponent or its decimal point."""
     if "e" in cell and (number := Decimal(cell)) % 1 == 0 and number < EXACT_FLOATS:
         return str(int(number))
     if "e" in cell:
@@ -201,44 +195,7 @@ def _value(key: object, width: int | None) -> tuple[int, int | None]:
 
 
 def _spaced_registers(key: str) -> tuple[str, ...]:
-    """Qiskit puts a space between registers, and the first on the right."""
+    """The labels of a key such as "01 110", in which Qiskit puts the first register last."""
     registers = key.split()[::-1]
     names = (f"c{r}[{bit}]" for r, part in enumerate(registers) for bit in range(len(part)))
     return tuple(names) if len(registers) > 1 and key[1] not in "bB" else ()
-
-
-def _from_integers(array: Array, width: int | None) -> Shots:
-    check_shots(len(array), width or 1)
-    with np.errstate(invalid="ignore"):
-        values = array.astype("<u8")
-    valid = (values == array) & (array >= 0)
-    if array.dtype.kind == "f":
-        valid &= array < EXACT_FLOATS
-    if width and width < 64:
-        valid &= values < 2**width
-    if not valid.all():
-        doubt = f"; perhaps {NO_ORDER}" if width and len(array) == 2**width else ""
-        raise not_a_key(array[valid.argmin()].item(), width, doubt)
-    bits = width or int(values.max(initial=1)).bit_length()
-    packed = np.zeros((len(array), -(-bits // 8)), np.uint8)
-    packed[:, :8] = values.view(np.uint8).reshape(-1, 8)[:, : packed.shape[1]]
-    return Shots(packed, bits, side="right", exact_width=width is not None)
-
-
-def _is_binary(array: Array) -> bool:
-    return array.dtype.kind in "biuf" and array.min(initial=0) >= 0 and array.max(initial=0) <= 1
-
-
-def _has_a_row_for_each_job(array: Array, width: int | None) -> bool:
-    rows, columns = array.shape
-    if columns == width or not rows:
-        return False
-    if array.dtype.kind in "OSU":
-        return isinstance(first := array[0, 0], str | bytes) and len(first) > 1
-    longest = np.clip(rows, USUAL_CHIP, _WIDEST_CHIP) if _is_binary(array) else _WIDEST_TABLE
-    is_long = bool(columns > longest)
-    if is_long and rows == width:
-        raise InputError(f"expected a row for each shot, got {sized(array.shape)}; transpose it")
-    if is_long:
-        note(f"each row of {sized(array.shape)} is read as a job of {columns:,} shots")
-    return is_long

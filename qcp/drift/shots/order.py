@@ -8,7 +8,7 @@ from datetime import datetime
 from functools import lru_cache
 from itertools import pairwise
 from operator import le
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dateutil.parser import parse as parse_date
@@ -34,7 +34,9 @@ _GROUPED_RUN = 5
 _SORTED_ROOTS = 3.5
 # Without long runs, this many keys in a row have to rise; fewer may be circuits that take turns.
 _SORTED_KEYS = 32
-# The falls, in seconds, that a change of clocks or the turn of a clock's day can explain.
+_DAY = 86400
+# For each kind of time stamp, the least and the most by which it may fall once in a while: by half
+# an hour to an hour at a change of clocks, by more at midnight, and by anything as labels restart.
 _EXPLAINED_FALLS = {"date": (1800, 3600), "clock": (1800, np.inf), "label": (0, np.inf)}
 # Fewer rows may all fall by accident.
 _FALLING_ROWS = 12
@@ -47,6 +49,20 @@ _CLOCK = re.compile(
 _DATE = re.compile(r"\d[-/. ]+\w+[-/., ]+\d|[a-z]{3}\.?[- ]\d\d?,? +\d|^\d{8}$", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?\d([\d.,]|[ ']\d{3}(?!\d))*([eE][-+]?\d+)?")
 _NUMBERED = re.compile(r"(\D+)(\d{1,15})")
+
+
+class _Moment(NamedTuple):
+    """A time stamp as a number that can be compared with others of its kind.
+
+    Attributes:
+        kind: "number"; "zoned" or "local" for ISO 8601; "date" for other dates; "clock" for a time
+            of day; "label" and its text for "shot 9"; or "text" for what has no order.
+        readings: Its value as an American reads it, and as a European does. They differ for
+            "03/04/2026" and for "1,500".
+    """
+
+    kind: str
+    readings: tuple[float, float]
 
 
 def check_grouping(shots: Shots) -> None:
@@ -71,6 +87,7 @@ def check_index(index: Array, name: str) -> None:
     """Refuse a column that numbers the rows backwards or at random. It may start again."""
     rises, falls = index[1:] > index[:-1], index[1:] < index[:-1]
     not_restarts = falls & (index[1:] > index.min(initial=np.inf))
+    # Joined files may overlap a little, but a shuffled index falls about as often as it rises.
     if falls.sum() > rises.sum() or not_restarts.sum() > max(2, rises.sum() / 4):
         first = falls.argmax()
         raise InputError(
@@ -96,13 +113,14 @@ def check_times(stamps: Sequence[Time], after: Time = None) -> None:
         moments = list(map(datetime.fromisoformat, known)) if is_text else known
         if all(map(le, moments, moments[1:])):
             return
+    # They are refused only if they fall in both of the readings that a stamp can have.
     kinds = defaultdict(list)
     for stamp in known:
         kind, readings = _moment(stamp)
         kinds[kind].append((stamp, readings))
     for kind, found in kinds.items():
         explained = _EXPLAINED_FALLS.get(kind.partition(" ")[0], (np.inf, 0))
-        falls = [_first_fall([r[way] for _, r in found], *explained) for way in (0, 1)]
+        falls = [_first_fall([r[country] for _, r in found], *explained) for country in (0, 1)]
         if all(falls):
             stamp, earlier = found[max(falls)][0], found[max(falls) - 1][0]
             raise InputError(
@@ -113,20 +131,30 @@ def check_times(stamps: Sequence[Time], after: Time = None) -> None:
 
 def in_time_order(jobs: list[Shots], *, by_name: bool) -> list[Shots]:
     """By their times if each states one without doubt, or by the numbers in their files' names."""
-    firsts = [job.time(0) for job in jobs if len(job)]
-    moments = [_moment(stamp) for stamp in firsts if stamp is not None]
-    names = [job.jobs[0].name or "" for job in jobs]
-    are_numbered = by_name and len({re.sub(r"\d+", "", name) for name in names}) == 1
-    places: list[Any] = []
-    if len(moments) == len(jobs) and {kind for kind, _ in moments} in _CERTAIN_KINDS:
-        places, basis = moments, "their times"
-    elif are_numbered and names == sorted(names):
-        # A shell puts job10 before job2.
-        places, basis = [list(map(int, re.findall(r"\d+", name))) for name in names], "their names"
+    places: list[Any] = _certain_moments(jobs)
+    basis = "their times"
+    if not places and by_name:
+        places, basis = _numbers_in_names(jobs), "their names"
     if places == sorted(places):
         return jobs
     note(f"the jobs were not given oldest first, and are read in the order of {basis}")
     return [jobs[place] for place in sorted(range(len(jobs)), key=places.__getitem__)]
+
+
+def _certain_moments(jobs: list[Shots]) -> list[_Moment]:
+    """When each job began, or nothing unless all say so in the same unambiguous form."""
+    firsts = [job.time(0) for job in jobs if len(job)]
+    moments = [_moment(stamp) for stamp in firsts if stamp is not None]
+    is_certain = len(moments) == len(jobs) and {m.kind for m in moments} in _CERTAIN_KINDS
+    return moments if is_certain else []
+
+
+def _numbers_in_names(jobs: list[Shots]) -> list[list[int]]:
+    """The numbers in names that differ only in those, if a shell sorted them: job10 before job2."""
+    names = [job.jobs[0].name or "" for job in jobs]
+    if len({re.sub(r"\d+", "", name) for name in names}) > 1 or names != sorted(names):
+        return []
+    return [list(map(int, re.findall(r"\d+", name))) for name in names]
 
 
 def is_cut_short(stamp: Time, previous: Time) -> bool:
@@ -146,34 +174,41 @@ def _first_fall(moments: list[float], least: float, most: float) -> int:
     return next((place for place in falls if not least <= -steps[place - 1] <= most), 0)
 
 
-def _moment(stamp: float | str) -> tuple[str, tuple[float, float]]:
-    """A stamp's kind, and its value in both of the ways in which countries read it."""
+def _moment(stamp: float | str) -> _Moment:
     if not isinstance(stamp, str):
-        return "number", (stamp, stamp)
+        return _Moment("number", (stamp, stamp))
     with suppress(ValueError):
         if _NUMBER.fullmatch(stamp):
             stamp = re.sub("[ ']", "", stamp)
             european = stamp.replace(".", "").replace(",", ".") if "," in stamp else stamp
-            return "number", (float(stamp.replace(",", "")), float(european))
+            return _Moment("number", (float(stamp.replace(",", "")), float(european)))
         moment = datetime.fromisoformat(stamp)
         seconds = (moment - datetime(1970, 1, 1, tzinfo=moment.tzinfo)).total_seconds()
         if offset := moment.utcoffset():
             seconds -= offset.total_seconds()
-        return "zoned" if moment.tzinfo else "local", (seconds, seconds)
+        return _Moment("zoned" if moment.tzinfo else "local", (seconds, seconds))
+    return _loose_moment(stamp)
+
+
+def _loose_moment(stamp: str) -> _Moment:
+    """From text that is neither a number nor in ISO 8601."""
     # In the name of a file, a time has hyphens for colons.
     stamp = re.sub(r"(?<=[_T ]\d\d)-(\d\d)-(?=\d\d$)", r":\1:", stamp)
     seconds, rest = 0.0, stamp
     if clock := _CLOCK.search(stamp):
         hour, minute, second, fraction, half = clock.groups("")
-        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+        hours = int(hour) % 12 if half else int(hour)
+        if half.lower() == "p":
+            hours += 12
         seconds = 3600 * hours + 60 * int(minute) + float(f"{second or 0}.{fraction[1:]}")
         rest = f"{stamp[: clock.start()]} {stamp[clock.end() :]}"
     if days := _days(rest.strip(" ,_")):
-        return "date", (86400 * days[0] + seconds, 86400 * days[1] + seconds)
+        return _Moment("date", (_DAY * days[0] + seconds, _DAY * days[1] + seconds))
     if clock:
-        return "clock", (seconds, seconds)
-    numbered = _NUMBERED.fullmatch(stamp)
-    return (f"label {numbered[1]}", (int(numbered[2]),) * 2) if numbered else ("text", (0, 0))
+        return _Moment("clock", (seconds, seconds))
+    if numbered := _NUMBERED.fullmatch(stamp):
+        return _Moment(f"label {numbered[1]}", (int(numbered[2]), int(numbered[2])))
+    return _Moment("text", (0, 0))
 
 
 @lru_cache(maxsize=1024)
@@ -183,13 +218,14 @@ def _days(text: str) -> list[float]:
         if _DATE.search(text):
             text = text.replace("_", " ")
             dates = (parse_date(text, dayfirst=first, ignoretz=True) for first in (False, True))
-            return [(date - datetime.min).total_seconds() / 86400 for date in dates]
+            return [(date - datetime.min).total_seconds() / _DAY for date in dates]
     return []
 
 
 def _ranks(packed: Array) -> Array:
     """Wide keys as numbers that are equal where the keys are, and nearly always in their order."""
     numbers = np.zeros(len(packed), np.uint64)
+    # The low half is a hash of all bytes, by a prime, and the high half is the top four bytes.
     for byte in packed.T:
         numbers = numbers * np.uint64(1_000_003) + byte
     leading = packed[:, :-5:-1].copy().view(">u4")[:, 0].astype(np.uint64)
@@ -203,11 +239,13 @@ def _runs(keys: Array) -> tuple[Array, Array]:
 
 
 def _is_in_blocks(keys: Array) -> bool:
+    """Whether there are just two or three keys, and each stands in a single run."""
     runs, lengths = _runs(keys)
     return 1 < len(runs) < _GROUPED_KEYS and len(set(runs)) == len(runs) and lengths.min() > 1
 
 
 def _is_grouped(keys: Array) -> bool:
+    """Whether the keys are sorted, up or down, or come in long runs to which they do not return."""
     if len(keys) < _GROUPED_SHOTS:
         return False
     runs, lengths = _runs(keys)
@@ -215,6 +253,7 @@ def _is_grouped(keys: Array) -> bool:
     fewer, has_long_runs = min(rises, changes - rises), len(keys) >= _GROUPED_RUN * len(runs)
     if changes - 2 * fewer > _SORTED_ROOTS * changes**0.5:
         return has_long_runs or fewer < changes / _SORTED_KEYS
+    # In time order, a common key mostly comes back right after a rare one.
     returns = int(np.count_nonzero(runs[2:] == runs[:-2]))
     return has_long_runs and returns < changes / 4 and _is_made_from_counts(runs, lengths)
 

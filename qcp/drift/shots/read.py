@@ -1,27 +1,28 @@
-"""Reading shots from any source, with the checks that every source gets."""
+"""Reading shots from any source, with the options and the checks that every source gets."""
 
 import os
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import pairwise, starmap
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from qcp.channels.limits import check_shots
-from qcp.common.messages import about, refusing, shortened, shown
+from qcp.common.messages import about, note, refusing, shortened, shown
 from qcp.common.text import counted
+from qcp.drift.shots.circuits import Circuits, chosen_circuits, one_record, with_randomizations
 from qcp.drift.shots.copies import without_copies, without_overlaps
 from qcp.drift.shots.files import check_size, contents
 from qcp.drift.shots.keys import KEY
-from qcp.drift.shots.objects import from_object, one_circuit, timed
-from qcp.drift.shots.order import (
-    check_grouping,
-    check_times,
-    in_time_order,
-    note_blocks,
-)
-from qcp.drift.shots.shots import ShotOptions, Shots, Time, joined
+from qcp.drift.shots.layout import TABLE
+from qcp.drift.shots.objects import from_object
+from qcp.drift.shots.order import check_grouping, check_times, in_time_order, note_blocks
+from qcp.drift.shots.shots import ENCODINGS, ShotOptions, Shots, Time, joined, label_part
+from qcp.drift.shots.times import timed
+from qcp.drift.shots.vendors.known import known_format
 from qcp.errors import InputError
 from qcp.reading.formats.disk import is_file, locate, looks_like_path, opened
 
@@ -31,7 +32,7 @@ _DEFAULTS = ShotOptions()
 def read_shots(
     source: object, times: object = None, options: ShotOptions = _DEFAULTS, after: Time = None
 ) -> Shots:
-    """The shots of one circuit, in time order.
+    """The shots of one circuit, or of the circuits of a job side by side, in time order.
 
     Args:
         source: A result, an array, a data frame, keys or a path, or a list with one for each job.
@@ -43,29 +44,18 @@ def read_shots(
     >>> shots.bits().tolist(), shots.job(2), shots.time(2)
     ([[1, 0], [1, 1], [0, 1]], 1, '2026-03-05')
     """
-    is_list = isinstance(source, list | tuple) and source and _is_a_job(source[0])
-    items: Any = source if is_list else [source]
-    parts = []
-    for item in items:
-        with _about(item):
-            parts.append(_selected(one_circuit(_circuits(item, options), options.array), options))
-            if not isinstance(item, Shots):
-                check_grouping(parts[-1])
-            if times is None:
-                check_times(parts[-1].times or [job.time for job in parts[-1].jobs])
-            check_shots(sum(map(len, parts)), parts[-1].width)
-    if times is None:
-        # The numbers in the names of files say nothing across folders.
-        folders = {Path(item).parent for item in items if isinstance(item, str | os.PathLike)}
-        parts = without_overlaps(in_time_order(without_copies(parts), by_name=len(folders) < 2))
+    sources = _sources(source)
+    parts = _read_each(sources, options, use_times=times is None)
     shots = joined(parts)
+    is_for_a_watch = options.expected_width is not None
     if times is not None:
-        shots = timed(shots, times, lone_job=options.width is None)
+        shots = timed(shots, times, lone_job=not is_for_a_watch).described(times="the argument")
     if len(parts) > 1 or times is not None or after is not None:
-        check_times(shots.times or [job.time for job in shots.jobs], after)
+        _check_time_order(shots, after)
     if len(parts) > 1:
         check_grouping(shots)
-    if options.width is None:
+    # A watch may be given an empty batch, and one in which a certain outcome turns into another.
+    if not is_for_a_watch:
         if not len(shots):
             raise InputError("there are no shots")
         if not isinstance(source, Shots):
@@ -79,24 +69,61 @@ def read_circuits(source: object, options: ShotOptions = _DEFAULTS) -> list[Shot
     circuits: list[Shots] = []
     for item in source if isinstance(source, list | tuple) else [source]:
         with _about(item):
-            for shots in _circuits(item, options, listed=item is source):
-                check_grouping(shots)
-                shots = _selected(shots, options)
-                starts = [*(job.start for job in shots.jobs), len(shots)]
-                circuits += starmap(shots.part, pairwise(starts))
+            found = _circuits(item, options, listed=item is source)
+            for number, stored in enumerate(chosen_circuits(found, options.array).values()):
+                check_grouping(stored)
+                shots = _with_options(stored, options, note_unused=number == 0)
+                circuits += starmap(shots.part, pairwise(shots.job_edges))
     return circuits
 
 
 def read_batches(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iterator[Shots]:
     """The shots of a file or a pipe as they come, in memory that stays flat."""
+    found = (_from_content(content, options) for content in contents(stream, options, path))
+    batches = filter(len, (one_record(circuits, options) for circuits in found))
+    # Randomizations are stored one after another, so none can be put in time order before the last.
+    if options.randomizations and (whole := list(batches)):
+        batches = filter(len, [joined(whole, continued=True)])
     is_empty = True
-    for content in contents(stream, options, path):
-        shots = _selected(one_circuit(_from_content(content, options), options.array), options)
-        if len(shots):
-            is_empty = False
-            yield shots
+    for shots in batches:
+        yield _with_options(shots, options, note_unused=is_empty)
+        is_empty = False
     if is_empty:
         raise InputError("holds no shots")
+
+
+def _sources(source: Any) -> list[Any]:
+    """The items of a list of whole sources, or else the one source, which may be a list of keys."""
+    if not isinstance(source, list | tuple) or not source:
+        return [source]
+    marks = ("num_bits", "metadata", "results", "columns", "measurements", "packed", "get_shots")
+    is_whole = _is_path(source[0]) or any(hasattr(source[0], mark) for mark in marks)
+    return list(source) if is_whole and known_format(source) is None else [source]
+
+
+def _read_each(sources: list[Any], options: ShotOptions, *, use_times: bool) -> list[Shots]:
+    """The shots of each source. With `use_times`, they are sorted, and each shot is kept once."""
+    parts = []
+    for source in sources:
+        with _about(source):
+            stored = one_record(_circuits(source, options), options)
+            parts.append(shots := _with_options(stored, options))
+            if not isinstance(source, Shots):
+                check_grouping(shots)
+            if use_times:
+                _check_time_order(shots)
+            check_shots(sum(map(len, parts)), shots.width)
+    if len({ENCODINGS["signs"] in part.layout.encoding for part in parts}) > 1:
+        raise InputError("only some jobs hold a −1; if all hold +1 and −1, give --encoding signs")
+    if not use_times:
+        return parts
+    # The numbers in the names of files say nothing across folders.
+    folders = {Path(each).parent for each in sources if isinstance(each, str | os.PathLike)}
+    return without_overlaps(in_time_order(without_copies(parts), by_name=len(folders) < 2))
+
+
+def _check_time_order(shots: Shots, after: Time = None) -> None:
+    check_times(shots.times or [job.time for job in shots.jobs], after)
 
 
 def _is_path(source: object) -> bool:
@@ -105,65 +132,126 @@ def _is_path(source: object) -> bool:
     return isinstance(source, os.PathLike)
 
 
-def _is_a_job(item: object) -> bool:
-    """Whether the first item of a list is a whole source, and not a key or a row of bits."""
-    holds_shots = ("num_bits", "metadata", "results", "columns", "measurements", "packed")
-    return _is_path(item) or any(hasattr(item, name) for name in holds_shots)
-
-
-def _about(source: Any) -> Any:
+def _about(source: Any) -> AbstractContextManager[None]:
     return about(shortened(os.fsdecode(source), 200)) if _is_path(source) else nullcontext()
 
 
-def _circuits(source: Any, options: ShotOptions, *, listed: bool = False) -> list[Shots]:
+def _circuits(source: Any, options: ShotOptions, *, listed: bool = False) -> Circuits:
     """`listed` makes each item of a list in a file a circuit, where it otherwise is a job."""
     if not _is_path(source):
         return _from_content(source, options)
     path = locate(os.fsdecode(source), Path())
-    found: list[list[Shots]] = []
+    batches: list[Circuits] = []
     count = 0
     with opened(path) as stream:
         check_size(stream, whole=True)
         for content in contents(stream, options, path if path.is_file() else None):
             if listed and isinstance(content, list) and {list, dict} >= set(map(type, content)):
-                return [shots for item in content for shots in _from_content(item, options)]
-            found.append(_from_content(content, options))
-            check_shots(count := count + sum(map(len, found[-1])), 1)
+                each = (s for item in content for s in _from_content(item, options).values())
+                return {str(number): shots for number, shots in enumerate(each)}
+            batches.append(_from_content(content, options))
+            check_shots(count := count + sum(map(len, batches[-1].values())), 1)
     if not count:
         raise InputError("holds no shots")
-    circuits = found[0] if len(found) == 1 else [joined([f[0] for f in found], continued=True)]
-    return [
-        replace(shots, jobs=tuple(job._replace(name=job.name or path.name) for job in shots.jobs))
-        for shots in circuits
-    ]
+    # Only text and arrays come in several batches, and those hold a single circuit.
+    if len(batches) > 1:
+        batches = [{"0": joined([batch["0"] for batch in batches], continued=True)}]
+    return {number: _named(shots, path.name) for number, shots in batches[0].items()}
 
 
-def _from_content(content: object, options: ShotOptions) -> list[Shots]:
+def _named(shots: Shots, name: str) -> Shots:
+    return replace(shots, jobs=tuple(job._replace(name=job.name or name) for job in shots.jobs))
+
+
+def _from_content(content: object, options: ShotOptions) -> Circuits:
     with refusing("does not hold shots in a form that qcp knows"):
         return from_object(content, options)
 
 
-def _selected(shots: Shots, options: ShotOptions) -> Shots:
-    """With the user's bit order and registers, and of the width that is expected."""
-    if options.bit_order and shots.side:
-        if options.bit_order != shots.side and shots.width > 1:
-            if not shots.exact_width:
-                raise InputError("its keys do not show their width, so they cannot be reversed")
-            shots = replace(shots.with_bits(range(shots.width)[::-1]), labels=())
-        shots = replace(shots, side=None)
-    registers: dict[str, list[int]] = {}
-    for bit, label in enumerate(shots.labels):
-        registers.setdefault(label.partition("[")[0], []).append(bit)
-    listing = shortened(", ".join(registers), 120)
+def _with_options(shots: Shots, options: ShotOptions, *, note_unused: bool = True) -> Shots:
+    """With the options that apply to every format, and of the width that is expected."""
+    if note_unused:
+        _note_unused_options(shots, options)
+    if options.width not in (None, shots.width):
+        raise InputError(f"--width: its shots have {shots.width} bits, and not {options.width}")
+    if shots.side is not None:
+        shots = _with_bit_order(shots, options.bit_order)
     if options.register:
-        wanted = [name.strip() for name in options.register.split(",")]
-        if missing := [name for name in wanted if name not in registers]:
-            others = f", only {listing}" if listing else ""
-            raise InputError(f"has no register {shown(missing[0])}{others}")
-        shots = shots.with_bits([bit for name in wanted for bit in registers[name]])
-    if shots.width != (options.width or shots.width):
-        choice = f"; choose among {listing} with --register" if len(registers) > 1 else ""
-        raise InputError(
-            f"expected keys of {counted(options.width or 0, 'bit')}, got {shots.width}{choice}"
-        )
+        shots = _with_registers(shots, options.register)
+    if options.time_column == "none":
+        jobs = tuple(job._replace(time=None) for job in shots.jobs)
+        shots = replace(shots, times=None, jobs=jobs, layout=shots.layout._replace(times=()))
+    if options.jobs == "none":
+        shots = replace(shots, jobs=shots.jobs[:1], layout=shots.layout._replace(jobs=()))
+    # The reader of an IBM result has used this option already.
+    if options.randomizations and not shots.takes_turns:
+        shots = _with_stated_randomizations(shots, options.randomizations)
+    if options.expected_width not in (None, shots.width):
+        registers = _registers(shots)
+        choice = f"; choose among {_listing(registers)} with --register" if registers[1:] else ""
+        expected = counted(options.expected_width or 0, "bit")
+        raise InputError(f"expected keys of {expected}, got {shots.width}{choice}")
     return shots
+
+
+def _note_unused_options(shots: Shots, options: ShotOptions) -> None:
+    layout = shots.layout
+    applies = {
+        "column": TABLE in layout.format,
+        "bit_order": shots.side is not None or shots.width == 1,
+        "encoding": ENCODINGS.get(str(options.encoding)) in layout.encoding,
+        "time_column": options.time_column == "none" or set(layout.times) - {"the result"},
+        "jobs": options.jobs == "none" or layout.jobs,
+    }
+    for name, is_used in applies.items():
+        if getattr(options, name) is not None and not is_used:
+            note(
+                f"--{name.replace('_', '-')} does not apply here, and is not used. {layout.line()}"
+            )
+
+
+def _with_bit_order(shots: Shots, side: str | None) -> Shots:
+    """With bit 0 on the side that the user states, in place of the one that was assumed."""
+    if shots.width == 1:
+        return replace(shots, side=None) if side else shots
+    if side not in (None, shots.side):
+        if not shots.exact_width:
+            raise InputError(
+                "its keys do not show their width, so they cannot be reversed; give --width"
+            )
+        shots = replace(shots.with_bits(range(shots.width)[::-1]), labels=())
+    shots = shots.described(encoding=f"bit 0 on the {side or shots.side}")
+    return replace(shots, side=None) if side else shots
+
+
+def _with_registers(shots: Shots, wanted: str) -> Shots:
+    """Only the bits of the registers in a list of names. A column of one bit may be named too."""
+    chosen = []
+    for name in map(str.strip, wanted.split(",")):
+        labels = enumerate(shots.labels)
+        bits = [bit for bit, label in labels if name in (label, label_part(label, "register"))]
+        if not bits:
+            others = f", only {_listing(_registers(shots))}" if shots.labels else ""
+            raise InputError(f"has no register {shown(name)}{others}")
+        chosen += bits
+    selected = shots.with_bits(chosen)
+    left_out = [name for name in _registers(shots) if name not in _registers(selected)]
+    layout = shots.layout._replace(bits=tuple(map(str.strip, wanted.split(","))))
+    return replace(selected, layout=layout).described(unread=left_out)
+
+
+def _with_stated_randomizations(shots: Shots, count: int) -> Shots:
+    check_grouping(shots)
+    if np.any(np.diff(shots.job_edges) % count):
+        raise InputError(
+            f"--randomizations: a job's shots do not divide into {count:,} equal parts"
+        )
+    return with_randomizations(shots, count)
+
+
+def _registers(shots: Shots) -> list[str]:
+    return list(dict.fromkeys(label_part(label, "register") for label in shots.labels))
+
+
+def _listing(names: list[str]) -> str:
+    return shortened(", ".join(names), 120)

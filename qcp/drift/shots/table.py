@@ -7,18 +7,10 @@ from itertools import repeat
 from typing import Any
 
 from qcp.common.messages import about, note, shown
-from qcp.drift.shots.columns import (
-    HEADER_ADVICE,
-    KEY_NAME,
-    TIME_NAME,
-    ShotColumns,
-    bit_columns,
-    find_columns,
-    is_bit,
-    named,
-)
-from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, Notation, plain_bits
+from qcp.drift.shots.columns import HEADER_ADVICE, ShotColumns, bit_columns
+from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, plain_bits
 from qcp.drift.shots.order import NO_ORDER, is_cut_short
+from qcp.drift.shots.roles import KEY_NAME, SAMPLE_ROWS, TIME_NAME, is_bit, named
 from qcp.drift.shots.shots import ShotOptions, Shots
 from qcp.errors import InputError
 from qcp.reading.text.cells import MISSING, delimiter_of, is_comment, text_cells, unmarked
@@ -26,8 +18,7 @@ from qcp.reading.text.cells import MISSING, delimiter_of, is_comment, text_cells
 _COUNT_LINE = re.compile(r"""\W?(0x)?[01]+\W?\s*:\s*[\d.]+,?""")
 _EMPTY = re.compile(r"""[\s,;"]*|sep=.""")
 _WORD = re.compile(r"\W*(?!nan$|true$|false$)[^\W\d_]", re.IGNORECASE)
-# The rows from which the columns are told apart, where the first leaves that open.
-_SAMPLE_ROWS = 200
+# A file may have any number of comments above its header, and only the last few are kept.
 _MOST_HEADERS = 200
 
 
@@ -38,7 +29,6 @@ class ShotTable:
 
     def __init__(self, options: ShotOptions) -> None:
         self._options, self._line = options, 0
-        self._notation = Notation(options.stored_width, are_bits=options.bit_order is not None)
         # The lines above the first shot: titles, comments, the header, and perhaps one of units.
         self._headers: list[str] = []
         # How many cells a row has, or 0 before the first shot.
@@ -65,20 +55,24 @@ class ShotTable:
                 yield from self._read([last])
         if self._unrepeated:
             raise InputError(f"{NO_ORDER}; or if the numbers are time stamps, {HEADER_ADVICE}")
-        self._notation.settle()
+        for notation in self._columns.keys.values() if self._cells else ():
+            notation.settle()
         yield from self._released()
 
     def _plain(self, text: str) -> Shots | None:
         """The usual case, many times faster: lines of bits alone, laid out as the last were."""
-        if self._latest is None or len(keys := self._columns.keys) < self._cells:
+        if self._latest is None:
             return None
-        is_one_key, width = len(keys) == 1, self._latest.width
-        if is_one_key and not (self._notation.is_padded and self._latest.exact_width):
+        width, columns = self._latest.width, self._columns
+        if len(columns.bits) == self._cells:
+            digits, order = plain_bits(text, width, self._delimiter), columns.bits
+        elif self._cells == 1 and columns.keys[0].is_padded and self._latest.exact_width:
+            digits, order = plain_bits(text, width), None
+        else:
             return None
-        digits = plain_bits(text, width, "" if is_one_key else self._delimiter)
         if digits is None:
             return None
-        bits = digits[:, ::-1] if is_one_key else digits[:, keys]
+        bits = digits[:, ::-1] if order is None else digits[:, order]
         return replace(self._latest, packed=Shots.from_bits(bits).packed)
 
     def _read(self, lines: list[str]) -> Iterator[Shots]:
@@ -86,7 +80,7 @@ class ShotTable:
         start = 0
         while start < len(lines) and not self._cells:
             with about(f"line {self._line + 1:,}"):
-                if not self._lay_out(lines[start : start + _SAMPLE_ROWS]):
+                if not self._lay_out(lines[start : start + SAMPLE_ROWS]):
                     start, self._line = start + 1, self._line + 1
         lines = lines[start:]
         try:
@@ -102,13 +96,11 @@ class ShotTable:
             return
         self._columns.check_numbering(columns)
         self._latest = shots
-        if shots.exact_width and len(self._columns.keys) == 1:
-            self._notation.width = shots.width
         if self._unrepeated is not None:
             expected = len(self._unrepeated) + len(shots)
-            self._unrepeated.update(columns[self._columns.keys[0]])
+            self._unrepeated.update(columns[self._columns.read[0]])
             self._unrepeated = self._unrepeated if len(self._unrepeated) == expected else None
-        if self._unrepeated or self._notation.is_in_doubt:
+        if self._unrepeated or any(each.is_in_doubt for each in self._columns.keys.values()):
             self._held.append(columns)
         else:
             yield from self._released()
@@ -116,7 +108,7 @@ class ShotTable:
 
     def _released(self) -> Iterator[Shots]:
         while self._held:
-            yield self._columns.shots(self._held.pop(0), self._notation)
+            yield self._columns.shots(self._held.pop(0))
 
     def _parsed(self, lines: list[str]) -> tuple[Sequence[Any], Shots | None]:
         rows = [line for line in lines if line[:1].isdigit() or self._is_row(line)]
@@ -126,13 +118,13 @@ class ShotTable:
         if not rows:
             return [], None
         columns = self._split(rows)
-        return columns, self._columns.shots(columns, self._notation)
+        return columns, self._columns.shots(columns)
 
     def _is_row(self, line: str) -> bool:
         if not is_comment(line):
             return not _EMPTY.fullmatch(line)
         cells = line.lstrip("# ").split(self._delimiter or None)
-        has_key = self._cells == len(cells) and KEY.fullmatch(cells[self._columns.keys[-1]].strip())
+        has_key = self._cells == len(cells) and KEY.fullmatch(cells[self._columns.read[-1]].strip())
         if has_key and not self._has_noted_comment:
             self._has_noted_comment = True
             note(f"lines that start with #, such as {shown(line)}, are comments and not shots")
@@ -167,9 +159,9 @@ class ShotTable:
         time, previous = shots.time(0), self._latest.time(len(self._latest) - 1)
         if self._cells - 1 in self._columns.times and is_cut_short(time, previous):
             return f"its time is {shown(time)}"
-        if self._columns.keys == [self._cells - 1]:
+        if notation := self._columns.keys.get(self._cells - 1):
             cell = unmarked(columns[-1][0])
-            if self._notation.may_grow(cell, self._latest.width):
+            if notation.may_grow(cell, notation.width or self._latest.width):
                 return f"{shown(cell)} may be the start of another key"
         return None
 
@@ -184,60 +176,71 @@ class ShotTable:
         if is_comment(line) or self._is_header(lines, delimiter):
             self._headers = [*self._headers[-_MOST_HEADERS:], line]
             return False
-        rows = [text_cells(row, delimiter) for row in lines if not is_comment(row)]
+        self._find_columns([line for line in lines if not is_comment(line)], delimiter)
+        return True
+
+    def _find_columns(self, lines: list[str], delimiter: str) -> None:
+        """From the headers so far and the first lines of shots."""
+        rows = [text_cells(line, delimiter) for line in lines]
         count = len(rows[0])
-        names = self._names(delimiter, rows[0])
+        names = self._names(delimiter, count)
         if delimiter == " " and (count == 1 or (not names and self._are_registers(rows))):
-            delimiter, count, rows = "", 1, [[line]]
-        rows = [row for row in rows if len(row) == count]
-        self._columns = find_columns(names, rows, self._options)
-        if not names and len(self._columns.times) > 1 and delimiter != " ":
-            raise InputError(f"it is not clear which entry is the time; {HEADER_ADVICE}")
-        if not names and line == "0,1" and len(self._columns.keys) == 2:
-            note("'0,1' counts as a shot; if it is pandas' header, name the columns c0,c1")
+            delimiter, count, rows = "", 1, [lines[:1]]
+        self._columns = ShotColumns(names, [r for r in rows if len(r) == count], self._options)
+        if not names:
+            self._check_unnamed(lines[0], delimiter)
         self._delimiter = delimiter
         self._cells = max(count, len(names))
         self._unrepeated = set() if self._columns.may_be_counts else None
-        return True
+
+    def _check_unnamed(self, line: str, delimiter: str) -> None:
+        """Without a header, only a date and its clock, with a space between, are two times."""
+        if len(self._columns.times) > 1 and delimiter != " ":
+            raise InputError(f"it is not clear which entry is the time; {HEADER_ADVICE}")
+        if line == "0,1" and len(self._columns.read) == 2:
+            note("'0,1' counts as a shot; if it is pandas' header, name the columns c0,c1")
 
     def _is_header(self, lines: list[str], delimiter: str) -> bool:
+        """Whether the first of these lines is a title, names columns, or gives their units."""
         cells = text_cells(lines[0], delimiter)
-        # pandas numbers the columns that have no names.
-        numbers = cells[1:] if cells[:1] == [""] else cells
-        if numbers == list(map(str, range(len(numbers)))):
-            heads_keys = cells == ["0"] and re.match("0[01x]", "".join(lines[1:2]))
-            return numbers != cells or len(numbers) > 2 or bool(heads_keys)
-        if any(MISSING.fullmatch(cell) for cell in cells):
+        if _are_column_numbers(cells, "".join(lines[1:2])):
+            return True
+        if any(map(MISSING.fullmatch, cells)):
             return False
         words = sum(bool(_WORD.match(cell)) for cell in cells)
         has_shot = any(KEY.fullmatch(cell) or is_bit(cell) for cell in cells)
-        if self._headers and not has_shot and not re.search(r"\d|nan", lines[0], re.IGNORECASE):
-            return True
-        is_under_header = self._headers and named(self._cells_of(-1, delimiter), KEY_NAME)
-        if is_under_header and any(map(WHOLE_NUMBER.fullmatch, cells)):
-            return len(cells) != len(self._cells_of(-1, delimiter)) and words > 1
-        return bool(words) and (not has_shot or (delimiter == " " and words > 1))
+        if self._headers:
+            is_units = not has_shot and not re.search(r"\d|nan", lines[0], re.IGNORECASE)
+            if is_units:
+                return True
+            above = self._cells_of(-1, delimiter)
+            # Under a header that names the keys, a number is a key unless the line is a sentence.
+            if named(above, KEY_NAME) and any(map(WHOLE_NUMBER.fullmatch, cells)):
+                return len(cells) != len(above) and words > 1
+        is_sentence = delimiter == " " and words > 1
+        return is_sentence or (words > 0 and not has_shot)
 
     def _cells_of(self, header: int, delimiter: str) -> list[str]:
         return text_cells(self._headers[header].lstrip("# "), delimiter)
 
-    def _names(self, delimiter: str, first: list[str]) -> list[str]:
-        """The names of the columns: the last header that names a key, or else the last of all."""
+    def _names(self, delimiter: str, count: int) -> list[str]:
+        """The names of `count` columns: the last header that names shots, or else the last one."""
         fallback = None
         for header in reversed(range(len(self._headers))):
             names = self._cells_of(header, delimiter)
             if is_comment(self._headers[header]):
-                # NumPy writes its header as a comment. A bare index under one is taken for a time.
-                tells = named(names, KEY_NAME) and (named(names, TIME_NAME) or len(names) > 2)
-                if len(names) == len(first) and (tells or bit_columns(names)):
+                if len(names) == count and _is_numpy_header(names):
                     return names
-            elif named(names[len(first) :], KEY_NAME) and delimiter != " ":
+                continue
+            # A row may lack its last entries where those are empty, unless spaces separate them.
+            fits = len(names) == count or (len(names) > count and delimiter != " ")
+            if fits and named(names[count:], KEY_NAME):
                 raise InputError("its column of keys is empty")
-            elif named(names, KEY_NAME) or bit_columns(names):
-                if len(names) == len(first) or (len(names) > len(first) and delimiter != " "):
+            if named(names, KEY_NAME) or bit_columns(names):
+                if fits:
                     return names
             elif fallback is None:
-                fallback = names if len(names) == len(first) else []
+                fallback = names if len(names) == count else []
         return fallback or []
 
     def _are_registers(self, rows: list[list[str]]) -> bool:
@@ -247,3 +250,19 @@ class ShotTable:
         are_bits = not "".join(cell for row in rows for cell in row).strip("01")
         fits = sum(lengths) == width if width else len(shapes) == 1 and are_bits
         return fits and max(lengths) > 1 and bool(KEY.fullmatch(" ".join(rows[0])))
+
+
+def _are_column_numbers(cells: list[str], next_line: str) -> bool:
+    """Whether a line is pandas' header for columns without names, and cannot be a shot."""
+    has_index = cells[:1] == [""]
+    numbers = cells[1:] if has_index else cells
+    if numbers != list(map(str, range(len(numbers)))):
+        return False
+    heads_padded_keys = cells == ["0"] and bool(re.match("0[01x]", next_line))
+    return has_index or len(numbers) > 2 or heads_padded_keys
+
+
+def _is_numpy_header(names: list[str]) -> bool:
+    """Whether a comment names columns, as NumPy's header does. Of two, one must be the time."""
+    names_keys = named(names, KEY_NAME) and (named(names, TIME_NAME) or len(names) > 2)
+    return bool(names_keys or bit_columns(names))

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import qcp
-from qcp.drift.monitor.feeds.read_parts import FilePart
 from qcp.drift.monitor.feeds.reading import read_file
+from qcp.drift.shots.copies import FilePart
 
 KEYS = (np.random.default_rng(1).random((9000, 4)) < 0.01) @ (1, 2, 4, 8)
 LINES = [f"{key:04b}\n" for key in KEYS]

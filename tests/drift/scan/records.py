@@ -4,7 +4,7 @@ from qcp.drift.shots.shots import Shots
 
 
 def drawn(seed, probabilities, lengths):
-    """Independent shots, whose chances are constant for each of `lengths`."""
+    """Independent shots, whose probabilities are constant for each of `lengths`."""
     probabilities = np.repeat(probabilities, lengths, axis=0)
     return (np.random.default_rng(seed).random(probabilities.shape) < probabilities).astype(
         np.uint8

@@ -161,7 +161,7 @@ def test_any_record_gives_a_coherent_answer(pieces, width, tolerance, correlatio
     [("tolerance", -0.1), ("tolerance", 5), ("false_alarm", 0), ("false_alarm", float("nan"))],
 )
 def test_bad_settings_are_named(name, value):
-    with pytest.raises(qcp.InputError, match=f"{name}: expected a chance"):
+    with pytest.raises(qcp.InputError, match=f"{name}: expected a probability"):
         qcp.scan(["0", "1"], **{name: value})
 
 

@@ -1,4 +1,4 @@
-"""The false-alarm chance, the intervals and the visible step, derived again and tried."""
+"""The false-alarm probability, the intervals and the visible step, derived again and tried."""
 
 import numpy as np
 import pytest

@@ -123,7 +123,7 @@ def test_shots_in_time_order_are_not_taken_for_grouped(width, repeating):
             [drawn(rng, n, width, p) for n, p in zip(lengths, probabilities, strict=True)]
         )
         fresh = np.where(rng.random(len(keys)) < repeating, 0, np.arange(len(keys)))
-        read_shots(keys[np.maximum.accumulate(fresh)], None, ShotOptions(width=width))
+        read_shots(keys[np.maximum.accumulate(fresh)], None, ShotOptions(expected_width=width))
 
 
 RECORD = np.random.default_rng(5).random((8000, 2)) < 0.3
@@ -170,10 +170,9 @@ def test_numbers_in_names_do_not_order_files_of_two_folders(tmp_path):
 def test_shots_are_not_their_own_clock(tmp_path):
     np.savez(tmp_path / "a.npz", timeseries=[1, 0, 1], other=[0, 0, 1])
     np.savez(tmp_path / "b.npz", timeseries=[1, 0, 1])
+    for name, array in (("a.npz", "timeseries"), ("b.npz", None)):
+        shots = read_shots(tmp_path / name, None, ShotOptions(array=array))
+        assert shots.keys().tolist() == [1, 0, 1]
     (tmp_path / "c.csv").write_text("key,validated\n01,1\n00,0\n01,1\n")
-    for name, array in (("a.npz", "timeseries"), ("b.npz", None), ("c.csv", None)):
-        assert read_shots(tmp_path / name, None, ShotOptions(array=array)).keys().tolist() == [
-            1,
-            0,
-            1,
-        ]
+    with pytest.warns(QcpWarning, match="could be shots: 'validated'"):
+        assert read_shots(tmp_path / "c.csv").keys().tolist() == [1, 0, 1]

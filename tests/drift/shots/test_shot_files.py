@@ -39,7 +39,9 @@ def as_bytes(content):
 
 
 def piped(content, **options):
-    batches = read_batches(Trickle(as_bytes(content)), ShotOptions(width=4, **options), None)
+    batches = read_batches(
+        Trickle(as_bytes(content)), ShotOptions(expected_width=4, **options), None
+    )
     return joined(list(batches), continued=True)
 
 
@@ -109,7 +111,7 @@ FORMS = [
 @pytest.mark.parametrize(("content", "times"), FORMS, ids=lambda value: repr(value)[:30])
 def test_forms(content, times):
     packed = gzip.compress(as_bytes(content))
-    for shots in (piped(content), filed(content, width=4), filed(content), filed(packed)):
+    for shots in (piped(content), filed(content, expected_width=4), filed(content), filed(packed)):
         assert (shots.keys().tolist(), shots.width, shots.times) == (KEYS, 4, times)
 
 
@@ -162,7 +164,8 @@ def test_doubtful_columns():
         filed("x,key\n" + "".join(f"{-n / 3},01\n" for n in range(20)))
     with pytest.warns(QcpWarning, match="pandas' header"):
         filed("0,1\n1,1\n1,0\n")
-    assert filed("runtime,key\n3,01\n1,01\n2,00\n").times is None
+    with pytest.warns(QcpWarning, match="could be shots: 'runtime'"):
+        assert filed("runtime,key\n3,01\n1,01\n2,00\n").times is None
 
 
 def test_files_are_read_once_each_and_in_the_order_of_their_numbers():
@@ -250,7 +253,7 @@ def test_a_row_that_is_commented_out_is_mentioned():
 )
 def test_counts_are_refused_for_having_no_order(content):
     with pytest.raises(InputError, match="no order"):
-        filed(content, width=4)
+        filed(content, expected_width=4)
 
 
 @pytest.mark.parametrize(
@@ -278,13 +281,13 @@ def test_counts_are_refused_for_having_no_order(content):
         (saved(np.savez, a=np.array([{}, {}])), "pickle"),
         (saved(np.save, KEYS)[:-3], "plain numbers"),
         (gzip.compress(b"0001\n" * 9, mtime=0)[:-9], "cut short"),
-        ('{"pub_results": [7]}', "form that qcp knows"),
+        ('{"pub_results": [7]}', "a sampler's result, but is damaged"),
     ],
     ids=lambda value: repr(value)[:30],
 )
 def test_refusals(content, message):
     with pytest.raises(InputError, match=message):
-        filed(content, width=4)
+        filed(content, expected_width=4)
 
 
 def test_too_much_is_refused_before_it_is_parsed(monkeypatch):

@@ -49,7 +49,7 @@ def test_results_and_their_json_keep_registers_and_bits(circuit, tmp_path):
     assert read_shots(simulated.get_memory()).bits().tolist() == [ROW] * 3
     assert read_shots(sampled[0].data.z).bits().tolist() == [ROW[:9]] * 3
     with pytest.raises(InputError, match="choose among z, a"):
-        read_shots(sampled, None, ShotOptions(width=2))
+        read_shots(sampled, None, ShotOptions(expected_width=2))
     with pytest.raises(InputError, match="no register 'c', only z, a"):
         read_shots(sampled, None, ShotOptions(register="c"))
     with pytest.raises(InputError, match="no order"):
@@ -60,8 +60,10 @@ def test_several_circuits_are_never_joined_unasked(circuit, tmp_path):
     result = StatevectorSampler().run([circuit, (circuit, None, 2)], shots=3).result()
     for source in (result, written(result, tmp_path / "round.json"), list(result)):
         assert list(map(len, read_circuits(source))) == [3, 2]
-    with pytest.raises(InputError, match="2 circuits"):
+    with pytest.raises(InputError, match="cannot be read together; choose one with --array"):
         read_shots(result)
+    with pytest.raises(InputError, match="2 circuits"):
+        read_shots(result, None, ShotOptions(expected_width=11))
     assert len(read_shots(result, None, ShotOptions(array="1"))) == 2
     assert read_shots(result, None, ShotOptions(array="all")).jobs[1].start == 3
     assert read_circuits([np.zeros((5, 3000), bool)])[0].width == 3000
@@ -99,7 +101,7 @@ def test_frames():
         pd.Series([1, 14, 1], dates),
     ):
         for width in (4, None):
-            shots = read_shots(frame, None, ShotOptions(width=width))
+            shots = read_shots(frame, None, ShotOptions(expected_width=width))
             assert shots.keys().tolist() == [1, 14, 1] and "T00:00:02" in shots.time(2)
         with pytest.raises(InputError, match="time order"):
             read_shots(frame[::-1])
@@ -109,7 +111,7 @@ def test_frames():
     assert [job.start for job in read_shots(nested).jobs] == [0, 2]
     with pytest.raises(InputError, match="time order"):
         read_shots(nested[::-1])
-    tens = read_shots(pd.Series([10, 0, 11]), None, ShotOptions(width=4))
+    tens = read_shots(pd.Series([10, 0, 11]), None, ShotOptions(expected_width=4))
     assert tens.keys().tolist() == [10, 0, 11]
     with pytest.raises(InputError, match="time order"):
         read_shots(pd.Series([1, 14, 1])[::-1])

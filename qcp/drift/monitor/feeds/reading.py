@@ -16,16 +16,18 @@ import numpy as np
 from qcp.common.messages import about
 from qcp.common.progress import activity
 from qcp.common.text import counted
-from qcp.drift.monitor.feeds.read_parts import FileProgress, marks_of
 from qcp.drift.monitor.feeds.saving import require_measured, saving
 from qcp.drift.monitor.watch import Watch
+from qcp.drift.shots.copies import FileProgress, marks_of
 from qcp.drift.shots.files import check_size
+from qcp.drift.shots.layout import ShotLayout
 from qcp.drift.shots.order import check_grouping, check_times
 from qcp.drift.shots.read import read_batches
 from qcp.drift.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
 from qcp.errors import InputError
 from qcp.reading.formats.disk import opened
 
+# A writer that is silent for this long has paused.
 _PAUSE_SECONDS = 0.25
 # The shots of a file that are searched together for a grouping by key.
 _GROUPING_SHOTS = 1 << 20
@@ -34,34 +36,37 @@ _DEFAULTS = ShotOptions()
 
 def read_pipe(
     watch: Watch, path: Path | None, stream: IO[bytes], name: str, options: ShotOptions = _DEFAULTS
-) -> bool:
+) -> tuple[bool, ShotLayout | None]:
     """Read until the pipe ends or the alarm sounds, since its writer may never stop.
 
     A watch that holds an alarm already reads to the end, which refines its estimate.
 
     Returns:
-        Whether an interrupt ended the reading. The watch is whole and saved then too.
+        Whether an interrupt ended the reading, and the layout of the shots if any came. The watch
+        is whole and saved after an interrupt too.
     """
-    batches, waiting = read_batches(stream, _options_for(watch, options), None), watch.alarm is None
+    batches = read_batches(stream, _options_for(watch, options), None)
+    stops_at_alarm, layout = watch.alarm is None, None
     with saving(watch, path) as save, about(name), activity("Waiting for shots") as task:
-        while not (waiting and watch.alarm):
+        while not (stops_at_alarm and watch.alarm):
             try:
                 shots = next(batches)
             except StopIteration:
                 break
             except KeyboardInterrupt:
-                return True
+                return True, layout
+            layout = shots.layout
             check_grouping(shots)
             watch.update(shots)
             task.what = _progress(watch)
             save(force=path is not None and _is_idle(stream))
-    return False
+    return False, layout
 
 
 def read_file(
     watch: Watch, path: Path | None, file: Path, options: ShotOptions = _DEFAULTS
-) -> None:
-    """Read a whole file, past the shots at its start that this watch has read before."""
+) -> ShotLayout:
+    """Read a whole file, past its first shots if the watch has read those. Return its layout."""
     options = _options_for(watch, options)
     with (
         saving(watch, path) as save,
@@ -80,12 +85,15 @@ def read_file(
         if spool.fault is not None:
             alarm = "; the shots before that hold an alarm" if watch.alarm else ""
             raise InputError(f"{spool.fault}{alarm}")
+    return spool.latest.layout
 
 
 class _Spool:
     """A file's shots, parsed once and kept in temporary files, so that memory stays flat.
 
     Attributes:
+        keys, marks: A byte for each shot, as `FileProgress` takes them.
+        latest: The last block of shots.
         fault: What was wrong with the line at which they end, if anything.
     """
 
@@ -99,7 +107,7 @@ class _Spool:
             for batch in self._until_fault(read_batches(stream, options, file)):
                 check_grouping(batch)
                 for start in range(0, len(batch), BLOCK_SHOTS):
-                    self._latest = shots = batch.part(start, start + BLOCK_SHOTS)
+                    self.latest = shots = batch.part(start, start + BLOCK_SHOTS)
                     stamps = shots.stamps() if shots.time(0) is not None or shots.times else None
                     check_times(stamps or (), last)
                     last = shots.time(len(shots) - 1)
@@ -118,6 +126,7 @@ class _Spool:
         """The shots from `start` on, each batch with the place at which it ends."""
         self._times.seek(0)
         end = 0
+        # Each line holds a block's number of shots, and their times or null.
         for count, times in map(json.loads, self._times):
             first, end = max(start, end), end + count
             if first < end:
@@ -125,7 +134,7 @@ class _Spool:
 
     def _shots(self, start: int, stop: int) -> Shots:
         packed = np.frombuffer(self.keys[start:stop], np.uint8)[:, None]
-        return Shots(packed, self._latest.width, side=self._latest.side)
+        return Shots(packed, self.latest.width, side=self.latest.side)
 
     def _until_fault(self, batches: Iterator[Shots]) -> Iterator[Shots]:
         try:
@@ -140,7 +149,9 @@ def _mapped(file: IO[bytes]) -> mmap:
 
 
 def _progress(watch: Watch) -> str:
-    state = "Refining the alarm" if watch.alarm else "No alarm" if watch.ready else "Not ready"
+    state = "No alarm" if watch.ready else "Not ready"
+    if watch.alarm:
+        state = "Refining the alarm"
     return f"{state} after {counted(watch.shots, 'shot')}"
 
 
@@ -157,4 +168,4 @@ def _options_for(watch: Watch, options: ShotOptions) -> ShotOptions:
     require_measured(watch)
     if watch.record.job is not None:
         raise InputError("this watch is waiting for a job; give --shots again to fetch that first")
-    return replace(options, width=len(watch.record.monitor.bursts))
+    return replace(options, expected_width=len(watch.record.monitor.bursts))

@@ -1,0 +1,267 @@
+"""Which of several named arrays hold the shots, their times and their jobs.
+
+They are the arrays of an .npz, .mat or HDF5 file, or the entries of a dictionary or of JSON.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from qcp.common.messages import about, note, shortened, shown
+from qcp.drift.shots.circuits import Circuits
+from qcp.drift.shots.keys import KEY
+from qcp.drift.shots.layout import NAMED_ARRAYS, listed, note_unread
+from qcp.drift.shots.order import NO_ORDER
+from qcp.drift.shots.roles import (
+    BIT_NAME,
+    INDEX_NAME,
+    JOB_NAME,
+    KEY_NAME,
+    SAMPLE_ROWS,
+    TIME_NAME,
+    could_be_shots,
+    is_another_register,
+)
+from qcp.drift.shots.shots import ShotOptions, Shots, side_by_side
+from qcp.drift.shots.times import jobs_by_id, timed
+from qcp.drift.shots.vendors.fields import decoded, first_item
+from qcp.drift.shots.vendors.known import known_format
+from qcp.errors import InputError
+
+_SHOTS_NAME = re.compile(rf"{KEY_NAME.pattern}|shots|data|measured.?states")
+# The name of a count, which is its key, or that of all the counts.
+_COUNTS_NAME = re.compile(r"[\d\s(),]+|0[xb][0-9a-f]+|counts|measurement.?(counts|probabilities)")
+# Beside longer shots, an array of fewer entries is a setting, such as a list of qubits.
+_LEAST_SHOTS = 100
+_ONLY_PLAIN_ARRAYS = "qcp reads only plain arrays of numbers or text, and none in another file"
+
+
+class NamedArrays:
+    """Reads the arrays that hold shots, and accounts for all the others.
+
+    Args:
+        source: The arrays by name. Those in an inner dictionary are named like "run/state".
+        options: The user's choices.
+        read: What turns one array into shots, under given options.
+    """
+
+    def __init__(
+        self,
+        source: Mapping[Any, Any],
+        options: ShotOptions,
+        read: Callable[[Any, ShotOptions], Shots],
+    ) -> None:
+        self._source, self._options, self._read = source, options, read
+        self._arrays = dict(_flattened(source))
+        self._clocks = self._with_role(options.time_column, TIME_NAME)
+        by_rows = options.jobs in ("rows", "circuits")
+        self._job_ids = [] if by_rows else self._with_role(options.jobs, JOB_NAME)[:1]
+
+    def circuits(self) -> Circuits:
+        """The shots. Several arrays are registers of them, unless the option `array` lists them."""
+        array, register = self._options.array, self._options.register
+        registers = [name.strip() for name in (register or "").split(",")]
+        if array is not None and array != "all":
+            return self._accounted({n: self._shots(n) for n in self._named(array)}, by_user=True)
+        if set(registers) <= set(self._arrays):
+            return self._accounted({"0": side_by_side(self._registers(registers))}, by_user=True)
+        candidates = self._candidates()
+        usual = _matching(candidates, _SHOTS_NAME)
+        if array == "all":
+            chosen = usual if len(usual) == 1 else candidates
+            return self._accounted({name: self._shots(name) for name in chosen})
+        main = max(usual or candidates, key=lambda name: _size(self._arrays[name]))
+        others = [name for name in candidates if name != main]
+        if usual:
+            return self._accounted({"0": self._with_other_registers(main, others)})
+        return self._accounted({"0": self._without_a_usual_name(main, candidates)})
+
+    def _candidates(self) -> list[str]:
+        """The arrays that have no other part, as far as their names show."""
+        taken = self._clocks + self._job_ids + self._placeholders()
+        names = [name for name in self._arrays if name not in taken]
+        usual = _matching(names, _SHOTS_NAME)
+        if not usual:
+            names = self._beside_counts(names)
+        if not names:
+            reason = f"; {_ONLY_PLAIN_ARRAYS}" if self._placeholders() else ""
+            listing = listed(self._source) or "nothing"
+            raise InputError(f"holds no array of shots, only {listing}{reason}")
+        indices = set(_matching(names, INDEX_NAME)) - set(usual)
+        return [name for name in names if name not in indices] or names
+
+    def _beside_counts(self, names: list[str]) -> list[str]:
+        """Where there are counts, only an array with an entry for each counted shot holds those."""
+        for label, counts in self._source.items():
+            if _COUNTS_NAME.fullmatch(str(label).lower()):
+                total = sum(counts.values()) if isinstance(counts, Mapping) else None
+                if not (names := [name for name in names if len(self._arrays[name]) == total]):
+                    raise InputError(NO_ORDER)
+        return names
+
+    def _with_other_registers(self, main: str, others: list[str]) -> Shots:
+        """The array with a usual name for shots, and beside it all that are written alike."""
+        shots = self._shots(main)
+        # A stated width is that of this array, and leaves no room for more.
+        if self._options.stored_width:
+            return shots
+        registers = {}
+        for name in others:
+            if self._is_written_like(name, main):
+                # One that fails is left to the warning of what was not read.
+                with suppress(InputError):
+                    registers[name] = self._shots(name)
+        more = [
+            part.as_register(name) for name, part in registers.items() if len(part) == len(shots)
+        ]
+        return side_by_side([shots.as_register(main), *more]) if more else shots
+
+    def _without_a_usual_name(self, largest: str, candidates: list[str]) -> Shots:
+        """The only array of shots, or several whose names or widths show them to be registers."""
+        names = [name for name in candidates if _may_hold_shots(self._arrays[name], least=2)]
+        if len(candidates) == 1 or names == [largest]:
+            return self._shots(largest)
+        if len({len(self._arrays[name]) for name in names}) == 1 and largest in names:
+            parts = self._registers(names)
+            widths = {part.width for part in parts if part.exact_width}
+            if len(widths) > 1 or _matching(names, BIT_NAME) == names:
+                return side_by_side(parts)
+        raise InputError(
+            f"holds several arrays ({shortened(', '.join(candidates), 120)}); choose one with"
+            " --array, list registers of the same shots with --register, or list jobs that ran"
+            " one after another with --array"
+        )
+
+    def _registers(self, names: list[str]) -> list[Shots]:
+        """Each array as a register, to which the width of a whole shot does not apply."""
+        options = replace(self._options, width=None, expected_width=None)
+        return [self._shots(name, options).as_register(name) for name in names]
+
+    def _shots(self, name: str, options: ShotOptions | None = None) -> Shots:
+        """One array's shots, with the job ids and the first array of times that fit them."""
+        options = replace(options or self._options, array=None, time_column=None)
+        source = self._arrays[name]
+        clocks = {c: np.ravel(self._arrays[c]) for c in self._clocks if c != name}
+        is_matrix = isinstance(source, np.ndarray) and source.ndim == 2 and 1 not in source.shape
+        if is_matrix and any("job" in c and len(clocks[c]) == len(source) for c in clocks):
+            options = replace(options, jobs=options.jobs or "rows")
+        with about(shown(name)):
+            if _is_placeholder(source):
+                raise InputError(_ONLY_PLAIN_ARRAYS)
+            shots = self._read(source, options).described(bits=name)
+            for job_ids in self._job_ids:
+                if len(ids := np.ravel(self._arrays[job_ids])) == len(shots):
+                    shots = replace(shots, jobs=jobs_by_id(ids)).described(jobs=job_ids)
+            return _with_first_clock(shots, clocks)
+
+    def _accounted(self, circuits: Circuits, *, by_user: bool = False) -> Circuits:
+        """With every other array in the layout, and unless the user chose, a warning of shots."""
+        layouts = [shots.layout for shots in circuits.values()]
+        used = {name for each in layouts for name in (*each.bits, *each.times, *each.jobs)}
+        least = min(_LEAST_SHOTS, *map(len, circuits.values()))
+        left = [name for name in self._arrays if name not in used]
+        numbering = self._clocks + _matching(left, JOB_NAME) + _matching(left, INDEX_NAME)
+        unread = [n for n in left if n not in numbering and _may_hold_shots(self._arrays[n], least)]
+        if not by_user:
+            note_unread(unread, "list all registers with --register, or choose with --array")
+            note_unread(self._placeholders(), _ONLY_PLAIN_ARRAYS)
+        unread += self._placeholders()
+        unused = [name for name in left if name not in unread]
+        return {
+            number: shots.described(format=NAMED_ARRAYS, unread=unread, unused=unused)
+            for number, shots in circuits.items()
+        }
+
+    def _with_role(self, wanted: str | None, pattern: re.Pattern[str]) -> list[str]:
+        """The arrays that an option names, or else that are named so. A lone one is the shots."""
+        if wanted is not None:
+            return [] if wanted == "none" else self._named(wanted)
+        return _matching(list(self._arrays), pattern) if len(self._arrays) > 1 else []
+
+    def _named(self, wanted: str) -> list[str]:
+        names = [name.strip() for name in wanted.split(",")]
+        if missing := [name for name in names if name not in self._arrays]:
+            known = shortened(", ".join(self._arrays or map(str, self._source)), 120)
+            raise InputError(f"holds no array {shown(missing[0])}, only {known}")
+        return names
+
+    def _placeholders(self) -> list[str]:
+        return [name for name, array in self._arrays.items() if _is_placeholder(array)]
+
+    def _is_written_like(self, name: str, main: str) -> bool:
+        """Whether an array is as long as the shots, and holds keys as text or like values."""
+        array, shots = self._arrays[name], self._arrays[main]
+        if len(array) != len(shots) or not (values := _first_values(array)):
+            return False
+        if all(isinstance(value, str) and KEY.fullmatch(value) for value in values):
+            return True
+        return is_another_register(list(map(str, values)), list(map(str, _first_values(shots))))
+
+
+def is_many(value: object) -> bool:
+    """Whether a value is an array or a whole result, and not a single entry or a dictionary."""
+    if isinstance(value, np.ndarray):
+        return value.size > 1 or _is_placeholder(value)
+    if isinstance(value, Mapping):
+        return known_format(value) is not None
+    return np.iterable(value) and not isinstance(value, str | bytes)
+
+
+def _flattened(source: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, stored in source.items():
+        value = decoded(stored)
+        # A whole result is put in a list, so that it has a length as the arrays do.
+        if not isinstance(value, list) and known_format(value) is not None:
+            yield f"{prefix}{name}", [value]
+        elif isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}/")
+        elif is_many(value):
+            yield f"{prefix}{name}", value if hasattr(value, "__len__") else list(value)
+
+
+def _matching(names: list[str], pattern: re.Pattern[str]) -> list[str]:
+    """The names whose last part matches."""
+    return [name for name in names if pattern.fullmatch(name.rpartition("/")[2].lower())]
+
+
+def _is_placeholder(value: object) -> bool:
+    """The readers of .mat and HDF5 files put empty raw bytes for what they cannot read."""
+    return isinstance(value, np.ndarray) and value.dtype == "V1"
+
+
+def _size(value: Any) -> float:
+    """About how many entries an array has. A whole result counts as larger than any."""
+    if known_format(first := first_item(value)) is not None:
+        return math.inf
+    return getattr(value, "size", len(value) * (len(first) if isinstance(first, list) else 1))
+
+
+def _first_values(array: Any) -> list[Any]:
+    """The first entries of an array or of nested lists, row by row."""
+    if hasattr(array, "__array__"):
+        return np.asarray(array).flat[:SAMPLE_ROWS].tolist()
+    rows = (_first_values(row) if is_many(row) else [row] for row in array)
+    return list(islice(chain.from_iterable(rows), SAMPLE_ROWS))
+
+
+def _may_hold_shots(array: Any, least: int) -> bool:
+    """Whether an array has `least` entries that could be shots, or is a list of jobs that do."""
+    if isinstance(first := first_item(array), Mapping):
+        inner = (values for _, values in _flattened(first))
+        is_job = known_format(first) or any(_may_hold_shots(values, least) for values in inner)
+        return bool(is_job) or len(array) >= _LEAST_SHOTS
+    return _size(array) >= least and could_be_shots(list(map(str, _first_values(array))))
+
+
+def _with_first_clock(shots: Shots, clocks: Mapping[str, Any]) -> Shots:
+    for name, stamps in clocks.items():
+        if len(stamps) in (len(shots), len(shots.jobs)):
+            return timed(shots, stamps, lone_job=True).described(times=name)
+        note(f"{shown(name)} is not used, since it has no time for each shot or for each job")
+    return shots

@@ -1,0 +1,72 @@
+"""What the name and the first values of a column or an array say about the part that it plays.
+
+A pattern has to match the whole of a name, in lower case.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, is_padded_key
+
+# A layout is decided from so many first rows or entries.
+SAMPLE_ROWS = 200
+
+KEY_NAME = re.compile(
+    r"keys?|bits?|bit.?strings?|outcomes?|results?|memory|readings?|c|meas(urements?)?|samples?"
+)
+# A register's name and a bit's number in it, as in "c0", "q[1]" or "bit_2".
+BIT_NAME = re.compile(r"(c|b|bit|burst|q|qubit|meas)\W?_?(\d{1,4})\W?")
+# A word for a time, perhaps after one that says of what, and before a unit or a zone.
+TIME_NAME = re.compile(
+    r"((job|shot|start|end|unix|epoch|utc|local|wall|clock|elapsed|creation|acquisition)[\W_]?)?"
+    r"(time([\W_]?stamp)?s?|dates?([\W_]?times?)?|ts?|epoch|seconds|when)"
+    r"([\W_]+(s|sec|seconds|ms|us|µs|μs|ns|min|h|utc|iso|local|unix|epoch)|\s*[(\[].*[)\]])?"
+)
+INDEX_NAME = re.compile(
+    r"|#|i|n|id|idx|index|row|shots?([\W_]?(idx?|index|no|num|number)\.?)?|unnamed: 0"
+)
+JOB_NAME = re.compile(r"job([\W_]?(id|index|name|number))?")
+BIT = re.compile(r"(0(\.0*(e\+00)?)?|false)|(?P<one>1(\.0*(e\+00)?)?|true)", re.IGNORECASE)
+_MINUS_ONE = re.compile(r"-1(\.0*)?")
+
+
+def named(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:
+    """The places of the names that match."""
+    return [place for place, name in enumerate(names) if pattern.fullmatch(name.lower())]
+
+
+def is_bit(cell: str) -> bool:
+    return bool(BIT.fullmatch(cell))
+
+
+def could_be_shots(cells: Sequence[str]) -> bool:
+    """Whether first values are bits, ±1 or keys, gaps aside, and no counter or fixed setting."""
+    cells = [cell for cell in cells if cell.lower() not in ("", "nan", "none")]
+    if all(is_bit(cell) or is_padded_key(cell) or _MINUS_ONE.fullmatch(cell) for cell in cells):
+        return bool(cells)
+    if not all(KEY.fullmatch(cell) or WHOLE_NUMBER.fullmatch(cell) for cell in cells):
+        return False
+    numbers = [float(cell) for cell in cells if WHOLE_NUMBER.fullmatch(cell)]
+    # A counter or a setting always rises, always falls, or never moves.
+    directions = set(np.sign(np.diff(numbers)))
+    return len(numbers) < 3 or len(directions) > 1
+
+
+def is_another_register(cells: Sequence[str], shot_cells: Sequence[str]) -> bool:
+    """Whether first values are written as those of the shots are, so that they are read too.
+
+    Keys with leading zeros always are, and 0s and 1s are beside bits or numbers. Larger numbers are
+    only beside numbers, and only if they also fall and reach 0, as no duration or setting does.
+    """
+    if all(map(KEY.fullmatch, cells)) and any(map(is_padded_key, cells)):
+        return True
+    if any(map(is_padded_key, shot_cells)):
+        return False
+    if all(map(is_bit, cells)):
+        return True
+    if not all(map(WHOLE_NUMBER.fullmatch, [*cells, *shot_cells])):
+        return False
+    numbers = list(map(float, cells))
+    return min(numbers) == 0 and numbers != sorted(numbers)
