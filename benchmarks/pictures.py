@@ -13,7 +13,7 @@ CHANGE_POINT = 3
 
 
 def problem_picture() -> Figure:
-    """One shot of the online tester. The chances below it are the tester's own."""
+    """One shot of the online tester. The probabilities below it are the tester's own."""
     ax, probe, flag, record, pitch = sheet(11.3, 4.15), 2.75, 2.05, 1.58, 1.37
     uses = [1.75 + pitch * n for n in range(TURN.steps)]
     wire(ax, 0.9, uses[-1] + 0.83, probe, "probe")

@@ -39,7 +39,7 @@ def apply_gate(
     """Apply a 2×2 matrix to bit `target` of the row index, under (bit, value) controls."""
     columns = states.shape[-1]
     moved = (matrix @ states.reshape(-1, 2, columns << target)).reshape(states.shape)
-    for control, value in controls:
+    for control, value in controls:  # Where a control has the other value, put the old rows back.
         shape = (-1, 2, columns << control)
         moved.reshape(shape)[:, 1 - value] = states.reshape(shape)[:, 1 - value]
     return moved
@@ -60,6 +60,7 @@ def inverse(ops: Sequence[Op]) -> list[Op]:
     """The gates that undo `ops`."""
     undone = []
     for op in reversed(ops):
+        # The inverse of U(θ, φ, λ) is U(−θ, −λ, −φ).
         angles = (op.params[0], op.params[2], op.params[1]) if op.name == "u" else op.params
         undone.append(op._replace(params=tuple(-angle for angle in angles)))
     return undone
@@ -73,6 +74,7 @@ class GateList:
         self._pending: dict[int, Array] = {}
 
     def matrix(self, matrix: Array, qubit: int) -> None:
+        """Add a 2×2 unitary, which waits to be merged with the next ones on its qubit."""
         earlier = self._pending.get(qubit)
         self._pending[qubit] = matrix if earlier is None else matrix @ earlier
 
@@ -88,10 +90,12 @@ class GateList:
             self.gate(op.name, *op.qubits, params=op.params)
 
     def finish(self) -> list[Op]:
+        """All gates, with the matrices that still wait."""
         self._flush(sorted(self._pending))
         return self._ops
 
     def _flush(self, qubits: Iterable[int]) -> None:
+        """Write the matrices that wait on these qubits as gates."""
         for qubit in qubits:
             if qubit in self._pending:
                 self._ops += _as_gate(self._pending.pop(qubit), qubit)

@@ -5,6 +5,7 @@ only backward-stable factorisations (QR, cosine-sine, Schur) and no thresholds a
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -14,13 +15,22 @@ from qcp.gates.matrices import NEGLIGIBLE_ANGLE, GateList
 from qcp.gates.qiskit_synthesis import exact_qiskit_gates
 
 
-def cosine_sine(isometry: Array) -> tuple[Array, Array, Array, Array]:
-    """(u0, u1, angles, w) with isometry = [u0 cos(angles); u1 sin(angles)] w."""
+class CosineSine(NamedTuple):
+    """The factors of an isometry [u0 cos(angles); u1 sin(angles)] w, with a unitary w."""
+
+    u0: Array
+    u1: Array
+    angles: Array
+    w: Array
+
+
+def cosine_sine(isometry: Array) -> CosineSine:
+    """The cosine-sine decomposition of an isometry into its upper and its lower half."""
     width = isometry.shape[1]
     (top, top_r), (bottom, bottom_r) = (np.linalg.qr(half) for half in np.split(isometry, 2))
     square = complete_to_unitary(np.vstack([top_r, bottom_r]))
     (u0, u1), angles, (w, _) = scipy.linalg.cossin(square, p=width, q=width, separate=True)
-    return top @ u0, bottom @ u1, angles, w
+    return CosineSine(top @ u0, bottom @ u1, angles, w)
 
 
 def add_multiplexed(
@@ -83,21 +93,25 @@ def add_rotations(
     a sign for each x, for the caller to fold into the next block.
     """
     index = np.arange(len(angles))
+    # The controls on which the angle depends. The others need no gates.
     used = [
         bit
         for bit in range(len(controls))
         if np.abs(angles - angles[index ^ (1 << bit)]).max() > NEGLIGIBLE_ANGLE
     ]
     size = 1 << len(used)
+    # The values of x in which all the other controls are 0.
     kept = [sum((x >> i & 1) << bit for i, bit in enumerate(used)) for x in range(size)]
     parts = scipy.linalg.hadamard(size) @ angles[kept] / size
     for step in range(size):
         if step:
+            # A Gray code flips the lowest bit that is set in the number of the step.
             changed = used[(step & -step).bit_length() - 1]
             gates.gate("cz" if name == "ry" else "cx", controls[changed], target)
-        gates.gate(name, target, params=[parts[step ^ step >> 1]])
+        gray_code = step ^ (step >> 1)
+        gates.gate(name, target, params=[parts[gray_code]])
     if used and name == "ry":
-        return 1 - 2 * (index >> used[-1] & 1)
+        return np.where(index & (1 << used[-1]), -1, 1)
     if used:
         gates.gate("cx", controls[used[-1]], target)
     return np.ones(len(angles))

@@ -40,4 +40,5 @@ class Skeleton:
 
 
 def entangling_gates(ops: Iterable[Op]) -> int:
+    """How many of the operations act on two qubits."""
     return sum(len(op.qubits) > 1 for op in ops)

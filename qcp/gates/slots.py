@@ -22,8 +22,9 @@ def slot_kraus(channel: Channel) -> Array:
     """Kraus operators on the whole slot. No tester feeds the spare levels before its answer."""
     size, used = 1 << slot_qubits(channel), channel.input_dimension
     kraus = pad(channel.kraus, size, size)
-    if len(kraus) == 1 and not channel.is_unitary:
+    if len(kraus) == 1 and not channel.is_unitary:  # An isometry into more levels.
         return complete_to_unitary(kraus[0, :, :used])[None]
+    # The projector on the spare levels, which are left as they are.
     spare = np.diag(np.arange(size) >= used)[None]
     if channel.is_unitary:
         return kraus + spare

@@ -67,6 +67,7 @@ def synthesize_with_alarm(
     ops = gates.finish()
     left, _, right = np.linalg.svd(turned, full_matrices=False)
     ops += synthesize(extended(left, _gram_schmidt(target @ dagger(right))), qubits)
+    # Check what the gates leave where the flag reads 0.
     start = pad(source, 2 * len(target), source.shape[1])
     quiet = apply_ops(ops, [*qubits, flag], start)[: len(target)]
     miss = phase_free_distance(quiet, target) if target.any() else float(abs(quiet).max())
@@ -75,6 +76,7 @@ def synthesize_with_alarm(
 
 
 def _check(error: float, qubits: int) -> None:
+    """Raise if gates miss their matrix by `error`, and that is too much or not a number."""
     if not error < SYNTHESIS_TOLERANCE:
         raise NumericalError(
             f"the gates synthesized for a block on {qubits} qubits miss its matrix by "
@@ -92,5 +94,6 @@ def matching_isometry(source: Array, target: Array) -> Array:
 
 
 def _gram_schmidt(columns: Array) -> Array:
+    """The Q of the QR decomposition in which R has no negative or complex diagonal entry."""
     basis, triangle = np.linalg.qr(columns)
     return basis * np.exp(1j * np.angle(np.diag(triangle)))

@@ -53,6 +53,7 @@ class Template:
 
     @classmethod
     def of(cls, skeleton: Skeleton) -> "Template":
+        """A skeleton's blocks as Qiskit instructions."""
         empty = _empty_circuit(skeleton.qubits, skeleton.bits)
         writer = _InstructionWriter(empty)
         blocks = [list(writer.instructions(block)) for block in skeleton.blocks]
@@ -101,6 +102,7 @@ def switched(before: _Use, after: _Use, at: int, steps: int) -> list[_Use]:
 
 
 def as_circuit(ops: Iterable[Op], qubits: int, bits: int = 0) -> QuantumCircuit:
+    """A Qiskit circuit of these operations, on one quantum and at most one classical register."""
     circuit = _empty_circuit(qubits, bits)
     return _extended(circuit, _InstructionWriter(circuit).instructions(ops))
 
@@ -112,6 +114,7 @@ def _empty_circuit(qubits: int, bits: int) -> QuantumCircuit:
 
 
 def _moved(parts: Iterable[CircuitInstruction], home: dict[Qubit, Qubit]) -> Instructions:
+    """The same instructions, with each qubit replaced by its `home`."""
     return [part.replace(qubits=[home[qubit] for qubit in part.qubits]) for part in parts]
 
 
@@ -131,6 +134,7 @@ class _InstructionWriter:
         self._known: dict[Op, CircuitInstruction] = {}
 
     def instructions(self, ops: Iterable[Op]) -> Iterator[CircuitInstruction]:
+        """The instructions of `ops`. Neighbours with the same condition share one `if`."""
         for when, run in groupby(ops, key=lambda op: op.when):
             if when is None:
                 yield from map(self._instruction, run)
@@ -147,6 +151,7 @@ class _InstructionWriter:
         return known
 
     def _conditional(self, ops: list[Op], bit: int, value: int) -> CircuitInstruction:
+        """An `if` that runs `ops` when the classical `bit` holds `value`."""
         qubits = [self._qubits[index] for index in sorted({q for op in ops for q in op.qubits})]
         body = _extended(QuantumCircuit(qubits, [self._bits[bit]]), map(self._instruction, ops))
         branch = IfElseOp((self._bits[bit], bool(value)), body)

@@ -37,6 +37,7 @@ def distinct_uses(
 
 
 def _as_circuit(use: object, width: int) -> QuantumCircuit:
+    """A user's gate, operator or circuit as a circuit, if it fits a slot of `width` qubits."""
     if not isinstance(use, QuantumCircuit) and hasattr(use, "to_instruction"):
         use = use.to_instruction()
     if not isinstance(use, Operation | QuantumCircuit):

@@ -75,7 +75,8 @@ def budget(
     if max_wrong is None:
         error_rate = 1 - bounds_of(problem, "min-error", **options).lower
         count = SLOW_BUDGETS if (exact or tight or within) and not problem.is_unitary else BUDGETS
-        max_wrong = (error_rate if error_rate > ACCURACY else 1) * np.linspace(0, 1, count) ** 2
+        largest = error_rate if error_rate > ACCURACY else 1
+        max_wrong = largest * np.linspace(0, 1, count) ** 2
     budgets = _checked(max_wrong)
     found = [
         bounds_of(problem, exact=exact, max_wrong=allowed, **options)
@@ -88,6 +89,7 @@ def budget(
 
 
 def _checked(budgets: Iterable[float]) -> list[float]:
+    """A user's budgets as distinct probabilities, in rising order."""
     if isinstance(budgets, str) or not np.iterable(budgets) or not (given := list(budgets)):
         raise InputError("max_wrong: expected one or more budgets, such as [0, 0.001, 0.01]")
     return sorted({as_criterion("max-wrong", allowed).wrong_allowed for allowed in given})

@@ -89,32 +89,25 @@ def named_circuit(tester: Tester, change_point: int | None, *, gates: bool) -> Q
 
     Its barriers keep the drawer from moving an operation left, and so a last reading to the middle.
     """
-    skeleton, names = tester.skeleton, tester.wire_names
-    registers = {name: QuantumRegister(names.count(name), name) for name in names}
-    unused = {name: iter(register) for name, register in registers.items()}
-    drawing = QuantumCircuit([next(unused[name]) for name in names])
-    drawing.add_register(*registers.values(), ClassicalRegister(skeleton.bits, "c"))
+    skeleton, drawing = tester.skeleton, _named_wires(tester)
 
     def box(name: str, label: str, qubits: Sequence[int]) -> None:
         # The spaces keep a label clear of the numbers that Qiskit writes on a box's inputs.
         drawing.append(Gate(name, len(qubits), [], f"{label:^8}"), qubits)
         drawing.barrier()
 
-    drawn = 0
+    boxes = skeleton.steps
     for use, block in enumerate(skeleton.blocks):
         parts = [(None, block)] if gates else list(_runs(block, first=not use))
-        drawn += bool(use) + sum(1 if label else len(ops) for label, ops in parts)
-        if drawn > MAX_BOXES:
+        boxes += sum(1 if label else len(ops) for label, ops in parts)
+        if boxes > MAX_BOXES:
             advice = "leave out gates=True, or " if gates else ""
             raise InputError(
                 f"circuit: the diagram would have more than {MAX_BOXES} boxes; {advice}draw a "
                 "tester with fewer uses"
             )
-        if use and change_point is None:
-            box("use", f"use {use}", range(skeleton.slot_qubits))
-        elif use and change_point is not None:
-            name = "before" if use <= change_point else "after"
-            box(name, name, range(skeleton.slot_qubits))
+        if use:
+            box(*_name_and_label(use, change_point), range(skeleton.slot_qubits))
         for label, ops in parts:
             if label is None:
                 drawing.compose(as_circuit(ops, skeleton.qubits, skeleton.bits), inplace=True)
@@ -122,6 +115,24 @@ def named_circuit(tester: Tester, change_point: int | None, *, gates: bool) -> Q
             else:
                 box("block", label, sorted({qubit for op in ops for qubit in op.qubits}))
     return drawing
+
+
+def _named_wires(tester: Tester) -> QuantumCircuit:
+    """An empty circuit with the tester's qubits in their order, in one register for each name."""
+    names = tester.wire_names
+    registers = {name: QuantumRegister(names.count(name), name) for name in names}
+    unused = {name: iter(register) for name, register in registers.items()}
+    drawing = QuantumCircuit([next(unused[name]) for name in names])
+    drawing.add_register(*registers.values(), ClassicalRegister(tester.skeleton.bits, "c"))
+    return drawing
+
+
+def _name_and_label(use: int, change_point: int | None) -> tuple[str, str]:
+    """The box of one use: the name that gives it its colour, and the text in it."""
+    if change_point is None:
+        return "use", f"use {use}"
+    name = "before" if use <= change_point else "after"
+    return name, name
 
 
 def _runs(block: Block, *, first: bool) -> Iterator[tuple[str | None, Block]]:

@@ -11,6 +11,8 @@ from qcp.theory.one_use.tradeoff import tradeoff as tradeoff_curve
 from qcp.theory.unitary.spectrum import overlap, spectrum
 
 CURVE_POINTS = 65
+# Below this half angle the overlap is about 0.999 or more, and is written as its distance from 1.
+_SMALL_ANGLE = 0.05
 
 
 def polygon(problem: Problem, *, ax: Axes | None = None) -> Axes:
@@ -110,6 +112,6 @@ def tradeoff(
 
 
 def _overlap_label(theta: float) -> str:
-    if 0 < theta < 0.05:
+    if 0 < theta < _SMALL_ANGLE:
         return f"overlap $t$ = 1 − {2 * np.sin(theta / 2) ** 2:.3g}"
     return f"overlap $t$ = {overlap(theta):.4g}"

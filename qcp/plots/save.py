@@ -58,20 +58,24 @@ def save_bounds_figure(
     max_wrong: float | None = None,
     within: int = 0,
 ) -> None:
-    """Any polygon, the trade-off curve or that of the budget, and the bounds up to `steps`."""
+    """The figure of `qcp bounds --plot`.
+
+    Its panels are the eigenvalue polygon if the channels are unitary, the trade-off curve or the
+    success against the budget, and the bounds against the number of uses.
+    """
     wanted = as_criterion(criterion, max_wrong, within)
     figure = _figure(panels=3 if problem.is_unitary else 2)
     *_, curve, many_uses = figure.axes
     if problem.is_unitary:
         polygon(problem, ax=figure.axes[0])
-    if wanted.max_wrong is None:
+    if not wanted.has_budget:
         tradeoff(problem, wanted.name, ax=curve).set_title("one use", fontsize="medium")
     else:
         # A budget is shared among all uses, so one use has no trade-off curve under it.
         budget(problem, tight=tight, within=within, ax=curve)
         curve.set_title(f"$N$ = {problem.steps:,}", size="medium")
-        if wanted.max_wrong <= curve.get_xlim()[1]:
-            curve.axvline(wanted.max_wrong, color=style.GREY, linestyle=":", gid="chosen")
+        if wanted.wrong_allowed <= curve.get_xlim()[1]:
+            curve.axvline(wanted.wrong_allowed, color=style.GREY, linestyle=":", gid="chosen")
     bounds(
         problem,
         criterion=criterion,
@@ -116,6 +120,7 @@ def _is_ours(path: Path) -> bool:
     content = path.read_bytes()
     if not content.startswith(b"%PDF"):
         return not content or MARK.encode() in content[:1024]
+    # A PDF's trailer gives the number of the object that holds its metadata.
     info = re.search(rb"/Info (\d+) 0 R", content[-1024:])
     found = info and re.search(rb"\n%b 0 obj\n(.*?)endobj" % info[1], content, re.DOTALL)
     return bool(found and f"/Creator ({MARK})".encode() in found[1])

@@ -1,5 +1,6 @@
 """What the figures share: axes, a palette that survives grey, and text that stays text."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -74,6 +75,7 @@ def pair_label(before: str, after: str) -> str:
 
 
 def series_label(problem: Problem, label: str | None) -> str:
+    """The user's label for a series, or else the names of the problem's channels."""
     if label is None:
         return pair_label(problem.before.label, problem.after.label)
     return literal(str(label))
@@ -131,6 +133,7 @@ def legend_below(
 ) -> None:
     """A legend under the x label, where it covers no data whatever their shape."""
     upright = [len(tick.get_text()) for tick in ax.get_xticklabels() if tick.get_rotation()]
+    # Room for the x label, and for each letter of the longest tick label that stands upright.
     inches = 0.45 + 0.07 * max(upright, default=0)
     drop = ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
     ax.legend(
@@ -149,6 +152,7 @@ def legend_below(
 
 
 def finish(ax: Axes, x_label: str, y_label: str) -> Axes:
+    """Label the axes, add a pale grid, and write the ticks with no offset."""
     ax.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
     ax.grid(color="0.92", linewidth=0.6)
     for axis in (ax.xaxis, ax.yaxis):
@@ -172,6 +176,7 @@ def full_scale(ax: Axes, *, x: bool) -> None:
 
 
 def steps_axis(ax: Axes, steps: Sequence[int]) -> None:
+    """Give an x axis of numbers of uses whole ticks, or a logarithmic scale for a wide range."""
     if max(steps) > LINEAR_RATIO * min(steps):
         ax.set_xscale("log")
     elif ax.get_xscale() == "linear":
@@ -180,4 +185,4 @@ def steps_axis(ax: Axes, steps: Sequence[int]) -> None:
 
 def thinned(count: int, most: int = MAX_TICKS) -> list[int]:
     """Evenly spaced positions among `count`, at most `most` of them."""
-    return np.arange(0, count, -(-count // most)).tolist()
+    return list(range(0, count, math.ceil(count / most)))

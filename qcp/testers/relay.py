@@ -48,8 +48,8 @@ class RelayTester(Tester):
     @classmethod
     def suits(cls, problem: Problem, request: Request) -> bool:
         """Whether it builds in seconds and beats `local`, and no optimal tester is as quick."""
-        repeats = _bends(problem.prior) <= _FEW_BENDS
-        if problem.steps > (_QUICK_STEPS if repeats else _QUICK_VARIED_STEPS):
+        moves_repeat = _bends(problem.prior) <= _FEW_BENDS
+        if problem.steps > (_QUICK_STEPS if moves_repeat else _QUICK_VARIED_STEPS):
             return False
         if problem.is_unitary or slot_qubits(problem.before) > _QUICK_QUBITS:
             return False
@@ -91,7 +91,8 @@ class RelayTester(Tester):
         return with_lower(found, self.theory.never_wrong.relayed.lower, "relay tester")
 
     def _rates(self, before: Array, after: Array) -> Rates:
-        return (self._local._rates if self._local else super()._rates)(before, after)
+        rates = self._local._rates if self._local else super()._rates
+        return rates(before, after)
 
     def _confusion_rows(self, before: Array, after: Array, change_points: Sequence[int]) -> Array:
         rows = self._local._confusion_rows if self._local else super()._confusion_rows

@@ -1,11 +1,18 @@
 """The relay's moves as gates (see docs/theory/relay.md).
 
-The qubits are the slot, the memory, the waste, the one that steers, and the flag of the alarm. The
-one that steers reads 1 if the next overlap is s. Otherwise the memory is a classical bit.
+A *move* is what the relay does at one use: it sends a probe, measures, and may sound the alarm.
+Otherwise it leaves the memory in one of two states. F stands for a change that went unnoticed, and
+e is the direction orthogonal to it. The unchanged state's overlap with F is 0, 1, or some s in
+between, and it decides the next move.
+
+The qubits are the slot, the memory, ancillas that are reset, the *steering* qubit, and the flag of
+the alarm. The steering qubit reads 1 if the next overlap is s. Otherwise the memory is a classical
+bit.
 """
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -24,6 +31,30 @@ from qcp.theory.unambiguous.relay.strategy import Moves
 MAX_RELAY_QUBITS = 8
 
 
+class _QuietRows(NamedTuple):
+    """The rows of a measurement that sound no alarm, by what they leave in the memory.
+
+    Attributes:
+        steered_f: F, where the next overlap is s.
+        steered_e: e, where the next overlap is s.
+        classical_f: F as a classical bit, which is the overlap 1.
+        classical_e: e as a classical bit, which is the overlap 0.
+    """
+
+    steered_f: Array
+    steered_e: Array
+    classical_f: Array
+    classical_e: Array
+
+
+class _Stages(NamedTuple):
+    """The gates of one use: those before it, those after it, and those after the flag is read."""
+
+    prepare: Block
+    measure: Block
+    clear: Block
+
+
 @dataclass(frozen=True, eq=False)
 class _Choice:
     """What is done at one use for one value of the steering bit: a `Move`, or two side by side.
@@ -33,133 +64,169 @@ class _Choice:
         flipped: Whether that known level is e.
         frame: Array (reference, device output, basis), in which the rows are written.
         alarm: The rows that sound the alarm.
-        kept: The rows for F and e at the overlap s, and then for F and e as a classical bit.
-        slot: The device's qubits.
-        steers: Whether it has to set the qubit that steers.
+        quiet: The other rows.
+        slot: The number of the device's qubits.
+        steers: Whether it has to set the steering qubit.
     """
 
     probe: Array
     flipped: bool
     frame: Array
     alarm: Array
-    kept: list[Array]
+    quiet: _QuietRows
     slot: int
     steers: bool
 
     @property
-    def spills(self) -> bool:
-        """Whether the waste of the overlap 1 takes the memory too, which is cleared afterwards.
+    def borrows_memory(self) -> bool:
+        """Whether the rows for the overlap 1 also fill the memory, which is cleared afterwards.
 
-        It can if no outcome leaves the classical bit e, and does if that saves a qubit.
+        They can if no outcome leaves the classical bit e, and do if that saves a qubit.
         """
-        between, _, one, zero = map(len, self.kept)
-        saves = qubits_for(2 * one) > qubits_for(max(2 * between, 2 << self.slot))
-        return self.steers and saves and not zero
+        others = max(2 * len(self.quiet.steered_f), 2 << self.slot)
+        saves = qubits_for(2 * len(self.quiet.classical_f)) > qubits_for(others)
+        return self.steers and saves and not len(self.quiet.classical_e)
+
+    @property
+    def strides(self) -> tuple[int, int, int, int]:
+        """For each part of `quiet`, how many levels apart its rows go. 2 skips the memory qubit."""
+        return 2, 2, 1 if self.borrows_memory else 2, 2
 
     @property
     def width(self) -> int:
         """Its qubits, without the flag."""
-        between, _, one, zero = map(len, self.kept)
-        levels = max(2 * between, one if self.spills else 2 * one, 2 * zero, 2 << self.slot)
-        return max(self.slot + qubits_for(len(self.probe)), qubits_for(levels) + self.steers)
+        levels = [len(rows) * stride for rows, stride in zip(self.quiet, self.strides, strict=True)]
+        measuring = qubits_for(max(*levels, 2 << self.slot)) + (1 if self.steers else 0)
+        return max(self.slot + qubits_for(len(self.probe)), measuring)
 
 
 def relay_skeleton(steps: list[Moves], slot: int) -> Skeleton:
-    """The circuit for a `RelayStrategy`'s moves. Each distinct case is synthesized once.
+    """The circuit for a `RelayStrategy`'s moves, on a device of `slot` qubits.
+
+    Bit n is the alarm at use n + 1, bit N is the memory at the end, and bit N + 1 steers.
 
     Raises:
         InputError: If a move needs more than `MAX_RELAY_QUBITS`.
     """
-    repeated, case = dict.fromkeys(steps[:-1]), cache(_case)
-    used = {move for moves in (*repeated, steps[-1]) for move in moves if move}
-    steered = any(len(move.rest) + len(move.onward[0]) for move in used)
-
-    @cache
-    def cases(moves: Moves, last: bool) -> dict[int, _Choice]:
-        zero, between, one = moves
-        found = {}
-        for value, chosen in (1, (between,)), (0, (one, zero)):
-            if present := tuple(filter(None, chosen)):
-                # After the last use, the qubit that steers only keeps outcomes apart.
-                steers = steered and (not last or any(len(move.onward[1]) for move in present))
-                found[value] = case(present, present == (zero,), slot, steers)
-        return found
-
-    stages = [*(cases(moves, False) for moves in repeated), cases(steps[-1], True)]
-    distinct = dict.fromkeys(part for stage in stages for part in stage.values())
-    qubits, steering = 1 + max(part.width for part in distinct), len(steps) + 1
+    steered = _needs_steering(steps)
+    by_use = _choices_by_use(steps, slot, steered)
+    distinct = dict.fromkeys(choice for choices in by_use for choice in choices)
+    qubits = 1 + max(choice.width for choice in distinct)
     if qubits > MAX_RELAY_QUBITS:
         raise InputError(
             f"the relay tester would need {qubits} qubits at each use, and takes at most"
             f" {MAX_RELAY_QUBITS}; use the local tester"
         )
-    parts = with_progress(distinct, len(distinct), "Synthesizing the relay's moves")
-    gates = {part: _gates(part, qubits) for part in parts}
+    pending = with_progress(distinct, len(distinct), "Synthesizing the relay's moves")
+    gates = {choice: _gates(choice, qubits) for choice in pending}
+    memory, steering, flag, steering_bit = slot, qubits - 2, qubits - 1, len(steps) + 1
+    stages = {
+        choices: _branched([gates[choice] for choice in choices], steering_bit)
+        for choices in dict.fromkeys(by_use)
+    }
+
+    resets = tuple(Op("reset", (qubit,)) for qubit in range(qubits) if qubit != memory)
+    blocks: list[Block] = [(Op("x", (memory,)),)]
+    for use, choices in enumerate(by_use):
+        prepare, measure, clear = stages[choices]
+        if len(choices) > 1:
+            blocks[-1] += (Op("measure", (steering,), bit=steering_bit),)
+        blocks[-1] += (resets if use else ()) + prepare
+        blocks.append((*measure, Op("measure", (flag,), bit=use), *clear))
+    blocks[-1] += (Op("measure", (memory,), bit=len(steps)),)
+    bits = steering_bit + 1 if steered else steering_bit
+    return Skeleton(qubits, bits, slot, tuple(blocks))
+
+
+def _needs_steering(steps: list[Moves]) -> bool:
+    """Whether any move can leave the memory as a classical bit."""
+    used = {move for moves in set(steps) for move in moves if move}
+    return any(len(move.rest) or len(move.onward[0]) for move in used)
+
+
+def _choices_by_use(steps: list[Moves], slot: int, steered: bool) -> list[tuple[_Choice, ...]]:
+    """For each use its one choice, or those for the steering bits 1 and 0.
+
+    Uses with the same moves get the same objects, so that each is synthesized once.
+    """
+    choice_of = cache(_choice)
 
     @cache
-    def conditioned(moves: Moves, last: bool) -> list[Block]:
-        options = cases(moves, last)
-        return [
-            tuple(
-                op._replace(when=(steering, value) if len(options) > 1 else None)
-                for value, part in options.items()
-                for op in gates[part][piece]
-            )
-            for piece in range(3)
-        ]
+    def choices(moves: Moves, last: bool) -> tuple[_Choice, ...]:
+        zero, between, one = moves
+        found = []
+        for alternatives in (between,), (one, zero):
+            if present := tuple(filter(None, alternatives)):
+                # After the last use, the steering qubit only keeps outcomes apart.
+                steers = steered and (not last or any(len(move.onward[1]) for move in present))
+                found.append(choice_of(present, present == (zero,), slot, steers))
+        return tuple(found)
 
-    resets = tuple(Op("reset", (qubit,)) for qubit in range(qubits) if qubit != slot)
-    blocks: list[Block] = [(Op("x", (slot,)),)]
-    for n, moves in enumerate(steps):
-        probe, measure, clear = conditioned(moves, last := n == len(steps) - 1)
-        if len(cases(moves, last)) > 1:
-            blocks[-1] += (Op("measure", (qubits - 2,), bit=steering),)
-        blocks[-1] += (resets if n else ()) + probe
-        blocks.append((*measure, Op("measure", (qubits - 1,), bit=n), *clear))
-    blocks[-1] += (Op("measure", (slot,), bit=len(steps)),)
-    return Skeleton(qubits, steering + steered, slot, tuple(blocks))
+    return [*(choices(moves, False) for moves in steps[:-1]), choices(steps[-1], True)]
 
 
-def _case(moves: tuple[Move, ...], flipped: bool, slot: int, steers: bool) -> _Choice:
+def _branched(options: list[_Stages], bit: int) -> _Stages:
+    """The only option, or the first where the classical `bit` is 1 and the second where it is 0."""
+    if len(options) == 1:
+        return options[0]
+
+    def only_if(value: int, block: Block) -> Block:
+        return tuple(op._replace(when=(bit, value)) for op in block)
+
+    pairs = zip(*options, strict=True)
+    return _Stages(*(only_if(1, first) + only_if(0, second) for first, second in pairs))
+
+
+def _choice(moves: tuple[Move, ...], flipped: bool, slot: int, steers: bool) -> _Choice:
+    """One move, or two side by side between which the memory's classical bit chooses."""
     size = 1 << qubits_for(max(len(move.probe) for move in moves))
 
     def joined(arrays: list[Array]) -> Array:
+        """The direct sum of arrays (reference, device, column)."""
         padded = [np.pad(part, [(0, size - len(part)), (0, 0), (0, 0)]) for part in arrays]
         whole = block_diag(*(part.reshape(-1, part.shape[2]) for part in padded))
         # The lowest qubit of the reference is the memory, which tells the moves apart.
         split = whole.reshape(len(moves), size, -1, whole.shape[1])
         return np.asarray(split.swapaxes(0, 1).reshape(size * len(moves), *split.shape[2:]))
 
-    rows = [
-        (m.alarm, m.onward[1][:, 0], m.onward[1][:, 1], m.rest, m.onward[0][:, 1]) for m in moves
-    ]
-    alarm, *kept = (block_diag(*parts) for parts in zip(*rows, strict=True))
-    probe, frame = joined([m.probe for m in moves]), joined([m.frame for m in moves])
-    return _Choice(probe, flipped, frame, alarm, kept, slot, steers)
+    alarm = block_diag(*(move.alarm for move in moves))
+    quiet = _QuietRows(
+        steered_f=block_diag(*(move.onward[1][:, 0] for move in moves)),
+        steered_e=block_diag(*(move.onward[1][:, 1] for move in moves)),
+        classical_f=block_diag(*(move.rest for move in moves)),
+        classical_e=block_diag(*(move.onward[0][:, 1] for move in moves)),
+    )
+    probe, frame = joined([move.probe for move in moves]), joined([move.frame for move in moves])
+    return _Choice(probe, flipped, frame, alarm, quiet, slot, steers)
 
 
-def _gates(case: _Choice, qubits: int) -> tuple[Block, Block, Block]:
-    """The gates before the use, those after it, and those after the flag is read."""
-    slot, width, steer, flag = case.slot, case.width, qubits - 2, qubits - 1
-    reference = max(1, qubits_for(len(case.probe)))
-    order = [slot, *range(slot), *range(slot + 1, width - case.steers), *[steer] * case.steers]
+def _gates(choice: _Choice, qubits: int) -> _Stages:
+    """The gates of one choice, in a circuit of `qubits` qubits."""
+    slot, width = choice.slot, choice.width
+    memory, steering, flag = slot, qubits - 2, qubits - 1
+    reference = max(1, qubits_for(len(choice.probe)))
+    # The qubits from the lowest bit of an index up, and the first level at which steering reads 1.
+    order, steered_level = [memory, *range(slot), *range(slot + 1, width)], 0
+    if choice.steers:
+        order[-1], steered_level = steering, 1 << (width - 1)
 
     def columns(states: Array) -> Array:
+        """An array (reference, device, column) as columns on the qubits in `order`."""
         padded = pad(np.moveaxis(states, 2, 0), 1 << reference, 1 << slot)
         reordered = padded.reshape(len(padded), -1, 2, 1 << slot).swapaxes(2, 3)
         return reordered.reshape(len(padded), -1).T
 
-    # From the top, an index of the target has the qubit that steers, the waste and the memory.
-    target = np.zeros((1 << width, case.frame.shape[2]), dtype=complex)
-    between, strides = case.steers << width - 1, (2, 2, 2 - case.spills, 2)
-    for rows, first, stride in zip(case.kept, (between, between + 1, 0, 1), strides, strict=True):
+    # The memory is the lowest bit, so F takes the even levels and e the odd ones.
+    target = np.zeros((1 << width, choice.frame.shape[2]), dtype=complex)
+    first_levels = steered_level, steered_level + 1, 0, 1
+    for rows, first, stride in zip(choice.quiet, first_levels, choice.strides, strict=True):
         target[first::stride][: len(rows)] = rows
-    flip = [Op("x", (slot,))] * case.flipped
-    probe = synthesize(columns(case.probe), order[: slot + reference])
-    measure = synthesize_with_alarm(columns(case.frame), case.alarm, target, order, flag)
+    flip = [Op("x", (memory,))] if choice.flipped else []
+    prepare = synthesize(columns(choice.probe), order[: slot + reference])
+    measure = synthesize_with_alarm(columns(choice.frame), choice.alarm, target, order, flag)
     clear = GateList()
-    if case.spills:
+    if choice.borrows_memory:
         # Unless the next overlap is s, move the memory to the flag's qubit, which is then reset.
-        add_rotations(clear, "ry", np.array([0, np.pi, 0, 0]), [slot, steer], flag)
-        clear.gate("cx", flag, slot)
-    return (*flip, *probe), tuple(measure), tuple(clear.finish())
+        add_rotations(clear, "ry", np.array([0, np.pi, 0, 0]), [memory, steering], flag)
+        clear.gate("cx", flag, memory)
+    return _Stages((*flip, *prepare), tuple(measure), tuple(clear.finish()))

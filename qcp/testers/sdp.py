@@ -1,4 +1,9 @@
-"""The sdp tester: the exact optimum for any two channels, as a circuit that measures last."""
+"""The sdp tester: the exact optimum for any two channels, as a circuit that measures last.
+
+The semidefinite program splits the possible states into *sectors*, which a tester can tell apart at
+no cost (docs/theory/exact.md#sectors). An *open* sector still probes the device. A closed one has
+nothing more to learn, and is *parked* in spare levels of the memory until the last measurement.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -95,6 +100,7 @@ class SdpTester(CoherentTester):
 
 
 def _strategy(theory: Theory, request: Request) -> Strategy:
+    """The isometries and the measurement that come closest to the solver's optimum."""
     problem, criterion = theory.problem, request.criterion
     _check_size(problem, theory.kraus, criterion)
     optimum = theory.exact(criterion, request.solver)
@@ -117,6 +123,7 @@ def _seconds(
     opened, closed = Counter[int](), Counter[int]()
     for sector in sectors(kraus, steps):
         (opened if sector.open else closed)[sector.uses] += sector.size
+    # Each use multiplies the parked levels by the dimension of the idle input's outputs.
     slot, parked, spread = slot_qubits(problem.before), 0, _idle(kraus)[1].shape[1]
     entries = 0
     for uses in range(steps):
@@ -132,6 +139,8 @@ def _seconds(
 
 
 def _check_size(problem: Problem, kraus: KrausBasis, criterion: Criterion) -> None:
+    """Refuse a tester that would take too long to build, and say how many uses would do."""
+
     def fits(steps: int) -> bool:
         return _seconds(problem, kraus, steps, criterion, MAX_SECONDS)[0] <= MAX_SECONDS
 
@@ -145,6 +154,7 @@ def _check_size(problem: Problem, kraus: KrausBasis, criterion: Criterion) -> No
 
 
 def _check_loss(loss: float) -> None:
+    """Warn, or raise, if the tester's success is this far below the solver's optimum."""
     report = f"the sdp tester's success is {loss:.1e} below the solver's optimum"
     if not loss <= _USABLE_LOSS:
         raise NumericalError(f"{report}; use a more accurate solver, or the local tester")
@@ -161,7 +171,12 @@ def _idle(kraus: KrausBasis) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class _Parked:
-    """States that only wait for the last measurement: their basis, and its effects for 0..N."""
+    """States that only wait for the last measurement.
+
+    Attributes:
+        frame: Array [level of the register, state]: an orthonormal basis of them.
+        effects: Array [answer 0..N, state, state]: the POVM elements in that basis.
+    """
 
     frame: Array
     effects: Array
@@ -178,6 +193,7 @@ def _blocks(
     slot, answers = slot_qubits(problem.before), problem.steps + 1
     idle_input, idle_outputs = _idle(kraus)
     levels = {uses: list(level) for uses, level in groupby(tree, lambda sector: sector.uses)}
+    # For each sector of the current use, an orthonormal basis of its states on the register.
     frames: dict[Sector, Array] = {tree[0]: np.ones((1, 1))}
     parked, qubits, blocks = [_Parked(np.zeros((1, 0)), np.zeros((answers, 0, 0)))], 0, []
 
@@ -188,6 +204,7 @@ def _blocks(
         return register.reshape(1 << qubits, -1)
 
     for uses in range(problem.steps):
+        # Share out the memory's levels. What an open sector does not send on is parked.
         moving, offsets, offset = [s for s in frames if s.open], {}, 0
         for sector in moving:
             offsets[sector], offset = offset, offset + len(strategy.moves[sector])
@@ -197,6 +214,7 @@ def _blocks(
         count = waiting.shape[1]
         qubits = max(qubits, slot + qubits_for(offset + count))
 
+        # The gates before the use take every state to its new levels and its input.
         step = placed(np.einsum("mn,i->min", np.eye(count), idle_input), offset) @ dagger(waiting)
         for sector in moving:
             step += placed(strategy.moves[sector], offsets[sector]) @ dagger(frames[sector])
@@ -204,6 +222,7 @@ def _blocks(
         isometry = extended(source, nearest_isometry(step @ source))
         blocks.append(tuple(synthesize(isometry, range(qubits))))
 
+        # After the use, the parked states hold an idle output, and the open ones are new sectors.
         effects = [block_diag(*(part.effects[k] for part in parked)) for k in range(answers)]
         outputs = np.kron(np.eye(count), idle_outputs)
         outputs = outputs.reshape(count, len(idle_outputs), outputs.shape[1])

@@ -27,7 +27,7 @@ def check(problem, criterion, confusion):
 
 
 def confusion_on_aer(tester):
-    """Exact chances from Aer's density matrix, with the last measurements taken off."""
+    """Exact probabilities from Aer's density matrix, with the last measurements taken off."""
     steps = tester.problem.steps
     answers = [tester.decode(f"{record:0{tester.qubits}b}") for record in range(1 << tester.qubits)]
     columns = [steps + 1 if answer is None else answer for answer in answers]

@@ -1,7 +1,8 @@
 """The rotation angles of the online tester, in closed form: docs/theory/gates.md.
 
 A cycle is one use with the gates around it. Between cycles the probe holds Rx(−h)|0⟩ if nothing has
-changed yet, and Rx(h)|0⟩ if a change went unnoticed, with cos²h = q for the next change point. All
+changed yet, and Rx(h)|0⟩ if a change went unnoticed, with cos²h = q. Here q is the probability of
+"inconclusive" at the next change point, and t = cos θ is the overlap of the two gates. The
 functions take the exponents ℓ = −log q of two neighbouring change points, and subtract no nearly
 equal numbers except exponents.
 """

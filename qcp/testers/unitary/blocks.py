@@ -1,4 +1,8 @@
-"""The gates of the testers with a window, which flag blocks of uses: docs/theory/within.md."""
+"""The gates of the testers with a window, which flag blocks of uses: docs/theory/within.md.
+
+A *checkpoint* is the end of such a block. If the probe is in exp(iφZ)|+⟩ there, the success is
+sin²φ. That φ is what *angle* means in this file, apart from those that give an axis.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -32,7 +36,7 @@ def spaced_out(
 def arc_blocks(arcs: Arcs, plane: Plane, flags: Sequence[int], reads: int) -> Iterator[Block]:
     """The N + 1 blocks of gates of a tester that is never wrong, with one flag for each arc.
 
-    At the level φ the probe is in exp(iφZ)|+⟩. Along an arc it shares a Bell state with the flag,
+    At the angle φ the probe is in exp(iφZ)|+⟩. Along an arc it shares a Bell state with the flag,
     on which it has had the unitary a + ib Z + ic X, for the amplitudes of none, the old answer and
     the new one. So every move of θ is one use about some axis, and needs no entangling gate.
     """
@@ -66,25 +70,30 @@ def arc_blocks(arcs: Arcs, plane: Plane, flags: Sequence[int], reads: int) -> It
     yield carried
 
 
-def _turning(theta: float, levels: Array) -> Array:
-    """The axes, as polar angle and azimuth, about which uses take the probe through these levels.
+def _turning(theta: float, angles: Array) -> Array:
+    """The axes, as polar angle and azimuth, about which uses take the probe through these angles.
 
     For a turn of less than θ the axis is tilted towards the middle of the two states.
     """
-    turns = np.diff(levels)
-    return np.column_stack([math.pi / 2 - tilt_for(theta, turns), -(levels[:-1] + levels[1:])])
+    turns = np.diff(angles)
+    return np.column_stack([math.pi / 2 - tilt_for(theta, turns), -(angles[:-1] + angles[1:])])
 
 
 def _bell_axes(path: Array) -> Array:
-    """The axis of U′U† for each two unitaries U and U′ that follow each other on a path."""
+    """The axis of U′U† for each two unitaries U and U′ that follow each other on a path.
+
+    A row (a, b, c) of `path` stands for a + ib Z + ic X, so this is a product of quaternions. The
+    result is an array [use, 2] of polar angle and azimuth.
+    """
     scalar, vector = path[:, :1], path[:, 1:] @ [[0, 0, 1], [1, 0, 0]]
     axes = scalar[:-1] * vector[1:] - scalar[1:] * vector[:-1] + np.cross(vector[1:], vector[:-1])
     x, y, z = axes.T
     return np.column_stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
 
 
-def _prepared(qubit: int, level: float) -> Op:
-    return Op("u", (qubit,), (math.pi / 2, -2 * float(level), 0.0))
+def _prepared(qubit: int, angle: float) -> Op:
+    """The gate that takes |0⟩ to exp(iφZ)|+⟩, for φ = `angle`."""
+    return Op("u", (qubit,), (math.pi / 2, -2 * float(angle), 0.0))
 
 
 def _hadamard(qubit: int) -> Op:

@@ -29,6 +29,7 @@ class DeferredTester(FlagTester):
         return range(first, first + count)
 
     def _scheduled(self, blocks: Iterable[Block]) -> tuple[Block, ...]:
+        """The same gates, with every measurement moved to the end."""
         measured = list(blocks)
         gates = [tuple(op for op in block if op.bit is None) for block in measured]
         gates[-1] += tuple(op for block in measured for op in block if op.bit is not None)

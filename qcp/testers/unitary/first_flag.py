@@ -1,6 +1,7 @@
 """The cycles of the unambiguous tester, whose first raised flag is its answer.
 
-They are derived in docs/theory/gates.md.
+A *cycle* is one use with the gates around it, and a *flag* is a qubit that is read after it. They
+are derived in docs/theory/gates.md.
 """
 
 import math
@@ -27,9 +28,10 @@ _Halves = tuple[Block, Block]
 def unambiguous_blocks(
     exponents: Array, plane: Plane, flags: Sequence[int], reads: int
 ) -> Iterator[Block]:
-    """The N + 1 blocks of the tester that is inconclusive at k with the chance exp(−exponents[k]).
+    """The N + 1 blocks of the unambiguous tester.
 
-    Use n + 1 has the flag `flags[n]`.
+    It is inconclusive at the change point k with the probability exp(−exponents[k]). Use n + 1 has
+    the flag `flags[n]`, which is read `reads` times.
     """
     probe = (plane.probe,)
     if plane.theta == math.pi / 2:
@@ -96,4 +98,5 @@ def _first_cycle(plane: Plane, this: Array, following: Array, flag: int, onward:
 
 
 def _turn(probe: tuple[int], angle: float) -> Block:
+    """Ry(`angle`) on the probe, or no gate if the angle is rounding."""
     return (Op("ry", probe, (angle,)),) if abs(angle) > NEGLIGIBLE_ANGLE else ()

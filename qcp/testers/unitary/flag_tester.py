@@ -1,4 +1,8 @@
-"""What the online and deferred testers share: one probe, and a flag for each use or block."""
+"""What the online and deferred testers share: one probe, and a flag for each use or block.
+
+The *probe* is the qubit that passes through the device, and a *flag* is a qubit that is read after
+a use. Under a budget a *veto* qubit is read last, and its 1 makes the answer inconclusive.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -75,10 +79,13 @@ class FlagTester(Tester, ABC):
 
     @property
     def wire_names(self) -> list[str]:
-        names = ["probe"] * self._plane.qubits + ["veto"] * self._has_veto_qubit
+        names = ["probe"] * self._plane.qubits
+        if self._has_veto_qubit:
+            names.append("veto")
         return names + ["flag"] * (self.qubits - len(names))
 
     def _unambiguous(self) -> _Circuits:
+        """The tester that is never wrong and has no window. Its first raised flag is its answer."""
         problem, plane, reads = self.problem, self._plane, self.request.reads
         exponents = optimal_exponents(plane.theta, problem.prior, minimax=problem.minimax)
         flags = self._flags(plane.qubits, problem.steps)
@@ -95,16 +102,18 @@ class FlagTester(Tester, ABC):
         return arcs
 
     def _along(self, arcs: Arcs) -> _Circuits:
+        """The tester that is never more than w off, with one flag for each of the arcs."""
         plane, reads, answers = self._plane, self.request.reads, arcs.answers.tolist()
         flags = self._flags(plane.qubits, len(answers) - 1)
         # Where one window holds every change point, not even noise can make its answer wrong.
         covers_all = arcs.is_certain and not flags
-        guess = answers[-1] if covers_all or self.request.criterion.name == "min-error" else None
+        guess = answers[-1] if covers_all or self.request.criterion.always_answers else None
         decoding = Relabelled.of(FirstFlag(len(answers) * reads, reads), answers, guess)
         qubits = flags[-1] + 1 if flags else plane.qubits
         return self._circuits(arc_blocks(arcs, plane, flags, reads), qubits, decoding)
 
     def _allowing_errors(self, criterion: Criterion, rival: Arcs | None) -> _Circuits:
+        """The best design that may be wrong, or the `rival` that never is, if that does better."""
         problem = self.problem
 
         def build(design: Design) -> Tester:
@@ -138,29 +147,33 @@ class FlagTester(Tester, ABC):
         return design
 
     def _last_flag(self, design: Design) -> _Circuits:
-        probabilities, checkpoints, _, answers, kept, batch = design
-        reads, count = self.request.reads, len(checkpoints) - 1
-        length, bits = int(checkpoints[1] - checkpoints[0]), (count + 1) * reads
+        """The tester of a design that may be wrong. Its last raised flag is its answer."""
+        checkpoints, kept, reads = design.checkpoints, design.kept, self.request.reads
+        count, length = len(checkpoints) - 1, int(checkpoints[1] - checkpoints[0])
+        # The uses between two checkpoints act as one use with a larger angle.
         plane = replace(self._plane, theta=length * self._plane.theta)
         if design.has_veto_qubit:
-            flags, kept = self._flags(plane.qubits + 1, count), 1.0 if kept is None else kept
-            blocks = vetoing_blocks(probabilities, plane, plane.qubits, flags, reads, kept)
-            qubits = 1 + max(flags if kept < 1 else flags[:-1], default=plane.qubits)
+            veto, kept = plane.qubits, 1.0 if kept is None else kept
+            flags = self._flags(veto + 1, count)
+            blocks = vetoing_blocks(design.probabilities, plane, veto, flags, reads, kept)
+            # The last flag is only the coin that withholds answers.
+            qubits = 1 + max(flags if kept < 1 else flags[:-1], default=veto)
         else:
             flags = self._flags(plane.qubits, count)
-            blocks, qubits = (
-                answering_blocks(probabilities, plane, flags, reads, kept),
-                flags[-1] + 1,
-            )
+            blocks = answering_blocks(design.probabilities, plane, flags, reads, kept)
+            qubits = 1 + flags[-1]
+        bits = (count + 1) * reads
         rule: InnerDecoding
         if kept is not None:
-            rule = VetoedLastFlag(bits, reads, batch)
+            rule = VetoedLastFlag(bits, reads, design.batch)
+        elif design.batch is not None:
+            rule = SettledLastFlag(bits, reads, design.batch)
         else:
-            rule = LastFlag(bits, reads) if batch is None else SettledLastFlag(bits, reads, batch)
-        if answers is None:
+            rule = LastFlag(bits, reads)
+        if design.answers is None:
             return self._circuits(blocks, qubits, rule)
         gates = spaced_out(blocks, plane, checkpoints, self.problem.steps)
-        return self._circuits(gates, qubits, Relabelled.of(rule, answers))
+        return self._circuits(gates, qubits, Relabelled.of(rule, design.answers))
 
     def _circuits(self, blocks: Iterable[Block], qubits: int, decoding: Decoding) -> _Circuits:
         scheduled = self._scheduled(blocks)

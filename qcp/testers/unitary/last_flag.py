@@ -7,6 +7,7 @@ A real state cos x |0⟩ + sin x |1⟩ = Ry(2x)|0⟩ is called by its angle x.
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,9 +28,9 @@ def answering_blocks(
 ) -> Iterator[Block]:
     """The N + 1 blocks of a tester with no veto qubit, at 2 CZ a use.
 
-    `chances` have to be those of `min_error_optimum`, for which every unchanged use turns the probe
-    by the whole θ. Use n + 1 has the flag `flags[n]`. If a share `kept` is given, the last of these
-    is a coin that withholds the other answers.
+    The `probabilities` have to be those of `min_error_optimum`, for which every unchanged use turns
+    the probe by the whole θ. Use n + 1 has the flag `flags[n]`. If a share `kept` is given, the
+    last of these is a coin that withholds the other answers.
     """
     probe, steps = plane.probe, len(flags)
     into, out = _around_use(plane, math.pi / 2)
@@ -52,7 +53,7 @@ def vetoing_blocks(
     reads: int,
     kept: float,
 ) -> Iterator[Block]:
-    """The N + 1 blocks of a tester with any attainable `chances`, at 6 CZ a use.
+    """The N + 1 blocks of a tester with any attainable `probabilities`, at 6 CZ a use.
 
     Use n + 1 has the flag `flags[n]`, except that the probe itself is read after the last. The
     last flag is needed only to withhold answers at random, if the share `kept` is below 1.
@@ -62,8 +63,8 @@ def vetoing_blocks(
     arriving = np.arctan2(
         np.sqrt(probabilities.success + probabilities.late), np.sqrt(probabilities.early)
     )
-    planes = _planes(plane.theta, (leaving[:-1], withheld[:-1]), (arriving[1:], withheld[1:]))
-    angles = np.column_stack([leaving[:-1], arriving[1:], *planes])
+    turns = _turns(plane.theta, (leaving[:-1], withheld[:-1]), (arriving[1:], withheld[1:]))
+    angles = np.column_stack([leaving[:-1], arriving[1:], *turns])
 
     carried: Block = (_ry(probe, 2 * leaving[0]), _ry(veto, 2 * withheld[0]))
     flaggings = _flaggings(probabilities, probe, flags, reads)
@@ -84,21 +85,32 @@ def vetoing_blocks(
         else:
             carried += (*_reflection(veto, probe, chi + across, first=2 * line), *flagging)
     if kept < 1:
-        # The flag goes up for certain after a veto, and otherwise with the chance 1 − kept.
+        # The flag goes up for certain after a veto, and otherwise with the probability 1 − kept.
         coin = math.acos(math.sqrt(kept))
         carried += _reflection(veto, flags[-1], coin + math.pi / 2, first=2 * coin)
         veto = flags[-1]
     yield (*carried, *readings(probe, steps - 1, reads), *readings(veto, steps, reads))
 
 
-def _planes(theta: float, start: tuple[Array, Array], end: tuple[Array, Array]) -> list[Array]:
-    """How each use turns the memory from u to v, given by the probe's and the veto's angles.
+class _Turns(NamedTuple):
+    """How each use turns the memory from its state u to its state v, in three dimensions.
 
-    Returns:
-        γ, the probe's angle on the line where the plane of u and v has no veto; the angle by
-        which the plane rises into the veto; twice the angle from that line to midway between u and
-        v; and the tilt ϑ at which the use turns by just the angle between them.
+    Attributes:
+        line: γ, the probe's angle on the line where the plane of u and v has no veto.
+        lift: The angle by which that plane rises into the veto.
+        middle: Twice the angle from the line to midway between u and v.
+        tilt: The angle ϑ of the use's axis, at which it turns by just the angle between them.
     """
+
+    line: Array
+    lift: Array
+    middle: Array
+    tilt: Array
+
+
+def _turns(theta: float, start: tuple[Array, Array], end: tuple[Array, Array]) -> _Turns:
+    """The turn of each use, from the probe's and the veto's angles before and after it."""
+    # Arrays [3, use]: the amplitudes of the probe's |0⟩ and |1⟩ without veto, and that of the veto.
     u, v = (
         np.array([np.cos(nu) * np.cos(x), np.cos(nu) * np.sin(x), np.sin(nu)])
         for x, nu in (start, end)
@@ -111,13 +123,13 @@ def _planes(theta: float, start: tuple[Array, Array], end: tuple[Array, Array]) 
     across = flat.imag * np.cos(lift) + vetoed * np.sin(lift)
     first, second = flat.real + 1j * across
     turn = np.angle(second / first)
-    return [line, lift, 2 * np.angle(first) + turn, tilt_for(theta, turn)]
+    return _Turns(line, lift, 2 * np.angle(first) + turn, tilt_for(theta, turn))
 
 
 def _flaggings(
     probabilities: AnswerProbabilities, probe: int, flags: Sequence[int], reads: int
 ) -> Iterator[Block]:
-    """What follows each use but the last: with the chance sin²ξ, |1⟩ raises the flag.
+    """What follows each use but the last: with the probability sin²ξ, |1⟩ raises the flag.
 
     Here cos ξ = tan β / tan χ, for the probe's angle χ before this and β after it.
     The probe is then put into the state in which an unchanged device leaves it anyway.
@@ -128,7 +140,8 @@ def _flaggings(
     for use, (xi, restart) in enumerate(angles.tolist()):
         flag = flags[use]
         gates = (*_reflection(probe, flag, xi), *_reflection(flag, probe, restart)) if xi else ()
-        reset = (Op("reset", (flag,)),) if flag in flags[use + 1 : use + 2] else ()
+        is_used_again = flags[use + 1] == flag
+        reset = (Op("reset", (flag,)),) if is_used_again else ()
         yield (*gates, *readings(flag, use, reads), *reset)
 
 

@@ -29,6 +29,7 @@ def infidelity(channel: Channel) -> float:
 
 
 def _polar_factor(channel: Channel) -> Array:
+    """The unitary closest to the largest of the channel's orthogonal Kraus operators."""
     rank, *shape = channel.kraus.shape
     dominant = np.linalg.svd(channel.kraus.reshape(rank, -1), full_matrices=False)[2][0]
     return nearest_isometry(dominant.reshape(shape))

@@ -22,7 +22,8 @@ class OnlineTester(FlagTester):
     repeats_readings = True
 
     def _check_steps(self, steps: int, slot_qubits: int) -> None:
-        if steps > (limit := MAX_ONLINE_STEPS >> 2 * max(0, slot_qubits - 3)):
+        limit = MAX_ONLINE_STEPS // 4 ** max(0, slot_qubits - 3)
+        if steps > limit:
             raise InputError(
                 f"steps: the online tester takes at most {limit:,} on this device, not "
                 f"{steps:,}; bounds still work"

@@ -63,10 +63,10 @@ def cheapest_plane(problem: Problem, kind: str, *, noisy: bool = False) -> Plane
     """
     first, second = map(nearest_unitary, (problem.before, problem.after))
     if first is None or second is None or not (noisy or problem.is_unitary):
-        near = f", or two with a process fidelity of at least {LEAST_FIDELITY} to unitaries"
-        raise InputError(
-            f"the {kind} tester needs two unitary channels{near * noisy}; use local or sdp"
-        )
+        needed = "two unitary channels"
+        if noisy:
+            needed += f", or two with a process fidelity of at least {LEAST_FIDELITY} to unitaries"
+        raise InputError(f"the {kind} tester needs {needed}; use local or sdp")
     if (qubits := slot_qubits(first)) > MAX_DEVICE_QUBITS:
         raise InputError(
             f"the channels act on {qubits} qubits, but circuits are built for at most "
@@ -117,10 +117,10 @@ def _candidates(found: Spectrum, after: Array, qubits: int) -> Iterator[tuple[Ar
 def _nearest_basis_states(low: Array, high: Array, probe: int) -> Array:
     """Two basis states with much weight in the two projectors, differing in `probe` if they can."""
     in_low, in_high, size = np.diag(low).real, np.diag(high).real, len(low)
-    partners = np.arange(size) ^ 1 << probe
+    partners = np.arange(size) ^ (1 << probe)  # Each basis state with that qubit flipped.
     weights = in_low * in_high[partners]
     first = np.argmax(weights.round(_TIE_DIGITS))
-    if weights[first] < 1 / size**2:
+    if weights[first] < 1 / size**2:  # Less than two states that are spread evenly would have.
         return np.eye(size)[:, [np.argmax(in_low), np.argmax(in_high)]]
     return np.eye(size)[:, [first, partners[first]]]
 

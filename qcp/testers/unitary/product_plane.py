@@ -26,10 +26,12 @@ def find_product_plane(low: Array, high: Array, gate: Array, probe: int) -> Arra
     from scipy.optimize import least_squares
 
     def plane(on_probe: Array, rest: Array) -> Array:
+        """Two columns: each column of `on_probe`, times the other qubits' states in `rest`."""
         state = reduce(lambda lower, upper: (upper[:, None] * lower).ravel(), rest)
         return (state.reshape(-1, 1, 1 << probe, 1) * on_probe[:, None]).reshape(-1, 2)
 
     def planes(parameters: Array) -> tuple[Array, Array]:
+        """The planes before and after the gate. Each four parameters are a state of one qubit."""
         states = parameters.reshape(-1, 2, 2) @ [1, 1j]
         states /= np.linalg.norm(states, axis=1, keepdims=True)
         (a, b), entering, leaving = states[0], states[1 : others + 1], states[others + 1 :]
@@ -37,6 +39,7 @@ def find_product_plane(low: Array, high: Array, gate: Array, probe: int) -> Arra
         return plane(basis, entering), plane(np.eye(2), leaving)
 
     def misfit(parameters: Array) -> Array:
+        """The parts of the states outside their ranges, and after the gate outside its plane."""
         inputs, outputs = planes(parameters)
         moved = gate @ inputs
         outside = (moved - outputs @ (dagger(outputs) @ moved)).ravel()

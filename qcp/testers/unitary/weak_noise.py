@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from qcp.theory.unitary.coarse import Design
 
 # This many lengths are tried, in equal ratios from 1 to N.
 _LENGTHS = 60
+
+
+class _Trial(NamedTuple):
+    """A design, its success once it keeps the budget, and its wrong answers before it does."""
+
+    design: Design
+    success: float
+    wrong: float
 
 
 def noisy_design(
@@ -47,42 +56,45 @@ def noisy_design(
             return settling
         return max(settling._replace(batch=None), settling, key=lambda each: build(each).success)
 
-    def trial(planned: float) -> tuple[float, float, Design]:
-        """The success once the budget is kept, the wrong answers before that, and the design."""
+    def trial(planned: float) -> _Trial:
         design = design_for(min(planned, 1.0))
         tester = build(design)
         wrong = float(problem.prior @ tester.designed_rates.wrong)
         kept = budget / max(wrong, budget)
-        return tester.success * kept, wrong, design._replace(kept=kept)
+        return _Trial(design._replace(kept=kept), tester.success * kept, wrong)
 
     trials = [trial(budget)]
-    if (added := trials[0][1] - budget) > 0:
+    if (added := trials[0].wrong - budget) > 0:
         trials += [trial(max(budget - added, added)), trial(1.0)]
-    return max(trials, key=lambda found: found[0])[2]
+    return max(trials, key=lambda found: found.success).design
 
 
 def _best_batch(problem: Problem, design: Design) -> int | None:
     """The batch of `SettledLastFlag` with the best estimated success, or None to read all flags.
 
-    The change point k loses its success if a batch before it is silent by chance, or if an error
-    comes between use k and the end of the next whole batch. While nothing has changed, flag k goes
-    up with the chance success/(early + success).
+    That rule reads the flags in batches of this length, and stops at the first in which none is
+    raised. The change point k loses its success if a batch before it is silent by accident, or if
+    an error comes between use k and the end of the next whole batch. While nothing has changed,
+    flag k goes up with the probability success/(early + success).
     """
     probabilities, checkpoints = design.probabilities, design.checkpoints
     flags, points = len(checkpoints) - 1, np.arange(len(checkpoints))
     weights = np.add.reduceat(problem.prior, np.append(0, checkpoints[1:]))
-    unharmed = (1 - infidelity(problem.after)) ** (checkpoints[1] - checkpoints[0])
+    # The probability that the uses between two flags make no error.
+    error_free = (1 - infidelity(problem.after)) ** (checkpoints[1] - checkpoints[0])
     up_to = probabilities.early + probabilities.success
+    # The probability that each flag stays down while nothing has changed.
     down = np.divide(probabilities.early, up_to, out=np.ones(flags + 1), where=up_to > 0)[1:]
-    down += (1 - unharmed) * (1 - down)
+    down += (1 - error_free) * (1 - down)
 
     def estimate(batch: int) -> float:
+        """The success if no earlier batch is silent, and no flag still to be read has an error."""
         silent = np.multiply.reduceat(down, points[:-1:batch])
         earlier = (points - 1) // batch
         reached = np.cumprod(np.append(1, 1 - silent))[np.maximum(earlier, 0)]
         exposed = np.minimum((earlier + 2) * batch, flags) - points
         return overall(
-            probabilities.success * reached * unharmed**exposed, weights, problem.minimax
+            probabilities.success * reached * error_free**exposed, weights, problem.minimax
         )
 
     lengths = np.unique(np.geomspace(1, flags, _LENGTHS).round().astype(int)).tolist()

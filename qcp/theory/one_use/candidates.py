@@ -1,4 +1,7 @@
-"""One-use tests that are worth repeating, each a probe and a measurement with several outcomes."""
+"""One-use tests that are worth repeating, each a probe and a measurement with several outcomes.
+
+Here `prior` is the prior probability of after, and p and q are the successes on before and after.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,17 +18,19 @@ from qcp.theory.one_use.probes import PROBE_LOSS, OneUseTest, attain, probe_outp
 from qcp.theory.one_use.region import Region
 from qcp.theory.unitary.spectrum import best_probe, spectrum
 
-# The weights of after, against 1 − tilt for before, for which the best test is a candidate.
-_TILTS = (0.5, 0.35, 0.65, 0.2, 0.8, 0.1, 0.9, 0.02, 0.98, 0.0, 1.0)
-# At the tilts 0 and 1 every probe is optimal, so theirs is the one that is optimal this close by.
-_END_TILT = 1e-3
+# The priors for which the best test is a candidate. Of two equal tests the earlier one is kept.
+_PRIORS = (0.5, 0.35, 0.65, 0.2, 0.8, 0.1, 0.9, 0.02, 0.98, 0.0, 1.0)
+# At the priors 0 and 1 every probe is optimal, so theirs is the one that is optimal this close by.
+_END_PRIOR = 1e-3
 # Eigenvalues of a difference of states, and differences between posteriors, that are rounding.
 _NEGLIGIBLE = 1e-12
+# Two tests whose probabilities agree to this many digits are the same.
+_SAME_DIGITS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A test, and the chances of its outcomes under before and after, as an array (2, outcomes).
+    """A test, and the probabilities of its outcomes, as an array [before or after, outcome].
 
     The outcomes are in order of evidence, from the one that favours before most. Only a test that
     is never wrong has its own order.
@@ -62,13 +67,13 @@ class ChannelPair:
         operators = np.concatenate([problem.before.kraus, problem.after.kraus])
         return cls(operators, np.eye(2), best_probe(spectrum(*operators))[None])
 
-    def outputs(self, density: Array | None, tilt: float = 0.5) -> "Outputs":
-        """For the smallest probe that does as well at `tilt` as the input `density`, purified."""
+    def outputs(self, density: Array | None, prior: float = 0.5) -> "Outputs":
+        """For the smallest probe that does as well at `prior` as the input `density`, purified."""
         if self.probe is not None:
             return Outputs(self, self.probe)
         assert density is not None
         tried = [Outputs(self, probe) for probe in purifications(self.operators, density)]
-        norms = np.array([np.abs(np.linalg.eigvalsh(o.difference(tilt))).sum() for o in tried])
+        norms = np.array([np.abs(np.linalg.eigvalsh(o.difference(prior))).sum() for o in tried])
         return tried[int(np.argmax(norms >= norms.max() - 2 * PROBE_LOSS))]
 
     def purified(self, density: Array) -> "Outputs":
@@ -94,18 +99,20 @@ class Outputs:
         self._probe = probe
         self._frame, self._ensemble = probe_outputs(pair.operators, pair.weights, probe)
 
-    def difference(self, tilt: float) -> Array:
-        return (1 - tilt) * self._states[0] - tilt * self._states[1]
+    def difference(self, prior: float) -> Array:
+        """Helstrom's matrix: the two output states, weighted by their priors and subtracted."""
+        return (1 - prior) * self._states[0] - prior * self._states[1]
 
-    def helstrom(self, tilt: float) -> Candidate:
-        """The two outcomes, before and after, that maximise (1 − tilt) p + tilt q."""
-        values, vectors = np.linalg.eigh(self.difference(tilt))
-        before = values > (0.5 - tilt) * _NEGLIGIBLE
+    def helstrom(self, prior: float) -> Candidate:
+        """The two outcomes, before and after, that maximise (1 − prior) p + prior q."""
+        values, vectors = np.linalg.eigh(self.difference(prior))
+        # An eigenvalue of 0 goes to the likelier channel.
+        before = values > (0.5 - prior) * _NEGLIGIBLE
         return self.measured_by([dagger(vectors[:, before]), dagger(vectors[:, ~before])])
 
-    def helstrom_basis(self, tilt: float) -> Candidate:
+    def helstrom_basis(self, prior: float) -> Candidate:
         """Helstrom's measurement with each eigenvector as an outcome of its own."""
-        return self._by_posterior(dagger(np.linalg.eigh(self.difference(tilt))[1]))
+        return self._by_posterior(dagger(np.linalg.eigh(self.difference(prior))[1]))
 
     def posterior_basis(self) -> Candidate:
         """The eigenbasis of S^(−1/2) ρ_before S^(−1/2), where S = ρ_before + ρ_after.
@@ -117,9 +124,10 @@ class Outputs:
         return self._by_posterior(dagger(np.linalg.eigh(root @ self._states[0] @ root)[1]))
 
     def matching(self, probabilities: Array, penalties: Array) -> Candidate:
-        """A measurement with the successes in `chances`, whose errors cost no more than theirs.
+        """A measurement with the successes in `probabilities`, whose errors cost no more.
 
-        Both arrays have a row for each true channel. `chances` has a column for each answer.
+        `probabilities` is an array [true channel, answer], and `penalties` holds the cost of an
+        error for each true channel.
         """
         weights = penalties / penalties.sum()
         budget = max(float(weights @ np.fliplr(probabilities).diagonal()), _NEGLIGIBLE)
@@ -133,10 +141,12 @@ class Outputs:
 
     @cached_property
     def _states(self) -> Array:
+        """The density matrices of the outputs of before and of after."""
         vectors, weights = self._ensemble.vectors, self._ensemble.weights
         return vectors * weights.T[:, None] @ dagger(vectors)
 
     def _probabilities(self, rows: Array) -> Array:
+        """Array [before or after, row]: the probability of the effect r†r of each row r."""
         return (np.abs(rows @ self._ensemble.vectors) ** 2 @ self._ensemble.weights).T
 
     def _by_posterior(self, rows: Array) -> Candidate:
@@ -148,6 +158,7 @@ class Outputs:
         return self.measured_by(np.split(rows[order], cuts))
 
     def measured_by(self, rows: list[Array]) -> Candidate:
+        """The test of this probe in which outcome i has the effect R†R, for R = `rows[i]`."""
         probabilities = np.column_stack([self._probabilities(part).sum(axis=1) for part in rows])
         test = OneUseTest(self._probe, self._frame, rows)
         return Candidate(test, probabilities / probabilities.sum(axis=1, keepdims=True))
@@ -157,15 +168,16 @@ def candidates(pair: ChannelPair, region: Region) -> list[Candidate]:
     """Distinct projective tests, the cheaper first. `region` is that of minimum error."""
     distinct: dict[bytes, Candidate] = {}
     for found in sorted(_projective_tests(pair, region), key=lambda each: each.cost):
-        distinct.setdefault(found.probabilities.round(10).tobytes(), found)
+        distinct.setdefault(found.probabilities.round(_SAME_DIGITS).tobytes(), found)
     return list(distinct.values())
 
 
 def _projective_tests(pair: ChannelPair, region: Region) -> Iterator[Candidate]:
-    for tilt in _TILTS:
-        extreme = region.solved(min(max(tilt, _END_TILT), 1 - _END_TILT))
-        outputs = pair.outputs(extreme.probe, extreme.tilt)
-        yield from (outputs.helstrom(tilt), outputs.helstrom_basis(tilt))
+    """Helstrom's tests for several priors, and those of three more probes."""
+    for prior in _PRIORS:
+        extreme = region.solved(min(max(prior, _END_PRIOR), 1 - _END_PRIOR))
+        outputs = pair.outputs(extreme.probe, extreme.prior)
+        yield from (outputs.helstrom(prior), outputs.helstrom_basis(prior))
     if (density := region.solved(0.5).probe) is not None:
         # The maximally entangled probe shows which Pauli operator acted, and any pure one shows an
         # erasure.

@@ -1,8 +1,9 @@
 """Tell before from after in one use: the best weighted sum of the two successes.
 
 With p the success on before and q the success on after, the attainable pairs form a convex region.
-Each function here returns its extreme point in the direction (1 − tilt, tilt). See
-docs/theory/bounds.md#one-point-is-a-semidefinite-program.
+If after has the prior probability `prior`, the average success is (1 − prior) p + prior q, and the
+functions here find the extreme point at which that is largest. A *ceiling* is a proven upper bound
+on it. See docs/theory/bounds.md#one-point-is-a-semidefinite-program.
 """
 
 import math
@@ -32,21 +33,28 @@ class Extreme:
     """A pair (before, after) that is attained, and a line that no pair crosses.
 
     Attributes:
-        ceiling: No pair has a larger (1 − tilt) p + tilt q.
+        prior: The prior probability of after, for which the pair is the best.
+        ceiling: No pair has a larger (1 − prior) p + prior q.
         probe: The input's density matrix, to be purified. None for two unitaries.
     """
 
-    tilt: float
+    prior: float
     before: float
     after: float
     ceiling: float
     probe: Array | None = None
 
-    def score(self, tilt: float) -> float:
-        return (1 - tilt) * self.before + tilt * self.after
+    @property
+    def tilt(self) -> float:
+        """Another name for `prior`."""
+        return self.prior
+
+    def score(self, prior: float) -> float:
+        """The pair's average success, if after has the probability `prior`."""
+        return (1 - prior) * self.before + prior * self.after
 
 
-def unitary_extreme(theta: float, criterion: Criterion, tilt: float) -> Extreme:
+def unitary_extreme(theta: float, criterion: Criterion, prior: float) -> Extreme:
     """The extreme point for two unitaries, whose outputs are pure states of overlap t = cos θ.
 
     Unambiguous tests have (1 − p)(1 − q) ≥ t² (docs/theory/unitaries.md#one-use). Those that may
@@ -54,19 +62,19 @@ def unitary_extreme(theta: float, criterion: Criterion, tilt: float) -> Extreme:
     """
     t, most = overlap(theta), math.sin(theta) ** 2
     if not criterion.never_wrong:
-        turn = math.atan2(tilt * math.sin(2 * theta), 1 - tilt - tilt * math.cos(2 * theta)) / 2
-        angle = math.pi / 2 - theta if tilt == 1 else turn
+        turn = math.atan2(prior * math.sin(2 * theta), 1 - prior - prior * math.cos(2 * theta)) / 2
+        angle = math.pi / 2 - theta if prior == 1 else turn
         p, q = math.cos(angle) ** 2, math.sin(angle + theta) ** 2
     elif t == 0:
         p = q = 1.0
-    elif tilt <= t * t * (1 - tilt):
+    elif prior <= t * t * (1 - prior):
         p, q = most, 0.0
-    elif 1 - tilt <= t * t * tilt:
+    elif 1 - prior <= t * t * prior:
         p, q = 0.0, most
     else:
-        ratio = math.sqrt(tilt / (1 - tilt))
+        ratio = math.sqrt(prior / (1 - prior))
         p, q = 1 - t * ratio, 1 - t / ratio
-    return Extreme(tilt, p, q, (1 - tilt) * p + tilt * q)
+    return Extreme(prior, p, q, (1 - prior) * p + prior * q)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +82,7 @@ class PayoffOptimum:
     """The test with the largest Σ payoffs[c, a] P(a | c), over the true channel c and the answer a.
 
     Attributes:
-        chances: Its P(a | c), as an array (2, 2). What a row lacks of 1 is inconclusive.
+        probabilities: Its P(a | c), as an array (2, 2). What a row lacks of 1 is inconclusive.
         ceiling: No test has a larger sum.
         probe: The input's density matrix, to be purified.
     """
@@ -105,6 +113,15 @@ class _Answer:
 
 @dataclass(frozen=True, eq=False)
 class _Group:
+    """The part of the program for one group of Kraus operators.
+
+    Attributes:
+        products: For each input block, L_i†L_j on it, in the orthonormal basis.
+        gram: G(ρ).
+        answers: The answers that can be given within the group.
+        cone: The number of the constraint G(ρ) ⪰ Y_before + Y_after.
+    """
+
     products: list[Array]
     gram: Affine
     answers: list[_Answer]
@@ -141,11 +158,12 @@ class OneUse:
             ]
         )
 
-    def __call__(self, tilt: float) -> Extreme:
-        best = self.best_for_payoffs(np.diag([1 - tilt, tilt]))
+    def __call__(self, prior: float) -> Extreme:
+        """The test with the best average success, if after has the probability `prior`."""
+        best = self.best_for_payoffs(np.diag([1 - prior, prior]))
         before, after = best.probabilities.diagonal().tolist()
-        found = Extreme(tilt, before, after, best.ceiling, best.probe)
-        if not (gap := abs(found.ceiling - found.score(tilt))) <= _MAX_SOLVE_GAP:
+        found = Extreme(prior, before, after, best.ceiling, best.probe)
+        if not (gap := abs(found.ceiling - found.score(prior))) <= _MAX_SOLVE_GAP:
             raise NumericalError(
                 f"the one-use problem was solved to {gap:.1e}, and not to {_MAX_SOLVE_GAP:g}"
             )
@@ -158,6 +176,7 @@ class OneUse:
         return PayoffOptimum(probabilities, self._ceiling(solution, payoffs), probe)
 
     def _check_size(self, criterion: Criterion) -> None:
+        """Refuse a program whose estimated time for one solve is too long."""
         kraus = self._kraus
         seconds, width = work([block.shape[1] for block in kraus.blocks], kraus.real)
         for operators in kraus.groups:
@@ -172,6 +191,7 @@ class OneUse:
             )
 
     def _group(self, operators: Array, criterion: Criterion) -> _Group:
+        """Add the unknowns and the constraint for the Kraus operators with these numbers."""
         kraus = self._kraus
         triangle, products = orthonormalised(kraus, operators)
         maps = [sparse.csr_array(part.reshape(len(operators) ** 2, -1)) for part in products]
@@ -189,6 +209,7 @@ class OneUse:
         return _Group(products, gram, answers, self._program.require_positive(rest))
 
     def _attained(self, solution: Solution) -> tuple[Array, Array]:
+        """P(a | c) and the input of a test that exists: the solver's, made exactly feasible."""
         inputs = [positive_part(part.at(solution.point)) for part in self._inputs]
         probabilities, shortfall = np.zeros((2, 2)), 0.0
         for group in self._groups:
@@ -207,6 +228,7 @@ class OneUse:
         return np.clip(probabilities / mass, 0, 1), probe / mass
 
     def _ceiling(self, solution: Solution, payoffs: Array) -> float:
+        """A mean payoff that no test exceeds: the solver's dual point, made exactly feasible."""
         duals = [np.zeros((part.size, part.size), dtype=complex) for part in self._inputs]
         for group in self._groups:
             if not group.answers:

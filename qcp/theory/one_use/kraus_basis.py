@@ -18,6 +18,8 @@ _DOUBTFUL_ANGLES = (_SHARED_ANGLE / 100, _SHARED_ANGLE)
 # All products K_i†K_j are held at once: (operators × input dimension)² complex numbers.
 MAX_PRODUCT_SIDE = 2048
 MAX_INPUT_DIMENSION = 64
+# Entries of a product below this are set to 0, which keeps the programs sparse.
+_ROUNDING = ZERO / 100
 
 BEFORE, AFTER = 0, 1
 
@@ -42,6 +44,7 @@ class KrausBasis:
 
     @property
     def real(self) -> bool:
+        """Whether all products are real, so that real unknowns are enough."""
         return not np.iscomplexobj(self.products[0])
 
     @property
@@ -111,6 +114,7 @@ def _check_size(problem: Problem) -> None:
 
 
 def _norms(operators: Array) -> Array:
+    """The spectral norm of each operator."""
     return np.linalg.norm(operators, 2, axis=(1, 2))
 
 
@@ -130,6 +134,7 @@ def _independent(before: Array, after: Array) -> tuple[Array, Array]:
     a, b = before.reshape(-1, size).T, after.reshape(-1, size).T
     a_norms, b_norms = np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0)
     a_unit, b_unit = a / a_norms, b / b_norms
+    # The sines of the principal angles between the two spans.
     _, sines, right = np.linalg.svd(a_unit - b_unit @ (dagger(b_unit) @ a_unit), False)
     if ((sines > _DOUBTFUL_ANGLES[0]) & (sines < _DOUBTFUL_ANGLES[1])).any():
         note(
@@ -152,9 +157,10 @@ def _independent(before: Array, after: Array) -> tuple[Array, Array]:
 
 
 def _block_products(operators: Array, blocks: list[Array]) -> list[Array]:
+    """For each input block, the array [i, j, row, column] of L_i†L_j on it."""
     products = products_of(operators)
     inside = [restricted(products, block) for block in blocks]
-    return [np.where(np.abs(part) < ZERO / 100, 0, part) for part in inside]
+    return [np.where(np.abs(part) < _ROUNDING, 0, part) for part in inside]
 
 
 def _real_phases(products: list[Array]) -> Array:

@@ -16,6 +16,10 @@ from qcp.theory.one_use.symmetry import ZERO, products_of
 PROBE_LOSS = 2e-8
 # Even the solver's own probe may miss its pair by this much before that is an error.
 _MAX_LOSS = 5e-7
+# Where both successes are below this, the limit of what is pursued shrinks in proportion.
+_SMALL_SUCCESS = 1e-4
+# A step that shrinks an eigenvalue to this share has removed it.
+_REMOVED = 1e-14
 # Eigenvalues of a probe that may be the solver's zeros, from the boldest guess to none.
 _CUTOFFS = (1e-4, 1e-8, 1e-15)
 
@@ -41,7 +45,7 @@ def attain(
 ) -> OneUseTest:
     """A never-wrong test with the successes `pair`, which the input `density` is known to allow."""
     goals = np.array(pair)
-    wanted = goals > PROBE_LOSS * min(1.0, 1e4 * goals.max())
+    wanted = goals > PROBE_LOSS * min(1.0, goals.max() / _SMALL_SUCCESS)
     tests = []
     for probe in purifications(operators, density):
         frame, ensemble = probe_outputs(operators, weights, probe)
@@ -93,7 +97,7 @@ def _thinned(factor: Array, products: Array) -> Array:
         inverse = np.linalg.inv(dagger(basis) @ factor)
         values, vectors = np.linalg.eigh(inverse @ move @ dagger(inverse))
         scales = 1 - values / values[np.argmax(np.abs(values))]
-        factor = (factor @ vectors * np.sqrt(scales))[:, scales > 1e-14]
+        factor = (factor @ vectors * np.sqrt(scales))[:, scales > _REMOVED]
     # Schmidt form, which the gates that prepare the probe profit from.
     left, values, _ = np.linalg.svd(factor, full_matrices=False)
     return left * values / np.linalg.norm(values)

@@ -54,6 +54,8 @@ def _input_blocks(generators: Array) -> list[Array]:
     """The blocks of the algebra, over the reals if possible, or one block if they are unclear."""
     random = np.random.default_rng(0)
     real = np.abs(generators.imag).max() < ZERO
+    # Four random elements, with real coefficients or else complex ones. A polynomial in three of
+    # them is a generic element of the algebra, and the fourth links its eigenspaces.
     for phases in [(1, 0), (1, 1j)] if real else [(1, 1j)]:
         mixes = random.normal(size=(4, len(generators), 2)) @ np.array(phases)
         samples = np.tensordot(mixes, generators.real if real else generators, 1)
@@ -84,6 +86,7 @@ def _linked_eigenspaces(element: Array, link: Array) -> list[Array]:
 
 
 def _averaged(operators: Array, blocks: list[Array]) -> Array:
+    """The operators, projected on the algebra with these blocks. Its own members do not change."""
     result = np.zeros(operators.shape, dtype=complex)
     for block in blocks:
         inside = restricted(operators, block)

@@ -18,7 +18,7 @@ _OVERSHOOT = 1e-6
 
 
 class TradeOff:
-    """f(p): the best chance of recognising after in one use, if before is recognised with chance p.
+    """f(p): the best success on after in one use, among the tests with the success p on before.
 
     Call it with a number or an array of numbers from 0 to `max_before`. For two unitaries it is a
     closed form. Otherwise each point (p, f(p)) is within 1e-6 of the true curve.
@@ -60,6 +60,7 @@ class TradeOff:
         return f"TradeOff(criterion={self.criterion!r}, max_before={self.max_before:.6f})"
 
     def _checked(self, before: ArrayLike) -> Array:
+        """A user's values of p as an array, if they lie on the curve."""
         expected = f"expected numbers from 0 to max_before = {self.max_before:.6g}"
         try:
             p = np.asarray(before).astype(float, casting="same_kind")
@@ -71,6 +72,7 @@ class TradeOff:
         return np.clip(p, 0, self.max_before)
 
     def _closed_form(self, theta: float, p: Array) -> Array:
+        """f for two unitaries: Helstrom's curve, or 1 − t²/(1 − p) with no wrong answer."""
         if not self._criterion.never_wrong:
             return np.sin(np.minimum(np.arccos(np.sqrt(p)) + theta, np.pi / 2)) ** 2
         if overlap(theta) == 0:
@@ -78,6 +80,7 @@ class TradeOff:
         return (self.max_before - p) / np.maximum(1 - p, overlap(theta) ** 2)
 
     def _refined(self, p: Array) -> Array:
+        """f for any channels: the inner polygon, once it meets the outer one at every p."""
         while True:
             xs, ys = self._region.boundary()
             if not self._region.refine(p.ravel(), np.interp(p, xs, ys).ravel()):
@@ -91,9 +94,9 @@ class TradeOff:
 def tradeoff(problem: Problem, criterion: str = "unambiguous") -> TradeOff:
     """The curve f of one use, on which both of the paper's bounds rest.
 
-    Among the tests that recognise before with the chance p, f(p) is the best chance of recognising
-    after. For two unitaries with the overlap t, the unambiguous curve is f(p) = 1 − t²/(1 − p). See
-    docs/theory/bounds.md#the-trade-off-curve.
+    Among the tests that recognise before with the probability p, f(p) is the best probability of
+    recognising after. For two unitaries with the overlap t, the unambiguous curve is
+    f(p) = 1 − t²/(1 − p). See docs/theory/bounds.md#the-trade-off-curve.
 
     Args:
         problem: Only its two channels matter.

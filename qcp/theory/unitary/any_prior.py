@@ -1,6 +1,6 @@
 """The unambiguous optimum for two unitaries: docs/theory/unitaries.md#the-optimum-for-any-prior.
 
-With q_k the chance of "inconclusive" at change point k, the problem is to minimise Σ η_k q_k
+With q_k the probability of "inconclusive" at change point k, the problem is to minimise Σ η_k q_k
 subject to q_k q_{k+1} ≥ t² and q_k ≤ 1, for the prior η and the overlap t = cos θ. Solutions are
 passed around as exponents ℓ_k = −log q_k, which keep the digits of both q_k and 1 − q_k.
 """
@@ -21,7 +21,7 @@ _UNITS = 2.0**62
 
 def exponent_limit(theta: float) -> float:
     """−log t²: no two neighbouring exponents may add up to more."""
-    if theta < 1:
+    if theta < 1:  # Here sin θ keeps the digits, and beyond it cos θ does.
         return -math.log1p(-(math.sin(theta) ** 2))
     t = overlap(theta)
     return -2 * math.log(t) if t else math.inf
@@ -51,8 +51,8 @@ def optimal_exponents(theta: float, prior: Array, *, minimax: bool = False) -> A
 
     with np.errstate(divide="ignore"):
         log_c = np.log(np.diff(up[knots]) / np.diff(across[knots])) / 2
-    tilt = np.repeat(np.clip(log_c, -half, half), np.diff(knots))
-    return half + np.where(odd, tilt, -tilt)
+    clipped = np.repeat(np.clip(log_c, -half, half), np.diff(knots))
+    return half + np.where(odd, clipped, -clipped)
 
 
 def unambiguous_probabilities(

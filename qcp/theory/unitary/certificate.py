@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcp.common.arrays import Array
-from qcp.theory.unitary.probabilities import groups
+from qcp.theory.unitary.probabilities import EARLY, INCONCLUSIVE, LATE, RIGHT, groups
 
 # The budget's multiplier is raised by this share. At a tiny budget it is huge, and the rounding of
 # a coefficient that it should just cancel would otherwise spoil the bound.
@@ -31,20 +31,20 @@ def dual_bound(chord: float, prior: Array, budget: float, dual: Multipliers) -> 
     """A success that no tester exceeds within the budget, where `chord` is 2 sin(θ/2).
 
     Since (√p − √p′)² ≥ (1 − r) p + (1 − 1/r) p′ for every r > 0, the Lagrangian is at most a
-    linear function of the chances, and each change point's part of it is largest at one outcome.
-    This holds for any multipliers, so it does not rest on the accuracy of a solver.
+    linear function of the probabilities, and each change point's part of it is largest at one
+    outcome. This holds for any multipliers, so it does not rest on the accuracy of a solver.
     """
     this, following = groups(len(dual.log_ratios) + 1)
-    # The factor of each chance in the Lagrangian, as a table of `distances`.
+    # The factor of each probability in the Lagrangian, as a table [answer, change point].
     factors = np.zeros((this.shape[1], len(prior)))
     factors[:, :-1] += this.T @ (dual.distances * np.expm1(dual.log_ratios))
     factors[:, 1:] += following.T @ (dual.distances * np.expm1(-dual.log_ratios))
-    early, right, late, inconclusive = factors[0], factors[1:-2], factors[-2], factors[-1]
-    early[0] = late[-1] = -math.inf
-    wrong = np.maximum(early, late) if budget else np.full(len(prior), -math.inf)
-    not_wrong = right.max(axis=0) + dual.weights
+    # No answer is early for the first change point, or late for the last.
+    factors[EARLY, 0] = factors[LATE, -1] = -math.inf
+    wrong = factors[[EARLY, LATE]].max(axis=0) if budget else np.full(len(prior), -math.inf)
+    not_wrong = factors[RIGHT].max(axis=0) + dual.weights
     if budget < 1:  # Otherwise a guess is always at least as good as no answer.
-        not_wrong = np.maximum(not_wrong, inconclusive)
+        not_wrong = np.maximum(not_wrong, factors[INCONCLUSIVE])
     multiplier = _budget_multiplier(wrong - not_wrong, prior, budget) * (1 + _MULTIPLIER_MARGIN)
     best = np.maximum(wrong - multiplier * prior, not_wrong)
     return float(multiplier * budget + chord**2 * dual.distances.sum() + best.sum())

@@ -1,4 +1,9 @@
-"""From the solver's rough answer to a tester that exists, and a bound that is proven."""
+"""From the solver's rough answer to a tester that exists, and a bound that is proven.
+
+A *table* holds the probabilities of an early answer, of each right one, of a late one and of none,
+for each change point. A tester attains it if none of its `distances` exceeds the squared *chord*,
+c = 2 sin(θ/2).
+"""
 
 import math
 from typing import NamedTuple
@@ -13,15 +18,14 @@ from qcp.theory.result import ACCURACY, resolution
 from qcp.theory.unitary.certificate import dual_bound
 from qcp.theory.unitary.cone_program import solve_cone_program
 from qcp.theory.unitary.endless import endless_success
-from qcp.theory.unitary.probabilities import distances
+from qcp.theory.unitary.probabilities import EARLY, INCONCLUSIVE, LATE, RIGHT, distances
 from qcp.theory.unitary.spectrum import chord_of
 
 # The most entries of a table that is solved for, N(2w + 4). Each takes about 5 kB.
 MAX_SOLVED_PROBABILITIES = 200_000
 TOO_LARGE = (
     f"The optimum is solved for only up to N (2 within + 4) = {MAX_SOLVED_PROBABILITIES:,},"
-    " so these"
-    " bounds are in closed form."
+    " so these bounds are in closed form."
 )
 # The program is solved again, in better units, until the duality gap is below both of these:
 # outright, and as a share of the success. The uniform prior needs one solution, a sparse one three.
@@ -33,7 +37,7 @@ _SHARES = np.geomspace(1e-13, 1, 44)
 
 
 class CertifiedTable(NamedTuple):
-    """A table of `distances` that a tester attains, its success, and one that none exceeds."""
+    """A table that a tester attains, its success, and one that none exceeds."""
 
     table: Array
     lower: float
@@ -41,6 +45,7 @@ class CertifiedTable(NamedTuple):
 
 
 def is_solvable(steps: int, within: int) -> bool:
+    """Whether the table for N uses and this window is small enough for the solver."""
     return steps * (2 * within + 4) <= MAX_SOLVED_PROBABILITIES
 
 
@@ -50,7 +55,7 @@ def is_tight(lower: float, upper: float) -> bool:
 
 
 def endless_table(theta: float, count: int, budget: float, within: int = 0) -> Array:
-    """A table in which each answer near the change point has the chance c²/2 + c√W.
+    """A table in which each answer near the change point has the probability c²/2 + c√W.
 
     Here c is the chord and W the budget, of which no more than 1 − sin θ is of use. With no window
     that is the optimum of an endless sequence. A window takes what the budget leaves, at most.
@@ -66,18 +71,21 @@ def certified_table(
     theta: float, prior: Array, minimax: bool, budget: float, within: int, known: float = 1.0
 ) -> CertifiedTable:
     """The optimum at a half angle θ > 0, from both sides. `known` is an upper bound on it."""
+    # A tester for half the angle and half the budget keeps every constraint with room to spare.
     chord, inside = chord_of(theta), endless_table(theta / 2, len(prior), budget / 2, within)
     best, lower, upper = inside, 0.0, known
     units = _first_guess(theta, prior, budget, within)
+    # The solver measures each probability in a unit near its size, which the last solution gives.
+    # The floor under those units starts at a tenth of the guess, and falls tenfold each time.
     least_units = units / 10
-    least_units[[0, -2]] = budget / 20
+    least_units[[EARLY, LATE]] = budget / 2 / 10
     for regularisation in _REGULARISATIONS:
         solution = solve_cone_program(chord, prior, minimax, budget, units, regularisation)
         if solution is None:
             continue
         rough, dual = solution
         table = _repaired(rough, inside, chord, prior, budget)
-        if (success := overall(table[1:-2].sum(axis=0), prior, minimax)) > lower:
+        if (success := overall(table[RIGHT].sum(axis=0), prior, minimax)) > lower:
             best, lower = table, success
         upper = min(upper, dual_bound(chord, prior, budget, dual))
         if is_tight(lower, upper):
@@ -94,27 +102,27 @@ def _repaired(rough: Array, inside: Array, chord: float, prior: Array, budget: f
     """`rough`, mixed with just enough of the tester `inside` to keep every constraint."""
     for share in _SHARES:
         table = (1 - share) * rough + share * inside
-        if distances(table).max() <= chord**2 and prior @ (table[0] + table[-2]) <= budget:
+        if distances(table).max() <= chord**2 and prior @ (table[EARLY] + table[LATE]) <= budget:
             return table
     return inside
 
 
 def _first_guess(theta: float, prior: Array, budget: float, within: int) -> Array:
-    """The rough size of each chance at the optimum, and 0 for those that the criterion excludes."""
+    """A table with the rough size of each optimal probability, or 0 if the criterion forbids it."""
     chord, width = chord_of(theta), 2 * within + 1
     guessed = budget * prior.max() if within else 0
     each = endless_success(theta, within) / width + chord * math.sqrt(budget) + guessed
     units = np.full((width + 3, len(prior)), min(each, 1 / width))
-    units[[0, -2]] = _guess_at_wrong(chord, prior, budget) if budget else 0
-    units[-1] = budget < 1
+    units[[EARLY, LATE]] = _guess_at_wrong(chord, prior, budget) if budget else 0
+    units[INCONCLUSIVE] = 1 if budget < 1 else 0
     return units
 
 
 def _guess_at_wrong(chord: float, prior: Array, budget: float) -> Array:
-    """Each change point's chance of a wrong answer, if all spend an equal part of the budget.
+    """Each change point's probability of a wrong answer, if all spend equal parts of the budget.
 
-    A change point of little weight could then afford any, but the root of a chance moves by no
-    more than the chord from one change point to the next.
+    A change point of little weight could then afford any, but the root of a probability moves by
+    no more than the chord from one change point to the next.
     """
     roots = np.sqrt(budget / np.maximum(len(prior) * prior, budget))
     ramp = chord * np.arange(len(prior))

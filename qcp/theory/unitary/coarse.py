@@ -1,6 +1,7 @@
 """The design of the testers that may be wrong. For a window: docs/theory/within.md#errors-allowed.
 
-There a block of m uses is taken for one use at the half angle mθ, and the rest is as with none.
+There a block of m uses is taken for one use at the half angle mθ, and the rest is as with none. The
+ends of the blocks are called *checkpoints*.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 
 from qcp.common.arrays import Array
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, overall
-from qcp.theory.unitary.arcs import spread
+from qcp.theory.unitary.arcs import evenly_spaced
 from qcp.theory.unitary.best_probabilities import best_probabilities
 from qcp.theory.unitary.probabilities import AnswerProbabilities
 
@@ -20,7 +21,7 @@ from qcp.theory.unitary.probabilities import AnswerProbabilities
 _LENGTHS, _STARTS = 6, 6
 # How often the budget at the checkpoints is corrected for the change points between them.
 _CORRECTIONS = 3
-# Stands in for a chance or a weight of 0 that is divided by.
+# Stands in for a probability or a weight of 0 that is divided by.
 _TINY = np.finfo(float).tiny
 
 
@@ -28,7 +29,7 @@ class Design(NamedTuple):
     """What decides the circuit and the decoding of a tester that may be wrong.
 
     Attributes:
-        chances: What it answers if the gates are unitary and the change is at a checkpoint.
+        probabilities: What it answers if the gates are unitary and the change is at a checkpoint.
         checkpoints: The evenly spaced numbers of uses at which it reads a flag.
         success: Its success if the gates are unitary, at least.
         answers: With a window, the change point that it names for each checkpoint.
@@ -46,6 +47,7 @@ class Design(NamedTuple):
 
     @property
     def has_veto_qubit(self) -> bool:
+        """Whether it needs a qubit of memory whose |1⟩ makes the answer inconclusive."""
         return bool(self.probabilities.inconclusive.any())
 
 
@@ -59,9 +61,9 @@ def best_coarse(theta: float, prior: Array, minimax: bool, criterion: Criterion)
         designs = _designs(theta, prior, minimax, criterion, np.arange(first, steps + 1, length))
         return max(designs, key=lambda design: design.success)
 
-    lengths = spread(min(within + 1, longest), longest, _LENGTHS)
+    lengths = evenly_spaced(min(within + 1, longest), longest, _LENGTHS)
     length = max(lengths, key=lambda length: placed(steps % length // 2, length).success)
-    starts = [steps % length // 2, *spread(0, min(length - 1, steps - length), _STARTS)]
+    starts = [steps % length // 2, *evenly_spaced(0, min(length - 1, steps - length), _STARTS)]
     return max((placed(first, length) for first in starts), key=lambda design: design.success)
 
 
@@ -80,18 +82,16 @@ def _designs(
     weights = window_weights(prior, within)[answers] + _TINY
 
     def trial(planned: Criterion) -> tuple[Design, float]:
+        """The design with this criterion at the checkpoints, and how often it would be wrong."""
         angle = (checkpoints[1] - checkpoints[0]) * theta
-        probabilities = best_probabilities(
-            angle, weights / weights.sum(), minimax, planned
-        ).probabilities
+        probabilities, _ = best_probabilities(angle, weights / weights.sum(), minimax, planned)
         neighbours, named, answered = _between(theta, steps, checkpoints, probabilities)
         right = (named * (abs(answers[neighbours] - np.arange(steps + 1)) <= within)).sum(axis=0)
         wrong = float(prior @ (answered - right))
         kept = budget / max(wrong, budget)
         success = kept * overall(right, prior, minimax)
-        return Design(
-            probabilities, checkpoints, success, answers, kept if kept < 1 else None
-        ), wrong
+        design = Design(probabilities, checkpoints, success, answers, kept if kept < 1 else None)
+        return design, wrong
 
     design, most = trial(MIN_ERROR)
     yield design
@@ -112,10 +112,15 @@ def _designs(
 def _between(
     theta: float, steps: int, checkpoints: Array, probabilities: AnswerProbabilities
 ) -> tuple[Array, Array, Array]:
-    """The two checkpoints around each change point, the chance that each is named, and any.
+    """What is answered when the change comes between two checkpoints.
 
     After i of a block's m uses, the memory is sin((m − i)θ) u + sin(iθ) v, over sin mθ. Here u and
-    v are the vectors of docs/theory/errors.md#four-chances, with the phase that a tilt gives them.
+    v are the vectors of docs/theory/errors.md#four-probabilities. Where they overlap by more than
+    cos mθ, a phase between the two terms makes up for that.
+
+    Returns:
+        The numbers of the two checkpoints around each change point, and the probability that each
+        is named, both as arrays [2, change point]. Then the probability of any answer.
     """
     early, success, late, inconclusive = probabilities
     points, length = np.arange(steps + 1), checkpoints[1] - checkpoints[0]

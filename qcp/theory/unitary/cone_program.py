@@ -8,10 +8,10 @@ from qcp.errors import NumericalError
 from qcp.theory.solvers.backends import Solver, clarabel_tolerance
 from qcp.theory.solvers.conic import ConicForm, constant, nonnegative, second_order, unknowns, zero
 from qcp.theory.unitary.certificate import Multipliers
-from qcp.theory.unitary.probabilities import groups
+from qcp.theory.unitary.probabilities import RIGHT, groups
 
 # Tighter than Clarabel can always reach. Its answer is then still of use, since the caller checks
-# the chances against the constraints, and proves a bound of its own from the multipliers.
+# the probabilities against the constraints, and proves a bound of its own from the multipliers.
 _OPTIONS = clarabel_tolerance(1e-11) | {"equilibrate_enable": True}
 # Stands in for a dual variable of 0, which has no logarithm.
 _LEAST_DUAL = 1e-30
@@ -23,7 +23,7 @@ def solve_cone_program(
     """Maximise the success within the budget, with no entry of `distances` above chord².
 
     Each term (√a − √b)² of a distance is at most D if (a − b − D)² ≤ 4bD, which is a rotated cone.
-    The chances span many orders of magnitude and the solver's tolerance is absolute, so each
+    The probabilities span many orders of magnitude and the solver's tolerance is absolute, so each
     unknown is measured in a unit near its own size. That of D is chord².
 
     Args:
@@ -31,7 +31,7 @@ def solve_cone_program(
         prior: The weight of each change point.
         minimax: Whether the worst success counts, and not the average.
         budget: The limit on wrong answers.
-        units: A guess at the table of `distances`. Where it is 0, the chance is held at 0.
+        units: A guess at the table [answer, change point]. Where it is 0, the result is held at 0.
         regularisation: What Clarabel adds to the diagonal of its linear systems.
 
     Returns:
@@ -42,9 +42,12 @@ def solve_cone_program(
     pick_a, pick_b, is_reversed = _compared(units)
     # Where b is held at 0, the term is a itself and needs no cone.
     curved = pick_b @ guess > 0
+    # Each of these is a matrix that takes the solver's vector to some of its entries: the constant
+    # 1, the probabilities in their units, D and a − b − D of each cone, and the worst success.
     one, scaled, terms, differences, worst = unknowns(
-        int((guess > 0).sum()), int(curved.sum()), int(curved.sum()), int(minimax)
+        int((guess > 0).sum()), int(curved.sum()), int(curved.sum()), 1 if minimax else 0
     )
+    # The table is flat: its rows of `count` entries follow each other.
     table = sparse.diags_array(guess, format="csr")[:, guess > 0] @ scaled
     a, b, unit = pick_a @ table, pick_b[curved] @ table, (pick_b[curved] @ guess)[:, None]
 
@@ -53,15 +56,16 @@ def solve_cone_program(
     remainders = a[curved] - b - chord**2 * terms - differences * scale
     cones = second_order(terms + b * (1 / unit), differences, terms - b * (1 / unit))
     all_terms = sparse.eye_array(len(curved), format="csr")[:, curved] @ terms
-    all_terms += a * (~curved / chord**2)[:, None]
+    all_terms += a * np.where(curved, 0, 1 / chord**2)[:, None]
     limits = nonnegative(constant(np.ones(count - 1), one) - _row_sums(all_terms, count - 1))
     totals = _row_sums(table, count) - constant(np.ones(count), one)
     constraints = [zero(totals), zero(remainders * (1 / (scale + chord**2))), nonnegative(scaled)]
     constraints += [limits, cones]
     if 0 < budget < 1:
-        wrong = table[:count] + table[-2 * count : -count]
+        early, late = table[:count], table[-2 * count : -count]
+        wrong = early + late
         constraints.append(nonnegative(count * (one - _row_sums(wrong * prior[:, None]) / budget)))
-    success_unit = float(prior @ units[1:-2].sum(axis=0))
+    success_unit = float(prior @ units[RIGHT].sum(axis=0))
     success = _row_sums(table[count : -2 * count], count) / success_unit
     if minimax:
         constraints.append(floors := nonnegative(success - worst[np.zeros(count, dtype=int)]))
@@ -107,6 +111,7 @@ def _compared(units: Array) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
         for shift, sorting in enumerate(groups(rows))
     )
     is_reversed = this @ units.ravel() < following @ units.ravel()
+    # Adding this to one matrix and taking it from the other exchanges their reversed rows.
     swap = (following - this) * is_reversed[:, None]
     return this + swap, following - swap, is_reversed
 

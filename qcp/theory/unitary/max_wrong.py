@@ -37,6 +37,7 @@ def max_wrong_optimum(
 def _optimum(
     theta: float, prior_bytes: bytes, budget: float, minimax: bool
 ) -> CertifiedProbabilities:
+    """`max_wrong_optimum`, for a prior that is given as bytes so that it can be hashed."""
     prior = np.frombuffer(prior_bytes)
     always, upper = min_error_optimum(theta, prior, minimax=minimax)
     if (wrong := float(prior @ always.wrong)) <= budget:

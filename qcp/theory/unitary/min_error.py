@@ -1,7 +1,7 @@
 """The minimum-error optimum for two unitaries. See docs/theory/errors.md#minimum-error.
 
-A tester is described by N angles: sin²φ_k is the chance of an answer up to k at the change point
-k. At the change point k + 1 that chance is then at least sin²(φ_k − θ).
+A tester is described by N angles: sin²φ_k is the probability of an answer up to k at the change
+point k. At the change point k + 1 that probability is then at least sin²(φ_k − θ).
 """
 
 import math
@@ -27,8 +27,8 @@ def min_error_optimum(
     That is equation (5) of docs/theory/errors.md, which also says where it was published.
 
     >>> prior = np.array([0.4, 0.05, 0.05, 0.4, 0.1])
-    >>> chances, upper = min_error_optimum(0.5, prior)
-    >>> print(f"{prior @ chances.success:.6f} {upper:.6f}")
+    >>> found, upper = min_error_optimum(0.5, prior)
+    >>> print(f"{prior @ found.success:.6f} {upper:.6f}")
     0.827350 0.827350
     """
     if minimax:
@@ -38,6 +38,8 @@ def min_error_optimum(
     else:
         angles, weights = helstrom_chain(theta, np.maximum(prior, _LEAST_WEIGHT))
         weights = np.maximum(weights, prior)
+    # At the change point k, sin²(low) is the probability of an answer below k, and sin²(high) that
+    # of one up to k.
     low, high = np.append(0, angles - theta), np.append(angles, math.pi / 2)
     # Rounding can leave a change point that is never named a success of −1e-16.
     success = np.maximum(np.sin(high - low) * np.sin(high + low), 0)
@@ -67,6 +69,7 @@ def helstrom_chain(theta: float, prior: Array) -> tuple[Array, Array]:
     """
     named = np.array(_named_points(theta, (1 / prior).tolist()))
     lengths = np.diff(named)
+    # For each change point below N, the named ones on either side of it.
     first, last = np.repeat(named[:-1], lengths), np.repeat(named[1:], lengths)
     done, length = np.arange(len(prior) - 1) - first, last - first
     left, right, turn = prior[first], prior[last], length * theta
@@ -89,6 +92,7 @@ def _named_points(theta: float, reciprocals: list[float]) -> list[int]:
     """
 
     def sine(count: int) -> float:
+        """sin(2θ count), or at θ = 0 the straight line that it tends to, up to a factor."""
         return math.sin(2 * theta * count) if theta else count
 
     hull = [0]
@@ -115,6 +119,7 @@ def _equal_successes(theta: float, steps: int) -> tuple[Array, Array]:
     from scipy.optimize import brentq
 
     def first_half(success: float) -> list[float]:
+        """θ, which stands for φ_{−1}, and then the angles up to the middle."""
         angles = [theta]
         for _ in range(steps // 2):
             up_to = math.sin(angles[-1] - theta) ** 2 + success
@@ -131,11 +136,13 @@ def _equal_successes(theta: float, steps: int) -> tuple[Array, Array]:
     low, high = math.sin(theta), (steps * math.sin(theta) + 1) / (steps + 1)
     if surplus(low) > 0 > surplus(high):
         success = brentq(surplus, low, high, xtol=_LEAST_WEIGHT, rtol=_ROOT_TOLERANCE, maxiter=500)
+    elif surplus(high) >= 0:
+        success = high
     else:
-        # The root is at an end, or so near one that rounding hides the change of sign.
-        success = high if surplus(high) >= 0 else min(low, high, key=lambda s: abs(surplus(s)))
+        # The root is so near an end that rounding hides the change of sign.
+        success = min(low, high, key=lambda end: abs(surplus(end)))
     half = np.array(first_half(success)[1:])
-    middle = [math.pi / 4 + theta / 2] * (steps % 2)
+    middle = [math.pi / 4 + theta / 2] if steps % 2 else []
     angles = np.concatenate([half, middle, math.pi / 2 + theta - half[::-1]])
 
     # Each angle is Helstrom's for its two weights if w_k sin 2φ_k = w_{k+1} sin 2(φ_k − θ).

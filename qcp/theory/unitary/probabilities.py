@@ -1,4 +1,9 @@
-"""What a tester answers at each change point, in as much detail as its optimum depends on."""
+"""What a tester answers at each change point, in as much detail as its optimum depends on.
+
+For a window of w, that is a *table*: an array [2w + 4, change point]. Column k holds the
+probability of an early answer, those of the right answers k − w to k + w, that of a late answer,
+and that of none.
+"""
 
 from typing import NamedTuple
 
@@ -7,11 +12,14 @@ import numpy as np
 from qcp.common.arrays import Array
 from qcp.theory.criteria import overall
 
+# The rows of a table.
+EARLY, RIGHT, LATE, INCONCLUSIVE = 0, slice(1, -2), -2, -1
+
 
 class AnswerProbabilities(NamedTuple):
-    """For each change point k, the chances of an answer below k, of k, above k, and of none.
+    """For each change point k, the probabilities of an answer below k, of k, above k, and of none.
 
-    As an array, it is the table of `distances` for a window of 0.
+    As an array, it is the table for a window of 0.
     """
 
     early: Array
@@ -24,7 +32,7 @@ class AnswerProbabilities(NamedTuple):
         return self.early + self.late
 
     def mixed(self, other: "AnswerProbabilities", share: float) -> "AnswerProbabilities":
-        """The chances of running the `other` tester in this share of the shots."""
+        """What is answered if the `other` tester runs in this share of the shots."""
         return AnswerProbabilities(*(1 - share) * np.array(self) + share * np.array(other))
 
     def overall(self, prior: Array, minimax: bool) -> float:
@@ -32,7 +40,7 @@ class AnswerProbabilities(NamedTuple):
 
 
 class CertifiedProbabilities(NamedTuple):
-    """Chances that a tester attains, and a success that no tester exceeds."""
+    """Probabilities that a tester attains, and a success that no tester exceeds."""
 
     probabilities: AnswerProbabilities
     upper: float
@@ -41,12 +49,8 @@ class CertifiedProbabilities(NamedTuple):
 def distances(table: Array) -> Array:
     """Σ (√p − √p′)² between the answers at the change points k and k + 1, for each k < N.
 
-    For two unitaries at the half angle θ, a tester with these chances exists exactly when no
-    distance is above 2(1 − cos θ). See docs/theory/errors.md#four-chances.
-
-    Args:
-        table: For a window of w, column k holds the chance of an early answer, those of the
-            answers k − w to k + w, that of a late answer, and that of none.
+    For two unitaries at the half angle θ, a tester with this table exists exactly when no distance
+    is above 2(1 − cos θ). See docs/theory/errors.md#four-probabilities.
     """
     this, following = groups(len(table))
     return ((np.sqrt(this @ table[:, :-1]) - np.sqrt(following @ table[:, 1:])) ** 2).sum(axis=0)
@@ -55,11 +59,15 @@ def distances(table: Array) -> Array:
 def groups(rows: int) -> tuple[Array, Array]:
     """The matrices that sort the columns k and k + 1 of a table into the same groups of answers.
 
-    These are: up to k − w, each answer that is right for both, above k + w, and none.
+    The groups are: up to k − w, each answer that is right for both, above k + w, and none. Each
+    matrix is [group, row of the table], with a 1 where the row belongs to the group.
     """
-    group = np.arange(rows - 1)[:, None]
-    this, following = np.r_[0, 0 : rows - 1], np.r_[0 : rows - 2, rows - 3, rows - 2]
-    return (this == group).astype(float), (following == group).astype(float)
+    right_for_both = list(range(1, rows - 3))
+    low, high, none = 0, rows - 3, rows - 2
+    # The first right answer of k is early for k + 1, and the last one of k + 1 is late for k.
+    this = [low, low, *right_for_both, high, none]
+    following = [low, *right_for_both, high, high, none]
+    return np.eye(rows - 1)[:, this], np.eye(rows - 1)[:, following]
 
 
 def confusion_of(table: Array) -> Array:
@@ -72,18 +80,17 @@ def confusion_of(table: Array) -> Array:
     Returns:
         Array [change point, answer], for the answers 0..N and then none.
     """
-    early, right, late, inconclusive = table[0], table[1:-2], table[-2], table[-1]
-    width, count = right.shape
+    width, count = table[RIGHT].shape
     within = width // 2
     # The columns stand for the answers −w − 1 to N + w + 1.
     extended = np.zeros((count, count + width + 1))
     for point in range(count):
-        extended[point, point + 1 : point + 1 + width] = right[:, point]
-    _spread_early(extended, early)
-    _spread_early(extended[::-1, ::-1], late[::-1])
+        extended[point, point + 1 : point + 1 + width] = table[RIGHT, point]
+    _spread_early(extended, table[EARLY])
+    _spread_early(extended[::-1, ::-1], table[LATE, ::-1])
     # An answer nearer than w to an end gives way to the one whose window contains its own.
     answers = np.clip(np.arange(-within - 1, count + within + 1), within, count - 1 - within)
-    return np.column_stack([extended @ np.eye(count)[answers], inconclusive])
+    return np.column_stack([extended @ np.eye(count)[answers], table[INCONCLUSIVE]])
 
 
 def _spread_early(extended: Array, early: Array) -> None:

@@ -92,11 +92,13 @@ def uniform_optimum(theta: float, steps: int) -> float:
         return _one_minus_cos(theta)
     if t * t >= steps / (steps + 2):
         return (steps + 2) / (2 * steps + 2) * math.sin(theta) ** 2
+    # 1 − √(N(N + 2))/(N + 1), by which the factor of t falls short of 1.
     shortfall = -math.expm1(math.log1p(-1 / (steps + 1) ** 2) / 2)
     return _one_minus_cos(theta) + t * shortfall
 
 
 def _one_minus_cos(theta: float) -> float:
+    """1 − t, with all its digits at small angles, and exactly 1 at θ = π/2."""
     return 2 * math.sin(theta / 2) ** 2 if theta < 1 else 1 - overlap(theta)
 
 

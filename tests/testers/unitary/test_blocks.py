@@ -139,7 +139,7 @@ def test_a_window_never_costs_success(noise, prior):
 def test_the_formula_between_checkpoints_is_what_the_gates_do_on_a_tilted_axis():
     problem = qcp.Problem("id", "rz(0.4)", 13)
     tester, checkpoints = qcp.design(problem, "online", within=2, **BUDGET), np.arange(1, 13, 3)
-    # These chances need only half of the angle that a block can turn.
+    # These probabilities need only half of the angle that a block can turn.
     probabilities = max_wrong_optimum(0.3, np.array([0.4, 0.1, 0.2, 0.3]), 0.02).probabilities
     circuits = tester._last_flag(Design(probabilities, checkpoints, 0, checkpoints))
     rows = Tester(problem, tester.request, *circuits).confusion()
