@@ -122,7 +122,7 @@ def test_noisy_gates_keep_the_budget_and_gain_from_the_window(kind, after, steps
     problem = qcp.Problem("depolarizing(0.01)", f"{after} then depolarizing(0.01)", steps)
     for allowed in (BUDGET, MIN_ERROR):
         exact, rough = (qcp.design(problem, kind, within=w, **allowed) for w in (0, 2))
-        assert problem.prior @ rough.rates().wrong <= rough.settings.criterion.wrong_allowed + 1e-12
+        assert problem.prior @ rough.rates().wrong <= rough.request.criterion.wrong_allowed + 1e-12
         assert rough.success > exact.success
     assert rough.rates().inconclusive.max() < 1e-12
 
