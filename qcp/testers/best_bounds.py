@@ -59,8 +59,14 @@ def bounds(
     """
     require(problem, Problem, "problem")
     wanted, chosen = as_criterion(criterion, max_wrong, within), Solver(solver, solver_options)
+    return bounds_for(problem, Request(wanted, solver=chosen, tight=bool(tight)), exact=exact)
+
+
+def bounds_for(problem: Problem, request: Request, *, exact: bool) -> Bounds:
+    """`bounds` for a request that has been checked."""
+    wanted, chosen, tight = request.criterion, request.solver, request.tight
     theory = theory_of(problem)
-    found = theory.bounds(wanted, tight=bool(tight))
+    found = theory.bounds(wanted, tight=tight)
     if tight:
         found = _with_testers(found, problem, Request(wanted, solver=chosen))
     # Where the sdp tester has been counted, the optimum costs nothing more.

@@ -48,6 +48,7 @@ class Solver:
             raise InputError(f"solver_options: expected a dict, got {shown(options)}")
         self.name = (name or "clarabel").upper()
         self._options = dict(options or {})
+        self.is_given = name is not None or bool(options)
         if self.name == "CLARABEL":
             self._clarabel_settings()
         elif self.name not in (known := _semidefinite_solvers()):
