@@ -1,21 +1,45 @@
 """`qcp health`."""
 
 from dataclasses import dataclass
+from enum import Enum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Exit, Option
 
 from qcp.cli import options, shot_options
 from qcp.cli.output import CHANGED, confirming, print_json
-from qcp.common.messages import refusing, shown
+from qcp.common.messages import note, shown
 from qcp.common.text import counted, printable
 from qcp.errors import InputError
 
 if TYPE_CHECKING:
-    from qcp.drift.health.findings import HealthEvent, HealthReading
+    from qcp.drift.health.findings import HealthEvent
     from qcp.drift.health.health import Health
     from qcp.drift.health.log import HealthLog
+    from qcp.drift.health.outputs.overview import Overview
+
+
+class Task(Enum):
+    """What one call does with the log. Each value completes the words "when qcp health"."""
+
+    READ = "only reads the log"
+    RECALIBRATE = "only takes a new calibration"
+    UPDATE = "adds SHOTS"
+    EXPORT = "exports a round"
+    REHEARSE = "rehearses"
+    RUN = "runs a round on a device"
+
+
+# The tasks on which each of these flags has an effect.
+_TASKS_OF_FLAGS = {
+    "shots": (Task.REHEARSE, Task.RUN),
+    "max_seconds": (Task.RUN,),
+    "yes": (Task.RUN,),
+    "give_up": (Task.RUN,),
+    "format": (Task.EXPORT,),
+}
+_JSON_KEYS = ("backend", "rehearsed", "rounds", "time", "tolerances", "false_alarm", "baseline")
 
 
 def _flag(metavar: str, text: str, *names: str) -> Any:
@@ -26,35 +50,49 @@ def _flag(metavar: str, text: str, *names: str) -> Any:
 class ChipFlags:
     """What is watched. A log remembers these, so that they need not be given again."""
 
-    backend: Annotated[str | None, _flag("NAME", "An IBM device, or a fake one.")] = None
+    backend: Annotated[
+        str | None, _flag("NAME", "An IBM device, a fake one, or a chip file (.toml).")
+    ] = None
     qubits: Annotated[str | None, _flag("Q,Q,…", "The qubits to watch. Default: all.")] = None
     tolerance: Annotated[
         list[str] | None,
-        _flag("NAME=X", "amplitude=0.005, frequency=5e3, t1=0.3, readout=0.02 or entangler=0.02."),
+        _flag(
+            "NAME=X",
+            "Repeatable. Defaults: amplitude=0.005, frequency=5e3, t1=0.3, readout=0.02, "
+            "entangler=0.02, t2=0.5, gate_error=1, phase=0.05.",
+        ),
     ] = None
     false_alarm: Annotated[
-        float | None, _flag("P", "The chance of any false event in a round. Default: 1e-4.")
+        float | None, _flag("P", "The probability of any false event in a round. Default: 1e-4.")
     ] = None
     baseline: Annotated[bool, Option("--baseline", help="Judge against the first round.")] = False
 
-    def request(self, stored: dict[str, Any]) -> dict[str, Any]:
-        """The arguments of `qcp.health`: the `stored` ones, with those that are given."""
-        from qcp.drift.health.parts import checked_tolerances
+    def settings(self, fixed: dict[str, Any]) -> dict[str, Any]:
+        """The arguments of `qcp.health` but the backend: those `fixed` by a log, and the flags."""
+        qubits = options.whole_numbers(self.qubits, "--qubits")
+        given = {
+            "qubits": None if qubits is None else sorted(set(qubits)),
+            "tolerances": fixed.get("tolerances", {}) | self._tolerances(),
+            "false_alarm": self.false_alarm,
+            "baseline": True if self.baseline else None,
+        }
+        kept = {name: value for name, value in fixed.items() if name != "backend"}
+        return kept | {name: value for name, value in given.items() if value is not None}
+
+    def _tolerances(self) -> dict[str, float]:
+        from qcp.drift.health.parts import PARAMETERS, checked_tolerances
 
         tolerances = {}
         for text in ",".join(self.tolerance).split(",") if self.tolerance else ():
-            with refusing(f"--tolerance: expected NAME=NUMBER such as t1=0.5, got {shown(text)}"):
-                name, _, number = text.partition("=")
+            name, _, number = text.partition("=")
+            try:
                 tolerances[name.strip()] = float(number)
-        qubits = options.whole_numbers(self.qubits, "--qubits")
-        given = {
-            "backend": self.backend and self.backend.strip().lower(),
-            "qubits": qubits and sorted(set(qubits)),
-            "tolerances": stored.get("tolerances", {}) | checked_tolerances(tolerances),
-            "false_alarm": self.false_alarm,
-            "baseline": self.baseline or None,
-        }
-        return stored | {name: value for name, value in given.items() if value is not None}
+            except ValueError:
+                raise InputError(
+                    f"--tolerance: expected NAME=NUMBER such as t1=0.5, got {shown(text)}; the "
+                    f"names are {', '.join(PARAMETERS)}"
+                ) from None
+        return checked_tolerances(tolerances)
 
 
 @dataclass(frozen=True)
@@ -68,133 +106,225 @@ class RehearsalFlags:
     seed: options.Seed = None
 
 
-def health(
-    chip: ChipFlags,
-    rehearsal: RehearsalFlags,
-    form: shot_options.ShotFlags,
+@dataclass(frozen=True)
+class RoundFlags:
+    """Where a round comes from, or where its circuits go. None and False mean "not given"."""
+
     files: Annotated[
         list[Path] | None,
-        Argument(metavar="[SHOTS]...", help="A round from elsewhere: one file, or one a circuit."),
-    ] = None,
+        Argument(metavar="SHOTS", help="A round from elsewhere: one file, or one a circuit."),
+    ] = None
+    time: Annotated[str | None, _flag("DATE", "When SHOTS were taken, unless they say.")] = None
+    manifest: Annotated[
+        Path | None, _flag("FOLDER", "The export that SHOTS come from. Default: the latest to fit.")
+    ] = None
+    export: Annotated[Path | None, _flag("FOLDER", "Write the circuits, and run none.")] = None
+    format: Annotated[str | None, _flag("NAME", "qasm3 (default) or qpy.", "--format")] = None
+    shots: Annotated[int | None, _flag("S", "The shots of each circuit. Default: 1000.")] = None
+    max_seconds: Annotated[
+        float | None, _flag("T", "Refuse a round that takes more device time. Default: 10.")
+    ] = None
+    yes: options.Yes = False
+    give_up: options.GiveUp = False
+
+    @property
+    def file_format(self) -> str:
+        return "qasm3" if self.format is None else self.format.strip().lower()
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of these flags that the user gave, with their values."""
+        values = {name: getattr(self, name) for name in names}
+        return {name: v for name, v in values.items() if v is not None and v is not False}
+
+
+def health(
+    chip: ChipFlags,
+    source: RoundFlags,
+    rehearsal: RehearsalFlags,
+    form: shot_options.ShotFlags,
     log: Annotated[Path | None, _flag("FILE", "Keep the rounds in this SQLite file.")] = None,
-    shots: Annotated[int, _flag("S", "The shots of each circuit in a round.")] = 1000,
     report: Annotated[Path | None, _flag("FILE.html", "Write the chip's page.")] = None,
     metrics: Annotated[Path | None, _flag("FILE", "Write Prometheus text.")] = None,
-    export: Annotated[Path | None, _flag("FOLDER", "Write the circuits, and run none.")] = None,
-    format: Annotated[str, _flag("NAME", "qasm3 or qpy.", "--format")] = "qasm3",
-    time: Annotated[str | None, _flag("DATE", "When SHOTS were taken, unless they say.")] = None,
-    yes: options.Yes = False,
-    give_up: options.GiveUp = False,
     as_json: options.Json = False,
 ) -> None:
     """Watch every qubit and pair of a chip, and name what has drifted.
 
-    With --backend or SHOTS it adds a round, and otherwise it only reads the log. A fake device
-    makes it a rehearsal. The exit status is 5 while anything is out of tolerance.
+    With --backend or SHOTS it adds a round, and with --log alone it only reads. A fake device or
+    a chip file makes the round a rehearsal. The exit status is 5 while anything is out or lost.
 
     \b
     Examples:
       qcp health --backend fake_marrakesh --week --seed 1 --report health.html
       qcp health --backend fake_manila --fault amplitude:3=0.02
       qcp health --backend ibm_fez --log fez.db --metrics fez.prom --yes
+      qcp health --backend chip.toml --log lab.db --export round
+      qcp health shots_0.txt shots_1.txt shots_2.txt shots_3.txt --log lab.db
     """
-    from qcp.devices.sample import checked_seed
     from qcp.drift.health.outputs.metrics import check_metrics_path, write_metrics
+    from qcp.drift.health.outputs.overview import Overview
     from qcp.drift.health.outputs.page import check_page_path, write_page
 
-    staged, runs = rehearsal != RehearsalFlags(), bool(chip.backend and not files and not export)
-    if export and (files or not (chip.backend and log)):
-        raise InputError("--export takes no SHOTS, and needs --backend and the --log to judge in")
-    if staged and not runs:
-        raise InputError("a rehearsal needs --backend, and takes neither SHOTS nor --export")
-    if time and not files:
-        raise InputError("--time: only SHOTS from elsewhere need a time")
+    rehearses = rehearsal != RehearsalFlags()
+    _check_together(source, log, rehearses=rehearses)
     options.require_distinct(log=log, report=report, metrics=metrics)
-    outputs = [(report, check_page_path, write_page), (metrics, check_metrics_path, write_metrics)]
-    for path, check, _ in outputs:
-        if path is not None:
-            check(path)
+    if report is not None:
+        check_page_path(report)
+    if metrics is not None:
+        check_metrics_path(metrics)
 
-    kept, designed = _opened(chip, log)
-    events, seed, exported = [], None, []
-    if files:
-        events = kept.update(files if len(files) > 1 else files[0], time, **form.keywords)
-    elif designed is not None and export is not None:
-        exported = list(map(str, designed.export(export, format.strip().lower())))
-    elif designed is not None and (staged or designed.simulated):
-        rounds, faults = 1 if rehearsal.rounds is None else rehearsal.rounds, rehearsal.fault or ()
-        seed = checked_seed(rehearsal.seed)
-        events = kept.rehearse(rounds, shots, faults=faults, week=rehearsal.week, seed=seed)
-    elif designed is not None:
-        events = kept.run(shots, confirm=confirming(yes), give_up=give_up)
+    designed, earlier = _opened(chip, log)
+    task = Task.REHEARSE if rehearses else _task(chip.backend, source, designed, earlier)
+    _warn_of_idle_flags(task, source, form)
+    # An export comes first, so that one which is refused leaves the log as it was.
+    exported = [] if source.export is None else designed.export(source.export, source.file_format)
+    kept = earlier if earlier is not None and task is Task.READ else designed.start(log)
+    events, seed = _added_rounds(task, kept, source, rehearsal, form)
+    done = _Done(events, seed, exported)
 
-    status = list(kept.status().values())
+    overview = Overview(kept)
     if as_json:
-        print_json(
-            {name: getattr(kept, name) for name in _JSON_KEYS}
-            | {"events": [event.to_dict() for event in events]}
-            | {"status": [reading.to_dict() for reading in status]}
-            | {"lost": kept.lost(), "seed": seed, "exported": exported}
-        )
+        _print_json(kept, overview, done)
     else:
-        print(*_lines(kept, events, status, seed, exported), sep="\n")
-    for path, _, write in outputs:
-        if path is not None:
-            write(kept, path)
-    if kept.lost() or any(reading.state == "out" for reading in status):
+        _print_text(kept, overview, task, done)
+    if report is not None:
+        write_page(kept, report)
+    if metrics is not None:
+        write_metrics(kept, metrics)
+    if overview.has_fault:
         raise Exit(CHANGED)
 
 
-_JSON_KEYS = ("backend", "rehearsed", "rounds", "time", "tolerances", "false_alarm", "baseline")
+class _Done(NamedTuple):
+    """What a call has brought: events, the seed of a rehearsal, or the files of an export."""
+
+    events: list["HealthEvent"]
+    seed: int | None
+    exported: list[Path]
 
 
-def _opened(flags: ChipFlags, path: Path | None) -> tuple["HealthLog", "Health | None"]:
-    """The log, under the present calibration if a backend is given, and else under its last."""
-    from qcp.drift.health.health import health, require_same_request, stored_design
+def _check_together(source: RoundFlags, log: Path | None, *, rehearses: bool) -> None:
+    """Refuse flags that ask for two tasks, or for a task without what it needs."""
+    if source.export and (source.files or not log):
+        raise InputError("--export takes no SHOTS, and needs the --log to judge in")
+    if rehearses and (source.files or source.export):
+        raise InputError("a rehearsal takes neither SHOTS nor --export")
+    if not source.files and (lonely := source.given("time", "manifest")):
+        raise InputError(f"--{next(iter(lonely))}: only SHOTS from elsewhere need this")
+
+
+def _opened(flags: ChipFlags, path: Path | None) -> tuple["Health", "HealthLog | None"]:
+    """The round, and the log as it stands if there is one. Nothing is written yet.
+
+    The round is for the backend's present calibration, or else for the chip that the log holds.
+    """
+    from qcp.drift.health import designs
+    from qcp.drift.health.design.round import SCHEME
+    from qcp.drift.health.health import Health, health
     from qcp.drift.health.log import HealthLog
     from qcp.drift.health.store import Store
 
-    stored = None if path is None else stored_design(path)
-    request = flags.request({} if stored is None else stored.request)
+    if path is None or (stored := designs.stored_design(Store(path))) is None:
+        if not flags.backend:
+            raise InputError(
+                "give --backend, such as fake_marrakesh, or with --log an existing log"
+            )
+        return health(flags.backend, **flags.settings({})), None
+    design, fixed = designs.design_of(stored), designs.request_of(stored)
+    settings, earlier = flags.settings(fixed), HealthLog(design, Store(path))
+    designs.require_same_request(fixed, settings)
     if flags.backend:
-        designed = health(**request)
-        return designed.start(path), designed
-    if stored is None:
-        raise InputError("give --backend, such as fake_marrakesh, or with --log an existing log")
-    require_same_request(stored, request)
-    return HealthLog(stored, Store(path)), None
+        designed = health(flags.backend, **settings)
+        designs.require_same_request(fixed, settings | {"backend": designed.backend})
+        return designed, earlier
+    tolerances = design.tolerances | settings["tolerances"]
+    return Health(designs.remade(design, scheme=SCHEME, tolerances=tolerances), None), earlier
 
 
-def _lines(
+def _task(
+    backend: str | None, source: RoundFlags, designed: "Health", earlier: "HealthLog | None"
+) -> Task:
+    """The task of a call that has no flag of a rehearsal."""
+    from qcp.devices.device import is_chip_file
+
+    if source.files:
+        return Task.UPDATE
+    if source.export:
+        return Task.EXPORT
+    if not backend:
+        return Task.READ
+    if not designed.simulated:
+        return Task.RUN
+    # A rehearsal would spoil a log that is waiting for the shots of the user's own chip.
+    if is_chip_file(backend) and earlier is not None and not earlier.rehearsed:
+        return Task.RECALIBRATE
+    return Task.REHEARSE
+
+
+def _warn_of_idle_flags(task: Task, source: RoundFlags, form: shot_options.ShotFlags) -> None:
+    idle = [name for name in source.given(*_TASKS_OF_FLAGS) if task not in _TASKS_OF_FLAGS[name]]
+    if task is not Task.UPDATE:
+        idle += form.keywords
+    for name in idle:
+        note(f"--{name.replace('_', '-')} has no effect when qcp health {task.value}")
+
+
+def _added_rounds(
+    task: Task,
     log: "HealthLog",
-    events: list["HealthEvent"],
-    status: list["HealthReading"],
-    seed: int | None,
-    exported: list[str],
-) -> list[str]:
-    """What changed, what is out, and all that cannot be called healthy."""
-    from qcp.drift.health.findings import site_name
-    from qcp.drift.health.parts import BROKEN, OUT, PARAMETERS, UNKNOWN
+    source: RoundFlags,
+    rehearsal: RehearsalFlags,
+    form: shot_options.ShotFlags,
+) -> tuple[list["HealthEvent"], int | None]:
+    """The events of the rounds that the task adds, and their seed if they are rehearsed."""
+    from qcp.devices.sample import checked_seed
 
-    lines = [repr(log)]
-    if seed is not None:
-        lines.append(f"This is a rehearsal on a simulator here, with the seed {seed}.")
-    lines += map(str, events)
-    told = {(event.parameter, event.qubits) for event in events if event.round == log.rounds}
-    if still := [r for r in status if r.state == OUT and (r.parameter, r.qubits) not in told]:
-        lines += ["Still out:", *(f"  {reading}" for reading in still)]
-    if lost := [(qubit,) for qubit in log.lost()]:
-        lines.append(f"Lost, of no cause that can be named: {site_name(*lost)}")
-    unknown = [reading for reading in status if reading.state == UNKNOWN] if log.rounds else []
-    for heading, silent in (("No signal", True), ("Not shown to be healthy", False)):
-        found = [reading for reading in unknown if (reading.value is None) == silent]
-        lines += [f"{heading}:"] if found else []
-        for parameter in PARAMETERS:
-            if sites := [reading.qubits for reading in found if reading.parameter == parameter]:
-                lines.append(f"  {parameter} of {site_name(*sites)}")
-    if broken := sorted({reading.qubits for reading in status if reading.state == BROKEN}):
-        lines.append(f"Broken by the calibration, and left out: {site_name(*broken)}")
-    if exported:
-        wrote = f"Wrote {counted(len(exported), 'circuit')}, {exported[0]} to {exported[-1]}."
-        lines.append(printable(wrote))
-    return lines
+    if source.files:
+        shots = source.files if len(source.files) > 1 else source.files[0]
+        return log.update(shots, source.time, manifest=source.manifest, **form.keywords), None
+    if task is Task.REHEARSE:
+        seed = checked_seed(rehearsal.seed)
+        events = log.rehearse(
+            1 if rehearsal.rounds is None else rehearsal.rounds,
+            faults=rehearsal.fault or (),
+            week=rehearsal.week,
+            seed=seed,
+            **source.given("shots"),
+        )
+        return events, seed
+    if task is Task.RUN:
+        given = source.given("shots", "max_seconds", "give_up")
+        return log.run(confirm=confirming(source.yes), **given), None
+    return [], None
+
+
+def _print_json(log: "HealthLog", overview: "Overview", done: _Done) -> None:
+    shifts = overview.shifts.items()
+    print_json(
+        {name: getattr(log, name) for name in _JSON_KEYS}
+        | {
+            "events": [event.to_dict() for event in done.events],
+            "status": [reading.to_dict() for reading in overview.status.values()],
+            "lost": [qubit for (qubit,) in overview.lost],
+            "shifts": {name: [each.qubits for each in readings] for name, readings in shifts},
+            "not_watched": log.not_watched(),
+            "layout": None if log.layout is None else log.layout._asdict(),
+            "seed": done.seed,
+            "exported": list(map(str, done.exported)),
+        }
+    )
+
+
+def _print_text(log: "HealthLog", overview: "Overview", task: Task, done: _Done) -> None:
+    from qcp.drift.health.outputs.text import report_lines
+
+    print(repr(log))
+    if task is Task.REHEARSE:
+        print(f"This is a rehearsal on a simulator here, with the seed {done.seed}.")
+    if task is Task.RECALIBRATE:
+        print("The log has taken this calibration for its later rounds. No round was added.")
+    if log.layout is not None:
+        print(log.layout.line())
+    print(*report_lines(log, overview, done.events), sep="\n")
+    if files := done.exported:
+        wrote = f"Wrote {counted(len(files), 'circuit')}, {files[0]} to {files[-1]}"
+        print(printable(f"{wrote}, and manifest.json with the meaning of each bit."))

@@ -153,21 +153,21 @@ def as_device(backend: object) -> Device:
 def backend_source(given: str | os.PathLike[str]) -> str:
     """One spelling for what a user typed: a name in lower case, or a chip file's full path."""
     text = os.fsdecode(given).strip()
-    if _is_chip_file(text):
+    if is_chip_file(text):
         return str(Path(text).expanduser().resolve())
     if not isinstance(given, str) or set(text) & set("./\\"):
         raise InputError(f"backend: the name of a chip file ends in .toml, got {shown(text)}")
     return text.lower().replace("aer_simulator", "aer")
 
 
-def _is_chip_file(source: str) -> bool:
-    return source.lower().endswith(".toml")
+def is_chip_file(source: str) -> bool:
+    return source.strip().lower().endswith(".toml")
 
 
 def _from_source(source: str) -> Device:
     if source == "aer":
         return Device("aer", takes_kraus=True, simulated=True, source=source)
-    if _is_chip_file(source):
+    if is_chip_file(source):
         backend = read_chip_file(Path(source))
     elif source.startswith("fake"):
         backend = fake_backend(source)

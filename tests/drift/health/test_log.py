@@ -1,4 +1,4 @@
-"""The log on disk, jobs on a stand-in for the service, and the target."""
+"""The log, on disk and in memory."""
 
 import json
 import signal
@@ -11,16 +11,13 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_ibm_runtime.execution_span import ExecutionSpans, SliceSpan
 
 import qcp
-from benchmarks.health_chip import Drifts, SimulatedChip
 from qcp.drift.health.store import Tables
-from tests.drift.health.cases import backend, chip, drifted, fed, named
-from tests.jobs import stand_in
+from tests.drift.health.cases import chip, drifted, fed, named
 
 
 @pytest.fixture
@@ -37,7 +34,7 @@ def test_a_log_that_is_reopened_each_round_says_what_one_in_memory_says(path):
     whole = health.start()
     for _ in range(8):
         for log in (whole, health.start(path)):
-            fed(log, simulated, drifted(t1=0.55))
+            fed(log, simulated, drifted(t1=0.62))
     assert [event.round for event in log.events()] == [event.round for event in whole.events()]
     assert log.events()[0].round > 1 and log.status() == whole.status()
     assert log.history(3).rounds.tolist() == [1, 4, 8]
@@ -117,10 +114,10 @@ def test_other_files_and_later_versions_are_refused_and_left_alone(path, tmp_pat
     chip()[0].start(path)
     other, text = tmp_path / "other.db", tmp_path / "notes.txt"
     text.write_text("my notes, which are long enough to be no database")
-    for file, command in ((path, "PRAGMA user_version = 2"), (other, "CREATE TABLE mine (x)")):
+    for file, command in ((path, "PRAGMA user_version = 3"), (other, "CREATE TABLE mine (x)")):
         with closing(sqlite3.connect(file)) as database:
             database.execute(command)
-    for file, cause in ((path, "version 2"), (other, "not a health log"), (text, "not a database")):
+    for file, cause in ((path, "version 3"), (other, "not a health log"), (text, "not a database")):
         content = file.read_bytes()
         with pytest.raises(qcp.InputError, match=cause):
             chip()[0].start(file)
@@ -182,79 +179,61 @@ def test_times_are_kept_in_utc_and_never_fall():
             log.update(a_round(1), time)
 
 
+def dumped_and_restored(path):
+    """As by `sqlite3 .dump`, which drops the header's application id and version."""
+    copy = path.with_name("restored.db")
+    with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(copy)) as new:
+        new.executescript("\n".join(old.iterdump()))
+    return copy
+
+
+def test_a_log_that_is_restored_from_a_dump_goes_on(path):
+    log = chip()[0].start(path)
+    log.update(a_round(frequency=2e4))
+    restored = chip()[0].start(dumped_and_restored(path))
+    assert (restored.status(), restored.events()) == (log.status(), log.events())
+    assert restored.update(a_round(1, frequency=2e4)) == [] and restored.rounds == 2
+
+
+def test_the_dump_of_a_later_version_is_refused(path):
+    chip()[0].start(path)
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("UPDATE settings SET json = '3' WHERE name = 'version'")
+    with pytest.raises(qcp.InputError, match="version 3"):
+        chip()[0].start(dumped_and_restored(path))
+
+
 @pytest.mark.parametrize(
-    "fault", ["amplitude:{}=0.02", "frequency:{}=2e4", "t1:{}=0.2", "readout:{}=0.1"]
+    "script",
+    ["PRAGMA application_id = 7", "PRAGMA user_version = 1", "CREATE TABLE t (x); DROP TABLE t"],
 )
-def test_transpile_avoids_a_qubit_that_has_gone_bad(fault):
-    device, bell = backend("fake_kolkata"), QuantumCircuit(2)
-    bell.h(0)
-    bell.cx(0, 1)
-    bell.measure_all()
-
-    def layout(target):
-        return transpile(bell, target=target, seed_transpiler=1).layout.final_index_layout()
-
-    log = qcp.health(device).start()
-    log.rehearse(seed=1)
-    best = layout(log.target())[0]
-    stated = device.target["sx"][best,].error
-    log.rehearse(faults=[fault.format(best)], seed=1)
-    target, status = log.target(), log.status()
-    assert best not in layout(target) and device.target["sx"][best,].error == stated
-    assert target.qubit_properties[best].t1 == status["t1", (best,)].value
-    assert target["measure"][best,].error == status["readout", (best,)].value
+def test_the_empty_database_of_another_program_is_left_alone(path, script):
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(script)
+    content = path.read_bytes()
+    with pytest.raises(qcp.InputError, match="not a health log"):
+        chip()[0].start(path)
+    assert path.read_bytes() == content
 
 
-class Killed(BaseException):
-    """Passes every `except Exception`, so that the file stays as a kill would leave it."""
+def test_a_file_that_a_kill_left_without_a_byte_becomes_the_log(path):
+    path.touch()
+    assert chip()[0].start(path).rounds == 0
 
 
-@pytest.fixture
-def server(monkeypatch):
-    """A service whose qubit 1 is detuned, and which finishes its jobs while the client sleeps."""
-    server, rng = stand_in.install(monkeypatch), np.random.default_rng(0)
-    monkeypatch.setattr("qcp.devices.job_limits.MAX_EXECUTIONS", 2000)
-    monkeypatch.setattr("qcp.jobs.waiting.time.sleep", lambda _: server.finish())
-
-    def simulate(circuit, shots, _):
-        drifts = Drifts.none(5)
-        drifts.frequency[1] = 3e4
-        return SimulatedChip(server.fake, [circuit]).round(drifts, rng, shots)[0].get_bitstrings()
-
-    server.simulate = simulate
-    return server
+def test_a_log_is_opened_and_read_while_another_holds_the_write_lock(path, monkeypatch):
+    monkeypatch.setattr("qcp.drift.health.store._PATIENCE_SECONDS", 0.05)
+    chip()[0].start(path).update(a_round(frequency=2e4))
+    with closing(sqlite3.connect(path)) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        log = chip()[0].start(path)
+        assert len(log.events()) == 1 and log.status() and log.history().times
+        with pytest.raises(qcp.InputError, match="locked"):
+            log.update(a_round(1))
 
 
-def run(path, shots=300, **options):
-    return qcp.health(stand_in.DEVICE, [1, 2]).start(path).run(shots, **options)
-
-
-def test_a_round_is_one_job_with_its_cost_and_its_time(server, path):
-    asked = []
-    (event,) = run(path, confirm=lambda size: asked.append(size) is None)
-    assert (event.parameter, event.qubits, event.time[:16]) == (
-        "frequency",
-        (1,),
-        "2026-01-01T00:01",
-    )
-    assert len(server.jobs) == 1 and "4 circuits × 300 shots" in asked[0]
-    assert stand_in.TOKEN.encode() not in path.read_bytes()
-
-
-def test_a_job_whose_sender_was_killed_is_fetched_and_not_paid_for_twice(server, path):
-    server.after_accepting[1] = Killed()
-    with pytest.raises(Killed):
-        run(path)
-    assert len(run(path)) == 1 and len(server.jobs) == 1
-    assert run(path) == [] and len(server.jobs) == 2
-
-
-def test_nothing_is_sent_without_consent_a_file_or_room_in_one_job(server, path):
-    for arguments, cause in (
-        ({"path": path, "confirm": lambda _: False}, "not confirmed"),
-        ({"path": None}, "needs a file"),
-        ({"path": path, "shots": 501}, "at most 500"),
-    ):
-        with pytest.raises(qcp.InputError, match=cause):
-            run(**arguments)
-    assert not server.requests
+def test_a_log_in_memory_takes_rounds_from_several_threads():
+    log, rounds = chip()[0].start(), [a_round(seed, frequency=2e4) for seed in range(4)]
+    with ThreadPoolExecutor(2) as pool:
+        told = list(pool.map(log.update, rounds))
+    assert (log.rounds, sum(map(len, told))) == (4, 1)

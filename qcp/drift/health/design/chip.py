@@ -85,11 +85,13 @@ class Chip(Stored):
         return Target(num_qubits=self.width, dt=self.dt)
 
     def without(self, sites: Collection[Site]) -> "Chip":
-        """The chip with these qubits and ascending pairs broken too."""
+        """The chip with these qubits, their pairs, and these ascending pairs broken too."""
+        qubits = {qubit: own for qubit, own in self.qubits.items() if (qubit,) not in sites}
+        gone = {site for site in self.sites if site in sites or not qubits.keys() >= set(site)}
         return self._with(
-            qubits={qubit: own for qubit, own in self.qubits.items() if (qubit,) not in sites},
-            entanglers=[each for each in self.entanglers if tuple(sorted(each[0])) not in sites],
-            broken=sorted({*self.broken, *sites}),
+            qubits=qubits,
+            entanglers=[each for each in self.entanglers if tuple(sorted(each[0])) not in gone],
+            broken=sorted({*self.broken, *gone}),
         )
 
     def recalibrated(self, newer: "Chip") -> "Chip":
@@ -185,8 +187,9 @@ def _couplers(backend: BackendV2, chosen: set[int]) -> list[Site]:
 def _native_entanglers(target: Target, misreads: Array) -> dict[Site, tuple[Site, NativeGate]]:
     """For each ascending pair, the direction in which a round plays it, and with which gate.
 
-    Of two directions the faster is the native one. If they are alike, the second qubit, which is
-    the one that is read, is that with the smaller `misreads`.
+    Of two directions the faster is the native one. If they are alike, a cz is read on the qubit
+    with the smaller `misreads`, which comes second. A cx or an ecr then keeps the lower qubit as
+    its control, since its bursts mean something else in the other direction.
     """
     played = [
         (site, _native_gate(target, name, site))
@@ -194,6 +197,11 @@ def _native_entanglers(target: Target, misreads: Array) -> dict[Site, tuple[Site
         for site in target.get(name, {})
         if site
     ]
+
+    def cost(choice: tuple[Site, NativeGate]) -> tuple[float, float]:
+        (control, read), gate = choice
+        return gate.seconds, sum(misreads[read]) if gate.name == "cz" else control
+
     # The best comes last, and so takes the place of the others.
-    played.sort(key=lambda pair: (pair[1].seconds, sum(misreads[pair[0][1]])), reverse=True)
+    played.sort(key=cost, reverse=True)
     return {tuple(sorted(site)): (site, gate) for site, gate in played}

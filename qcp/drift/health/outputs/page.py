@@ -1,42 +1,81 @@
-"""The chip's page: one HTML file that needs no script and fetches nothing."""
+"""The chip's page: one HTML file that fetches nothing.
 
+Its one script makes a part's history a modal dialog. Without scripts, a link still shows it.
+"""
+
+import base64
+import hashlib
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from qcp.common.progress import activity
 from qcp.common.text import counted, printable
-from qcp.drift.health.findings import site_name, worded
+from qcp.drift.health.findings import HealthEvent, HealthReading, site_name, worded
 from qcp.drift.health.log import HealthLog
 from qcp.drift.health.outputs.drawing import HEIGHT, WIDTH, chart, qubit_places
-from qcp.drift.health.parts import BROKEN, OK, OUT, PARAMETERS, UNKNOWN, Part
+from qcp.drift.health.outputs.overview import Overview, by_parameter, how_many
+from qcp.drift.health.parts import BROKEN, OK, OUT, PARAMETERS, UNKNOWN, Part, Site
 from qcp.records.atomic import check_output, write_atomically
 
 # These keep the page of a long log at a few megabytes.
 _MOST_ROUNDS, _MOST_EVENTS = 150, 500
-_MARK = b'<meta name="generator" content="qcp health">'
+# This stands near the start of the page.
+_MARK, _HEAD_BYTES = b'<meta name="generator" content="qcp health">', 500
 _WORST_FIRST = (OUT, BROKEN, UNKNOWN, OK)
 
 
 def check_page_path(path: Path) -> None:
-    check_output(path, "a chip's page", lambda old: _MARK in old.read_bytes()[:500])
+    check_output(path, "a chip's page", lambda old: _MARK in old.read_bytes()[:_HEAD_BYTES])
 
 
+@activity("Writing the page")
 def write_page(log: HealthLog, path: Path) -> None:
     check_page_path(path)
-    status, events, history = log.status(), log.events(), log.history(_MOST_ROUNDS)
-    turns, sites = defaultdict(list), defaultdict(list)
+    overview, events, history = Overview(log), log.events(), log.history(_MOST_ROUNDS)
+    events_of: dict[Part, list[HealthEvent]] = defaultdict(list)
     for event in events:
-        turns[Part(event.parameter, event.qubits)].append(event.round)
-    for part, reading in status.items():
+        events_of[Part(event.parameter, event.qubits)].append(event)
+    sites: dict[Site, list[HealthReading]] = defaultdict(list)
+    for part, reading in overview.status.items():
         sites[part.qubits].append(reading)
     charts = {
-        part: chart(history, column, log.tolerances[part.parameter], turns[part])
-        for column, part in enumerate(history.parts if log.rounds else ())
+        part: chart(history, column, log.tolerances[part.parameter], events_of[part])
+        for column, part in enumerate(history.parts)
     }
-    worst = [min(each, key=lambda r: _WORST_FIRST.index(r.state)) for each in sites.values()]
-    maps = {name: [r for r in status.values() if r.parameter == name] for name in PARAMETERS}
-    out = [reading for reading in status.values() if reading.state == OUT]
+
+    def latest_event(reading: HealthReading) -> int:
+        own = events_of[Part(reading.parameter, reading.qubits)]
+        return own[-1].round if own else 0
+
+    page = _template().render(
+        log=log,
+        backend=printable(log.backend),
+        overview=overview,
+        counts=Counter(reading.state for reading in overview.status.values()),
+        maps=_maps(sites),
+        places=qubit_places(list(log.qubits), log.pairs),
+        out=sorted(overview.out, key=latest_event, reverse=True),
+        sites=sites,
+        charts=charts,
+        size=(WIDTH, HEIGHT),
+        times=history.times,
+        events=events[::-1][:_MOST_EVENTS],
+        all_events=len(events),
+    )
+    write_atomically(path, page.encode())
+
+
+def _maps(sites: dict[Site, list[HealthReading]]) -> dict[str, list[HealthReading]]:
+    """What each map shows: "any" the worst reading of each site, and the others one parameter."""
+    worst = [min(own, key=lambda each: _WORST_FIRST.index(each.state)) for own in sites.values()]
+    readings = [reading for own in sites.values() for reading in own]
+    maps = {name: [each for each in readings if each.parameter == name] for name in PARAMETERS}
+    return {"any": worst} | {name: shown for name, shown in maps.items() if shown}
+
+
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader(__package__, ""),
         autoescape=True,
@@ -44,20 +83,10 @@ def write_page(log: HealthLog, path: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(worded=worded, site_name=site_name, counted=counted)
-    page = environment.get_template("page.html").render(
-        log=log,
-        backend=printable(log.backend),
-        counts=Counter(reading.state for reading in status.values()),
-        maps={"any": worst} | {name: readings for name, readings in maps.items() if readings},
-        places=qubit_places(list(log.qubits), list(log.pairs)),
-        out=sorted(out, key=lambda r: turns[Part(r.parameter, r.qubits)][-1:], reverse=True),
-        lost=[(qubit,) for qubit in log.lost()],
-        sites=sites,
-        charts=charts,
-        size=(WIDTH, HEIGHT),
-        times=history.times,
-        events=events[: -_MOST_EVENTS - 1 : -1],
-        all_events=len(events),
-    )
-    write_atomically(path, page.encode())
+    helpers = worded, site_name, counted, by_parameter, how_many, script_hash
+    return environment.get_template("page.html", globals={each.__name__: each for each in helpers})
+
+
+def script_hash(script: str) -> str:
+    """As a Content-Security-Policy names the one script that may run."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
