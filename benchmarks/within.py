@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import qcp
 from benchmarks.measuring import duration, machine, publish, save_picture, table, timed
+from qcp import plots
 from qcp.plots import style
 from qcp.theory.unitary.endless import endless_success
 from tests.theory.unitary.cone import cone_optimum
@@ -28,6 +29,7 @@ def measure() -> None:
     _against_gram()
     _on_device()
     _draw_width()
+    _draw_answers()
 
 
 def _drift(theta: float, steps: int, prior: object = None) -> qcp.Problem:
@@ -128,3 +130,12 @@ def _draw_width() -> None:
     style.legend_below(ax, columns=1)
     style.finish(ax, "half angle $\\theta$", "least window $w$, in uses")
     save_picture(figure, "within")
+
+
+def _draw_answers() -> None:
+    figure = Figure((10.4, 4.5), layout="constrained")
+    for ax, kind in zip(figure.subplots(1, 2), ("online", "gram"), strict=True):
+        tester = qcp.design(_drift(0.3, 15), kind, within=2)
+        plots.confusion(tester, ax=ax)
+        ax.set_title(f"{kind}: success {tester.success:.3f}, {tester.two_qubit_gates} gates")
+    save_picture(figure, "within_answers")
