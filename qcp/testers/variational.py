@@ -83,7 +83,7 @@ class VariationalTester(Tester):
         quick = slot_qubits(problem.before) == 1 and levels <= _QUICK_LEVELS
         if not quick or problem.steps > _QUICK_STEPS or problem.is_unitary:
             return False
-        return not SdpTester.suits(problem, request)
+        return not (request.automatic and SdpTester.suits(problem, request))
 
     @classmethod
     def attainable(cls, problem: Problem, request: Request) -> float:

@@ -34,6 +34,8 @@ _OFFSET_SCALES = 0.0, 0.5, 1.0, 2.0
 _PRIOR_RANGE = 10.0
 # The mean number of uses that stands for an endless sequence. Its rates keep eight digits.
 _ENDLESS = 1e8
+# The depth times the coordinates of a state, up to which that is evaluated: 280 MB.
+_MOST_UNKNOWNS = 4_096
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,9 @@ def endless_success(
     trained, loss = search.best(Loss(budget), upper_bound)
 
     def judged(trained: Trained) -> MeanRates:
-        instrument = _deepened(trained.instrument, _ENDLESS)
+        affordable = _MOST_UNKNOWNS // trained.instrument.input_state.size
+        depth = min(_real_depth(trained.instrument, _ENDLESS), affordable)
+        instrument = trained.instrument.with_depth(depth)
         return GeometricRates(sequence, instrument).evaluate(instrument)
 
     return _spending_the_budget(
@@ -104,8 +108,8 @@ class _Variant:
         relative = np.maximum(problem.prior / problem.prior.max(), math.exp(-_PRIOR_RANGE))
         offsets = np.round(self.offset_scale * np.log(relative)).astype(int)
         offsets = np.pad(offsets, (instrument.rule.delay, 0), mode="edge")
-        instrument = _deepened(instrument, problem.steps, extra=int(np.ptp(offsets)))
-        return VariationalStrategy(instrument, problem.after.kraus, offsets)
+        depth = _real_depth(instrument, problem.steps) + int(np.ptp(offsets))
+        return VariationalStrategy(instrument.with_depth(depth), problem.after.kraus, offsets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,11 +148,10 @@ def _spending_the_budget(
     return max(tried, key=lambda each: each.success)
 
 
-def _deepened(instrument: RepeatedInstrument, steps: float, extra: int = 0) -> RepeatedInstrument:
-    """The instrument with a rule so deep that `steps` uses hardly ever climb back from its depth.
+def _real_depth(instrument: RepeatedInstrument, steps: float) -> int:
+    """A depth from which so many uses hardly ever climb back.
 
     The probability of climbing back falls exponentially with the depth, and by far more than ten
     over the depth of training.
     """
-    depth = math.ceil(instrument.rule.depth * (2 + math.log10(steps))) + extra
-    return replace(instrument, rule=replace(instrument.rule, depth=depth))
+    return math.ceil(instrument.rule.depth * (2 + math.log10(steps)))

@@ -1,6 +1,6 @@
 """A variational tester as matrices: one instrument that follows every use, and its decoding."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -61,6 +61,9 @@ class RepeatedInstrument:
     def kraus_by_score(self) -> Array:
         """Array (distinct score, reading, ·, ·), in which readings of another score are zero."""
         return self.rule.has_score * self.kraus
+
+    def with_depth(self, depth: int) -> "RepeatedInstrument":
+        return replace(self, rule=replace(self.rule, depth=depth))
 
     def after_use(self, use: Array) -> Array:
         """The transfer matrices (old coordinate, distinct score, new one) of `use`, then this."""

@@ -19,7 +19,7 @@ from qcp.common.text import counted
 from qcp.theory.variational.geometric import GeometricSequence
 from qcp.theory.variational.instrument import RepeatedInstrument, ScoreRule
 from qcp.theory.variational.shapes import grown, pruned, random_instrument
-from qcp.theory.variational.training import Loss, Trained, train
+from qcp.theory.variational.training import Loss, Trained, assessed, train
 
 # The device and the memory together. An evaluation takes up to 64 times as long with each more.
 MAX_KEPT_QUBITS = 4
@@ -34,6 +34,10 @@ _ROUNDS, _AFTER_PRUNING = (60, 100, 160, 300), 200
 # Shares of the success: a gap to the upper bound that counts as closed, what a later stage has to
 # gain for its gates, and what may be lost by reading one qubit fewer.
 CLOSED_GAP, LEAST_GAIN, _MOST_PRUNING_LOSS = 2e-3, 2e-4, 5e-4
+# The share of the success whose loss under a deeper rule makes training go on with that rule.
+_MISLED = 3e-3
+# Limits on that depth, and on the depth times the coordinates of a state, which set the time.
+_LEAST_DEPTH, _MOST_DEPTH, _MOST_UNKNOWNS = 6, 32, 1_024
 
 
 class SearchStage(NamedTuple):
@@ -46,11 +50,11 @@ class SearchStage(NamedTuple):
 
 # A second qubit gains most with a delay, and a delayed tester has to be found afresh.
 _STAGES = (
-    SearchStage(memory=0, delay=0, starts=4),
-    SearchStage(memory=1, delay=0, starts=15),
-    SearchStage(memory=1, delay=1, starts=8),
+    SearchStage(memory=0, delay=0, starts=2),
+    SearchStage(memory=1, delay=0, starts=8),
+    SearchStage(memory=1, delay=1, starts=5),
     SearchStage(memory=2, delay=0, starts=0),
-    SearchStage(memory=2, delay=1, starts=5),
+    SearchStage(memory=2, delay=1, starts=7),
     SearchStage(memory=3, delay=1, starts=0),
     SearchStage(memory=3, delay=2, starts=4),
 )
@@ -91,7 +95,7 @@ class InstrumentSearch:
         for stage in self.stages:
             starts = self._random_starts(stage, loss)
             if stage.delay in winners:
-                starts.append(grown(winners[stage.delay], self._random))
+                starts.append(self._grown(winners[stage.delay]))
             trained, its_loss = self._race(starts, loss, stage)
             winners[stage.delay] = trained.instrument
             if (merit := its_loss.merit(trained.rates)) > best_merit * (1 + LEAST_GAIN):
@@ -102,9 +106,19 @@ class InstrumentSearch:
         return self._with_few_readings(best, loss), loss
 
     def continued(self, instrument: RepeatedInstrument, loss: Loss, evaluations: int) -> Trained:
-        """Train for so many evaluations, less if the instrument is large."""
+        """Train for so many evaluations, fewer if the instrument is large.
+
+        Under a weak signal, training learns to exploit the shallow rule. If a rule of twice the
+        depth shows that, the instrument has that rule from then on.
+        """
         scaled = math.ceil(evaluations * self._effort(instrument.memory))
-        return train(self._sequence, instrument, loss, scaled)
+        trained = train(self._sequence, instrument, loss, scaled)
+        depth = 2 * instrument.rule.depth
+        if depth > _MOST_DEPTH or depth * instrument.input_state.size > _MOST_UNKNOWNS:
+            return trained
+        deeper = assessed(self._sequence, trained.instrument.with_depth(depth))
+        is_misled = loss.merit(deeper.rates) < loss.merit(trained.rates) * (1 - _MISLED)
+        return deeper if is_misled else trained
 
     def _race(
         self, starts: list[RepeatedInstrument], loss: Loss, stage: SearchStage
@@ -118,7 +132,7 @@ class InstrumentSearch:
             field = [self.continued(start, loss, evaluations) for start in shown]
             field.sort(key=lambda trained: -loss.merit(trained.rates))
             loss = loss.updated(field[0].rates)
-            starts = [trained.instrument for trained in field[: math.ceil(len(field) / 2)]]
+            starts = [trained.instrument for trained in field[: max(len(field) // 2, 1)]]
         return field[0], loss
 
     @activity("Dropping readings that are not needed")
@@ -134,14 +148,22 @@ class InstrumentSearch:
         return trained
 
     def _random_starts(self, stage: SearchStage, loss: Loss) -> list[RepeatedInstrument]:
-        rules = _ALWAYS_ANSWERING if loss.budget is None else _CAUTIOUS
+        # Minimum error has fewer local minima, so half of the starts do.
+        rules, share = (_ALWAYS_ANSWERING, 0.5) if loss.budget is None else (_CAUTIOUS, 1.0)
+        count = math.ceil(stage.starts * share * self._effort(stage.memory))
         copies, starts = self._copies(stage), []
-        for rule in islice(cycle(rules), math.ceil(stage.starts * self._effort(stage.memory))):
+        for rule in islice(cycle(rules), count):
             whole = replace(rule, scores=rule.scores * copies, delay=stage.delay)
             starts.append(
                 random_instrument(self._sequence.before, stage.memory, whole, self._random)
             )
         return starts
+
+    def _grown(self, winner: RepeatedInstrument) -> RepeatedInstrument:
+        """`winner` with one more qubit, and no deeper a rule than its larger state allows."""
+        larger = grown(winner, self._random)
+        affordable = max(_MOST_UNKNOWNS // larger.input_state.size, _LEAST_DEPTH)
+        return larger.with_depth(min(larger.rule.depth, affordable))
 
     def _copies(self, stage: SearchStage) -> int:
         """The readings that share each score: two, if the register has room."""

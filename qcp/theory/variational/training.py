@@ -11,9 +11,9 @@ from qcp.common.arrays import Array, dagger
 from qcp.theory.variational.geometric import GeometricRates, GeometricSequence, MeanRates
 from qcp.theory.variational.instrument import RepeatedInstrument
 
-# See `GeometricRates`. A much smaller one would make training fear returns from a depth that the
-# real rule exceeds, and a much larger one would hide a deficit that does not go on rising.
-_ESCAPE = 0.1
+# The `escape` of `GeometricRates`, times the depth. A much smaller one would make training fear
+# returns from a depth that the real rule exceeds. A much larger one would hide returns that happen.
+_ESCAPE = 0.6
 # How sharply the price of wrong answers rises past the budget. More makes the loss stiff.
 _SHARPNESS = 8.0
 # The price stays this far, in log-odds, from 0 and 1, from where it could not come back.
@@ -112,25 +112,21 @@ class Descent:
     def __init__(self, sequence: GeometricSequence, origin: RepeatedInstrument, loss: Loss) -> None:
         self._origin, self._loss = origin, loss
         self.size = 2 * (origin.kraus.size + origin.start.size)
-        self._rates = GeometricRates(sequence, origin, _ESCAPE)
+        self._rates = GeometricRates(sequence, origin, _ESCAPE / origin.rule.depth)
         self._rates.evaluate(origin)
         weights, vectors = np.linalg.eigh(self._rates.typical_input())
         self._stretch = vectors / np.sqrt(weights * len(weights) + _LEAST_WEIGHT) @ dagger(vectors)
 
     def loss_and_gradient(self, move: Array) -> tuple[float, Array]:
-        instrument, kraus, state = self._moved(move)
+        instrument, kraus, state = self.moved(move)
         loss, by_success, by_wrong = self._loss(self._rates.evaluate(instrument))
         by_kraus, by_state = self._rates.gradient(by_success, by_wrong)
         by_kraus = kraus.matrix_gradient(by_kraus.reshape(kraus.isometry.shape)) @ self._stretch
         by_state = state.matrix_gradient(by_state.reshape(-1, 1))
         return loss, np.append(by_kraus, by_state).view(float)
 
-    def result(self, move: Array) -> Trained:
-        instrument = self._moved(move)[0]
-        rates = self._rates.evaluate(instrument)
-        return Trained(instrument, rates, self._rates.typical_input(), self._rates.steady_state())
-
-    def _moved(self, move: Array) -> tuple[RepeatedInstrument, PolarFactor, PolarFactor]:
+    def moved(self, move: Array) -> tuple[RepeatedInstrument, PolarFactor, PolarFactor]:
+        """The instrument, and the polar factors that gave its operators and its start."""
         origin = self._origin
         of_kraus, of_state = np.split(move.view(complex), [origin.kraus.size])
         operators = origin.kraus + of_kraus.reshape(origin.kraus.shape) @ self._stretch
@@ -139,6 +135,13 @@ class Descent:
         operators = kraus.isometry.reshape(origin.kraus.shape)
         start = state.isometry.reshape(origin.start.shape)
         return replace(origin, kraus=operators, start=start), kraus, state
+
+
+def assessed(sequence: GeometricSequence, instrument: RepeatedInstrument) -> Trained:
+    """The instrument as it is, with the rates that training sees."""
+    model = GeometricRates(sequence, instrument, _ESCAPE / instrument.rule.depth)
+    rates = model.evaluate(instrument)
+    return Trained(instrument, rates, model.typical_input(), model.steady_state())
 
 
 def train(
@@ -157,4 +160,4 @@ def train(
         method="L-BFGS-B",
         options=options,
     )
-    return descent.result(found.x)
+    return assessed(sequence, descent.moved(found.x)[0])
