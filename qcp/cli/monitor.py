@@ -24,6 +24,7 @@ from qcp.errors import InputError
 if TYPE_CHECKING:
     from qcp.drift.monitor.feeds.rehearsal import Scenario
     from qcp.drift.monitor.watch import Watch
+    from qcp.drift.shots.layout import ShotLayout
 
 # As `Monitor.run` has it, which is too slow to import for `--help`.
 _JOB_SHOTS = 4096
@@ -168,14 +169,14 @@ def monitor(
     total = _total_shots(shots, scenario, seed, file)
     _check_outputs(state, export, plot)
 
-    interrupted = False
+    interrupted, layout = False, None
     with locked(state) if state else nullcontext():
         watch = _open_watch(state, design.request, acknowledge)
         _export(watch, export, format, dialect)
         if give_up:
             _give_up(watch, state)
         if file is not None:
-            interrupted = _read(watch, state, file, reading)
+            interrupted, layout = _read(watch, state, file, reading)
         elif total is not None:
             _run(watch, state, total, scenario, seed, job_shots, yes)
         # Feeding saves the watch. Other changes are saved only now, so that a command that is
@@ -190,7 +191,7 @@ def monitor(
         from qcp.plots.save import save_figure
 
         save_figure(watch_figure(watch), plot)
-    _print(watch, as_json, export)
+    _print(watch, as_json, export, layout)
     if watch.alarm is not None:
         raise Exit(CHANGED)
     if interrupted:
@@ -348,20 +349,21 @@ def _resume_watch(state: Path, request: dict[str, Any], acknowledge: bool) -> "W
     return watch
 
 
-def _read(watch: "Watch", state: Path | None, file: Path, flags: ShotFlags) -> bool:
-    """Feed the watch from a file or a pipe. True if the user ended that with Ctrl-C."""
+def _read(
+    watch: "Watch", state: Path | None, file: Path, flags: ShotFlags
+) -> tuple[bool, "ShotLayout | None"]:
+    """Feed the watch from a file or a pipe. Return whether Ctrl-C ended that, and the layout."""
     from qcp.drift.monitor.feeds.reading import read_file, read_pipe
 
     if str(file) == "-":
-        return read_pipe(watch, state, sys.stdin.buffer, "standard input", flags.options())[0]
+        return read_pipe(watch, state, sys.stdin.buffer, "standard input", flags.options())
     if file.is_fifo():
         with file.open("rb") as stream:
-            return read_pipe(watch, state, stream, str(file), flags.options())[0]
-    read_file(watch, state, file, flags.options())
-    return False
+            return read_pipe(watch, state, stream, str(file), flags.options())
+    return False, read_file(watch, state, file, flags.options())
 
 
-def _print(watch: "Watch", as_json: bool, export: Path | None) -> None:
+def _print(watch: "Watch", as_json: bool, export: Path | None, layout: "ShotLayout | None") -> None:
     """The design, with its forecast until there are shots, and then the findings."""
     from qcp.drift.monitor.wording import forecast_lines, heading_lines, watch_lines
 
@@ -371,9 +373,12 @@ def _print(watch: "Watch", as_json: bool, export: Path | None) -> None:
         design |= record.monitor.forecast
     if as_json:
         written = None if export is None else str(export)
-        print_json({"monitor": design, "seed": record.seed, "exported": written} | watch.to_dict())
+        about = {"monitor": design, "seed": record.seed, "exported": written}
+        print_json(about | {"layout": layout and layout._asdict()} | watch.to_dict())
         return
     print(*heading_lines(design), sep="\n")
+    if layout is not None:
+        print(layout.line())
     if record.seed is not None:
         print(f"This is a rehearsal on a simulator here, with the seed {record.seed}.")
     lines = watch_lines(watch.to_dict(), design) if watch.shots else forecast_lines(design)

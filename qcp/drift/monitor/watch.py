@@ -115,6 +115,11 @@ class Watch:
         array: str | None = None,
         column: str | None = None,
         bit_order: str | None = None,
+        width: int | None = None,
+        encoding: str | None = None,
+        time_column: str | None = None,
+        jobs: str | None = None,
+        randomizations: int | None = None,
     ) -> Alarm | None:
         """Read the next shots. A batch with anything wrong in it is refused whole.
 
@@ -123,7 +128,8 @@ class Watch:
                 right; integers; a sampler's `BitArray`; or an array with a row for each shot and
                 the bit of burst b in column b; or anything else that `scan` takes.
             times: A time stamp for each shot: numbers, datetimes or text.
-            register, array, column, bit_order: As for `scan`.
+            register, array, column, bit_order, width, encoding, time_column, jobs, randomizations:
+                As for `scan`.
 
         Returns:
             The first alarm, whether it came in this batch or earlier, or None.
@@ -138,7 +144,18 @@ class Watch:
             >>> watch.update(["0000"] * 1200 + ["1111"] * 5, times=range(1205)).change_time
             1200.0
         """
-        options = ShotOptions(register, array, column, bit_order, len(self.record.monitor.bursts))
+        options = ShotOptions(
+            register,
+            array,
+            column,
+            bit_order,
+            expected_width=len(self.record.monitor.bursts),
+            width=width,
+            encoding=encoding,
+            time_column=time_column,
+            jobs=jobs,
+            randomizations=randomizations,
+        )
         shots = read_shots(keys, times, options, after=self.record.recent.last_time)
         values, stamps, start, earlier_alarm = shots.keys(), shots.stamps(), 0, self.alarm
         # Work that is done now and then falls on fixed shots, so that batches make no difference.

@@ -1,6 +1,7 @@
 """The columns of 0s and 1s that a scan looks at: the bits, and what single bits do not show."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -47,13 +48,16 @@ def columns(shots: Shots, tolerance: float) -> Iterator[ScanColumn]:
         yield ScanColumn(index, names[index], share, bit(index))
     if width == 1:
         return
+    # Parities are taken within each circuit, of which a lone one has the name "".
     # Every pair is paid for, scanned or not, so the choice may depend on the shots in any way.
-    circuits = _wide_circuits(names)
-    share = PARITY_SHARE / (math.comb(width, 2) + len(circuits))
-    for a, b in _correlated_pairs(shots):
+    circuit_of_bit = np.array([label_part(name, "circuit") for name in names])
+    wide_circuits = [name for name, size in Counter(circuit_of_bit).items() if size > 2]
+    share = PARITY_SHARE / (math.comb(width, 2) + len(wide_circuits))
+    for a, b in _correlated_pairs(shots, circuit_of_bit):
         yield ScanColumn((a, b), f"parity of {names[a]} and {names[b]}", share, bit(a) ^ bit(b))
-    for circuit, own in circuits.items():
-        mask = np.packbits(np.isin(np.arange(width), own), bitorder="little")
+    for circuit in wide_circuits:
+        is_own = circuit_of_bit == circuit
+        own, mask = np.flatnonzero(is_own).tolist(), np.packbits(is_own, bitorder="little")
         parity = np.bitwise_count(np.bitwise_xor.reduce(octets & mask[:, None])) & 1
         yield ScanColumn(tuple(own), f"{circuit}parity of all bits", share, parity)
     # The mark is learnt from the record, which is sound only for shots that are all alike.
@@ -62,16 +66,8 @@ def columns(shots: Shots, tolerance: float) -> Iterator[ScanColumn]:
         yield ScanColumn("unusual", "unusual shots", UNUSUAL_SHARE, _unusual(shots, ones))
 
 
-def _wide_circuits(names: tuple[str, ...]) -> dict[str, list[int]]:
-    """The bits of each circuit that has more than a pair. A lone circuit has the name ""."""
-    circuits: dict[str, list[int]] = {}
-    for index, name in enumerate(names):
-        circuits.setdefault(label_part(name, "circuit"), []).append(index)
-    return {circuit: own for circuit, own in circuits.items() if len(own) > 2}
-
-
-def _correlated_pairs(shots: Shots) -> list[list[int]]:
-    """The pairs of bits that go together most at any time, in order."""
+def _correlated_pairs(shots: Shots, circuit_of_bit: Array) -> list[list[int]]:
+    """The pairs of bits of one circuit that go together most at any time, in order."""
     # The sum over the samples of the squared covariance, indexed [bit, bit].
     score = np.zeros((shots.width, shots.width), np.float32)
     length = math.ceil(len(shots) / SAMPLES)
@@ -80,6 +76,7 @@ def _correlated_pairs(shots: Shots) -> list[list[int]]:
         sample -= sample.mean(axis=0)
         score += (sample.T @ sample) ** 2
     pairs = np.transpose(np.triu_indices(shots.width, 1))
+    pairs = pairs[circuit_of_bit[pairs[:, 0]] == circuit_of_bit[pairs[:, 1]]]
     best = np.argsort(-score[*pairs.T], kind="stable")[: max(LEAST_PAIRS, shots.width)]
     return pairs[np.sort(best)].tolist()
 

@@ -7,6 +7,7 @@ with half of the level. docs/theory/scan.md gives the argument.
 """
 
 import math
+from bisect import insort
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -74,15 +75,18 @@ def twirled_cuts(bits: Array, level: float, tolerance: float, record: Shots) -> 
     # A change inside a job shows that its randomizations took turns, and one across them does not.
     counts = RunningCounts.of(bits) if within else stored
     counts = replace(counts, inflation=max(scatter if across else 1, dependent.inflation))
-    if within:
-        across = [cut for cut in across if _stands_beside(cut, within, counts, level)]
+    cuts = sorted(within + across)
+    # A step inside a job also sets that job apart from both of its neighbours. Those cuts go.
+    for cut in across if within else ():
+        cuts.remove(cut)
+        if _is_needed(cut, cuts, counts, level):
+            insort(cuts, cut)
     step_inflation = dependent.inflation
     if len(jobs) > 1:
         # Half time then lies between two jobs, which only their randomizations can tell apart.
         halves = RunningCounts.of(np.arange(1, len(edges)) > len(edges) / 2)
         are_enough = changed_span(halves, level / 2 / len(QUANTILES))
         step_inflation = MARKING_LOSS * scatter if are_enough else math.inf
-    cuts = sorted(within + across)
     return CutColumn(counts, cuts, dependent.correlation, dependent.inflation, step_inflation)
 
 
@@ -115,10 +119,8 @@ def _moved(cut: ScanCut, places: Array) -> ScanCut:
     return ScanCut(at, (low, high))
 
 
-def _stands_beside(
-    cut: ScanCut, others: list[ScanCut], counts: RunningCounts, level: float
-) -> bool:
-    """Whether a cut is still needed between its neighbours among the others."""
+def _is_needed(cut: ScanCut, others: list[ScanCut], counts: RunningCounts, level: float) -> bool:
+    """Whether the shots differ on the two sides of a cut, up to its neighbours among the others."""
     start = max((other.at for other in others if other.at <= cut.at), default=0)
     stop = min((other.at for other in others if other.at > cut.at), default=len(counts))
     sides = counts.between(start, cut.at), counts.between(cut.at, stop)

@@ -44,6 +44,9 @@ def from_keys(
 
     `meaning` turns each text into such a key first.
     """
+    if width is not None and not 0 < width <= MAX_SHOT_WIDTH:
+        raise InputError(f"states {shown(width)} bits in a key; expected 1 to {MAX_SHOT_WIDTH:,}")
+    check_shots(len(keys), width or 1)
     if len(keys) > BLOCK_SHOTS:
         starts = range(0, len(keys), BLOCK_SHOTS)
         blocks = [from_keys(keys[start : start + BLOCK_SHOTS], width, meaning) for start in starts]

@@ -113,8 +113,6 @@ def _read_each(sources: list[Any], options: ShotOptions, *, use_times: bool) -> 
             if use_times:
                 _check_time_order(shots)
             check_shots(sum(map(len, parts)), shots.width)
-    if len({ENCODINGS["signs"] in part.layout.encoding for part in parts}) > 1:
-        raise InputError("only some jobs hold a −1; if all hold +1 and −1, give --encoding signs")
     if not use_times:
         return parts
     # The numbers in the names of files say nothing across folders.
@@ -186,12 +184,22 @@ def _with_options(shots: Shots, options: ShotOptions, *, note_unused: bool = Tru
     # The reader of an IBM result has used this option already.
     if options.randomizations and not shots.takes_turns:
         shots = _with_stated_randomizations(shots, options.randomizations)
-    if options.expected_width not in (None, shots.width):
+    if options.expected_width or options.one_job:
+        _check_own_circuit(shots, options.expected_width)
+    return shots
+
+
+def _check_own_circuit(shots: Shots, width: int | None) -> None:
+    """For the shots of a watch or of a chip's round, whose circuits qcp designed."""
+    if width is not None and shots.width != width:
         registers = _registers(shots)
         choice = f"; choose among {_listing(registers)} with --register" if registers[1:] else ""
-        expected = counted(options.expected_width or 0, "bit")
-        raise InputError(f"expected keys of {expected}, got {shots.width}{choice}")
-    return shots
+        raise InputError(f"expected keys of {counted(width, 'bit')}, got {shots.width}{choice}")
+    if shots.is_twirled:
+        note(
+            "this job was twirled, which can hide the very errors that its circuits are built to"
+            " add up; run them without twirling"
+        )
 
 
 def _note_unused_options(shots: Shots, options: ShotOptions) -> None:

@@ -276,6 +276,9 @@ def joined(parts: Sequence[Shots], *, continued: bool = False) -> Shots:
 
 
 def _require_same_bits(part: Shots, widest: Shots) -> None:
+    # Eigenvalues that are all +1 would otherwise be read as 1s, beside others that are read as 0s.
+    if len({ENCODINGS["signs"] in each.layout.encoding for each in (part, widest)}) > 1:
+        raise InputError("only some jobs hold a −1; if all hold +1 and −1, give --encoding signs")
     has_other_labels = part.labels and part.labels != widest.labels
     if has_other_labels or (part.exact_width and part.width != widest.width):
         both = " and ".join(f"{p.width} ({shortened(', '.join(p.names))})" for p in (widest, part))
