@@ -8,12 +8,11 @@ from qcp.analysis.measured import GivenCounts, matched_counts
 from qcp.common.messages import note
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
-from qcp.experiment.plan import chosen_change_points
 from qcp.experiment.report import Report
+from qcp.experiment.run_options import checked_change_points
 from qcp.experiment.threshold import threshold
 from qcp.exports.manifest import Manifest, read_manifest
 from qcp.records.atomic import as_path
-from qcp.records.plan_json import narrowed
 from qcp.records.raw_counts import mirrored
 
 # On a noisy device, the other bit order is suggested if it would gain this many standard errors.
@@ -69,6 +68,7 @@ def judge_counts(
     noisy: bool,
     confidence: float | None,
 ) -> Report:
+    """The report on these counts, with a warning if they look better in the other bit order."""
     known = {point: counts for point, counts in found.items() if point is not None}
     if len(known) < len(found):
         raise InputError(
@@ -87,8 +87,9 @@ def judge_counts(
 def report_on(
     manifest: Manifest, counts: Mapping[int, Counts], noisy: bool, confidence: float | None
 ) -> Report:
-    points = chosen_change_points(manifest.problem, counts)
-    plan = replace(narrowed(manifest.plan, points), noisy=bool(noisy or manifest.plan.noisy))
+    """The report on the change points that have counts."""
+    points = checked_change_points(manifest.problem, counts)
+    plan = replace(manifest.plan.narrowed(points), noisy=bool(noisy or manifest.plan.noisy))
     rows = [counts[point] for point in points]
     return Report(plan, rows, confidence=confidence, problem=manifest.problem)
 
@@ -101,12 +102,12 @@ def chosen_threshold(
         decoder = "plain" if source.confidence is None else "calibrated"
     if decoder == "calibrated" and confidence is None:
         confidence = source.confidence
-    return threshold(decoder, confidence, source.plan.criterion)
+    return threshold(decoder, confidence, source.plan.request.criterion)
 
 
-def warn_of_bit_order(bit_order: str, effect: str) -> None:
+def warn_of_bit_order(bit_order: str, outcome: str) -> None:
     other = "left" if bit_order == "right" else "right"
     note(
-        f"with bit 0 on the {other} of each key, these counts would {effect}; if that is their "
+        f"with bit 0 on the {other} of each key, these counts would {outcome}; if that is their "
         f"order, give --bit-order {other}"
     )

@@ -16,11 +16,13 @@ from qcp.reading.text.cells import delimiter_of, is_comment, text_cells
 from qcp.records.raw_counts import checked_count
 
 _SHAPE = '{"<exported file\'s name>": {"<key>": count}}'
+# The words that can head a table's three columns: the file's name, the key and the count.
 _HEADINGS = (
     {"name", "file", "filename", "circuit"},
     {"key", "bitstring", "bits", "outcome"},
     {"count", "counts", "shots"},
 )
+# A line that opens a list or a dictionary, perhaps inside a printed `Counter(` or `defaultdict(`.
 _JSON = re.compile(r"^[ \t]*(?:\w+\((?:<.*>, )?)?[\[{]", re.MULTILINE)
 # Under this key, a result of Amazon Braket's has a row of bits for each shot.
 _BRAKET = "measurements"
@@ -83,6 +85,7 @@ def _from_json(text: str, bit_order: str) -> CountsByName:
 
 
 def _from_table(text: str) -> CountsByName:
+    """Rows of name, key and count. A title may come first, and a header may set the order."""
     counts: CountsByName = {}
     columns: list[int] | None = None
     width = titles = 0
@@ -122,6 +125,7 @@ def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _heading_order(cells: list[str]) -> list[int] | None:
+    """If the cells are a header, the columns of the name (if any), the key and the count."""
     words = [re.sub(r"[\s_]", "", cell.lower()) for cell in cells]
     found = [[i for i, word in enumerate(words) if word in names] for names in _HEADINGS]
     # A lone circuit needs no name, but a column before both the others is taken to hold one.

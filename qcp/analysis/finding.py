@@ -15,7 +15,8 @@ class Finding:
 
     Attributes:
         change_point: The change point that the counts single out, or None if it is undetermined.
-            For a tester with `within`, it is the middle of `window`.
+            For a tester with `within`, it lies in `window`, and at most w from both its ends.
+        window: The first and the last change point that the counts leave open, or None.
         reason: Why it is undetermined, or None if it is not.
         answers: How often each change point was named, the most frequent first.
         inconclusive: How many shots named none.
@@ -35,6 +36,7 @@ class Finding:
     """
 
     change_point: int | None
+    window: tuple[int, int] | None
     reason: str | None
     answers: dict[int, int]
     inconclusive: int
@@ -47,14 +49,6 @@ class Finding:
     def shots(self) -> int:
         """The number of shots."""
         return sum(self.answers.values()) + self.inconclusive
-
-    @property
-    def window(self) -> tuple[int, int] | None:
-        """The first and the last change point that `change_point` stands for, if there is one."""
-        plan, point = self._report.plan, self.change_point
-        if point is None:
-            return None
-        return max(point - plan.within, 0), min(point + plan.within, plan.steps)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints.
@@ -114,12 +108,13 @@ class Finding:
     def _conclusion(self) -> str:
         if self.change_point is None or self.window is None or self.predicted_success is None:
             return f"Change point: undetermined, as {self.reason}."
-        if within := self._report.plan.within:
+        if self._report.plan.within:
             first, last = self.window
+            where = self._name(last) if first == last else f"from {first} to {self._name(last)}"
             return (
-                f"Change point: {self.change_point} ± {within}, that is from {first} to "
-                f"{self._name(last)}. An ideal device answers that closely in a share "
-                f"{number(self.predicted_success, 4)} of its shots."
+                f"Change point: {where}. At {self.change_point}, an ideal device answers within "
+                f"±{self._report.plan.within} in a share {number(self.predicted_success, 4)} of "
+                "its shots."
             )
         meaning = f"use {self.change_point + 1} is the first that changed"
         if self.change_point == self._report.plan.steps:

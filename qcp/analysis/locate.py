@@ -11,9 +11,10 @@ from qcp.analysis.evidence import ODDS, Evidence, on_ideal_device, on_noisy_devi
 from qcp.analysis.finding import Finding
 from qcp.analysis.measured import GivenCounts, matched_counts
 from qcp.common.arrays import Array
+from qcp.devices.abilities import UNLIMITED
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
-from qcp.experiment.design import design
+from qcp.experiment.kinds import build, checked_kind
 from qcp.exports.manifest import Manifest, read_manifest
 from qcp.records.atomic import as_path
 from qcp.records.raw_counts import mirrored
@@ -21,7 +22,7 @@ from qcp.testers.tester import Tester
 from qcp.theory.result import EQUAL_CHANNELS
 
 # The change points that are weighed against each other: at most this many, and rows of at most
-# this many chances in all.
+# this many probabilities in all.
 _MAX_CANDIDATES, _MAX_ENTRIES = 400, 10_000_000
 # A tester that is built again has to predict what the exported one did, to a solver's accuracy.
 _SAME_PREDICTION = 1e-4
@@ -40,7 +41,8 @@ def locate(
 
     A change point is named only if it is a thousand times likelier than all other explanations
     together, noise included. On an ideal device one shot may be enough. For a tester that was
-    designed `within` ±w, it is the window around the answer that has to be so likely.
+    designed `within` ±w, it is the window around the answer that has to be so likely. If the shots
+    give several answers, the finding's `window` holds only the change points that fit them all.
 
     Args:
         directory: The folder that `export` wrote with `template=True`.
@@ -79,6 +81,7 @@ def locate(
 def finding(
     manifest: Manifest, counts: Counts, bit_order: str, noisy: bool, confidence: float | None
 ) -> Finding:
+    """What the counts say, with a warning if they fit only in the other bit order."""
     tester = cache(lambda: _built_again(manifest))
     found = _weighed(manifest, tester, counts, bit_order, noisy, confidence)
     if found.consistent is False:
@@ -96,7 +99,12 @@ def _weighed(
     noisy: bool,
     confidence: float | None,
 ) -> Finding:
-    # The answers do not depend on the change point that a report assumes.
+    """Weigh the change points as on an ideal device, or if that does not fit, a noisy one.
+
+    `tester` builds the tester again, which only some criteria need.
+    """
+    # The answers do not depend on the change point that a report assumes. `tally` counts the
+    # answers 0..N, and then inconclusive.
     tally = report_on(manifest, {0: counts}, noisy, confidence).counts[0]
     points, rows = _candidates(manifest, tester, tally)
     evidence = on_ideal_device(rows, tally)
@@ -113,23 +121,46 @@ def _weighed(
         reason = "no shot gave an answer"
     elif point is None:
         reason = _doubt(evidence, points, plan.within)
-    elif point + plan.within >= plan.steps and (evidence.restless or consistent is False):
+    elif point + plan.within >= plan.steps and (evidence.suggests_drift or consistent is False):
         reason = (
             "the counts fit no change point: 'no change' comes closest, but has answers that it"
             " does not explain, as after a drift of another amount or sign"
         )
-    point = None if reason else point
+    window = predicted_success = None
+    if point is None or reason is not None:
+        point = None
+    else:
+        first, last = window = _window(evidence, points, tally, point, plan.within)
+        point = point if first <= point <= last else (first + last) // 2
+        predicted_success = float(plan.predicted[point, 0])
     ranked = np.argsort(-tally[:-1], kind="stable")[: np.count_nonzero(tally[:-1])]
     return Finding(
         change_point=point,
+        window=window,
         reason=reason,
         answers={answer: int(tally[answer]) for answer in ranked.tolist()},
         inconclusive=int(tally[-1]),
-        predicted_success=None if point is None else float(plan.predicted[point, 0]),
+        predicted_success=predicted_success,
         consistent=consistent,
         _report=report,
         _bit_order=bit_order,
     )
+
+
+def _window(
+    evidence: Evidence, points: list[int], tally: Array, centre: int, within: int
+) -> tuple[int, int]:
+    """The first and the last change point that the counts leave open, around a sure centre.
+
+    An answer a says that the change point is from a − w to a + w, so several answers allow only
+    what their windows share. A wrong answer could cut off the true change point. So the shared part
+    is given only if the likelihood singles it out by itself.
+    """
+    first, last = max(centre - within, 0), min(centre + within, len(tally) - 2)
+    answers, candidates = np.flatnonzero(tally[:-1]), np.array(points)
+    shared = max(first, int(answers.max()) - within), min(last, int(answers.min()) + within)
+    inside = (shared[0] <= candidates) & (candidates <= shared[1])
+    return shared if inside.any() and evidence.singles_out(inside) else (first, last)
 
 
 def _centre(evidence: Evidence, points: list[int], within: int) -> int | None:
@@ -143,6 +174,7 @@ def _centre(evidence: Evidence, points: list[int], within: int) -> int | None:
 
 
 def _doubt(evidence: Evidence, points: list[int], within: int) -> str:
+    """Why no window is singled out."""
     best = points[evidence.best]
     rival = evidence.rival(np.abs(np.array(points) - best) <= within)
     if evidence.misfit > np.log(ODDS):
@@ -161,9 +193,10 @@ def _doubt(evidence: Evidence, points: list[int], within: int) -> str:
 def _candidates(
     manifest: Manifest, tester: Callable[[], Tester], tally: Array
 ) -> tuple[list[int], Array]:
-    """The change points worth weighing, and their rows of the confusion matrix."""
+    """The change points that could explain the tally, and their rows of the confusion matrix."""
     plan, named = manifest.plan, tally[:-1]
     # The rivals of a window lie outside it, and an answer may be a window off on either side.
+    # So the candidates reach three windows to either side.
     reach = 6 * plan.within
     most = min(_MAX_CANDIDATES + reach, max(3, _MAX_ENTRIES // len(tally)))
     if most < min(reach + 3, len(named)):
@@ -171,7 +204,7 @@ def _candidates(
             f"a window of ±{plan.within:,} among {plan.steps:,} uses has too many change points to"
             " weigh against each other; `Tester.decode` still reads each shot"
         )
-    if plan.criterion == "unambiguous" and not plan.within:
+    if plan.request.criterion.never_wrong and not plan.within:
         # The most frequent answers, and for silence the change points that are hardest to find.
         points = np.sort(np.lexsort((plan.predicted[:, 0], -named))[:most])
         rows = np.zeros((len(points), len(tally)))
@@ -179,22 +212,17 @@ def _candidates(
         return points.tolist(), rows
     # Wrong answers fall on both sides of the change point, ever fewer further from it.
     median = np.searchsorted(np.cumsum(named), named.sum() / 2)
-    nearness = np.abs(np.arange(len(named)) - median) * (named < named.max())
-    points = np.sort(np.argsort(nearness, kind="stable")[:most])
+    distances = np.abs(np.arange(len(named)) - median)
+    # The most frequent answers are candidates wherever they are.
+    distances[named == named.max()] = 0
+    points = np.sort(np.argsort(distances, kind="stable")[:most])
     return points.tolist(), tester().confusion(change_points=points.tolist())
 
 
 def _built_again(manifest: Manifest) -> Tester:
-    """A manifest has no room for the N² chances of all wrong answers, but it has the problem."""
+    """A manifest has no room for the N² probabilities of all answers, but it has the problem."""
     plan = manifest.plan
-    tester = design(
-        manifest.problem,
-        plan.tester,
-        criterion=plan.criterion,
-        max_wrong=plan.max_wrong,
-        within=plan.within,
-        reads=plan.decoding.reads,
-    )
+    tester = build(manifest.problem, checked_kind(plan.tester), plan.request, UNLIMITED)
     if np.abs(tester.designed_rates.success - plan.predicted[:, 0]).max() > _SAME_PREDICTION:
         raise InputError(
             f"the {plan.tester} tester of this template is not the one that qcp builds for its"

@@ -33,15 +33,7 @@ def matched_counts(
         raise InputError(
             f"bit order: expected right or left, the side of bit 0, got {shown(bit_order)}"
         )
-    given: object = (
-        read_counts(Path(counts), bit_order) if isinstance(counts, str | PathLike) else counts
-    )
-    if not isinstance(given, Mapping | list):
-        raise InputError(f"counts: expected a path or a mapping, got {shown(given)}")
-    entries = {}
-    for name, entry in by_name(given).items():
-        with about("counts" if name is None else f"counts for {shown(name)}"):
-            entries[name] = tallied(entry, bit_order)
+    entries = _entries(counts, bit_order)
     decoding = manifest.plan.decoding
     is_decimal = _is_decimal(
         [str(key) for entry in entries.values() for key in entry], decoding.bits
@@ -64,6 +56,20 @@ def matched_counts(
     if not found:
         raise InputError("counts: there are no shots")
     return {point: dict(total) for point, total in found.items()}
+
+
+def _entries(counts: GivenCounts, bit_order: str) -> dict[object, Mapping[Any, Any]]:
+    """The counts under each name, with names and keys as they were given."""
+    given: object = counts
+    if isinstance(counts, str | PathLike):
+        given = read_counts(Path(counts), bit_order)
+    if not isinstance(given, Mapping | list):
+        raise InputError(f"counts: expected a path or a mapping, got {shown(given)}")
+    entries = {}
+    for name, entry in by_name(given).items():
+        with about("counts" if name is None else f"counts for {shown(name)}"):
+            entries[name] = tallied(entry, bit_order)
+    return entries
 
 
 def _is_decimal(keys: list[str], bits: int) -> bool:

@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from qcp.cli.groups import with_groups
+from qcp.cli.help import PlainCommand, refuse_mistaken_flags
 from qcp.cli.output import BAD_INPUT, NUMERICAL_FAILURE
 from qcp.common.progress import logged
 from qcp.common.text import printable
@@ -24,8 +25,10 @@ COMMANDS: tuple[str, ...] = (
     "analyze",
     "submit",
     "collect",
+    "scan",
+    "monitor",
+    "health",
 )
-COMMANDS += ("scan", "monitor", "health")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -38,7 +41,7 @@ for _name in COMMANDS:
     _command = getattr(import_module(f"qcp.cli.{_name}"), _name)
     # Left to itself, the list of commands cuts each summary off at the width of the terminal.
     _summary = (_command.__doc__ or "").partition("\n")[0]
-    app.command(_name, short_help=_summary)(with_groups(_command))
+    app.command(_name, cls=PlainCommand, short_help=_summary)(with_groups(_command))
 
 
 def _print_version(asked: bool) -> None:
@@ -53,8 +56,19 @@ def _about(
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Name the moment a quantum channel changes, without ever being wrong.
+    """Find the moment at which a quantum channel changes. qcp holds two things.
 
+    The paper's testers: a device is used N times in one circuit, and at some use it switches from
+    one known channel to another. qcp builds the best circuits that name that use, and checks them
+    against proven limits. The first eight commands below are for this.
+
+    Tools for drift: scan, monitor and health look for changes from shot to shot, in data that you
+    have, in one gate, or in a whole chip.
+
+    Nothing in qcp has run on a real device yet. All its results are from simulators and from fake
+    devices, which simulate a real one's calibration.
+
+    \b
     Try: qcp run --before id --after "rz(0.8*pi)" --steps 7
     """
 
@@ -69,6 +83,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = _show_warning
         try:
             typed = sys.argv[1:] if arguments is None else arguments
+            refuse_mistaken_flags(typed)
             app(arguments, prog_name="qcp", obj=typed)
         except (InputError, OSError) as error:
             _fail(error, BAD_INPUT)

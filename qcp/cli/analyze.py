@@ -19,7 +19,7 @@ Source = Annotated[
 ]
 CountsFile = Annotated[
     Path | None,
-    Argument(metavar="[COUNTS.json]", help='{"<exported file\'s name>": {"<bits>": count}}'),
+    Argument(metavar="COUNTS.json", help='{"<exported file\'s name>": {"<bits>": count}}'),
 ]
 BitOrder = Annotated[
     str | None,
@@ -84,7 +84,12 @@ def analyze(
 
 
 def _from_counts(
-    folder: Path, counts: Path, side: str, noisy: bool, decoder: str | None, level: float | None
+    folder: Path,
+    counts: Path,
+    side: str,
+    noisy: bool,
+    decoder: str | None,
+    confidence: float | None,
 ) -> "Report | Finding":
     from qcp.analysis.analyze import chosen_threshold, judge_counts
     from qcp.analysis.locate import finding
@@ -92,19 +97,19 @@ def _from_counts(
     from qcp.exports.manifest import read_manifest
 
     manifest, side = read_manifest(folder), side.strip().lower()
-    level = chosen_threshold(manifest, decoder, level)
+    confidence = chosen_threshold(manifest, decoder, confidence)
     found = matched_counts(manifest, counts, side)
     if list(found) == [None]:
-        return finding(manifest, found[None], side, noisy, level)
-    return judge_counts(manifest, found, side, noisy, level)
+        return finding(manifest, found[None], side, noisy, confidence)
+    return judge_counts(manifest, found, side, noisy, confidence)
 
 
-def _from_record(path: Path, decoder: str | None, level: float | None) -> "Report":
+def _from_record(path: Path, decoder: str | None, confidence: float | None) -> "Report":
     from qcp.analysis.analyze import chosen_threshold
     from qcp.experiment.report import Report
     from qcp.records.run_record import load_report
 
     saved = load_report(path)
-    level = chosen_threshold(saved, decoder, level)
+    confidence = chosen_threshold(saved, decoder, confidence)
     counts = list(saved.raw_counts.values())
-    return Report(saved.plan, counts, seed=saved.seed, confidence=level, problem=saved.problem)
+    return Report(saved.plan, counts, seed=saved.seed, confidence=confidence, problem=saved.problem)

@@ -10,7 +10,10 @@ from qcp.cli.groups import ProblemFlags
 from qcp.cli.output import print_json
 
 NoisyBackend = Annotated[
-    str, Option(metavar="NAME", help="A fake device such as fake_marrakesh, or an IBM device.")
+    str,
+    Option(
+        metavar="NAME", help="A fake device such as fake_marrakesh, a chip.toml, or an IBM device."
+    ),
 ]
 Kinds = Annotated[
     str | None,

@@ -16,7 +16,10 @@ Output = Annotated[Path, Option(metavar="DIR", help="The folder for the circuits
 Format = Annotated[str, Option("--format", metavar="NAME", help="qasm2, qasm3 or qpy.")]
 Backend = Annotated[
     str | None,
-    Option(metavar="NAME", help="Compile for this device. Default: plain gates, for any device."),
+    Option(
+        metavar="NAME",
+        help="Compile for this device or chip.toml. Default: plain gates, for any device.",
+    ),
 ]
 ChangePoints = Annotated[
     str | None, Option(metavar="K,K,…", help="The change points to write. Default: all.")
@@ -59,6 +62,7 @@ def export(
     from qcp.exports.folder import check_folder
     from qcp.exports.manifest import MANIFEST_NAME
 
+    wanted.check(problem, change_points=points, **placing)
     words = spelling(format, dialect)
     check_folder(output, ())
     device = writing.export_device(backend)

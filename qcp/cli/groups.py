@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ProblemFlags:
+    """A problem, as a file or as flags or as both."""
+
     file: options.ProblemFile = None
     before: options.Before = None
     after: options.After = None
@@ -48,10 +50,19 @@ class CriterionFlags:
 
 @dataclass(frozen=True)
 class TesterFlags(CriterionFlags):
+    """The arguments of `design` that do not come from the device's flags."""
+
     kind: options.Kind = "auto"
     reads: options.Reads = 1
     memory: options.Memory = None
     device_wrong: options.DeviceWrong = None
+
+    def check(self, problem: "Problem", *sampling: object, **keywords: Any) -> None:
+        """Refuse a mistake in these flags, or in the options of a run, before a tester is built."""
+        from qcp.experiment.design import checked_request
+        from qcp.experiment.run_options import checked_options
+
+        checked_options(problem, checked_request(**self.keywords), *sampling, **keywords)
 
     def design(self, problem: "Problem", backend: object, qubits: list[int] | None) -> "Tester":
         return qcp.design(problem, backend=backend, qubits=qubits, **self.keywords)
@@ -70,11 +81,6 @@ class DeviceFlags:
     @property
     def keywords(self) -> dict[str, Any]:
         """As `run`, `export` and `submit` take them."""
-        if self.decoder is not None:
-            from qcp.experiment.threshold import threshold
-
-            # A mistake here should not wait for a tester to be built.
-            threshold(self.decoder, self.confidence, "unambiguous")
         return {
             "qubits": options.whole_numbers(self.qubits, "--qubits"),
             "echo": not self.no_echo,
@@ -86,7 +92,8 @@ class DeviceFlags:
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer needs it, with the fields of each dataclass as flags of their own."""
-    groups = {}
+    # For each argument that is a group, its dataclass and the names of that one's fields.
+    groups: dict[str, tuple[Any, list[str]]] = {}
     flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if is_dataclass(parameter.annotation):

@@ -12,7 +12,7 @@ from qcp.errors import InputError
 
 ProblemFile = Annotated[
     Path | None,
-    Argument(metavar="[PROBLEM.toml]", help="A problem file. Flags override what it says."),
+    Argument(metavar="PROBLEM.toml", help="A problem file. Flags override what it says."),
 ]
 Before = Annotated[
     str | None, Option(metavar="CHANNEL", help="The channel before the change: id, cz, a file…")
@@ -84,7 +84,8 @@ Seed = Annotated[int | None, Option(metavar="S", help="Makes a simulation repeat
 ChangePoints = Annotated[
     str | None,
     Option(
-        metavar="K,K,…", help="The change points to run. Default: all, or past N = 31 a spread."
+        metavar="K,K,…",
+        help="The change points to run. Default: all, or past N = 31 a random sample.",
     ),
 ]
 Decoder = Annotated[

@@ -57,9 +57,9 @@ def run(
     points = options.whole_numbers(change_points, "--change-points")
 
     from qcp.devices.device import as_device
-    from qcp.experiment.request import checked_request
 
-    checked_request(problem, wanted.reads, shots, points)
+    wanted.check(problem, shots, seed, change_points=points, detuning=detuning, **placing)
+    options.require_distinct(plot=plot, output=output)
     if output is not None:
         from qcp.records.run_record import check_record_path, save_report
 
@@ -85,7 +85,7 @@ def run(
         save_report(report, output)
     if plot is not None:
         save_report_figure(report, plot)
-    if tester.criterion == "unambiguous" and report.plan.overall < NEARLY_NOTHING:
+    if tester.request.criterion.never_wrong and report.plan.overall < NEARLY_NOTHING:
         command = shlex.join(["qcp", *context.obj, "--criterion", "min-error"])
         print(printable(f"note: this tester hardly ever answers; try {command}"), file=sys.stderr)
     finish_with(report, as_json)

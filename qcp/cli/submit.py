@@ -16,7 +16,10 @@ Output = Annotated[
     Path, Option(metavar="JOBS.json", help="The record of the jobs. Give it again to continue.")
 ]
 Backend = Annotated[
-    str, Option(metavar="NAME", help="An IBM device. Or, to rehearse, aer or a fake device.")
+    str,
+    Option(
+        metavar="NAME", help="An IBM device. Or, to rehearse, aer, a fake device or a chip.toml."
+    ),
 ]
 ResubmitFailed = Annotated[
     bool, Option("--resubmit-failed", help="Send failed and cancelled jobs again.")
@@ -46,13 +49,12 @@ def submit(
       qcp submit problem.toml --backend ibm_marrakesh --shots 1000 --output jobs.json
     """
     from qcp.devices.device import as_device
-    from qcp.experiment.request import checked_request
     from qcp.jobs import submit as sending
     from qcp.jobs.service import is_rehearsal
 
     problem, placing = stated.read(), on_device.keywords
     points = options.whole_numbers(change_points, "--change-points")
-    checked_request(problem, wanted.reads, shots, points)
+    wanted.check(problem, shots, seed, change_points=points, **placing)
     sending.check_job_path(output)
     device = as_device(backend)
     tester = wanted.design(problem, device, placing["qubits"])

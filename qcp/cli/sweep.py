@@ -37,13 +37,15 @@ Within = Annotated[
 Task = Annotated[
     str, Option(metavar="NAME", help="bounds; exact, which adds the optimum; or run, to simulate.")
 ]
-Backend = Annotated[str, Option(metavar="NAME", help="aer, or a fake device.")]
+Backend = Annotated[str, Option(metavar="NAME", help="aer, a fake device, or a chip.toml.")]
 Seed = Annotated[int, Option(metavar="S", help="Each point's own seed is derived from this.")]
 Output = Annotated[
     Path | None,
     Option(metavar="FILE.csv", help="Save each row as it finishes. The same command resumes."),
 ]
-Retry = Annotated[bool, Option("--retry", help="Compute again the points recorded as failed.")]
+Retry = Annotated[
+    bool, Option("--retry", help="Compute again the points that failed or are outdated.")
+]
 Workers = Annotated[
     int | None, Option(metavar="W", help="Local processes; 0 for none. Default: one a core.")
 ]
@@ -64,6 +66,7 @@ def sweep(
     within: Within = "0",
     tight: options.Tight = False,
     kind: options.Kind = "auto",
+    memory: options.Memory = None,
     backend: Backend = "aer",
     shots: options.Shots = 4096,
     seed: Seed = 0,
@@ -85,13 +88,12 @@ def sweep(
     """
     from qcp.sweeps.sweep import sweep as compute
 
+    options.require_distinct(plot=plot, output=output)
     if plot is not None:
         from qcp.plots.grid import sweep_figure
         from qcp.plots.save import check_figure_path, save_figure
 
         check_figure_path(plot)
-        if output is not None and output.resolve() == plot.resolve():
-            raise InputError("--plot and --output name the same file; give each its own")
     rows = compute(
         before,
         after,
@@ -104,6 +106,7 @@ def sweep(
         within=within,
         tight=tight,
         kind=kind,
+        memory=memory,
         backend=backend,
         shots=shots,
         seed=seed,
@@ -118,22 +121,26 @@ def sweep(
     if as_json:
         print_json({"rows": rows, "failed": failed, "consistent": consistent})
     else:
-        printed = rows if output is None else rows[:MAX_PRINTED_ROWS]
-        _print_table(printed, task)
-        if len(printed) < len(rows):
-            print(f"{'…':>10} and {len(rows) - len(printed):,} more")
+        _print_table(rows, shortened=output is not None)
         saved = "" if output is None else f", all in {printable(str(output))}"
         print(f"{counted(len(rows), 'point')}, {failed:,} failed{saved}")
         if consistent is not None:
             print(f"Verdict: {'' if consistent else 'NOT '}consistent with the predictions.")
     if plot is not None and failed < len(rows):
         save_figure(sweep_figure(rows, before, after), plot)
-    if consistent is False or failed:
-        raise Exit(CONTRADICTED if consistent is False else POINTS_FAILED)
+    if consistent is False:
+        raise Exit(CONTRADICTED)
+    if failed:
+        raise Exit(POINTS_FAILED)
 
 
 def _steps(text: str) -> Iterator[int]:
+    """The numbers of uses in text such as 1..5,10."""
+    from qcp.common.numbers import is_infinite
+
     for part in text.split(","):
+        if is_infinite(part.rpartition("..")[2]):
+            raise InputError("--steps: a sweep takes whole numbers; only `qcp bounds` takes inf")
         found = re.fullmatch(r"\s*([0-9]{1,18})\s*(?:\.\.\s*([0-9]{1,18})\s*)?", part)
         span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
         if not span:
@@ -145,6 +152,7 @@ def _steps(text: str) -> Iterator[int]:
 
 
 def _values(text: str) -> Iterator[float]:
+    """The values in text such as 0.6,pi/4,0..1:11, where the last stands for 11 even ones."""
     from qcp.common.messages import about
     from qcp.common.numbers import whole_number
     from qcp.sweeps.grid import MAX_POINTS, real_number
@@ -171,18 +179,38 @@ def _consistent(rows: list[dict[str, Any]]) -> bool | None:
     """One verdict at the level of a single run, however many points were simulated."""
     from qcp.experiment.statistics import FAMILY_WISE_LEVEL
 
-    probabilities = [row["p_value"] for row in rows if row.get("p_value") is not None]
-    return min(probabilities) * len(probabilities) >= FAMILY_WISE_LEVEL if probabilities else None
+    p_values = [row["p_value"] for row in rows if row.get("p_value") is not None]
+    return min(p_values) * len(p_values) >= FAMILY_WISE_LEVEL if p_values else None
 
 
-def _print_table(rows: list[dict[str, Any]], task: str) -> None:
-    names = ["lower", "optimum", "upper"]
-    if task == "run":
-        names = ["upper", "predicted", "success", "wrong"]
-    print(f"{'x':>10} {'N':>8}", *(f"{name:>10}" for name in names))
-    for row in rows:
-        cells = [f"{'-' if row[name] is None else number(row[name]):>10}" for name in names]
-        place = (
-            f"{'-' if row['value'] is None else format(row['value'], 'g'):>10} {row['steps']:>8}"
-        )
-        print(place, *([f"  failed: {printable(row['error'])}"] if row["error"] else cells))
+def _print_table(rows: list[dict[str, Any]], *, shortened: bool) -> None:
+    printed, columns = rows[:MAX_PRINTED_ROWS] if shortened else rows, _printed_columns(rows[0])
+    print(f"{'x':>10} {'N':>8}", *(f"{title:>10}" for title in columns))
+    for row in printed:
+        value = "-" if row["value"] is None else format(row["value"], "g")
+        print(f"{value:>10} {row['steps']:>8}", _results(row, columns))
+    if len(printed) < len(rows):
+        print(f"{'…':>10} and {len(rows) - len(printed):,} more")
+    if "worst" in columns:
+        print("Under minimax, upper limits the worst change point. The later columns are averages.")
+
+
+def _printed_columns(example: dict[str, Any]) -> dict[str, str]:
+    """The title of each column of results, and its key in a row."""
+    if example["task"] != "run":
+        return {name: name for name in ("lower", "optimum", "upper")}
+    worst = {"worst": "tester_success"} if example["prior"] == "minimax" else {}
+    averages = {"predicted": "predicted", "success": "success", "±": "standard_error"}
+    return {"upper": "upper", **worst, **averages, "wrong": "wrong"}
+
+
+def _results(row: dict[str, Any], columns: dict[str, str]) -> str:
+    from qcp.sweeps.study import has_old_average
+
+    if row["error"]:
+        return f"  failed: {printable(row['error'])}"
+    remark = ""
+    if has_old_average(row):
+        row, remark = row | {"upper": None}, "  over some change points only"
+    cells = ("-" if row[key] is None else number(row[key]) for key in columns.values())
+    return " ".join(f"{cell:>10}" for cell in cells) + remark

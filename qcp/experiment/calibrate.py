@@ -21,7 +21,7 @@ _MODELS: WeakKeyDictionary[NoisyCircuit, RecordModel] = WeakKeyDictionary()
 
 @activity("Modelling the records")
 def record_model(compiled: CompiledTester, noise: NoiseModel | None = None) -> RecordModel:
-    """The model of the calibrated decoder, as derived in docs/guides/hardware.md.
+    """The model of the calibrated decoder, as derived in docs/reference/devices.md.
 
     It knows only the channels that the tester was designed for, and no detuning.
 

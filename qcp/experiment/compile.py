@@ -6,7 +6,6 @@ from math import prod
 
 from qcp.channels.channel import Channel
 from qcp.common.messages import note, require
-from qcp.common.numbers import whole_number
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device, as_device
 from qcp.devices.layout import checked_qubits
@@ -48,7 +47,7 @@ class CompiledTester(CompiledSkeleton):
             tester.skeleton,
             device,
             designed,
-            fixed_qubits(tester, device, qubits, needed),
+            _fixed_qubits(tester, device, qubits, needed),
             waiting,
             actual=actual,
             prior=problem.prior,
@@ -103,17 +102,13 @@ def qubits_needed(tester: Tester, device: Device, channels: tuple[Channel, Chann
 def on_qubits(request: Request, device: Device, qubits: object) -> Request:
     """The request for this device and the user's physical qubits, which it has to have."""
     given = checked_qubits(qubits)
-    if given is not None:
-        if device.backend is None or not device.has_physical_qubits:
-            raise InputError(f"qubits: {device.name} has no physical qubits to choose from")
-        for qubit in given:
-            whole_number(qubit, "qubits", 0, device.backend.num_qubits - 1)
-        if len(set(given)) < len(given):
-            raise InputError(f"qubits: expected different qubits, got {list(given)}")
+    device.check_qubits(given)
+    if given is not None and len(set(given)) < len(given):
+        raise InputError(f"qubits: expected different qubits, got {list(given)}")
     return replace(request, backend=device.name, qubits=given)
 
 
-def fixed_qubits(
+def _fixed_qubits(
     tester: Tester, device: Device, qubits: object, needed: int
 ) -> tuple[int, ...] | None:
     """The qubits given now, continued by those from `design` if the two begin alike."""

@@ -11,6 +11,7 @@ from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
 from qcp.problem.problem import Problem
 from qcp.testers.request import MAX_READS, Request
+from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import MAX_REGISTER_QUBITS, Tester
 from qcp.theory.criteria import as_criterion
 from qcp.theory.solvers.backends import Solver
@@ -80,16 +81,20 @@ def design(
         solver=solver,
         solver_options=solver_options,
     )
+    return designed(problem, request, backend, qubits)
+
+
+def designed(problem: Problem, request: Request, backend: object, qubits: object = None) -> Tester:
+    """`design` for a request that has been checked, and a backend and qubits that have not."""
     if backend is not None:
-        tester = design_for_device(problem, request, backend, qubits)
-    elif device_wrong is not None:
+        tester = _for_device(problem, request, backend, qubits)
+    elif request.device_wrong is not None:
         raise InputError("device_wrong: name the backend, or use max_wrong for an ideal device")
     elif qubits is not None:
         raise InputError("qubits: they are those of a device, so name the backend")
     else:
         tester = build(problem, request.kind, request, UNLIMITED)
-    is_solved = tester.theory.is_solved(tester.request.criterion, request.solver)
-    if (solver is not None or solver_options) and not is_solved:
+    if request.solver.is_given and not isinstance(tester, SdpTester):
         note(f"solver: it has no effect on the {tester.kind} tester; only the sdp tester takes one")
     return tester
 
@@ -105,6 +110,7 @@ def checked_request(
     memory: object = None,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
+    tight: object = False,
 ) -> Request:
     """The request that these arguments of `design` make. `on_qubits` adds the device's part."""
     request = Request(
@@ -113,6 +119,7 @@ def checked_request(
         solver=Solver(solver, solver_options),
         memory=None if memory is None else whole_number(memory, "memory", 0, MAX_REGISTER_QUBITS),
         kind=checked_kind(kind),
+        tight=bool(tight),
     )
     if device_wrong is None:
         return request
@@ -125,10 +132,7 @@ def checked_request(
     return replace(request, device_wrong=float(device_wrong))
 
 
-def design_for_device(
-    problem: Problem, request: Request, backend: object, qubits: object = None
-) -> Tester:
-    """`design` for a request that has been checked, and a backend and qubits that have not."""
+def _for_device(problem: Problem, request: Request, backend: object, qubits: object) -> Tester:
     # Aer takes a second to import.
     from qcp.devices.device import as_device
     from qcp.experiment.choosing.auto import on_noisy_device

@@ -145,17 +145,26 @@ def _best(problem: Problem, request: Request, abilities: Abilities) -> Tester:
         for tester in fitting(problem, [name], request, abilities, passed_over):
             if best is None or _gains(tester.success, best, kind.least_gain):
                 best = tester
-    reasons = [reason for reason in passed_over.values() if reason != UNSUITED]
-    if best is not None:
-        return best
-    if not reasons:
-        others = ", ".join(k.kind for k in KINDS.values() if _takes(k, request.criterion))
-        raise InputError(f"no tester for this problem builds in seconds; name one of {others}")
-    if abilities == UNLIMITED:
+    if best is None:
+        raise InputError(_why_none(passed_over, request, abilities))
+    return best
+
+
+def _why_none(passed_over: dict[str, str], request: Request, abilities: Abilities) -> str:
+    """Why `auto` found no tester, given its reason for passing over each kind."""
+    if request.memory is not None:
         # The other kinds all refuse a memory, which says less than why its own kind failed.
-        own = [why for name, why in passed_over.items() if KINDS[name].takes_memory]
-        raise InputError(own[0] if own and request.memory is not None else reasons[0])
-    raise InputError(f"no tester fits this backend: {'; '.join(dict.fromkeys(reasons))}")
+        for kind in KINDS.values():
+            if kind.takes_memory:
+                return _refusal(kind, request) or passed_over[kind.kind]
+    untried = ", ".join(name for name, why in passed_over.items() if why == UNSUITED)
+    reasons = list(dict.fromkeys(why for why in passed_over.values() if why != UNSUITED))
+    if not reasons:
+        return f"no tester for this problem builds in seconds; name one of {untried}"
+    if abilities == UNLIMITED:
+        return reasons[0]
+    others = f"; these are {UNSUITED}: {untried}" if untried else ""
+    return f"no tester fits this backend: {'; '.join(reasons)}{others}"
 
 
 def _cannot_be_beaten(tester: Tester, theory: Theory, share: float) -> bool:

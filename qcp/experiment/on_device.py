@@ -1,7 +1,7 @@
 """A compiled tester's answers under its device's noise, waits and feed-forward.
 
 The methods are tried from the exact to the rough, and a prediction says which one gave it. They are
-described in docs/guides/hardware.md.
+described in docs/reference/devices.md. A *record* is all the bits of one shot, as an integer.
 """
 
 from collections import Counter
@@ -31,30 +31,36 @@ SWAPS = "estimate: the two qubits of a swap err independently"
 ROUGH = "estimate: any error makes the record random"
 # Updates of an entry that a prediction may take: a second or two.
 MAX_WORK = 5e8
-# The chances of all records are listed if they are at most this many numbers, and else that many
-# numbers are drawn, for at least and at most these many records.
-_MOST_PROBABILITIES, _DRAWN_RECORDS = 1 << 22, (2_000, 30_000)
+# The largest table [record, change point] that is held. If all records would not fit, some are
+# drawn: as many as fit, but within the two limits below.
+_MOST_PROBABILITIES = 1 << 22
+_FEWEST_DRAWN, _MOST_DRAWN = 2_000, 30_000
 
 
 @dataclass(frozen=True, eq=False)
 class DevicePrediction:
-    """The chances of the right answer, a wrong one and none, on a device.
+    """The probabilities of the right answer, a wrong one and none, on a device.
 
     Attributes:
-        rows: These three for each change point.
+        rows: These three for each of the change points 0..N.
         weights: The share of each change point in an average.
         method: `EXACT`, or which kind of estimate it is.
+        is_drawn: Whether it comes from random records. Only the rows with weight are then of use.
     """
 
     rows: Array
     weights: Array
     method: str
+    is_drawn: bool = False
 
 
 class _Records(NamedTuple):
-    """All records or a sample of them, with their chances as [record, change point].
+    """All records or a sample of them.
 
-    A sample's chances are scaled to add up to 1, so it keeps the true ones' logarithms beside them.
+    Attributes:
+        probabilities: [record, change point] For a sample they are scaled to add up to 1.
+        weights: The share of each change point in an average.
+        drawn_logs: [record, change point] For a sample, the logarithms of the true probabilities.
     """
 
     records: list[int]
@@ -73,25 +79,39 @@ class _Records(NamedTuple):
 def predict_on_device(
     compiled: CompiledTester, points: Sequence[int], confidence: float | None
 ) -> DevicePrediction | None:
-    """The prediction at these change points, or None if the device has no known noise.
+    """The prediction on a device, or None if it has no known noise.
 
-    With a `confidence` it is that of the calibrated decoder, and else that of the plain one.
+    Args:
+        compiled: The tester on its device.
+        points: The change points whose rows have to be good, should records have to be drawn.
+        confidence: The calibrated decoder's threshold, or None for the plain decoder.
     """
     if compiled.noise is None:
         return None
     chosen = np.isin(range(compiled.skeleton.steps + 1), points)
-    weights, prior = chosen / chosen.sum(), compiled.tester.problem.prior
-    found = Predictor(compiled, weights).predict(confidence)
+    found = Predictor(compiled, chosen / chosen.sum()).predict(confidence)
     if (limit := compiled.tester.request.device_wrong) is not None:
         # A device of the same name may have another calibration by now, so always look.
-        is_alike = np.array_equal(weights, prior)
-        overall = found if is_alike else Predictor(compiled, prior).predict(confidence)
-        if (wrong := overall.weights @ overall.rows[:, 1]) > limit:
+        _, wrong, _ = average_on_device(compiled, found, confidence)
+        if wrong > limit:
             note(
-                f"device_wrong: the tester was chosen for at most {limit:g}; with "
-                f"this backend, these qubits, waits and decoder it will be wrong in {wrong:.3g}"
+                f"device_wrong: the tester was chosen for at most {limit:g}; with this backend, "
+                f"these qubits, waits and decoder it will be wrong in {wrong:.3g}"
             )
-    return DevicePrediction(found.rows[list(points)], found.weights[list(points)], found.method)
+    return found
+
+
+@activity("Predicting on the device")
+def average_on_device(
+    compiled: CompiledTester, found: DevicePrediction, confidence: float | None
+) -> Array:
+    """The probabilities of success, a wrong answer and none, averaged over the prior."""
+    prior = compiled.tester.problem.prior
+    if not found.is_drawn:
+        return prior @ found.rows
+    # Those records were drawn for some change points, and say too little about the others.
+    by_prior = Predictor(compiled, prior).predict(confidence)
+    return by_prior.weights @ by_prior.rows
 
 
 class Predictor:
@@ -109,9 +129,9 @@ class Predictor:
         """For the plain decoder, or for the calibrated one at this confidence."""
         if confidence is None:
             return self._plain
-        table, guesses, sureness = self._guesses
+        table, guesses, posterior = self._guesses
         return self._tallied(
-            table, np.where((sureness >= confidence) & (sureness > 0), guesses, -1)
+            table, np.where((posterior >= confidence) & (posterior > 0), guesses, -1)
         )
 
     def require_quick_model(self) -> None:
@@ -124,17 +144,22 @@ class Predictor:
 
         If records were drawn, the wrong answers are raised by two standard errors.
         """
-        table, guesses, sureness = self._guesses
+        table, guesses, posterior = self._guesses
+        # `hits` is [record, change point]. `right` and `missed` are each record's share of the
+        # success and of the wrong answers, should the decoder answer it.
         hits = table.probabilities * self._near(guesses)
         right = hits @ table.weights
         missed = table.probabilities @ table.weights - right
-        order = np.argsort(-sureness)
+        # As the confidence falls, the decoder answers the records in this order.
+        order = np.argsort(-posterior)
         totals = np.array([right, missed, missed**2])[:, order].cumsum(axis=1)
-        answered = np.searchsorted(-sureness[order], -confidences, side="right")
+        answered = np.searchsorted(-posterior[order], -confidences, side="right")
         success, wrong, variance = np.pad(totals, ((0, 0), (1, 0)))[:, answered]
         if self._tester.problem.minimax:
             success = np.pad(hits[order].cumsum(axis=0).min(axis=1), (1, 0))[answered]
-        return success, wrong if table.method == EXACT else wrong + 2 * np.sqrt(variance)
+        if table.method != EXACT:
+            wrong = wrong + 2 * np.sqrt(variance)
+        return success, wrong
 
     @cached_property
     def _circuit(self) -> NoisyCircuit:
@@ -142,6 +167,7 @@ class Predictor:
 
     @cached_property
     def _plain(self) -> DevicePrediction:
+        """The plain decoder's prediction, by the first method whose work is within reach."""
         with suppress(TooWideError):
             circuit = self._circuit
             by_matrices, by_states = matrix_work(circuit.variants), circuit.forward_work()
@@ -160,6 +186,7 @@ class Predictor:
         return self._rough()
 
     def _by_stages(self, circuit: NoisyCircuit, method: str) -> DevicePrediction:
+        """Follow the state together with the decoding's, or else list or draw the records."""
         tester = self._tester
         try:
             found = rates(
@@ -174,13 +201,13 @@ class Predictor:
         return DevicePrediction(rows, self._weights, method)
 
     def _rough(self) -> DevicePrediction:
-        """The ideal chances for the shots that no error hits, and a random record for the rest."""
+        """The ideal rates for the shots that no error hits, and a random record for the rest."""
         compiled, decoding = self.compiled, self._tester.decoding
         translator = NoisyOps(compiled.template.empty, compiled.noise)
         ops = Counter(op for block in compiled.template.blocks for op in translator.of(block))
         intact = np.prod([survival(op) ** count for op, count in ops.items()])
         ideal = self._tester.rates(before=compiled.actual[0], after=compiled.actual[1])
-        random, count = np.random.default_rng(0), _DRAWN_RECORDS[0]
+        random, count = np.random.default_rng(0), _FEWEST_DRAWN
         drawn = (int.from_bytes(random.bytes(decoding.bits // 8 + 1)) for _ in range(count))
         records = [record % (1 << decoding.bits) for record in drawn]
         probabilities = np.broadcast_to(1 / count, (count, len(self._weights)))
@@ -190,7 +217,7 @@ class Predictor:
 
     @cached_property
     def _guesses(self) -> tuple[_Records, Array, Array]:
-        """Records as they really fall, and what the calibrated decoder makes of each."""
+        """The real circuit's records, and for each the decoder's answer and its posterior."""
         compiled, prior, within = self.compiled, self._tester.problem.prior, self._tester.within
         believed = record_model(compiled)
         if compiled.actual != compiled.designed or compiled.noise is not compiled.stated_noise:
@@ -204,7 +231,7 @@ class Predictor:
         points = len(self._weights)
         if points << self._tester.decoding.bits <= _MOST_PROBABILITIES:
             return _Records(*model.every_record(), self._weights, method)
-        count = int(np.clip(_MOST_PROBABILITIES // points, *_DRAWN_RECORDS))
+        count = int(np.clip(_MOST_PROBABILITIES // points, _FEWEST_DRAWN, _MOST_DRAWN))
         quantiles = np.searchsorted(self._weights.cumsum(), (np.arange(count) + 0.5) / count)
         records = model.drawn(quantiles, np.random.default_rng(0))
         # A record counts for every change point by its posterior, which lessens the scatter.
@@ -227,9 +254,9 @@ class Predictor:
         success = (table.probabilities * self._near(answers)).sum(axis=0)
         answered, silent = (answers >= 0) @ table.probabilities, (answers < 0) @ table.probabilities
         rows = checked_rows(np.column_stack([success, answered - success, silent]))
-        return DevicePrediction(rows, table.weights, table.method)
+        return DevicePrediction(rows, table.weights, table.method, table.drawn_logs is not None)
 
     def _near(self, answers: Array) -> Array:
-        """Whether each answer is right for each change point."""
+        """[record, change point] Whether the record's answer is right for that change point."""
         distances = abs(answers[:, None] - np.arange(len(self._weights)))
         return (distances <= self._tester.within) & (answers[:, None] >= 0)

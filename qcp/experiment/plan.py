@@ -1,54 +1,59 @@
 """Everything that is known about an experiment before its first shot."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from qcp.common.arrays import Array
-from qcp.common.messages import shown
-from qcp.common.numbers import whole_number
 from qcp.decoding import Decoding
 from qcp.devices.waiting import UNSCHEDULED, Waiting
-from qcp.errors import InputError, NumericalError
+from qcp.errors import NumericalError
+from qcp.experiment.advice import weaknesses
 from qcp.experiment.calibrate import record_model
 from qcp.experiment.compile import CompiledTester
-from qcp.experiment.on_device import predict_on_device
-from qcp.problem.problem import Problem
+from qcp.experiment.on_device import average_on_device, predict_on_device
+from qcp.experiment.sampling import ALL_CHANGE_POINTS, Sample, drawn_sample
 from qcp.simulation.predict import Rates
 from qcp.simulation.record_model import RecordModel
-from qcp.testers.tester import MAX_CONFUSION_ENTRIES, Tester
+from qcp.testers.request import Request
+from qcp.testers.tester import Tester
 from qcp.theory.result import Bounds
 
-# Up to this many change points all are run. Past it, a spread of SPREAD is.
-ALL_CHANGE_POINTS = 32
-SPREAD = 16
 # The accuracy of the least accurate tester, which comes from a solver.
 OPTIMUM_TOLERANCE = 1e-5
-# What a prediction gathers over a million uses.
+# The rounding that a prediction gathers over a million uses.
 _PREDICTION_ROUNDING = 1e-8
+# The fields of a plan that are arrays [change point that is run, outcome], if they are not None.
+PREDICTIONS = ("predicted", "predicted_actual", "predicted_device")
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """What is needed to judge counts, with no tester and no device at hand.
 
+    An *outcome* axis has the three entries success, wrong and inconclusive.
+
     Attributes:
         before, after, prior: Labels of the problem's channels and prior.
         actual_before, actual_after: Labels of other channels that the slots hold, if they do.
-        layout: The physical qubits, if the backend has any.
-        weights: The prior at each of `change_points`.
-        predicted: Rows of (success, wrong, inconclusive) for each of `change_points`, on an ideal
-            device with the channels of the design.
+        request: The tester's request as it was met: with the kind that was built, the backend that
+            it runs on, and all of its physical qubits if the backend has any.
+        qubits: The width of a circuit.
+        change_points: Those that are run, in rising order.
+        weights: The prior at each of them.
+        predicted: [change point, outcome] On an ideal device with the channels of the design.
         predicted_actual: The same with the actual channels, if they differ.
         overall: The predicted success over all change points, which `bounds` limit.
         model: What the calibrated decoder needs, if it was asked for.
-        max_wrong: The budget of wrong answers, if the criterion has one.
         waiting: How waiting qubits were protected, and their simulated detuning.
-        predicted_device: Rows like `predicted` under the backend's noise, if it states any.
-        device_method: How they were found: "exact", or what kind of estimate they are.
-        device_confidence: The threshold of the decoder that they are for, or None for plain.
-        device_wrong: The limit on wrong answers on this backend that the tester was chosen for.
+        predicted_device: Like `predicted` under the backend's noise, if it states any.
+        device_method: How that was found: "exact", or what kind of estimate it is.
+        device_confidence: The threshold of the decoder that it is for, or None for plain.
+        sample: If qcp drew the change points, how they stand for all the others.
+        averages: With a sample, the true average [outcome] over the prior of each of the
+            `PREDICTIONS` that the plan has, under its name.
+        notes: Sentences on where the tester is weak, and on what would help.
     """
 
     before: str
@@ -57,13 +62,10 @@ class Plan:
     prior: str
     actual_before: str | None
     actual_after: str | None
-    tester: str
-    criterion: str
+    request: Request
     qubits: int
     two_qubit_gates: int
-    backend: str
     noisy: bool
-    layout: tuple[int, ...] | None
     change_points: tuple[int, ...]
     weights: Array
     predicted: Array
@@ -72,28 +74,71 @@ class Plan:
     bounds: Bounds
     decoding: Decoding
     model: RecordModel | None
-    max_wrong: float | None = None
     waiting: Waiting = UNSCHEDULED
     predicted_device: Array | None = None
     device_method: str | None = None
     device_confidence: float | None = None
-    device_wrong: float | None = None
+    sample: Sample | None = None
+    averages: Mapping[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def tester(self) -> str:
+        """The tester's kind."""
+        return self.request.kind
+
+    @property
+    def backend(self) -> str:
+        """The backend's name."""
+        return str(self.request.backend)
 
     @property
     def within(self) -> int:
         """How many uses an answer may be off, and still be a success."""
-        return self.bounds.within
+        return self.request.criterion.within
+
+    def narrowed(self, points: Sequence[int]) -> "Plan":
+        """The plan for some of its change points, in rising order. Part of a sample is none."""
+        if tuple(points) == self.change_points:
+            return self
+        rows = np.searchsorted(self.change_points, points)
+        arrays = {name: getattr(self, name) for name in ("weights", *PREDICTIONS)}
+        kept = {name: array[rows] for name, array in arrays.items() if array is not None}
+        return replace(self, change_points=tuple(points), sample=None, averages={}, **kept)
 
 
-def make_plan(compiled: CompiledTester, points: tuple[int, ...], confidence: float | None) -> Plan:
-    """`confidence` is the calibrated decoder's threshold, or None for the plain decoder."""
-    tester, problem = compiled.tester, compiled.tester.problem
+def make_plan(
+    compiled: CompiledTester,
+    points: tuple[int, ...] | None,
+    confidence: float | None,
+    seed: int = 0,
+) -> Plan:
+    """The plan for a compiled tester.
+
+    Args:
+        compiled: The tester on its device.
+        points: The change points to run. None stands for all, or for a sample if they are many.
+        confidence: The calibrated decoder's threshold, or None for the plain decoder.
+        seed: What a sample is drawn with.
+    """
+    tester, problem, device = compiled.tester, compiled.tester.problem, compiled.device
     model = None if confidence is None else record_model(compiled)
-    rates, limits = tester.designed_rates, tester.limits
     _check_promises(tester)
+    ideal, sample = as_rows(tester.designed_rates), None
+    if points is None and problem.steps >= ALL_CHANGE_POINTS:
+        points, sample = drawn_sample(problem.prior, ideal, seed)
+    run = list(points or range(problem.steps + 1))
+
     before, after = compiled.actual
-    swapped = before is not problem.before or after is not problem.after
-    on_device = predict_on_device(compiled, points, confidence)
+    actual, averages = None, {"predicted": problem.prior @ ideal}
+    if compiled.actual != compiled.designed:
+        rows = as_rows(tester.rates(before=before, after=after))
+        actual, averages["predicted_actual"] = rows[run], problem.prior @ rows
+    on_device = predict_on_device(compiled, run, confidence)
+    if on_device is not None and sample is not None:
+        averages["predicted_device"] = average_on_device(compiled, on_device, confidence)
+
+    layout = None if device.backend is None else compiled.qubits
     return Plan(
         before=problem.before.label,
         after=problem.after.label,
@@ -101,31 +146,32 @@ def make_plan(compiled: CompiledTester, points: tuple[int, ...], confidence: flo
         prior=problem.prior_label,
         actual_before=None if before is problem.before else before.label,
         actual_after=None if after is problem.after else after.label,
-        tester=tester.kind,
-        criterion=tester.criterion,
+        request=replace(tester.request.on(device.name), kind=tester.kind, qubits=layout),
         qubits=len(compiled.qubits),
         two_qubit_gates=compiled.two_qubit_gates,
-        backend=compiled.device.name,
-        noisy=compiled.device.noisy,
-        layout=None if compiled.device.backend is None else compiled.qubits,
-        change_points=points,
-        weights=problem.prior[list(points)],
-        predicted=_rows(rates, points),
-        predicted_actual=_rows(tester.rates(before=before, after=after), points)
-        if swapped
-        else None,
+        noisy=device.noisy,
+        change_points=tuple(run),
+        weights=problem.prior[run],
+        predicted=ideal[run],
+        predicted_actual=actual,
         overall=tester.success,
-        bounds=limits,
+        bounds=tester.limits,
         decoding=tester.decoding,
         model=model,
-        max_wrong=tester.max_wrong,
         # Without a device's durations nothing waits, so nothing was protected.
-        waiting=UNSCHEDULED if compiled.device.timing is None else compiled.waiting,
-        predicted_device=None if on_device is None else on_device.rows,
+        waiting=UNSCHEDULED if device.timing is None else compiled.waiting,
+        predicted_device=None if on_device is None else on_device.rows[run],
         device_method=None if on_device is None else on_device.method,
         device_confidence=confidence,
-        device_wrong=tester.request.on(compiled.device.name).device_wrong,
+        sample=sample,
+        averages={} if sample is None else averages,
+        notes=weaknesses(tester),
     )
+
+
+def as_rows(rates: Rates) -> Array:
+    """The rates as an array [change point, outcome]."""
+    return np.column_stack([rates.success, rates.wrong, rates.inconclusive])
 
 
 def _check_promises(tester: Tester) -> None:
@@ -140,30 +186,6 @@ def _check_promises(tester: Tester) -> None:
         )
     wrong = float(tester.problem.prior @ tester.designed_rates.wrong)
     if wrong > (allowed := tester.request.criterion.wrong_allowed) + _PREDICTION_ROUNDING:
-        raise NumericalError(f"the tester is wrong with the chance {wrong:.7g}, over {allowed:g}")
-
-
-def chosen_change_points(problem: Problem, given: Iterable[int] | None) -> tuple[int, ...]:
-    """The user's change points in rising order, or all of them, or for large N a spread."""
-    steps = problem.steps
-    if given is None:
-        points = set(range(steps + 1)) if steps < ALL_CHANGE_POINTS else _spread(problem)
-    elif isinstance(given, str) or not np.iterable(given):
-        raise InputError(f"change points: expected a list of whole numbers, got {shown(given)}")
-    else:
-        points = {whole_number(point, "change point", 0, steps) for point in given}
-    most = MAX_CONFUSION_ENTRIES // (steps + 2)
-    if not 0 < len(points) <= most:
-        raise InputError(f"change points: expected between 1 and {most:,}, got {len(points):,}")
-    return tuple(sorted(points))
-
-
-def _spread(problem: Problem) -> set[int]:
-    """Both ends, the likeliest point, and evenly spaced ones that are odd and even in turn."""
-    steps, inner = problem.steps, np.arange(1, SPREAD - 3)
-    spaced = inner * steps // (SPREAD - 3) // 2 * 2 + inner % 2
-    return {0, 1, steps - 1, steps, int(np.argmax(problem.prior)), *spaced.tolist()}
-
-
-def _rows(rates: Rates, points: tuple[int, ...]) -> Array:
-    return np.column_stack([rates.success, rates.wrong, rates.inconclusive])[list(points)]
+        raise NumericalError(
+            f"the tester is wrong with the probability {wrong:.7g}, over {allowed:g}"
+        )

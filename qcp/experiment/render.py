@@ -9,12 +9,12 @@ from rich.table import Table
 from rich.text import Text
 
 from qcp.common.text import counted, number, printable
+from qcp.devices.waiting import Waiting
+from qcp.experiment.advice import ATTAINED, attains
 from qcp.experiment.plan import Plan
+from qcp.experiment.sampling import PRIOR
 from qcp.experiment.statistics import FAMILY_WISE_LEVEL, INTERVAL_LEVEL
 from qcp.experiment.tally import Outcome, Tally
-
-# A tester within this share of the optimum attains it.
-_ATTAINED = 1e-4
 
 
 def for_terminal(report: Tally) -> Group:
@@ -57,11 +57,13 @@ def as_html(report: Tally) -> str:
 
 
 def _head(report: Tally) -> list[str]:
+    """The lines above the table: what was run."""
     plan, fewest, most = report.plan, report.shots.min(), report.shots.max()
+    criterion, layout = plan.request.criterion, plan.request.qubits
     shots = counted(most, "shot") if fewest == most else f"{fewest:,} to {most:,} shots"
-    where = f", qubits {', '.join(map(str, plan.layout))}" if plan.layout else ""
+    where = f", qubits {', '.join(map(str, layout))}" if layout else ""
     seed = "" if report.seed is None else f", seed {report.seed}"
-    rule = "" if plan.criterion == "unambiguous" else f", {plan.criterion}"
+    rule = "" if criterion.never_wrong else f", {criterion.name}"
     lines = [
         f"{plan.before} → {plan.after}, {counted(plan.steps, 'use')}, prior: {plan.prior}{rule}",
         f"{plan.tester} tester on {plan.backend}{where}: {shots} a change point{seed}",
@@ -71,20 +73,33 @@ def _head(report: Tally) -> list[str]:
     for name, label in (("before", plan.actual_before), ("after", plan.actual_after)):
         if label is not None:
             lines.append(f"The device really applies {label} as {name}; the tester is not told.")
-    waiting = plan.waiting
+    return [*lines, *_unusual_waiting(plan.waiting), *_scope(report)]
+
+
+def _unusual_waiting(waiting: Waiting) -> list[str]:
     unusual = [f"no {name}" for name in ("echo", "frame") if not getattr(waiting, name)]
-    unusual += [f"a simulated detuning of {waiting.detuning:g} Hz"] if waiting.detuning else []
-    if unusual and waiting.scheduled:
-        lines.append(f"Waiting qubits: {', '.join(unusual)}.")
-    if len(report.change_points) <= plan.steps:
-        run, all_of_them = len(report.change_points), f"of {plan.steps + 1:,}"
-        lines.append(
-            f"Only the change point below was run, {all_of_them}."
-            if run == 1
-            else f"Only the {run} change points below were run, {all_of_them}, and the averages"
-            " are over those."
-        )
-    return lines
+    if waiting.detuning:
+        unusual.append(f"a simulated detuning of {waiting.detuning:g} Hz")
+    return [f"Waiting qubits: {', '.join(unusual)}."] if unusual and waiting.scheduled else []
+
+
+def _scope(report: Tally) -> list[str]:
+    """What the averages are over. If not the prior, the optimum stands here, far from them."""
+    plan, run = report.plan, len(report.change_points)
+    of_all = f"of {plan.steps + 1:,}"
+    if plan.sample is not None:
+        return [
+            f"The {run} change points below are a random sample {of_all}, weighted so that the"
+            " averages are over the whole prior."
+        ]
+    if report.averaged_over == PRIOR:
+        return []
+    only = (
+        f"Only the {run} change points below were run, {of_all}, and the averages are over those."
+    )
+    if run == 1:
+        only = f"Only the change point below was run, {of_all}."
+    return [_beside_the_limit(plan), only]
 
 
 def _table(report: Tally) -> list[list[str]]:
@@ -93,37 +108,45 @@ def _table(report: Tally) -> list[list[str]]:
     columns = (report.plan.predicted[:, 0], report.tallies, report.intervals)
     for point, probability, tally, (low, high) in zip(report.change_points, *columns, strict=True):
         name = f"{point} (none)" if point == report.plan.steps else str(point)
-        success = [number(probability, 4), f"{tally[0] / tally.sum():.4f}"]
-        rows.append([name, *success, f"{low:.4f} – {high:.4f}", f"{tally[2]:,}", f"{tally[1]:,}"])
+        right, wrong, silent = tally
+        success = [number(probability, 4), f"{right / tally.sum():.4f}"]
+        rows.append([name, *success, f"{low:.4f} – {high:.4f}", f"{silent:,}", f"{wrong:,}"])
     return rows
 
 
 def _tail(report: Tally) -> list[str]:
-    plan, limits = report.plan, report.bounds
-    ideal = " on an ideal device" if plan.noisy else ""
-    lines = [
-        f"Average success: observed {report.observed.success:.4f} "
-        f"± {report.standard_error:.4f}, predicted {number(report.predicted.success)}{ideal}"
-    ]
-    if plan.criterion != "unambiguous":
-        budget = "" if plan.max_wrong is None else f", budget {plan.max_wrong:g}"
-        lines.append(
-            f"Wrong answers: observed {report.observed.wrong:.4f}, "
-            f"predicted {number(report.predicted.wrong)}{ideal}{budget}"
-        )
-    lines.append(_beside_the_limit(plan))
-    if plan.predicted_actual is not None:
-        lines.append(
-            f"Exact, with the actual channels: {_rates(report.average(plan.predicted_actual))}"
-        )
+    """The lines below the table: the averages, and what they mean."""
+    plan = report.plan
+    lines = _averages(report)
+    if report.averaged_over == PRIOR:
+        lines.append(_beside_the_limit(plan))
+    if report.predicted_actual is not None:
+        lines.append(f"Exact, with the actual channels: {_rates(report.predicted_actual)}")
     if report.confidence is not None:
         lines.append(f"Plain decoder: {_rates(report.plain)}")
-        lines.append(
-            f"Calibrated decoder, confidence {report.confidence:g}: {_rates(report.observed)}"
-        )
-    lines += _on_the_device(report)
+        lines.append(f"Calibrated decoder, confidence {report.confidence:g}: {_observed(report)}")
+    lines += _on_the_device(report) + _outside_the_bound(report)
     size = f"{counted(plan.qubits, 'qubit')}, {counted(plan.two_qubit_gates, 'two-qubit gate')}"
-    return [*lines, f"Circuit: {size} outside the slots", *report.notes, *limits.notes]
+    return [*lines, f"Circuit: {size} outside the slots", *report.notes, *report.bounds.notes]
+
+
+def _averages(report: Tally) -> list[str]:
+    criterion, errors = report.plan.request.criterion, report.standard_errors
+    ideal = " on an ideal device" if report.plan.noisy else ""
+    scope = "" if report.averaged_over == PRIOR else " at the listed change points only"
+    lines = [
+        f"Average success{scope}: observed {report.observed.success:.4f} ± {errors.success:.4f}, "
+        f"predicted {number(report.predicted.success)}{ideal}"
+    ]
+    if not criterion.never_wrong:
+        # The budget limits the average over the prior, and no other.
+        has_budget = criterion.has_budget and report.averaged_over == PRIOR
+        budget = f", budget {criterion.max_wrong:g}" if has_budget else ""
+        lines.append(
+            f"Wrong answers{scope}: observed {report.observed.wrong:.4f} ± {errors.wrong:.4f}, "
+            f"predicted {number(report.predicted.wrong)}{ideal}{budget}"
+        )
+    return lines
 
 
 def _on_the_device(report: Tally) -> list[str]:
@@ -132,28 +155,44 @@ def _on_the_device(report: Tally) -> list[str]:
         return []
     lines = [f"Predicted on this device ({plan.device_method}): {_rates(predicted)}"]
     if report.confidence is None:
-        lines.append(f"Observed: {_rates(report.observed)}")
-    if plan.device_wrong is not None:
-        budget = "" if plan.max_wrong is None else f", with the budget {plan.max_wrong:g}"
-        lines.append(f"Chosen for at most {plan.device_wrong:g} wrong on this device{budget}.")
+        lines.append(f"Observed: {_observed(report)}")
+    if (limit := plan.request.device_wrong) is not None:
+        max_wrong = plan.request.criterion.max_wrong
+        budget = "" if max_wrong is None else f", with the budget {max_wrong:g}"
+        lines.append(f"Chosen for at most {limit:g} wrong on this device{budget}.")
     return lines
+
+
+def _outside_the_bound(report: Tally) -> list[str]:
+    """Why a success is above the upper bound, if one is for which that bound does not hold."""
+    others = [report.predicted_actual, report.predicted_device]
+    if report.plan.noisy or report.confidence is not None:
+        others.append(report.observed)
+    highest = max((each.success for each in others if each is not None), default=0)
+    if report.averaged_over != PRIOR or highest <= report.bounds.upper * (1 + ATTAINED):
+        return []
+    return [
+        "The optimum holds for the stated channels and criterion. Noise, other channels or another"
+        " decoder change those, and can give more right answers along with more wrong ones."
+    ]
 
 
 def _beside_the_limit(plan: Plan) -> str:
     limits = plan.bounds
-    scope = "" if len(plan.change_points) > plan.steps else " over all change points"
-    scope = " at its worst change point" if plan.prior == "minimax" else scope
+    title, scope = "Optimum", ""
+    if plan.prior == "minimax":
+        title, scope = "Optimum of the worst case, not the average", " at its worst change point"
+    elif len(plan.change_points) <= plan.steps:
+        scope = " over all change points"
     has = f"this tester has {number(plan.overall)}{scope}"
     if limits.optimum is None:
         lower = _with_method(limits.lower, limits.lower_method)
         upper = _with_method(limits.upper, limits.upper_method)
         gap = number(limits.upper - plan.overall)
-        return f"Optimum: between {lower} and {upper}; {has}, {gap} below the upper bound"
-    # The optimum is known to 1e-6, which says little about a small one. So use what is proven.
-    proven = limits.upper if limits.gap is None else min(limits.upper, limits.optimum + limits.gap)
-    if plan.overall >= proven * (1 - _ATTAINED):
-        return f"Optimum: {number(limits.optimum)}, which this tester attains{scope}"
-    return f"Optimum: {number(limits.optimum)}; {has}"
+        return f"{title}: between {lower} and {upper}; {has}, {gap} below the upper bound"
+    if attains(plan.overall, limits):
+        return f"{title}: {number(limits.optimum)}, which this tester attains{scope}"
+    return f"{title}: {number(limits.optimum)}; {has}"
 
 
 def _with_method(bound: float, method: str) -> str:
@@ -174,6 +213,12 @@ def _verdict(report: Tally) -> str:
         f"Verdict: {'' if report.consistent else 'NOT '}consistent with the prediction "
         f"(exact binomial tests, p = {report.p_value:.2g}, family-wise level {FAMILY_WISE_LEVEL})."
     )
+
+
+def _observed(report: Tally) -> str:
+    errors = vars(report.standard_errors)
+    observed = vars(report.observed).items()
+    return ", ".join(f"{name} {value:.4f} ± {errors[name]:.4f}" for name, value in observed)
 
 
 def _rates(outcome: Outcome) -> str:

@@ -16,7 +16,9 @@ from qcp.problem.problem import Problem
 class Report(Tally):
     """The result of `run` or `analyze`. It prints as a table, in a terminal or a notebook.
 
-    Averages are over the change points that were run, weighted by the prior.
+    If qcp chose the change points, the averages are over the whole prior: `predicted` is the true
+    one, and `observed` an unbiased estimate of it. Otherwise they are over the change points that
+    were run, weighted by the prior, and cannot be compared with `bounds`.
 
     Attributes:
         change_points: The change points that were run.
@@ -33,7 +35,7 @@ class Report(Tally):
         consistent: Whether the counts fit the prediction. None on a noisy backend, where they
             are not expected to.
         seed: The seed that repeats the run, if there is one.
-        notes: Sentences about the decoder, such as that it abstains on nearly every shot.
+        notes: Sentences on where the tester or the decoder is weak, and on what would help.
 
     Example:
         >>> import qcp
@@ -90,8 +92,8 @@ class Report(Tally):
             >>> qcp.run(tester, shots=10).to_dict()["observed"]
             {'success': 1.0, 'wrong': 0.0, 'inconclusive': 0.0}
         """
-        plan, actual = self.plan, self.plan.predicted_actual
-        on_device = self.predicted_device
+        plan, request = self.plan, self.plan.request
+        actual, on_device = self.predicted_actual, self.predicted_device
         return {
             "before": plan.before,
             "after": plan.after,
@@ -100,14 +102,15 @@ class Report(Tally):
             "actual_before": plan.actual_before,
             "actual_after": plan.actual_after,
             "tester": plan.tester,
-            "criterion": plan.criterion,
-            "max_wrong": plan.max_wrong,
-            "device_wrong": plan.device_wrong,
+            "criterion": request.criterion.name,
+            "max_wrong": request.criterion.max_wrong,
+            "device_wrong": request.device_wrong,
             "within": plan.within,
+            "memory": request.memory,
             "qubits": plan.qubits,
             "two_qubit_gates": plan.two_qubit_gates,
             "backend": plan.backend,
-            "layout": plan.layout and list(plan.layout),
+            "layout": None if request.qubits is None else list(request.qubits),
             "noisy": plan.noisy,
             "echo": plan.waiting.echo,
             "frame": plan.waiting.frame,
@@ -116,14 +119,17 @@ class Report(Tally):
             "decoder": "plain" if self.confidence is None else "calibrated",
             "confidence": self.confidence,
             "change_points": list(self.change_points),
+            "weights": self.weights.tolist(),
+            "averaged_over": self.averaged_over,
             "counts": self.counts.tolist(),
             "bounds": asdict(self.bounds) | {"notes": list(self.bounds.notes)},
             "tester_success": plan.overall,
             "predicted": asdict(self.predicted),
-            "predicted_actual": None if actual is None else asdict(self.average(actual)),
+            "predicted_actual": None if actual is None else asdict(actual),
             "predicted_device": None if on_device is None else asdict(on_device),
             "device_method": None if on_device is None else plan.device_method,
             "observed": asdict(self.observed),
+            "standard_errors": asdict(self.standard_errors),
             "plain": asdict(self.plain),
             "p_value": self.p_value,
             "level": FAMILY_WISE_LEVEL,

@@ -6,13 +6,12 @@ from qcp.common.messages import require
 from qcp.common.progress import with_progress
 from qcp.devices.device import as_device
 from qcp.devices.sample import checked_seed, sample
-from qcp.devices.waiting import Waiting
+from qcp.experiment.advice import warn_of_zero_success
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.plan import make_plan
 from qcp.experiment.report import Report
-from qcp.experiment.request import checked_request
+from qcp.experiment.run_options import checked_options
 from qcp.experiment.threshold import threshold_on
-from qcp.experiment.zero_success import warn_of_zero_success
 from qcp.testers.tester import Tester
 
 
@@ -38,10 +37,11 @@ def run(
     Args:
         tester: From `design`.
         backend: None for ideal Aer; a name such as "fake_marrakesh" or an IBM device's; any
-            `BackendV2`; a V2 sampler; or an Aer `NoiseModel`.
+            `BackendV2` or `Target`; a chip file; a V2 sampler; or an Aer `NoiseModel`.
         shots: Shots for each change point.
         seed: Makes a simulation repeatable. A sampler keeps its own seed.
-        change_points: Which to run. By default all, or a spread of about 16 past 31 uses.
+        change_points: Which to run. The averages are then over those alone. By default all, or
+            past 31 uses a random sample of about 16 that stands for the whole prior.
         actual_before: A channel to put in the slots instead of the one designed for.
         actual_after: Likewise. The prediction stays that of the design.
         qubits: Physical qubits, the device under test first. See `compile`.
@@ -70,18 +70,31 @@ def run(
         (0.690983, 0.0, True)
     """
     require(tester, Tester, "tester")
-    shots, points = checked_request(tester.problem, tester.decoding.reads, shots, change_points)
-    device = as_device(backend)
+    options = checked_options(
+        tester.problem,
+        tester.request,
+        shots,
+        seed,
+        change_points=change_points,
+        qubits=qubits,
+        decoder=decoder,
+        confidence=confidence,
+        echo=echo,
+        frame=frame,
+        detuning=detuning,
+    )
+    device, seed = as_device(backend), checked_seed(options.seed)
     confidence = threshold_on(device, tester, decoder, confidence)
-    seed, waiting = checked_seed(seed), Waiting(echo, frame, detuning)
     actual = tester.actual_channels(actual_before, actual_after)
-    compiled = CompiledTester(tester, device, qubits, actual, waiting)
-    plan = make_plan(compiled, points, confidence)
+    compiled = CompiledTester(tester, device, options.qubits, actual, options.waiting)
+    plan = make_plan(compiled, options.change_points, confidence, seed)
     if device.runner is not None and not device.simulated:
         warn_of_zero_success(tester)
+    if not device.takes_seed:
+        options.warn_of_unused_seed(plan)
 
-    counts: Iterable[dict[str, int]] = sample(compiled, points, shots, seed)
+    counts: Iterable[dict[str, int]] = sample(compiled, plan.change_points, options.shots, seed)
     if progress:
-        counts = with_progress(counts, len(points), "Sampling")
+        counts = with_progress(counts, len(plan.change_points), "Sampling")
     used = seed if device.takes_seed else None
     return Report(plan, list(counts), seed=used, confidence=confidence, problem=tester.problem)

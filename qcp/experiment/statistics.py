@@ -5,7 +5,7 @@ from scipy.special import betaincinv
 
 from qcp.common.arrays import Array
 
-# The chance that a correct tester on an ideal simulator fails the verdict, over all of its tests.
+# How often a correct tester on an ideal simulator fails the verdict, over all of its tests.
 FAMILY_WISE_LEVEL = 0.001
 INTERVAL_LEVEL = 0.95
 

@@ -10,22 +10,25 @@ from qcp.common.arrays import Array
 from qcp.common.text import two_digits
 from qcp.errors import InputError
 from qcp.experiment.plan import Plan
+from qcp.experiment.sampling import LISTED, PRIOR
 from qcp.experiment.statistics import FAMILY_WISE_LEVEL, family_p_value, interval
 from qcp.experiment.threshold import checked_confidence
 from qcp.simulation.predict import split_rows
 
 # A calibrated decoder that gives less than this share of the plain one's answers says so.
 _FEW_ANSWERS = 0.2
-# A predicted chance below this is rounding.
-_NEVER = 1e-9
+# Past this many decimals, a predicted probability is rounding.
+_PREDICTED_DECIMALS = 9
+# Change points that hold all of the prior but this much give the average over all of it.
+_PRIOR_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The chances of the right answer, a wrong one and none, averaged over the prior.
+    """The average probabilities of the right answer, a wrong one and none.
 
     Attributes:
-        success, wrong, inconclusive: Three numbers that add up to 1.
+        success, wrong, inconclusive: Three numbers that add up to 1, or their standard errors.
 
     Example:
         >>> import qcp
@@ -39,7 +42,13 @@ class Outcome:
 
 
 class Tally:
-    """The numbers of a `Report`, which documents them."""
+    """The numbers of a `Report`, which documents them.
+
+    Attributes:
+        counts: [change point that was run, answer] The answers are 0..N, and then inconclusive.
+        tallies: [change point that was run, outcome] The same shots as success, wrong and
+            inconclusive.
+    """
 
     def __init__(
         self,
@@ -60,17 +69,21 @@ class Tally:
             empty = self.change_points[int(np.argmin(self.shots))]
             raise InputError(f"counts: there are no shots for change point {empty}")
         plain = split_rows(self.counts, self.change_points, plan.within)
-        self.notes: tuple[str, ...] = ()
+        self.notes = plan.notes
         if confidence is not None:
             self._calibrate(records, checked_confidence(confidence))
         self.tallies = split_rows(self.counts, self.change_points, plan.within)
 
-        self.predicted = self.average(plan.predicted)
-        on_device = plan.predicted_device if confidence == plan.device_confidence else None
-        self.predicted_device = None if on_device is None else self.average(on_device)
-        self.observed = self.average(self.tallies / self.shots[:, None])
-        self.plain = self.average(plain / self.shots[:, None])
-        self.forbidden_answers = int(plain[:, 1].sum()) if plan.criterion == "unambiguous" else 0
+        self.predicted = self._prediction("predicted")
+        self.predicted_actual = self.predicted_device = None
+        if plan.predicted_actual is not None:
+            self.predicted_actual = self._prediction("predicted_actual")
+        if plan.predicted_device is not None and confidence == plan.device_confidence:
+            self.predicted_device = self._prediction("predicted_device")
+        self.observed = self._average(self.tallies / self.shots[:, None])
+        self.plain = self._average(plain / self.shots[:, None])
+        never_wrong = plan.request.criterion.never_wrong
+        self.forbidden_answers = int(plain[:, 1].sum()) if never_wrong else 0
         self.p_value = 0.0 if self.forbidden_answers else self._p_value(plain)
         self.consistent = None if plan.noisy else self.p_value >= FAMILY_WISE_LEVEL
 
@@ -80,26 +93,62 @@ class Tally:
         return interval(self.tallies[:, 0], self.shots)
 
     @property
-    def standard_error(self) -> float:
-        """That of `observed.success`."""
-        success = self.tallies[:, 0] / self.shots
-        return float(np.sqrt(self._weights**2 @ (success * (1 - success) / self.shots)))
-
-    def average(self, rows: Array) -> Outcome:
-        return Outcome(*(self._weights @ rows).tolist())
+    def averaged_over(self) -> str:
+        """Either "prior", or "listed" if the averages are over only the change points run."""
+        covers_prior = self.plan.weights.sum() > 1 - _PRIOR_ROUNDING
+        return PRIOR if covers_prior or self.plan.sample is not None else LISTED
 
     @property
-    def _weights(self) -> Array:
-        weights = self.plan.weights if self.plan.weights.any() else np.ones(len(self.shots))
-        return weights / weights.sum()
+    def weights(self) -> Array:
+        """The weight of each change point that was run in the averages. They add up to 1."""
+        plan = self.plan
+        if plan.sample is not None:
+            return plan.sample.weights
+        if not plan.weights.any():
+            # The user chose only change points that the prior rules out.
+            return np.full(len(self.shots), 1 / len(self.shots))
+        return plan.weights / plan.weights.sum()
+
+    @property
+    def standard_errors(self) -> Outcome:
+        """Those of `observed`, from the shots and from any random choice of change points."""
+        plan, shots = self.plan, self.shots[:, None]
+        observed = self.tallies / shots
+        shot_variance = observed * (1 - observed) / shots
+        # An outcome that never came, or always, shows no scatter. Its prediction stands in.
+        expected = plan.predicted if plan.predicted_device is None else plan.predicted_device
+        expected = np.round(expected, _PREDICTED_DECIMALS)
+        unseen = ~shot_variance.any(axis=0)
+        shot_variance[:, unseen] = (expected * (1 - expected) / shots)[:, unseen]
+        variance = self.weights**2 @ shot_variance
+        if plan.sample is not None:
+            ideal = np.round(plan.predicted, _PREDICTED_DECIMALS)
+            variance += plan.sample.draw_variance(
+                self.change_points, observed, ideal, shot_variance
+            )
+        return Outcome(*np.sqrt(variance).tolist())
+
+    @property
+    def standard_error(self) -> float:
+        """That of `observed.success`."""
+        return self.standard_errors.success
+
+    def _average(self, rows: Array) -> Outcome:
+        return Outcome(*(self.weights @ rows).tolist())
+
+    def _prediction(self, name: str) -> Outcome:
+        """The average of one of the plan's `PREDICTIONS`. Beside a sample it is the true one."""
+        if self.plan.sample is None:
+            return self._average(getattr(self.plan, name))
+        return Outcome(*self.plan.averages[name].tolist())
 
     def _p_value(self, plain: Array) -> float:
         """Successes are tested, and wrong answers too unless they are all that is left."""
         predicted = self.plan.predicted
-        three_ways = plain[:, 2].any() or predicted[:, 2].max() > _NEVER
-        tested = 2 if three_ways and self.plan.criterion != "unambiguous" else 1
-        hits, probabilities = plain[:, :tested].ravel(), predicted[:, :tested].ravel()
-        return family_p_value(hits, self.shots.repeat(tested), probabilities)
+        abstains = plain[:, 2].any() or predicted[:, 2].round(_PREDICTED_DECIMALS).any()
+        columns = 2 if abstains and not self.plan.request.criterion.never_wrong else 1
+        hits, probabilities = plain[:, :columns].ravel(), predicted[:, :columns].ravel()
+        return family_p_value(hits, self.shots.repeat(columns), probabilities)
 
     def _counted(self, answers: Sequence[int]) -> Array:
         """The counts by answer, given the answer to each key. The last column, −1, is none."""
@@ -116,20 +165,22 @@ class Tally:
                 "run or an export asks for that decoder"
             )
         guesses, posteriors = self.plan.model.best_guesses(records, self.plan.within)
-        plainly, sure = self.counts[:, :-1].sum(), (posteriors >= confidence) & (posteriors > 0)
+        plain_answers = self.counts[:, :-1].sum()
+        sure = (posteriors >= confidence) & (posteriors > 0)
         self.counts = self._counted(np.where(sure, guesses, -1).tolist())
-        if (answered := self.counts[:, :-1].sum()) >= _FEW_ANSWERS * plainly:
+        if (answered := self.counts[:, :-1].sum()) >= _FEW_ANSWERS * plain_answers:
             return
-        shots = [sum(row.get(key, 0) for row in self.raw_counts.values()) for key in self._keys]
-        order = np.argsort(-posteriors)
-        enough = posteriors[order[np.searchsorted(np.cumsum(np.array(shots)[order]), plainly / 2)]]
         note = (
             f"The calibrated decoder abstains on {1 - answered / self.shots.sum():.1%} of the"
             f" shots: under this noise few records reach the confidence {confidence:g}."
         )
-        if enough > 0:
+        # Going through the keys from the surest down, find where half as many shots are answered.
+        shots = [sum(row.get(key, 0) for row in self.raw_counts.values()) for key in self._keys]
+        order = np.argsort(-posteriors)
+        last_needed = np.searchsorted(np.cumsum(np.array(shots)[order]), plain_answers / 2)
+        if (enough := posteriors[order[last_needed]]) > 0:
             note += (
                 f" With the confidence {two_digits(enough, math.floor):.2g} it would give at"
                 " least half as many answers as the plain decoder."
             )
-        self.notes = (note,)
+        self.notes += (note,)

@@ -5,6 +5,7 @@ from qcp.common.numbers import is_real
 from qcp.devices.device import PORTABLE, Device
 from qcp.errors import InputError
 from qcp.testers.tester import DeviceChoice, Tester
+from qcp.theory.criteria import Criterion
 
 DEFAULT_CONFIDENCE = 0.9
 
@@ -15,13 +16,13 @@ def checked_confidence(confidence: object) -> float:
     return float(confidence)
 
 
-def threshold(decoder: str, confidence: float | None, criterion: str) -> float | None:
+def threshold(decoder: str, confidence: float | None, criterion: Criterion) -> float | None:
     """The confidence that a choice of decoder comes to: None for plain.
 
     A minimum-error tester is meant to answer always, so by default nothing makes it abstain.
     """
     if decoder == "calibrated":
-        default = 0.0 if criterion == "min-error" else DEFAULT_CONFIDENCE
+        default = 0.0 if criterion.always_answers else DEFAULT_CONFIDENCE
         return default if confidence is None else checked_confidence(confidence)
     if decoder != "plain":
         raise InputError(f"decoder: expected plain or calibrated, got {shown(decoder)}")
@@ -46,6 +47,8 @@ def threshold_on(
             f" nothing about {device.name}"
         )
     if choice is not None and decoder != "plain":
-        confidence = choice.confidence if confidence is None else confidence
-        decoder = decoder or ("plain" if confidence is None else "calibrated")
-    return threshold("plain" if decoder is None else decoder, confidence, tester.criterion)
+        if confidence is None:
+            confidence = choice.confidence
+        if confidence is not None:
+            decoder = "calibrated"
+    return threshold("plain" if decoder is None else decoder, confidence, tester.request.criterion)

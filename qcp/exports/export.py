@@ -5,23 +5,27 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from qcp.common.messages import require, shortened
+from qcp.common.messages import note, require, shortened
 from qcp.common.progress import with_progress
 from qcp.common.text import counted
+from qcp.devices.abilities import UNLIMITED, Abilities, shortfall
 from qcp.devices.device import PORTABLE, Device, as_device
-from qcp.devices.waiting import Waiting
 from qcp.errors import InputError
+from qcp.experiment.advice import warn_of_zero_success
 from qcp.experiment.compile import CompiledTester
-from qcp.experiment.plan import Plan, chosen_change_points, make_plan
+from qcp.experiment.plan import Plan, make_plan
+from qcp.experiment.run_options import checked_options
 from qcp.experiment.threshold import threshold_on
-from qcp.experiment.zero_success import warn_of_zero_success
-from qcp.exports.braket import warn_if_not_for_braket_devices
 from qcp.exports.export_size import check_request, check_size
 from qcp.exports.folder import check_folder, checksum, staged
 from qcp.exports.manifest import MANIFEST_NAME, ExportedFile, Manifest, file_name
+from qcp.exports.plain_blocks import PlainBlocks
 from qcp.exports.writer import CircuitWriter, expressible
 from qcp.records.atomic import as_path
 from qcp.testers.tester import Tester
+
+# Braket's devices return one reading of each qubit, taken at the end.
+_BRAKET_DEVICES = Abilities(UNLIMITED.qubits, frozenset())
 
 
 def export(
@@ -76,17 +80,25 @@ def export(
         ['change_point_0.qasm', 'change_point_1.qasm', 'change_point_2.qasm']
     """
     require(tester, Tester, "tester")
-    waiting = expressible(Waiting(echo, frame), format, dialect)
     folder, steps = as_path(directory, "directory"), tester.problem.steps
-    device = export_device(backend)
+    options = checked_options(
+        tester.problem,
+        tester.request,
+        change_points=change_points,
+        qubits=qubits,
+        decoder=decoder,
+        confidence=confidence,
+        echo=echo,
+        frame=frame,
+    )
+    waiting, device = expressible(options.waiting, format, dialect), export_device(backend)
     confidence = threshold_on(device, tester, decoder, confidence)
-    points = None if change_points is None else chosen_change_points(tester.problem, change_points)
-    check_request(steps, points, template, format)
-    points = points or tuple(range(steps + 1))
+    check_request(steps, options.change_points, template, format)
+    points = options.change_points or tuple(range(steps + 1))
     files = {file_name(k, steps, format): k for k in ([None] if template else points)}
     check_folder(folder, files)
 
-    compiled = CompiledTester(tester, device, qubits, waiting=waiting)
+    compiled = CompiledTester(tester, device, options.qubits, waiting=waiting)
     if confidence is not None and not device.noisy:
         raise InputError("decoder: calibrated needs a noisy backend to take the calibration from")
     writer = CircuitWriter(compiled, format, dialect, barriers=barriers, template=template)
@@ -97,7 +109,7 @@ def export(
     plan = replace(plan, qubits=min(plan.qubits, plain.template.empty.num_qubits))
     warn_of_zero_success(tester)
     if dialect == "braket":
-        warn_if_not_for_braket_devices(tester, plain)
+        _warn_if_not_for_braket_devices(tester, plain)
 
     with staged(folder) as stage:
         written = []
@@ -122,6 +134,22 @@ def export(
 def export_device(backend: object) -> Device:
     """What to compile for. No file may hold Aer's Kraus instructions, even if it is for Aer."""
     return PORTABLE if backend is None else replace(as_device(backend), takes_kraus=False)
+
+
+def _warn_if_not_for_braket_devices(tester: Tester, plain: PlainBlocks) -> None:
+    """Name what would run on Braket's devices, if only its local simulator takes these circuits."""
+    if (needed := shortfall(tester.skeleton, _BRAKET_DEVICES)) is not None:
+        what = f"the {tester.kind} tester needs {needed}"
+        advice = "use --tester deferred or gram for two gates, and sdp for other channels"
+    elif any(part.name == "reset" for parts in plain.parts for part in parts):
+        what = "a simulated noisy channel needs reset"
+        advice = "write a --template, and put your own channel in its slots"
+    else:
+        return
+    note(
+        f"these circuits run on Braket's local simulator but not on its devices, as {what}; "
+        f"for a device {advice}"
+    )
 
 
 def _comment(plan: Plan, point: int | None) -> str:

@@ -15,8 +15,8 @@ def check_request(steps: int, points: Sequence[int] | None, template: bool, form
     """Refuse what can be refused before a tester is built."""
     if template and points is not None:
         raise InputError("a template has no change point; give --template or --change-points")
-    files = 1 if template else steps + 1 if points is None else len(set(points))
-    check_size(files, steps * _PER_USE, format)
+    circuits = steps + 1 if points is None else len(set(points))
+    check_size(1 if template else circuits, steps * _PER_USE, format)
 
 
 def check_size(files: int, operations: int, format: str) -> None:

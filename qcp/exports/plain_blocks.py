@@ -32,31 +32,25 @@ class PlainBlocks:
     def __init__(
         self, compiled: CompiledSkeleton, *, barriers: bool, open_slots: bool, delays: bool = True
     ) -> None:
-        skeleton, backend = compiled.skeleton, compiled.device.backend
-        self._compiled, self._steps, self._barriers = compiled, skeleton.steps, barriers
+        self._compiled, self._steps, self._barriers = compiled, compiled.skeleton.steps, barriers
         self.physical = compiled.device.has_physical_qubits
-        if backend is not None and self.physical:
-            self.template = compiled.template.widened(compiled.qubits, backend.num_qubits)
-        elif open_slots and compiled.patch is None:
-            # The user's own device brings its own environment.
-            self.template = Template.of(skeleton)
-        else:
-            self.template = compiled.template
+        self.template = _template(compiled, open_slots=open_slots)
 
         # Outside the slots, a delay only spells out a wait that the device makes in any case.
         dropped = {name for name, kept in (("barrier", barriers), ("delay", delays)) if not kept}
         self.parts: list[Instructions] = [
             [part for part in block if part.name not in dropped] for block in self.template.blocks
         ]
-        slot = [self.template.empty.qubits[index] for index in self.template.slot]
+        # The places in `parts` of the open slots, or else of the uses. A use is known by its
+        # channel (0 before, 1 after) and by its turn, which picks its environment qubits.
+        self._open: list[int] = []
         self._uses: dict[tuple[int, int], int] = {}
-        self.open_slots = [slot_name(use + 1) for use in range(self._steps if open_slots else 0)]
-        self._open = [
-            self._add(self.template.fenced([CircuitInstruction(Gate(name, len(slot), []), slot)]))
-            for name in self.open_slots
-        ]
-        if not open_slots:
-            turns = {compiled.filler.turn(use) for use in range(self._steps)}
+        self.open_slots: list[str] = []
+        if open_slots:
+            self.open_slots = [slot_name(use + 1) for use in range(self._steps)]
+            self._open = list(map(self._open_slot, self.open_slots))
+        else:
+            turns = set(map(compiled.filler.turn, range(self._steps)))
             self._uses = {(which, t): self._use(which, t) for which in (0, 1) for t in turns}
 
     def sequence(self, change_point: int | None) -> list[int]:
@@ -78,8 +72,15 @@ class PlainBlocks:
         return sum(len(self.parts[index]) for index in self.sequence(change_point))
 
     def _add(self, parts: Instructions) -> int:
+        """Keep one more piece, and give its place in `parts`."""
         self.parts.append([part for part in parts if self._barriers or part.name != "barrier"])
         return len(self.parts) - 1
+
+    def _open_slot(self, name: str) -> int:
+        slot = [self.template.empty.qubits[index] for index in self.template.slot]
+        return self._add(
+            self.template.fenced([CircuitInstruction(Gate(name, len(slot), []), slot)])
+        )
 
     def _use(self, which: int, turn: int) -> int:
         compiled = self._compiled
@@ -88,6 +89,17 @@ class PlainBlocks:
         if compiled.patch is None:
             parts = list(_lowered(parts, SPELLED_GATES))
         return self._add(parts)
+
+
+def _template(compiled: CompiledSkeleton, *, open_slots: bool) -> Template:
+    """The blocks on the qubits that a file declares."""
+    backend = compiled.device.backend
+    if backend is not None and compiled.device.has_physical_qubits:
+        return compiled.template.widened(compiled.qubits, backend.num_qubits)
+    if open_slots and compiled.patch is None:
+        # The user's own device brings its own environment.
+        return Template.of(compiled.skeleton)
+    return compiled.template
 
 
 def _lowered(

@@ -40,7 +40,8 @@ class QasmWriter:
         self._qubits = {qubit: spelled.format(index) for index, qubit in enumerate(empty.qubits)}
         self._bits = {bit: index for index, bit in enumerate(empty.clbits)}
         self._declare_qubits = spelled.startswith("q")
-        self._split = dialect.version == 2 and any(
+        # A condition in OpenQASM 2 tests a whole register, so each bit then gets its own.
+        self._one_bit_registers = dialect.version == 2 and any(
             part.is_control_flow() for parts in pieces for part in parts
         )
         self._texts = [
@@ -69,7 +70,7 @@ class QasmWriter:
         if dialect.version == 2:
             yield f"qreg q[{qubits}];"
             one_each = (f"creg c{index}[1];" for index in range(bits))
-            yield from one_each if self._split else [f"creg c[{bits}];"]
+            yield from one_each if self._one_bit_registers else [f"creg c[{bits}];"]
         else:
             yield from [f"qubit[{qubits}] q;"] if self._declare_qubits else []
             yield f"bit[{bits}] c;"
@@ -86,18 +87,10 @@ class QasmWriter:
     def _lines(self, part: CircuitInstruction, names: dict[Qubit, str]) -> Iterator[str]:
         qubits = [names[qubit] for qubit in part.qubits]
         if part.name == "if_else":
-            (bit, value), (body,) = part.operation.condition, part.operation.blocks
-            test = self._dialect.conditions[value].format(self._bits[bit])
-            inner = dict(zip(body.qubits, qubits, strict=True))
-            lines = [line for gate in body.data for line in self._lines(gate, inner)]
-            # On hardware every condition costs a wait, so gates share one where they can.
-            if self._dialect.blocks:
-                yield from (f"if ({test}) {{", *(f"  {line}" for line in lines), "}")
-            else:
-                yield from (f"if ({test}) {line}" for line in lines)
+            yield from self._conditional(part, qubits)
         elif part.name == "measure":
             index = self._bits[part.clbits[0]]
-            bit = f"c{index}[0]" if self._split else f"c[{index}]"
+            bit = f"c{index}[0]" if self._one_bit_registers else f"c[{index}]"
             old = self._dialect.version == 2
             yield f"measure {qubits[0]} -> {bit};" if old else f"{bit} = measure {qubits[0]};"
         elif part.name == "delay" and self._dialect.delays:
@@ -110,6 +103,17 @@ class QasmWriter:
             name = self._name(part)
             angles = f"({', '.join(map(_number, part.params))})" if part.params else ""
             yield f"{name}{angles} {', '.join(qubits)};"
+
+    def _conditional(self, part: CircuitInstruction, qubits: list[str]) -> Iterator[str]:
+        (bit, value), (body,) = part.operation.condition, part.operation.blocks
+        test = self._dialect.conditions[value].format(self._bits[bit])
+        inner = dict(zip(body.qubits, qubits, strict=True))
+        lines = [line for gate in body.data for line in self._lines(gate, inner)]
+        # On hardware every condition costs a wait, so gates share one where they can.
+        if self._dialect.blocks:
+            yield from (f"if ({test}) {{", *(f"  {line}" for line in lines), "}")
+        else:
+            yield from (f"if ({test}) {line}" for line in lines)
 
     def _name(self, part: CircuitInstruction) -> str:
         name, dialect = part.name, self._dialect

@@ -48,17 +48,15 @@ class CircuitWriter:
         self.plain = PlainBlocks(
             compiled, barriers=self.barriers, open_slots=template, delays=delays
         )
-        self._qasm = (
-            None
-            if words is None
-            else QasmWriter(
+        self._qasm = None
+        if words is not None:
+            self._qasm = QasmWriter(
                 self.plain.template,
                 self.plain.parts,
                 words,
                 physical=self.plain.physical,
                 open_slots=self.plain.open_slots,
             )
-        )
 
     def content(self, change_point: int | None, name: str, comment: str) -> bytes:
         """One circuit, or for None the template. QPY keeps the name, and OpenQASM the comment."""

@@ -1,6 +1,5 @@
 """A second `submit` on a record may only continue what the first began."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,63 +7,79 @@ import numpy as np
 from qcp.common.messages import note, refusing
 from qcp.devices.abilities import UNLIMITED
 from qcp.devices.device import Device
-from qcp.devices.waiting import Waiting
 from qcp.errors import InputError
 from qcp.experiment.compile import CompiledTester, qubits_needed
-from qcp.experiment.kinds import build
-from qcp.experiment.plan import OPTIMUM_TOLERANCE, make_plan
+from qcp.experiment.kinds import build, checked_kind
+from qcp.experiment.plan import OPTIMUM_TOLERANCE, as_rows
+from qcp.experiment.run_options import RunOptions
+from qcp.experiment.sampling import evenly_spread
 from qcp.experiment.threshold import choice_for
 from qcp.jobs.job_record import DUE, JobRecord
 from qcp.records.gates_json import restored_instructions
 from qcp.records.problem_json import difference
 from qcp.testers.tester import Tester
-from qcp.theory.criteria import as_criterion
 
 
 def require_same_request(
-    record: JobRecord,
-    tester: Tester,
-    device: Device,
-    shots: int,
-    seed: int | None,
-    points: tuple[int, ...],
-    qubits: Sequence[int] | None,
-    confidence: float | None,
-    waiting: Waiting,
-    names_decoder: bool,
+    record: JobRecord, tester: Tester, device: Device, options: RunOptions, confidence: float | None
 ) -> None:
-    """A seed, qubits or a kind of tester that were left open take the record's values.
+    """Refuse whatever the user now asks for that the record did not begin with.
 
-    So does all that `device_wrong` chooses, since a new calibration may choose otherwise.
+    What is left to qcp takes the record's value, since a new calibration or draw may choose
+    otherwise: the seed, the change points, the qubits, the kind, and all that `device_wrong` sets.
+
+    Args:
+        confidence: The threshold that the options come to on this device.
     """
-    chosen, choice = tester.choice is not None, choice_for(tester, device)
-    plan, changed = record.plan, difference(record.problem, tester.problem)
-    if tester.request.automatic and qubits is not None:
-        qubits = qubits[: plan.qubits]
-    is_chosen_decoder = choice is not None and not names_decoder
-    same = {
-        f"problem's {changed}": changed is None,
-        "backend": device.name == plan.backend,
-        "device_wrong": tester.request.on(device.name).device_wrong == plan.device_wrong,
-        "tester": tester.request.automatic or tester.kind == plan.tester,
-        "criterion": chosen or tester.criterion == plan.criterion,
-        "max_wrong": chosen or tester.max_wrong == plan.max_wrong,
-        "within": tester.within == plan.within,
-        "reads": tester.request.reads == plan.decoding.reads,
-        "shots": shots == record.shots,
-        "seed": seed is None or record.seed in (None, seed),
-        "change points": points == plan.change_points,
-        "qubits": qubits is None or tuple(qubits) == (plan.layout or ())[: len(qubits)],
-        "decoder": is_chosen_decoder or confidence == record.confidence,
-        # A record that began without scheduling had no such choice, and goes on without it.
-        "echo or frame": waiting == plan.waiting or not plan.waiting.scheduled,
-    }
-    for name, kept in same.items():
-        if not kept:
+    changed = difference(record.problem, tester.problem)
+    same = {f"problem's {changed}": changed is None}
+    same |= _same_design(record, tester, device, options)
+    same |= _same_options(record, options)
+    names_decoder = options.decoder is not None or options.confidence is not None
+    if names_decoder or choice_for(tester, device) is None:
+        same["decoder"] = confidence == record.confidence
+    for name, is_same in same.items():
+        if not is_same:
             raise InputError(
                 f"{record.path} belongs to a submission that differs in its {name}; repeat that "
                 "one's settings to continue it, or choose another file"
             )
+
+
+def _same_design(
+    record: JobRecord, tester: Tester, device: Device, options: RunOptions
+) -> dict[str, bool]:
+    """For each field of the tester's request, whether the record's agrees with it."""
+    request, first = tester.request.on(device.name), record.plan.request
+    now, then = request.to_dict(), first.to_dict()
+    # A record holds no solver. The qubits may be given in part, and are compared below.
+    left_open = {"solver", "qubits"}
+    if request.automatic:
+        left_open.add("kind")
+    if request.memory is None:
+        left_open.add("memory")
+    if tester.choice is not None:
+        left_open |= {"criterion", "max_wrong"}
+    same = {name: now[name] == then[name] for name in now if name not in left_open}
+    # Users know the kind as --tester.
+    same["tester"] = same.pop("kind", True)
+    if qubits := options.qubits or request.qubits:
+        qubits = qubits[: record.plan.qubits] if request.automatic else qubits
+        same["qubits"] = qubits == (first.qubits or ())[: len(qubits)]
+    return same
+
+
+def _same_options(record: JobRecord, options: RunOptions) -> dict[str, bool]:
+    plan, points = record.plan, options.change_points
+    if points is None:
+        points = evenly_spread(record.problem) if plan.sample is None else plan.change_points
+    return {
+        "shots": options.shots == record.shots,
+        "seed": options.seed is None or record.seed in (None, options.seed),
+        "change points": points == plan.change_points,
+        # A record that began without scheduling had no such choice, and goes on without it.
+        "echo or frame": options.waiting == plan.waiting or not plan.waiting.scheduled,
+    }
 
 
 def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledTester:
@@ -74,14 +89,14 @@ def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledTester
     Another release or another solver may even build another tester for the same request.
     """
     first, problem = record.plan, tester.problem
-    criterion = as_criterion(first.criterion, first.max_wrong, first.within)
-    request = replace(tester.request, criterion=criterion, reads=first.decoding.reads)
-    if tester.kind != first.tester or request != tester.request:
-        tester = build(problem, first.tester, request, UNLIMITED)
+    layout = first.request.qubits if device.has_physical_qubits else None
+    request = replace(first.request, solver=tester.request.solver, qubits=layout)
+    as_built = replace(tester.request.on(device.name), kind=tester.kind, qubits=layout)
+    if as_built != request:
+        tester = build(problem, checked_kind(request.kind), request, UNLIMITED)
     needed = qubits_needed(tester, device, (problem.before, problem.after))
     if (needed, tester.decoding.bits) != (first.qubits, first.decoding.bits):
         raise _built_otherwise(record, "other qubits or bits")
-    layout = first.layout if device.has_physical_qubits else None
     compiled = CompiledTester(tester, device, layout, waiting=first.waiting)
     if record.blocks is None:
         _require_same_answers(record, compiled)
@@ -94,19 +109,19 @@ def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledTester
 
 def _require_same_answers(record: JobRecord, compiled: CompiledTester) -> None:
     """A record that holds no circuit goes on with any that its plan describes."""
-    first = record.plan
-    plan = make_plan(compiled, first.change_points, None)
-    if first.decoding != plan.decoding:
+    first, tester = record.plan, compiled.tester
+    if first.decoding != tester.decoding:
         raise _built_otherwise(record, "another decoding")
-    if np.abs(first.predicted - plan.predicted).max() > OPTIMUM_TOLERANCE:
-        raise _built_otherwise(record, "other chances")
-    if first.two_qubit_gates != plan.two_qubit_gates:
+    predicted = as_rows(tester.designed_rates)[list(first.change_points)]
+    if np.abs(first.predicted - predicted).max() > OPTIMUM_TOLERANCE:
+        raise _built_otherwise(record, "other probabilities")
+    if first.two_qubit_gates != compiled.two_qubit_gates:
         if first.model is not None:
             raise _built_otherwise(record, "other gates than its calibrated decoder knows")
         note(
             f"{record.path} began with {first.two_qubit_gates:,} two-qubit gates in a circuit, and "
-            f"the rest will have {plan.two_qubit_gates:,}; their ideal chances are the same, but "
-            "their noise is not quite"
+            f"the rest will have {compiled.two_qubit_gates:,}; their ideal probabilities are the "
+            "same, but their noise is not quite"
         )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from qcp.common.text import counted, printable
 from qcp.experiment.report import Report
 from qcp.jobs.job_record import DONE, Job, JobRecord
-from qcp.records.plan_json import narrowed
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +67,7 @@ def submission_of(record: JobRecord, troubles: Mapping[str, str]) -> Submission:
     if not (points := sorted(record.raw_counts)):
         return Submission(jobs, None)
     report = Report(
-        narrowed(record.plan, points),
+        record.plan.narrowed(points),
         [record.raw_counts[point] for point in points],
         seed=record.seed,
         confidence=record.confidence,

@@ -11,15 +11,13 @@ from qcp.common.progress import with_progress
 from qcp.common.text import counted
 from qcp.devices.device import as_device
 from qcp.devices.job_limits import Size
-from qcp.devices.layout import checked_qubits
 from qcp.devices.sample import checked_seed, sample
 from qcp.devices.service_rules import check_sendable
-from qcp.devices.waiting import Waiting
+from qcp.experiment.advice import warn_of_zero_success
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.plan import make_plan
-from qcp.experiment.request import checked_request
+from qcp.experiment.run_options import RunOptions, checked_options
 from qcp.experiment.threshold import threshold_on
-from qcp.experiment.zero_success import warn_of_zero_success
 from qcp.jobs.collect import refresh
 from qcp.jobs.job_record import DONE, DUE, SENDING, Job, JobRecord, new_job
 from qcp.jobs.rerun import require_same_request, resumed
@@ -62,11 +60,11 @@ def submit(
     Args:
         tester: From `design`.
         backend: An IBM device, its name, or a runtime sampler with your options; or for a
-            rehearsal "aer", a fake device or a noise model.
+            rehearsal "aer", a fake device, a chip file or a noise model.
         record: The JSON file that keeps the jobs' ids and, later, their counts.
         shots: Shots for each change point.
-        seed: Makes a rehearsal repeatable.
-        change_points: Which to run. By default all, or a spread of about 16 past 31 uses.
+        seed: Makes a rehearsal repeatable, and the sample of change points on any backend.
+        change_points: Which to run. By default all, or past 31 uses a sample, as for `run`.
         qubits: Physical qubits, the device under test first. See `compile`.
         decoder: "plain" or "calibrated", as for `run`.
         confidence: The calibrated decoder's threshold: by default 0.9, or 0 under min-error.
@@ -94,10 +92,19 @@ def submit(
     """
     require(tester, Tester, "tester")
     path = as_path(record, "record")
-    shots, points = checked_request(tester.problem, tester.decoding.reads, shots, change_points)
-    seed = None if seed is None else checked_seed(seed)
-    qubits, waiting, device = checked_qubits(qubits), Waiting(echo, frame), as_device(backend)
-    names_decoder = decoder is not None or confidence is not None
+    options = checked_options(
+        tester.problem,
+        tester.request,
+        shots,
+        seed,
+        change_points=change_points,
+        qubits=qubits,
+        decoder=decoder,
+        confidence=confidence,
+        echo=echo,
+        frame=frame,
+    )
+    device = as_device(backend)
     confidence = threshold_on(device, tester, decoder, confidence)
     service = None if is_rehearsal(device) else Service.behind(device.backend)
     check_job_path(path)
@@ -106,32 +113,10 @@ def submit(
         compiled = None
         if path.exists():
             stored = JobRecord.read(path)
-            require_same_request(
-                stored,
-                tester,
-                device,
-                shots,
-                seed,
-                points,
-                qubits,
-                confidence,
-                waiting,
-                names_decoder,
-            )
+            require_same_request(stored, tester, device, options, confidence)
         else:
-            compiled = CompiledTester(tester, device, qubits, waiting=waiting)
-            template = compiled.template
-            blocks = (stored_instructions(block, template.empty) for block in template.blocks)
-            stored = JobRecord(
-                path=path,
-                problem=tester.problem,
-                plan=make_plan(compiled, points, confidence),
-                shots=shots,
-                seed=checked_seed(seed) if service is None else None,
-                confidence=confidence,
-                jobs=[new_job(points)],
-                blocks=None if service is None else list(blocks),
-            )
+            compiled = CompiledTester(tester, device, options.qubits, waiting=options.waiting)
+            stored = _new_record(path, compiled, options, confidence)
 
         troubles = {} if service is None else _catch_up(stored, service, resubmit_failed)
         if resubmit_failed:
@@ -144,6 +129,28 @@ def submit(
 def check_job_path(path: Path) -> None:
     """Refuse a path that cannot be written, or that holds anything but a sound job record."""
     check_output(path, JobRecord.noun(), lambda found: bool(JobRecord.read(found)))
+
+
+def _new_record(
+    path: Path, compiled: CompiledTester, options: RunOptions, confidence: float | None
+) -> JobRecord:
+    """A record with one job for all change points. Nothing is on disk until that is sent."""
+    seed, blocks = checked_seed(options.seed), None
+    plan = make_plan(compiled, options.change_points, confidence, seed)
+    if not (rehearsal := is_rehearsal(compiled.device)):
+        options.warn_of_unused_seed(plan)
+        template = compiled.template
+        blocks = [stored_instructions(block, template.empty) for block in template.blocks]
+    return JobRecord(
+        path=path,
+        problem=compiled.tester.problem,
+        plan=plan,
+        shots=options.shots,
+        seed=seed if rehearsal else None,
+        confidence=confidence,
+        jobs=[new_job(plan.change_points)],
+        blocks=blocks,
+    )
 
 
 def _catch_up(record: JobRecord, service: Service, fetch: bool) -> dict[str, str]:

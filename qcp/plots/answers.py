@@ -11,19 +11,21 @@ from numpy.typing import ArrayLike
 from qcp.common.arrays import Array
 from qcp.common.messages import require
 from qcp.errors import InputError
-from qcp.experiment.plan import ALL_CHANGE_POINTS, chosen_change_points
 from qcp.experiment.report import Report
+from qcp.experiment.sampling import ALL_CHANGE_POINTS, evenly_spread
 from qcp.experiment.statistics import INTERVAL_LEVEL
 from qcp.plots import style
 from qcp.simulation.predict import split_rows
 from qcp.testers.tester import Tester
 
-# An exact chance below this is the rounding error of a zero.
+# An exact probability below this is the rounding error of a zero.
 ZERO_PROBABILITY = 1e-13
-# A chance below this is written with an exponent, and a given one may miss [0, 1] by as much.
+# A probability below this is written with an exponent, and a given one may miss [0, 1] by as much.
 FAINTEST = 1e-3
 SCALE_TICKS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1)
 MAX_ANNOTATED_COLUMNS = 10
+# From this place on the colour scale, a cell is too dark for black text.
+_DARK = 0.52
 
 
 def success(report: Report, *, ax: Axes | None = None) -> Axes:
@@ -66,6 +68,7 @@ def success(report: Report, *, ax: Axes | None = None) -> Axes:
         actual, label = plan.predicted_actual[:, 0], "predicted, actual channels"
         ax.hlines(actual, places - 0.4, places + 0.4, style.GREEN, "dotted", label=label)
     if report.predicted_device is not None and plan.predicted_device is not None:
+        # A line for the success at each place, and then one for the wrong answers at each.
         both, label = plan.predicted_device[:, :2].T.ravel(), "predicted on this device"
         centres = np.tile(places, 2)
         ax.hlines(both, centres - 0.4, centres + 0.4, style.GREY, "dashed", label=label)
@@ -96,11 +99,11 @@ def success(report: Report, *, ax: Axes | None = None) -> Axes:
 def confusion(source: Report | Tester | ArrayLike, *, ax: Axes | None = None) -> Axes:
     """Draw how often each answer comes for each change point.
 
-    The colour follows the square root of the chance, which sets both large and rare chances
+    The colour follows the square root of the probability, which sets both common and rare answers
     apart. White means never. An outline marks the answers that are `within` the window.
 
     Args:
-        source: A report, for observed shares; a tester, for exact chances; or an array with
+        source: A report, for observed shares; a tester, for exact probabilities; or an array with
             N + 1 rows and N + 2 columns, such as `tester.confusion(after=...)`. Past 31 uses, the
             answers that have no row of their own, or are outside the window, are summed as "other".
         ax: Where to draw. By default, a new pyplot figure.
@@ -148,7 +151,7 @@ def confusion(source: Report | Tester | ArrayLike, *, ax: Axes | None = None) ->
             probability = shown[row, column]
             faint = round(probability, 4) < FAINTEST
             text = f"{probability:.0e}" if faint else f"{probability:.3f}".lstrip("0")[:4]
-            color = "white" if scale(probability) > 0.52 else "black"
+            color = "white" if scale(probability) > _DARK else "black"
             ax.text(column, row, text, color=color, ha="center", va="center", fontsize="x-small")
     if within and every_answer:
         _outline_window(ax, np.array(points), within, steps)
@@ -167,10 +170,11 @@ def _outline_window(ax: Axes, points: Array, within: int, steps: int) -> None:
 
 
 def _rows(source: Report | Tester | ArrayLike) -> tuple[list[int], Array]:
+    """The change points to draw, and their rows [change point, answer]."""
     if isinstance(source, Report):
         return list(source.change_points), source.counts / source.shots[:, None]
     if isinstance(source, Tester):
-        points = list(chosen_change_points(source.problem, None))
+        points = list(evenly_spread(source.problem))
         return points, source.confusion(change_points=points)
     refusal = InputError(
         "confusion: expected a report, a tester, or probabilities in N + 1 rows and N + 2 columns"

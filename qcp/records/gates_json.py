@@ -92,6 +92,7 @@ def _operation(entry: StoredInstruction) -> Instruction:
 
 
 def _standard(entry: StoredInstruction) -> StoredInstruction:
+    """The entry, which has to be an operation on qubits alone that Qiskit can make again."""
     what = "a standard gate, a barrier or a delay"
     model = _standard_gates().get(entry.name, Barrier(len(entry.qubits)))
     angles = entry.parameters[:-1] if entry.name == "delay" else entry.parameters

@@ -1,8 +1,6 @@
 """A `Plan` as JSON, and what the formats that hold one have in common."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -11,20 +9,25 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 from qcp.channels.limits import MAX_STEPS
 from qcp.decoding import AnyDecoding
 from qcp.devices.waiting import UNSCHEDULED, Waiting
-from qcp.experiment.plan import Plan
+from qcp.experiment.plan import PREDICTIONS, Plan
+from qcp.experiment.sampling import Sample
 from qcp.records.document import Document
 from qcp.records.schema import Numbers, Positive, Probabilities, Probability, Stored, Whole, expect
 from qcp.simulation.record_model import RecordModel
+from qcp.testers.request import Request
+from qcp.theory.criteria import as_criterion
 from qcp.theory.result import Bounds
 
 # Far above any number of readings that helps, and low enough to bound a record's width.
 _MOST_READS = 1000
-# The arrays of a plan that have a row for each change point, and the shape of that row.
-_BY_CHANGE_POINT = {
-    "weights": (),
-    "predicted": (3,),
-    "predicted_actual": (3,),
-    "predicted_device": (3,),
+# The stored keys that belong to the plan's request, and the names that they have there. The solver
+# is never stored: its options can name files, which a record from elsewhere must not choose.
+_OF_THE_REQUEST = {
+    "tester": "kind",
+    "memory": "memory",
+    "backend": "backend",
+    "layout": "qubits",
+    "device_wrong": "device_wrong",
 }
 
 
@@ -48,8 +51,21 @@ class _RecordModelJson(Stored):
         return model
 
 
+class _SampleJson(Stored):
+    weights: Probabilities
+    drawn: tuple[Whole, ...]
+    variance: Probabilities
+
+    def restored(self, points: tuple[int, ...]) -> Sample:
+        whole = self.weights.shape == (len(points),) and np.isclose(self.weights.sum(), 1)
+        expect(whole, "one share of the prior for each change point", "sample.weights")
+        expect(set(self.drawn) <= set(points), "among the change points", "sample.drawn")
+        expect(self.variance.shape == (3,), "three numbers", "sample.variance")
+        return Sample(**dict(self))
+
+
 class _PlanJson(Stored):
-    """The stored fields of `Plan`, by their names there.
+    """The stored fields of `Plan` by their names there, and those of its request.
 
     A field with a default is optional, and files that lack it get the default.
     """
@@ -62,6 +78,7 @@ class _PlanJson(Stored):
     actual_after: str | None
     tester: str
     criterion: str
+    memory: Whole | None = None
     waiting: Waiting = UNSCHEDULED
     max_wrong: Probability | None = None
     qubits: Positive
@@ -81,20 +98,37 @@ class _PlanJson(Stored):
     bounds: Bounds
     decoding: AnyDecoding = Field(discriminator="rule")
     model: _RecordModelJson | None
+    sample: _SampleJson | None = None
+    averages: dict[str, Probabilities] = Field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def restored(self) -> Plan:
         points, rule, steps = self.change_points, self.decoding, self.steps
         rising = points and points == tuple(sorted(set(points))) and points[-1] <= steps
         expect(rising, "a rising list within the uses", "change_points")
-        for key, row in _BY_CHANGE_POINT.items():
-            rows = getattr(self, key)
-            expect(rows is None or rows.shape == (len(points), *row), "of the right size", key)
+        expect(self.weights.shape == (len(points),), "of the right size", "weights")
+        for key in PREDICTIONS:
+            self._check_prediction(key)
         sized = 0 < rule.reads <= _MOST_READS and 0 < rule.bits <= (steps + 1) * _MOST_READS
         expect(sized and rule.fits(steps), "a rule for this number of uses", "decoding")
         expect(0 <= self.bounds.within <= MAX_STEPS, "a number of uses", "bounds.within")
         fields: dict[str, Any] = dict(self)
-        fields["model"] = self.model and self.model.restored(steps, rule.bits)
+        criterion = as_criterion(
+            fields.pop("criterion"), fields.pop("max_wrong"), self.bounds.within
+        )
+        asked = {name: fields.pop(key) for key, name in _OF_THE_REQUEST.items()}
+        fields["request"] = Request(criterion, rule.reads, **asked)
+        if self.model is not None:
+            fields["model"] = self.model.restored(steps, rule.bits)
+        if self.sample is not None:
+            fields["sample"] = self.sample.restored(points)
         return Plan(**fields)
+
+    def _check_prediction(self, key: str) -> None:
+        if (rows := getattr(self, key)) is not None:
+            expect(rows.shape == (len(self.change_points), 3), "of the right size", key)
+            has_average = self.sample is None or np.shape(self.averages.get(key, ())) == (3,)
+            expect(has_average, "three probabilities", f"averages.{key}")
 
 
 def _plan(value: object) -> Plan:
@@ -102,8 +136,10 @@ def _plan(value: object) -> Plan:
 
 
 def _plan_json(plan: Plan) -> dict[str, Any]:
-    fields = _PlanJson.model_fields.items()
-    return {field.alias or name: getattr(plan, name) for name, field in fields}
+    criterion = plan.request.criterion
+    values = vars(plan) | {"criterion": criterion.name, "max_wrong": criterion.max_wrong}
+    values |= {key: getattr(plan.request, name) for key, name in _OF_THE_REQUEST.items()}
+    return {field.alias or name: values[name] for name, field in _PlanJson.model_fields.items()}
 
 
 class PlanDocument(Document):
@@ -113,7 +149,7 @@ class PlanDocument(Document):
         confidence: The calibrated decoder's threshold, or None for the plain decoder.
     """
 
-    VERSION: ClassVar[int] = 3
+    VERSION: ClassVar[int] = 4
 
     plan: Annotated[Plan, PlainValidator(_plan), PlainSerializer(_plan_json)]
     confidence: Probability | None
@@ -128,9 +164,10 @@ class PlanDocument(Document):
     def migrated(cls, content: dict[str, Any], version: int) -> dict[str, Any]:
         """Version 1 had two unnamed rules, and stored the criterion only beside the bounds.
 
-        What version 2 lacks has defaults. It could not hold a window, which its readers would miss.
+        What versions 2 and 3 lack has defaults. Version 3 added the window, and version 4 the
+        sample of change points. Earlier readers would miss those, and give wrong averages.
         """
-        if version == 2:
+        if version > 1:
             return content
         # What is damaged stays as it is, for the checks to name.
         with suppress(KeyError, TypeError):
@@ -139,11 +176,3 @@ class PlanDocument(Document):
             plan["decoding"]["rule"] = rule
             plan["bounds"]["criterion"] = plan["criterion"]
         return content
-
-
-def narrowed(plan: Plan, points: Sequence[int]) -> Plan:
-    """The plan for some of its change points, given in rising order."""
-    rows = np.searchsorted(plan.change_points, points)
-    arrays = {key: getattr(plan, key) for key in _BY_CHANGE_POINT}
-    kept = {key: array[rows] for key, array in arrays.items() if array is not None}
-    return replace(plan, change_points=tuple(points), **kept)

@@ -26,6 +26,7 @@ class _ChannelJson(Stored):
         expect(self.real.ndim == 3 and self.real.shape == self.imag.shape, what, key)
         kraus = self.real + 1j * self.imag
         stack = kraus.reshape(-1, size := kraus.shape[2])
+        # No entry of a channel is above 1, and a huge one would overflow in the next check.
         expect(len(stack) >= size and np.abs(stack).max() <= 2, what, key)
         expect(np.abs(stack.conj().T @ stack - np.eye(size)).max() <= _TRACE_ERROR, what, key)
         return Channel(kraus, self.label)

@@ -23,7 +23,7 @@ def tidy_counts(counts: object, decoding: Decoding) -> Counts:
         total[f"{decoding.record(key):0{decoding.bits}b}"] += checked_count(key, count)
     if total.total() > MAX_COUNT:
         raise InputError(f"there are more than {MAX_COUNT:,} shots")
-    return dict(+total)
+    return {key: count for key, count in total.items() if count}
 
 
 def checked_count(key: object, count: object) -> int:

@@ -9,7 +9,7 @@ from pydantic_core import PydanticCustomError
 from qcp.common.arrays import Array
 from qcp.common.messages import shortened, shown
 
-# Sums of chances can be a few roundings outside the interval from 0 to 1.
+# Sums of probabilities can be a few roundings outside the interval from 0 to 1.
 _PROBABILITY_ROUNDING = 1e-9
 
 

@@ -112,11 +112,8 @@ class Grid:
         """The case at `value`, or what went wrong, be it in the user's own function."""
         try:
             given = Recipes(*(recipe_at(recipe, value) for recipe in self._recipes))
-            problem, rule, prior = (
-                Problem(given.before, given.after, 1),
-                self._rule(given),
-                self._prior,
-            )
+            problem, rule = Problem(given.before, given.after, 1), self._rule(given)
+            prior = self._prior
             if "prior" in self._varying:
                 prior = _portable_prior(given.prior, self.steps)
         except Exception as error:
@@ -155,6 +152,7 @@ def _number(given: object, name: str) -> object:
 
 
 def _portable_prior(prior: object, steps: list[int]) -> str | tuple[float, ...]:
+    """The prior as a rule that holds for any N, or else as plain weights for the only N."""
     problem = Problem("id", "id", steps[0], prior)
     if prior is None or problem.minimax:
         return problem.prior_label
@@ -188,7 +186,10 @@ def _value(given: object) -> float:
 
 
 def _states(dimension: int, offset: int) -> np.ndarray:
-    """Four fixed states, as columns, that no gate of interest treats specially."""
+    """Four fixed states, as columns, that no gate of interest treats specially.
+
+    The constants are arbitrary, but stored fingerprints depend on them.
+    """
     angles = np.sqrt(offset + np.arange(4 * dimension).reshape(dimension, 4) * 7.0)
     states = (1.5 + np.cos(5 * angles)) * np.exp(3j * angles)
     return states / np.linalg.norm(states, axis=0)

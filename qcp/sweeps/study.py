@@ -1,10 +1,12 @@
 """What a sweep computes at each point, and the row that comes of it."""
 
+import os
 import struct
 import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +15,17 @@ from qcp.common.messages import shown
 from qcp.common.numbers import whole_number
 from qcp.common.text import printable
 from qcp.errors import InputError, NumericalError, QcpWarning
-from qcp.experiment.kinds import checked_kind
+from qcp.experiment.design import designed
+from qcp.experiment.sampling import LISTED
 from qcp.problem.problem import Problem
 from qcp.sweeps.grid import Case, Value
-from qcp.testers.best_bounds import bounds
-from qcp.theory.solvers.backends import Solver
+from qcp.testers.best_bounds import bounds_for
+from qcp.testers.request import Request
 
 Row = dict[str, Any]
 
 TASKS = ("bounds", "exact", "run")
+# The columns in groups, each with its type.
 _POINT: dict[str, type] = {"value": float, "steps": int, "before": str, "after": str, "prior": str}
 _BOUNDS: dict[str, type] = {
     "task": str,
@@ -31,7 +35,7 @@ _BOUNDS: dict[str, type] = {
     "optimum": float,
 }
 METHODS: dict[str, type] = {"lower_method": str, "upper_method": str}
-_EXTRAS: dict[str, type] = {"max_wrong": float, "within": int, "bounds": str}
+_EXTRAS: dict[str, type] = {"max_wrong": float, "within": int, "bounds": str, "memory": int}
 _RUN: dict[str, type] = {
     "tester": str,
     "backend": str,
@@ -42,6 +46,12 @@ _RUN: dict[str, type] = {
 _OBSERVED: dict[str, type] = dict.fromkeys(
     ("success", "standard_error", "wrong", "inconclusive", "p_value"), float
 )
+AVERAGES: dict[str, type] = {
+    "averaged_over": str,
+    "tester_success": float,
+    "wrong_standard_error": float,
+    "inconclusive_standard_error": float,
+}
 _TROUBLE: dict[str, type] = {"warning": str, "error": str}
 MAX_MESSAGE_CHARACTERS = 600
 
@@ -50,6 +60,8 @@ _TURN = threading.Lock()
 
 
 class Point(NamedTuple):
+    """A place in the grid. It has no case if the problem at its value could not be read."""
+
     value: Value
     steps: int
     case: Case | None
@@ -57,49 +69,36 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    """The settings that all points share; see `sweep`, and `Grid.settings` for four of them."""
+    """What all points share. `checked_study` makes one from the arguments of `sweep`.
 
-    task: str = "bounds"
-    prior: Any = None
-    criterion: str = "unambiguous"
-    kind: str = "auto"
+    Attributes:
+        request: What is asked at every point, except for the criterion, which is the case's.
+        settings: `Grid.settings`: the prior and the criterion as they were given, with x in them.
+        backend: The name of a simulator, or the full path of a chip file.
+    """
+
+    task: str
+    request: Request
+    settings: Mapping[str, Any]
     backend: str = "aer"
     shots: int = 4096
     seed: int = 0
-    solver: str | None = None
-    solver_options: Mapping[str, Any] | None = None
-    max_wrong: float | str | None = None
-    within: int | str = 0
-    tight: bool = False
-
-    def checked(self) -> "Study":
-        """The same in a standard form. A setting that would fail every point is refused here."""
-        if self.task not in TASKS:
-            raise InputError(f"task: expected bounds, exact or run, got {shown(self.task)}")
-        Solver(self.solver, self.solver_options)
-        study = replace(
-            self,
-            tight=bool(self.tight),
-            kind=checked_kind(self.kind),
-            backend=_simulator(self.backend),
-            shots=whole_number(self.shots, "shots", 1),
-            seed=whole_number(self.seed, "seed", 0),
-        )
-        for name in ("kind", "backend", "shots", "seed"):
-            if self.task != "run" and getattr(study, name) != getattr(Study, name):
-                raise InputError(f"{name}: only the task 'run' takes it, and this is {self.task!r}")
-        return study
 
     @property
     def identity(self) -> list[object]:
-        """What rows must share to be in one file. A failed point may be given another solver."""
-        names = ("task", "prior", "criterion", "kind", "backend", "shots", "seed")
-        return [*(getattr(self, name) for name in names), *self._extras.items()]
+        """What rows must share to be in one file. A failed point may be given another solver.
+
+        Files hold a digest of this list, so its order and its spelling must not change.
+        """
+        # A chip file may move, but its rows would be others if it were edited.
+        backend = Path(self.backend).read_bytes() if _is_chip_file(self.backend) else self.backend
+        asked = [self.task, self.settings["prior"], self.settings["criterion"], self.request.kind]
+        return [*asked, backend, self.shots, self.seed, *self._extras.items()]
 
     @property
     def columns(self) -> dict[str, type]:
         """The keys of a row in order, and their types. Any of them can be None."""
-        found = _RUN | _OBSERVED if self.task == "run" else {"gap": float}
+        found = _RUN | _OBSERVED | AVERAGES if self.task == "run" else {"gap": float}
         extras = {name: _EXTRAS[name] for name in self._extras}
         return _POINT | _BOUNDS | extras | found | METHODS | _TROUBLE
 
@@ -107,11 +106,13 @@ class Study:
     def _extras(self) -> dict[str, Any]:
         """Settings that have a column, and a part in the identity, only where they are used."""
         used = {
-            "max_wrong": self.max_wrong,
-            "within": self.within,
-            "bounds": self.tight and "tight",
+            name: self.settings[name] for name in ("max_wrong", "within") if self.settings[name]
         }
-        return {name: value for name, value in used.items() if value}
+        if self.request.tight:
+            used["bounds"] = "tight"
+        if self.request.memory is not None:
+            used["memory"] = self.request.memory
+        return used
 
     def evaluate(self, point: Point) -> Row:
         """The row of one point. Whatever goes wrong is told in the row."""
@@ -132,12 +133,13 @@ class Study:
     def _blank(self, point: Point) -> Row:
         """The row without results. Where the case is unknown, so is whatever depends on x."""
         row: Row = dict.fromkeys(self.columns)
-        row.update(value=point.value, steps=point.steps, task=self.task, criterion=self.criterion)
+        row.update(value=point.value, steps=point.steps, task=self.task)
+        row["criterion"] = self.settings["criterion"]
         row |= {
             name: value for name, value in self._extras.items() if isinstance(value, _EXTRAS[name])
         }
         case = point.case
-        prior = self.prior if case is None else case.prior
+        prior = self.settings["prior"] if case is None else case.prior
         row["prior"] = _message(prior) if isinstance(prior, str) else "custom"
         if case is not None:
             row["before"] = _message(case.before.label) or None
@@ -151,42 +153,72 @@ class Study:
         assert case is not None
         prior = case.prior if isinstance(case.prior, str) else list(case.prior)
         problem = Problem(case.before, case.after, point.steps, prior)
-        solving: dict[str, Any] = {
-            "criterion": case.criterion.name,
-            "max_wrong": case.criterion.max_wrong,
-            "within": case.criterion.within,
-            "solver": self.solver,
-            "solver_options": self.solver_options,
-        }
+        request = replace(self.request, criterion=case.criterion)
         if self.task == "run":
-            found = self._simulated(problem, _point_seed(self.seed, point), solving)
+            found = self._simulated(problem, request, _point_seed(self.seed, point))
         else:
-            found = asdict(bounds(problem, exact=self.task == "exact", tight=self.tight, **solving))
-        columns = self.columns
-        return {k: columns[k](v) for k, v in found.items() if k in columns and v is not None}
+            found = asdict(bounds_for(problem, request, exact=self.task == "exact"))
+        types = self.columns
+        return {name: types[name](found[name]) for name in types if found.get(name) is not None}
 
-    def _simulated(self, problem: Problem, seed: int, solving: Mapping[str, Any]) -> Row:
+    def _simulated(self, problem: Problem, request: Request, seed: int) -> Row:
+        # Aer takes a second to import, which a sweep of bounds need not wait for.
         from qcp.devices.device import as_device
-        from qcp.experiment.design import design
         from qcp.experiment.run import run
 
         device = as_device(self.backend)
-        tester = design(problem, self.kind, backend=device, **solving)
+        tester = designed(problem, request, device)
         report = run(tester, device, self.shots, seed, progress=False)
-        limits = report.bounds
-        if self.tight:
-            limits = bounds(problem, tight=True, **solving)
+        limits = bounds_for(problem, request, exact=False) if request.tight else report.bounds
+        errors = report.standard_errors
         return {
             **asdict(limits),
             **asdict(report.observed),
             "tester": tester.kind,
-            "backend": self.backend,
+            "backend": device.name if _is_chip_file(self.backend) else self.backend,
             "shots": self.shots,
             "seed": seed,
             "predicted": report.predicted.success,
-            "standard_error": report.standard_error,
+            "standard_error": errors.success,
             "p_value": None if report.consistent is None else report.p_value,
+            "averaged_over": report.averaged_over,
+            "tester_success": tester.success,
+            "wrong_standard_error": errors.wrong,
+            "inconclusive_standard_error": errors.inconclusive,
         }
+
+
+def checked_study(
+    task: str,
+    request: Request,
+    settings: Mapping[str, Any],
+    backend: object,
+    shots: object,
+    seed: object,
+) -> Study:
+    """The study in a standard form. A setting that would fail every point is refused here."""
+    if task not in TASKS:
+        raise InputError(f"task: expected bounds, exact or run, got {shown(task)}")
+    study = Study(
+        task,
+        request,
+        settings,
+        backend=_simulator(backend),
+        shots=whole_number(shots, "shots", 1),
+        seed=whole_number(seed, "seed", 0),
+    )
+    is_given = {"kind": not request.automatic, "memory": request.memory is not None}
+    for name in ("backend", "shots", "seed"):
+        is_given[name] = getattr(study, name) != getattr(Study, name)
+    for name, given in is_given.items():
+        if given and task != "run":
+            raise InputError(f"{name}: only the task 'run' takes it, and this is {task!r}")
+    return study
+
+
+def has_old_average(row: Row) -> bool:
+    """Whether a simulated row is one of an earlier release that did not average over the prior."""
+    return row.get("averaged_over") == LISTED
 
 
 def _point_seed(seed: int, point: Point) -> int:
@@ -196,17 +228,22 @@ def _point_seed(seed: int, point: Point) -> int:
 
 
 def _simulator(backend: object) -> str:
-    name = backend.strip().lower() if isinstance(backend, str) else ""
-    if name.startswith("fake"):
-        from qcp.devices.ibm import fake_backend
-
-        fake_backend(name)
-    elif name != "aer":
+    """The name of a simulator or the path of a chip file, which each worker opens for itself."""
+    text = os.fsdecode(backend).strip() if isinstance(backend, str | os.PathLike) else ""
+    if text.lower() == "aer":
+        return "aer"
+    if not (text.lower().startswith("fake") or _is_chip_file(text)):
         raise InputError(
-            f"backend: a sweep simulates, so it takes the name aer or that of a fake device such "
-            f"as fake_marrakesh; got {shown(backend)}"
+            f"backend: a sweep simulates, so it takes the name aer, that of a fake device such as "
+            f"fake_marrakesh, or a chip file; got {shown(backend)}"
         )
-    return name
+    from qcp.devices.device import as_device
+
+    return str(as_device(text).source)
+
+
+def _is_chip_file(backend: str) -> bool:
+    return backend.lower().endswith(".toml")
 
 
 def _message(text: str) -> str:

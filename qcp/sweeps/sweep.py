@@ -1,9 +1,9 @@
 """A sweep over a parameter and the number of uses, which can be resumed."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+from contextlib import closing
 from itertools import chain, product
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,9 @@ from typing import Any
 from qcp.common.messages import note, shown
 from qcp.common.progress import with_progress
 from qcp.errors import InputError
+from qcp.experiment.design import checked_request
 from qcp.sweeps.grid import Case, Grid, Recipes, Value, digest
-from qcp.sweeps.study import Point, Row, Study
+from qcp.sweeps.study import Point, Row, Study, checked_study, has_old_average
 from qcp.sweeps.sweep_file import Key, SweepFile
 from qcp.sweeps.workers import Workers
 
@@ -30,7 +31,8 @@ def sweep(
     within: int | str | Callable[[float], int] = 0,
     tight: bool = False,
     kind: str = "auto",
-    backend: str = "aer",
+    memory: int | None = None,
+    backend: str | os.PathLike[str] = "aer",
     shots: int = 4096,
     seed: int = 0,
     solver: str | None = None,
@@ -62,15 +64,16 @@ def sweep(
         within: Likewise.
         tight: As for `bounds`. The rows then have the column `bounds`, which says "tight".
         kind: For "run", the kind of tester.
-        backend: For "run", "aer" or the name of a fake device.
+        memory: For "run", as for `design`. The rows then have this column too.
+        backend: For "run", "aer", the name of a fake device, or a chip file.
         shots: For "run", shots for each change point.
         seed: For "run". Each point's own seed comes from this, its value and its N.
         solver: As for `bounds`.
         solver_options: Likewise.
         output: A CSV file that gets each row as it finishes. Points that it already holds are
             not computed again.
-        retry: Compute again the points that `output` records as failed, or that qcp 0.2 gave
-            tight bounds.
+        retry: Compute again the points that `output` records as failed, or whose rows from an
+            earlier release are outdated. A warning tells of such rows.
         workers: How many local processes, by default one a core. With 0, this process does it all.
         executor: Your own executor, in their place. It is left open.
         scheduler: The address of a Dask scheduler, in their place.
@@ -92,58 +95,69 @@ def sweep(
         raise InputError(f"output: expected the name of a CSV file, got {shown(output)}")
     grid = Grid(Recipes(before, after, prior, max_wrong, within), values, steps, criterion)
     pool = Workers(workers, executor, scheduler)
-    study = Study(
-        task,
-        kind=kind,
-        backend=backend,
-        shots=shots,
-        seed=seed,
-        solver=solver,
-        solver_options=solver_options,
-        tight=tight,
-        **grid.settings,
-    ).checked()
+    request = checked_request(
+        kind, memory=memory, solver=solver, solver_options=solver_options, tight=tight
+    )
+    study = checked_study(task, request, grid.settings, backend, shots, seed)
+    if retry and output is None:
+        note("retry: it has no effect without an output file, since every point is computed anew")
     cases = {value: grid.case(value) for value in grid.values}
     errors = [case for case in cases.values() if isinstance(case, Exception)]
     if len(errors) == len(cases):
         raise errors[0]
-    fingerprints = {value: _fingerprint(case) for value, case in cases.items()}
 
     keys = list(product(grid.values, grid.steps))
-    rows: dict[Key, Row] = {}
-    with ExitStack() as stack:
-        file = None
-        if output is not None:
-            identity = digest([*grid.texts, *study.identity])
-            file = SweepFile(Path(output).expanduser(), study.columns, identity)
-            stack.enter_context(file.opened())
+    if output is None:
+        rows = dict(_computed(study, keys, cases, pool, progress))
+    else:
+        identity = digest([*grid.texts, *study.identity])
+        file = SweepFile(Path(output).expanduser(), study.columns, identity)
+        fingerprints = {value: _fingerprint(case) for value, case in cases.items()}
+        with file.opened():
             _check_channels(file, grid, fingerprints)
             file.rewrite()
-            rows = {key: row for key, row in file.rows.items() if not (retry and _doubtful(row))}
-
-        points, unreadable = _pending(study, [key for key in keys if key not in rows], cases)
-        finished: Iterable[Row] = chain(
-            unreadable, stack.enter_context(closing(pool.rows(study, points)))
-        )
-        if progress:
-            finished = with_progress(finished, len(points) + len(unreadable), "Sweeping")
-        for row in finished:
-            rows[row["value"], row["steps"]] = row
-            if file is not None:
-                file.append(row, fingerprints[row["value"]])
-        if file is not None:
+            due = _due(keys, file.rows, retry)
+            with closing(_computed(study, due, cases, pool, progress)) as finished:
+                for (value, _), row in finished:
+                    file.append(row, fingerprints[value])
             file.rewrite()
-
+        rows = file.rows
     wanted = [rows[key] for key in keys]
     _warn(wanted, saved=output is not None)
     return wanted
 
 
-def _doubtful(row: Row) -> bool:
-    return bool(row["error"]) or _outdated(row)
+def _computed(
+    study: Study,
+    keys: Iterable[Key],
+    cases: Mapping[Value, Case | Exception],
+    pool: Workers,
+    progress: bool,
+) -> Generator[tuple[Key, Row], None, None]:
+    """The rows of these points as they finish. The cheapest points are begun first."""
+    points, unreadable = [], []
+    for value, steps in sorted(keys, key=lambda key: key[1]):
+        if isinstance(case := cases[value], Case):
+            points.append(Point(value, steps, case))
+        else:
+            unreadable.append(study.failure(Point(value, steps, None), case))
+    with closing(pool.rows(study, points)) as computed:
+        finished: Iterable[Row] = chain(unreadable, computed)
+        if progress:
+            finished = with_progress(finished, len(points) + len(unreadable), "Sweeping")
+        yield from (((row["value"], row["steps"]), row) for row in finished)
 
 
-def _outdated(row: Row) -> bool:
+def _due(keys: list[Key], stored: Mapping[Key, Row], retry: bool) -> list[Key]:
+    """The points that a file lacks, and with `retry` those whose rows are failed or outdated."""
+
+    def is_doubtful(row: Row) -> bool:
+        return bool(row["error"]) or _has_old_bounds(row) or has_old_average(row)
+
+    return [key for key in keys if key not in stored or (retry and is_doubtful(stored[key]))]
+
+
+def _has_old_bounds(row: Row) -> bool:
     """Whether its tight bounds are from a file of the first format, and so not the best known."""
     return "bounds" in row and row["lower"] is not None and row["lower_method"] is None
 
@@ -165,23 +179,16 @@ def _check_channels(file: SweepFile, grid: Grid, fingerprints: Mapping[Value, st
             raise file.different("its rows come from other channels or settings")
 
 
-def _pending(
-    study: Study, keys: Iterable[Key], cases: Mapping[Value, Case | Exception]
-) -> tuple[list[Point], list[Row]]:
-    """The points to compute, cheapest first, and the rows of those that have no case."""
-    points, unreadable = [], []
-    for value, steps in sorted(keys, key=lambda key: key[1]):
-        if isinstance(case := cases[value], Case):
-            points.append(Point(value, steps, case))
-        else:
-            unreadable.append(study.failure(Point(value, steps, None), case))
-    return points, unreadable
-
-
 def _warn(rows: list[Row], *, saved: bool) -> None:
     again = "; to compute them again, add --retry (retry=True in Python)" if saved else ""
-    if outdated := sum(map(_outdated, rows)):
+    if outdated := sum(map(_has_old_bounds, rows)):
         note(f"{outdated:,} of {len(rows):,} points have the looser tight bounds of qcp 0.2{again}")
+    if listed := sum(map(has_old_average, rows)):
+        note(
+            f"{listed:,} of {len(rows):,} points are from an earlier release, which averaged over "
+            "only some change points, so their successes cannot be compared with the bounds or "
+            f"with the other rows; their averaged_over says 'listed'{again}"
+        )
     for column, what, advice in (("warning", "gave a warning", ""), ("error", "failed", again)):
         if hit := [row for row in rows if row[column]]:
             first = hit[0]

@@ -4,19 +4,25 @@ import csv
 import io
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from qcp.common.messages import shown
 from qcp.errors import InputError
+from qcp.experiment.sampling import ALL_CHANGE_POINTS, LISTED, PRIOR
 from qcp.records.atomic import check_output, locked, write_atomically
 from qcp.sweeps.grid import Value
-from qcp.sweeps.study import METHODS, Row
+from qcp.sweeps.study import AVERAGES, METHODS, Row
 
-FORMAT = "qcp-sweep-2"
-# It lacks the columns `METHODS`, which stay empty in its rows when the file is rewritten.
-_FIRST_FORMAT = "qcp-sweep-1"
+FORMAT = "qcp-sweep-3"
+# The formats that can be read, each with the columns that it lacks. Those stay empty in its rows
+# when the file is rewritten, except for `averaged_over`.
+_LACKING: dict[str, Collection[str]] = {
+    "qcp-sweep-1": METHODS | AVERAGES,
+    "qcp-sweep-2": AVERAGES,
+    FORMAT: (),
+}
 # Each line ends with the channels' fingerprint, the sweep's identity and the format. The format
 # comes last, so that a line that was cut short cannot pass for a whole one.
 _STAMPS = ("channels", "sweep", "format")
@@ -68,9 +74,8 @@ class SweepFile:
     def _header(self) -> list[str]:
         return [*self._columns, *_STAMPS]
 
-    @property
-    def _first_columns(self) -> dict[str, type]:
-        return {name: kind for name, kind in self._columns.items() if name not in METHODS}
+    def _columns_of(self, version: str) -> dict[str, type]:
+        return {name: kind for name, kind in self._columns.items() if name not in _LACKING[version]}
 
     def _cells(self, key: Key) -> list[str]:
         cells = [_cell(self.rows[key][name]) for name in self._columns]
@@ -80,7 +85,7 @@ class SweepFile:
         if not self._path.exists() or not (content := self._path.read_bytes()):
             return
         header, *lines = content.splitlines()
-        if not content.endswith((b"\n", b"\r", FORMAT.encode(), _FIRST_FORMAT.encode())):
+        if not content.endswith((b"\n", b"\r", *map(str.encode, _LACKING))):
             lines = lines[:-1]  # A kill tore the last line. Its point is computed again.
         for number, line in enumerate(lines, start=2):
             try:
@@ -93,29 +98,32 @@ class SweepFile:
                     f"{self._path}: line {number} is damaged; delete that line, and its point is "
                     "computed again"
                 ) from None
-        if _split(header) not in (self._header, [*self._first_columns, *_STAMPS]):
+        if _split(header) not in ([*self._columns_of(version), *_STAMPS] for version in _LACKING):
             raise self.different("another task, or other columns")
 
     def _take(self, cells: list[str]) -> None:
+        """Keep the row in a line's cells. A damaged line is a `ValueError`."""
         *values, fingerprint, identity, version = cells
         if not version.startswith(FORMAT.rstrip("0123456789")):
             raise ValueError(version)
-        if version not in (FORMAT, _FIRST_FORMAT):
+        if version not in _LACKING:
             raise InputError(
                 f"{self._path} has the format {shown(version)}, and this version of qcp reads "
                 f"{FORMAT}; update qcp"
             )
         if identity != self._identity:
             raise self.different(
-                "its channels, task, prior, criterion, window, tester, backend, shots or seed"
-                " are others"
+                "its channels, task, prior, criterion, window, tester, memory, backend, shots or"
+                " seed are others"
             )
-        columns = self._columns if version == FORMAT else self._first_columns
         row: Row = dict.fromkeys(self._columns)
-        for (name, kind), cell in zip(columns.items(), values, strict=True):
+        for (name, kind), cell in zip(self._columns_of(version).items(), values, strict=True):
             row[name] = _parsed(cell, kind)
         if row["steps"] is None:
             raise ValueError(cells)
+        if version != FORMAT and row.get("predicted") is not None:
+            # Past 31 uses, those releases averaged over only the change points that they ran.
+            row["averaged_over"] = PRIOR if row["steps"] < ALL_CHANGE_POINTS else LISTED
         key = row["value"], row["steps"]
         self.rows[key], self.fingerprints[key] = row, fingerprint
 

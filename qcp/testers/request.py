@@ -50,10 +50,6 @@ class Request:
         return replace(self, backend=backend, qubits=None, device_wrong=None)
 
     def to_dict(self) -> dict[str, Any]:
-        """The request as plain values, under the names of the arguments of `design`.
-
-        The solver is left out. Its options can name files, so none are ever taken from a record.
-        """
+        """The fields by name, with the three parts of the criterion in its place."""
         criterion = asdict(self.criterion)
-        others = {name: value for name, value in vars(self).items() if name != "solver"}
-        return others | {"criterion": criterion.pop("name")} | criterion
+        return vars(self) | {"criterion": criterion.pop("name")} | criterion

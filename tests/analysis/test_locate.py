@@ -17,7 +17,7 @@ def template(folder, after, steps, **settings):
 
 
 def misread(counts, probability, random):
-    """The same shots, with each bit flipped by chance."""
+    """The same shots, with each bit flipped at random."""
     bits = np.array([list(map(int, key)) for key in Counter(counts).elements()])
     bits ^= random.random(bits.shape) < probability
     return Counter("".join(map(str, row)) for row in bits)
@@ -85,8 +85,24 @@ def test_a_window_holds_the_change_point(tmp_path, criterion, noisy):
         found = qcp.locate(tmp_path, misread(counts, 0.002 * noisy, random), noisy=noisy)
         first, last = found.window
         assert first <= point <= last <= first + 4, found
-        assert f"{found.change_point} ± 2" in repr(found)
+        assert first <= found.change_point <= last and f"from {first} to {last}" in repr(found)
         assert (found.to_dict()["within"], found.to_dict()["window"]) == (2, [first, last])
+
+
+@pytest.mark.parametrize("point", [3, 4])
+def test_two_answers_leave_only_the_change_points_that_fit_both(tmp_path, point):
+    counts = shots_at(template(tmp_path, "rz(0.6)", 9, kind="online", within=2), point)
+    found = qcp.locate(tmp_path, counts)
+    assert sorted(found.answers) == [2, 5] and found.window == (3, 4)
+    assert found.change_point == point and "from 3 to 4" in repr(found)
+
+
+def test_a_stray_answer_does_not_cut_off_the_true_change_point(tmp_path):
+    tester = template(tmp_path, "rz(0.6)", 9, kind="online", within=2)
+    stray = next(key for key in shots_at(tester, 5) if tester.decode(key) == 5)
+    for noisy in (False, True):
+        first, last = qcp.locate(tmp_path, shots_at(tester, 2) | {stray: 1}, noisy=noisy).window
+        assert first <= 2 <= last
 
 
 def test_one_shot_names_a_window_and_never_a_wrong_one(tmp_path):
@@ -122,10 +138,13 @@ def test_a_slight_surplus_over_stray_answers_may_be_noise_alone():
     assert on_noisy_device(rows, counts).singles_out(np.array([True]))
 
 
-@pytest.mark.parametrize(("quiet", "restless"), [(105, False), (125, True)])
-def test_too_many_answers_of_no_change_are_no_all_clear(quiet, restless):
+@pytest.mark.parametrize(("quiet", "suggests_drift"), [(105, False), (125, True)])
+def test_too_many_answers_of_no_change_are_no_all_clear(quiet, suggests_drift):
     rows = np.column_stack([0.1 * np.eye(4), [0.9] * 4])
-    assert on_noisy_device(rows, np.array([0, 0, 0, quiet, 1000 - quiet])).restless is restless
+    assert (
+        on_noisy_device(rows, np.array([0, 0, 0, quiet, 1000 - quiet])).suggests_drift
+        is suggests_drift
+    )
 
 
 def test_a_tester_that_is_now_built_otherwise_is_refused(tmp_path):

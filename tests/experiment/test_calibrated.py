@@ -15,6 +15,7 @@ from scipy.stats import chisquare
 import qcp
 from qcp.experiment.calibrate import record_model
 from qcp.experiment.threshold import threshold
+from qcp.theory.criteria import MIN_ERROR, Criterion
 from tests.helpers import record_probabilities
 
 
@@ -172,6 +173,6 @@ def test_it_is_refused_where_it_cannot_work():
 
 
 def test_a_minimum_error_tester_abstains_only_if_asked_to():
-    assert threshold("calibrated", None, "min-error") == 0
-    assert threshold("calibrated", 0.8, "min-error") == 0.8
-    assert threshold("calibrated", None, "max-wrong") == 0.9
+    assert threshold("calibrated", None, MIN_ERROR) == 0
+    assert threshold("calibrated", 0.8, MIN_ERROR) == 0.8
+    assert threshold("calibrated", None, Criterion("max-wrong", 0.01)) == 0.9

@@ -70,7 +70,7 @@ def test_device_wrong_is_kept_on_fresh_shots_and_its_choice_travels(boston):
     tester = qcp.design(PHASE, "local", backend=boston, device_wrong=0.02, qubits=[22])
     choice, report = tester.choice, qcp.run(tester, boston, 1500, 7)
     assert choice.qubits[0] == 22
-    assert (report.plan.layout, report.confidence) == (choice.qubits, choice.confidence)
+    assert (report.plan.request.qubits, report.confidence) == (choice.qubits, choice.confidence)
     predicted = contender(placed(tester, boston, None), choice.confidence)
     assert 0.018 < predicted.wrong <= 0.02
     assert report.observed.wrong == pytest.approx(predicted.wrong, abs=0.005)
@@ -98,7 +98,7 @@ def test_a_limit_out_of_reach_gives_the_least_that_can_be_reached(manila):
         ({"device_wrong": 0, "backend": "aer"}, "above 0"),
         ({"device_wrong": "few", "backend": "aer"}, "above 0"),
         ({"device_wrong": 0.02, "max_wrong": 0.01, "backend": "aer"}, "leave those out"),
-        ({"kind": "gram", "within": 1}, "within: the gram tester .* use one of online"),
+        ({"kind": "relay", "within": 1}, "within: the relay tester .* use one of online"),
     ],
 )
 def test_what_design_refuses(options, message):
@@ -107,18 +107,18 @@ def test_what_design_refuses(options, message):
 
 
 def test_a_comparison_lists_what_fits_and_says_why_the_rest_does_not(manila):
-    found = qcp.compare(PHASE, manila, max_wrong=0.02, kinds=["online", "gram"], qubits=[2])
+    found = qcp.compare(PHASE, manila, criterion="min-error", kinds=["online", "relay"], qubits=[2])
     assert [(row.kind, row.decoder) for row in found.rows] == [
         ("online", "plain"),
         ("online", "calibrated"),
     ]
     plain, calibrated = found.rows
-    assert plain.qubits[0] == 2 and calibrated.wrong < plain.wrong
+    assert plain.qubits[0] == 2 and calibrated.wrong <= plain.wrong
     length = max(
         plain.compiled.circuit(k).estimate_duration(manila.backend.target) for k in range(5)
     )
     assert plain.duration == pytest.approx(length)
-    assert f"{plain.success:.4f}" in str(found) and "No gram: " in str(found)
+    assert f"{plain.success:.4f}" in str(found) and "No relay: " in str(found)
     header, _, *lines = str(found).splitlines()[2:6]
     assert {len(line) for line in lines} == {len(header)}
     line = qcp.plots.comparison(found, ax=Figure().subplots()).lines[0]

@@ -40,8 +40,8 @@ def test_a_new_kind_is_one_class_and_one_line(monkeypatch, tmp_path):
 
 
 def test_a_kind_refuses_a_criterion_that_it_does_not_meet():
-    with pytest.raises(qcp.InputError, match="gram tester is unambiguous; for max-wrong use"):
-        qcp.design(qcp.Problem("id", "s", 2), "gram", max_wrong=0.01)
+    with pytest.raises(qcp.InputError, match="relay tester is unambiguous or max-wrong; for min"):
+        qcp.design(qcp.Problem("id", "s", 2), "relay", criterion="min-error")
 
 
 def test_a_report_counts_its_own_tester_towards_the_lower_bound():

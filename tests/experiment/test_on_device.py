@@ -23,7 +23,8 @@ def marrakesh():
 
 
 def assert_agrees(report, found):
-    for counts, probabilities in zip(report.tallies, found.rows, strict=True):
+    rows = found.rows[list(report.change_points)]
+    for counts, probabilities in zip(report.tallies, rows, strict=True):
         for count, probability in zip(counts, probabilities, strict=True):
             assert binomtest(int(count), int(counts.sum()), probability).pvalue > 1e-4
 

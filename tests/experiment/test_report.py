@@ -8,6 +8,8 @@ from scipy.stats import binomtest
 
 import qcp
 from qcp.experiment.statistics import FAMILY_WISE_LEVEL, family_p_value, interval
+from qcp.testers.request import Request
+from qcp.theory.criteria import as_criterion
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +76,7 @@ def test_a_small_optimum_is_attained_only_in_proportion(kind, attains):
 @pytest.mark.parametrize(("wrong", "consistent"), [(100, True), (200, False), (30, False)])
 def test_wrong_answers_are_tested_against_their_predicted_rate(plan, wrong, consistent):
     predicted = np.array([[0.5, 0.01, 0.49]] * 2)
-    budgeted = replace(plan, criterion="max-wrong", max_wrong=0.01, predicted=predicted)
+    budgeted = replace(plan, request=Request(as_criterion("max-wrong", 0.01)), predicted=predicted)
     counts = [{"01": 5000, "10": 100, "00": 4900}, {"10": 5000, "01": wrong, "00": 5000 - wrong}]
     assert qcp.Report(budgeted, counts).consistent is consistent
 
@@ -119,6 +121,6 @@ def test_a_tester_that_overspends_its_budget_is_refused():
     problem = qcp.Problem("id", "rz(2)", 2)
     tester = qcp.design(problem, max_wrong=0.01)
     assert tester.limits.max_wrong == 0.01
-    tester.request = qcp.design(problem, max_wrong=0.00999).settings
-    with pytest.raises(qcp.NumericalError, match="is wrong with the chance"):
+    tester.request = qcp.design(problem, max_wrong=0.00999).request
+    with pytest.raises(qcp.NumericalError, match="is wrong with the probability"):
         qcp.run(tester, shots=1)

@@ -79,12 +79,12 @@ def test_a_noisy_actual_channel_is_sampled_as_predicted():
     assert report.counts / 4000 == pytest.approx(expected, abs=0.03)
 
 
-def test_large_n_runs_a_spread_and_says_so():
+def test_large_n_runs_a_sample_and_says_so():
     report = qcp.run(online(200), shots=10, seed=1)
     assert {0, 1, 199, 200} < set(report.change_points)
-    assert len(report.change_points) == 16
-    assert sum(point % 2 for point in report.change_points) == 8
-    assert "Only the 16 change points below were run, of 201" in str(report)
+    assert f"The {len(report.change_points)} change points below are a random sample" in str(report)
+    assert qcp.run(online(200), shots=1, seed=1).change_points == report.change_points
+    assert qcp.run(online(200), shots=1, seed=2).change_points != report.change_points
 
 
 def test_equal_channels_are_said_to_be_undetectable():
@@ -106,6 +106,7 @@ def test_equal_channels_are_said_to_be_undetectable():
         lambda: GenericBackendV2(3, noise_info=False, seed=1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:seed. it has no effect")
 def test_ideal_backends_get_a_verdict(backend):
     report = qcp.run(online(backend=backend()), backend(), shots=200, seed=1)
     assert report.consistent is True
@@ -124,6 +125,7 @@ def test_ideal_backends_get_a_verdict(backend):
         lambda: Sampler(FakeManilaV2()),
     ],
 )
+@pytest.mark.filterwarnings("ignore:seed. it has no effect")
 def test_noise_is_shown_and_is_no_failure(backend):
     report = qcp.run(online(), backend(), shots=400, seed=1)
     assert report.consistent is None

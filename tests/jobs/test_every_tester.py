@@ -30,7 +30,7 @@ def test_export_and_submission(server, tmp_path, path, kind, criterion):
         (file,) = qcp.export(tester, tmp_path / format, format, change_points=[1]).values()
         plan = read_manifest(tmp_path / format).plan
         assert answer_row(reloaded(file), plan.decoding, steps) == expected
-    assert (plan.decoding, plan.max_wrong) == (tester.decoding, budget)
+    assert (plan.decoding, plan.request.criterion.max_wrong) == (tester.decoding, budget)
 
     with warnings.catch_warnings(record=True) as caveats:
         warnings.simplefilter("always", qcp.QcpWarning)

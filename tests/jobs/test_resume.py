@@ -66,7 +66,7 @@ def test_a_record_of_version_1_resumes_without_echo_or_frame(server, path):
     assert report.shots.tolist() == [50] * 4
     assert report.raw_counts[0] == before["raw_counts"]["0"]
     after = json.loads(path.read_text())
-    assert (after["version"], after["created"]) == (3, before["created"])
+    assert (after["version"], after["created"]) == (4, before["created"])
 
 
 def test_a_record_resumes_with_the_kind_that_auto_chose_then(server, path):

@@ -10,9 +10,10 @@ from qiskit.quantum_info import Kraus, Operator, random_quantum_channel, random_
 
 import qcp
 from qcp import sweep
+from qcp.cli.sweep import _print_table
 from qcp.plots.grid import sweep_figure
 from qcp.sweeps.grid import Grid, Recipes
-from qcp.sweeps.study import Study
+from qcp.sweeps.study import AVERAGES, Study
 
 
 def turns(output=None, after="rz({x}*pi)", **settings):
@@ -174,7 +175,7 @@ def test_a_fingerprint_ignores_the_choice_of_kraus_operators(seed):
     [
         (lambda _: b"value,steps\n1,2\n", "is not a sweep"),
         (lambda _: b"\x89PNG\xff\x00", "is not a sweep"),
-        (lambda ours: ours.replace(b"sweep-2", b"sweep-3"), "update qcp"),
+        (lambda ours: ours.replace(b"sweep-3", b"sweep-4"), "update qcp"),
         (lambda ours: ours.replace(b"0.4,3,", b"0.4,three,"), "line 3 is damaged"),
         (lambda ours: ours.replace(b"0.4,3,", b"0.4,"), "line 3 is damaged"),
     ],
@@ -281,7 +282,9 @@ def test_a_file_of_the_first_format_resumes(name, settings, path, computed):
     assert computed == [(0.4, 3), (0.8, 3)]
     assert [row["upper_method"] for row in rows] == [None, "optimum for two unitaries"] * 2
     new = list(csv.DictReader(path.read_text().splitlines()))[::2]
-    added = {"lower_method": "", "upper_method": "", "format": "qcp-sweep-2"}
+    added = {"lower_method": "", "upper_method": "", "format": "qcp-sweep-3"}
+    if name == "run":
+        added |= dict.fromkeys(AVERAGES, "") | {"averaged_over": "prior"}
     assert new == [row | added for row in old]
 
 
@@ -292,3 +295,40 @@ def test_tight_bounds_of_the_first_format_are_kept_until_they_are_retried(path):
     with pytest.warns(qcp.QcpWarning, match="looser tight bounds.*--retry"):
         assert turns(path, after, **settings)[0]["lower"] == pytest.approx(0.245947, abs=1e-6)
     assert turns(path, after, retry=True, **settings)[0]["lower"] > 0.3
+
+
+def test_old_averages_are_labelled_and_kept_from_the_bounds_until_they_are_retried(path, capsys):
+    shutil.copy(Path(__file__).parent / "version_2/run.csv", path)
+    old = list(csv.DictReader(path.read_text().splitlines()))
+    settings = {"values": [5, 9], "steps": [20, 100], "within": "{x}", "task": "run", "shots": 20}
+    for _ in range(2):
+        with pytest.warns(qcp.QcpWarning, match="2 of 4 points .* only some change .*--retry"):
+            rows = turns(path, "rz(0.1)", **settings)
+    assert [row["averaged_over"] for row in rows] == ["prior", "listed"] * 2
+    for before, after in zip(old, csv.DictReader(path.read_text().splitlines()), strict=True):
+        assert (before | {"format": "qcp-sweep-3"}).items() <= after.items()
+    ax = sweep_figure(rows, "id", "rz(0.1)").axes[0]
+    drawn = np.concatenate([line.get_ydata() for line in ax.lines])
+    assert "left out: 2 old averages" in ax.get_title() and rows[1]["predicted"] not in drawn
+    _print_table(rows, shortened=False)
+    assert f"{rows[1]['upper']:.6f}" not in capsys.readouterr().out
+
+    renewed = turns(path, "rz(0.1)", retry=True, **settings)
+    assert renewed[::2] == rows[::2]
+    assert [row["predicted"] for row in renewed[1::2]] == pytest.approx([0.05, 0.1469], abs=1e-4)
+    assert all(row["predicted"] <= row["upper"] for row in renewed)
+
+
+def test_bounds_of_the_second_format_resume(path, computed):
+    shutil.copy(Path(__file__).parent / "version_2/bounds.csv", path)
+    assert turns(path)[0]["optimum"] == pytest.approx(0.2303, abs=1e-4)
+    assert computed == [(0.4, 3), (0.8, 3)]
+
+
+def test_an_edited_chip_file_is_another_sweep(path, tmp_path):
+    chip = Path(shutil.copy(Path(__file__).parents[2] / "examples/chip.toml", tmp_path / "My.toml"))
+    settings = {"values": [0.8], "steps": 2, "task": "run", "shots": 20, "backend": chip}
+    assert turns(path, **settings)[0]["backend"] == "lab_five"
+    chip.write_text(chip.read_text().replace("62,", "63,"))
+    with pytest.raises(qcp.InputError, match="different sweep"):
+        turns(path, **settings)

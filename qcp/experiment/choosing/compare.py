@@ -151,7 +151,7 @@ def compare(
     request = checked_request(
         criterion=criterion, max_wrong=max_wrong, within=within, memory=memory
     )
-    confidence = threshold("calibrated", confidence, request.criterion.name)
+    confidence = threshold("calibrated", confidence, request.criterion)
     names, device = _checked_kinds(kinds), as_device(backend)
     if memory is not None and not any(KINDS[name].takes_memory for name in names):
         raise InputError(

@@ -84,20 +84,18 @@ class _Search:
         return self._best()
 
     def _one_of_each(self) -> list[Tester]:
-        """With the whole limit as its budget, or unambiguous if a kind takes none."""
-        kind = self._request.kind
+        """With the whole limit as its budget, or unambiguous if a kind cannot be had so."""
+        kind, never_wrong = self._request.kind, self._with(UNAMBIGUOUS)
         budgeted = self._with(Criterion("max-wrong", self._limit))
-        never_wrong = self._with(UNAMBIGUOUS)
-        testers: list[Tester] = []
-        for name in KINDS if kind == "auto" else [kind]:
-            request = budgeted if "max-wrong" in KINDS[name].criteria else never_wrong
-            if kind == "auto":
-                built = fitting(self._problem, [name], request, self._abilities, {})
-                testers += filter(is_practical, built)
-            else:
-                testers.append(build(self._problem, name, request, self._abilities))
-        # If none fits, this says why.
-        return testers or [build(self._problem, kind, budgeted, self._abilities)]
+        if kind != "auto":
+            request = budgeted if "max-wrong" in KINDS[kind].criteria else never_wrong
+            return [build(self._problem, kind, request, self._abilities)]
+        passed_over: dict[str, str] = {}
+        testers = list(fitting(self._problem, KINDS, budgeted, self._abilities, passed_over))
+        testers += fitting(self._problem, passed_over, never_wrong, self._abilities, {})
+        # If none fits, building with "auto" says why.
+        practical = list(filter(is_practical, testers))
+        return practical or [build(self._problem, kind, budgeted, self._abilities)]
 
     def _fit_budget(self, trial: Contender, qubits: Sequence[int] | None = None) -> None:
         """Seek the budget at which the plain decoder just keeps the limit.
