@@ -233,7 +233,7 @@ class Predictor:
             return _Records(*model.every_record(), self._weights, method)
         count = int(np.clip(_MOST_PROBABILITIES // points, _FEWEST_DRAWN, _MOST_DRAWN))
         quantiles = np.searchsorted(self._weights.cumsum(), (np.arange(count) + 0.5) / count)
-        records = model.drawn(quantiles, np.random.default_rng(0))
+        records = model.sample_records(quantiles, np.random.default_rng(0))
         # A record counts for every change point by its posterior, which lessens the scatter.
         logs = model.log_likelihoods(records)
         joint = posteriors(logs, self._weights) / count

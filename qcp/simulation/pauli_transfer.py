@@ -22,9 +22,6 @@ def pauli_transfer_matrix(kraus: Array) -> Array:
     return transfer.transfer_matrix(operators, _paulis(dimension)) / dimension
 
 
-transfer_matrix = pauli_transfer_matrix
-
-
 def block_matrix(block: Block, qubits: int) -> Array:
     """The Pauli transfer matrix of some plain gates on that many qubits, without noise."""
     return pauli_transfer_matrix(apply_ops(block, range(qubits), np.eye(2**qubits)))

@@ -91,7 +91,7 @@ class RecordModel:
         ]
         return records, np.maximum(probabilities, 0).T
 
-    def drawn(self, change_points: Array, random: np.random.Generator) -> list[int]:
+    def sample_records(self, change_points: Array, random: np.random.Generator) -> list[int]:
         """Sample one record for each of these change points, segment by segment."""
         switches = self._switches[change_points]
         states = np.tile(self.start, (len(change_points), 1))  # [record, entry]

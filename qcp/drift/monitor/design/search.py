@@ -53,7 +53,7 @@ _AS_GOOD = 0.995
 _NO_DIRECTION = 1e-6
 
 
-class _Choice(NamedTuple):
+class _BurstChoice(NamedTuple):
     """A burst, with `axis` the Bloch vector that reads 0."""
 
     setup: Setup
@@ -84,7 +84,7 @@ class _NullHypothesis:
 
     def __init__(self, family: Family, hardware: Hardware, ranges: Ranges | None) -> None:
         self._family, self._hardware, self.ranges = family, hardware, ranges
-        self._tolerated = (
+        self._tolerated: Array | list[Array] = (
             [] if ranges is None else ranges.uses(_TOLERATED_DRIFTS, _TOLERATED_NOISES)
         )
 
@@ -133,7 +133,9 @@ def design_bursts(
     if ranges is not None and others and others[-1] < _LIKE_LENGTHS * shortest:
         picks[0] = _at_half_length(pool, *picks[0])
 
-    choices = [_Choice(pool.setups[r], int(pool.lengths[r]), pool.axes[r, t]) for r, t in picks]
+    choices = [
+        _BurstChoice(pool.setups[r], int(pool.lengths[r]), pool.axes[r, t]) for r, t in picks
+    ]
     if ranges is not None:
         # One burst of a sound gate reads 1, so that a dead drive, which reads 0, does not pass.
         choices[0] = choices[0]._replace(axis=-choices[0].axis)
@@ -269,7 +271,7 @@ def _probabilities(vectors: Array, axes: Array, readout: Array) -> Array:
 
 
 def _response(
-    family: Family, hardware: Hardware, choices: Sequence[_Choice], readouts: Array
+    family: Family, hardware: Hardware, choices: Sequence[_BurstChoice], readouts: Array
 ) -> Response:
     """The chosen bursts' probabilities of reading 1, on a grid of drifts that suits the longest."""
     lengths = [choice.length for choice in choices]
