@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -127,10 +127,6 @@ class RoundFlags:
     yes: options.Yes = False
     give_up: options.GiveUp = False
 
-    @property
-    def file_format(self) -> str:
-        return "qasm3" if self.format is None else self.format.strip().lower()
-
     def given(self, *names: str) -> dict[str, Any]:
         """Those of these flags that the user gave, with their values."""
         values = {name: getattr(self, name) for name in names}
@@ -175,31 +171,23 @@ def health(
     designed, earlier = _opened(chip, log)
     task = Task.REHEARSE if rehearses else _task(chip.backend, source, designed, earlier)
     _warn_of_idle_flags(task, source, form)
+    format = "qasm3" if source.format is None else source.format.strip().lower()
     # An export comes first, so that one which is refused leaves the log as it was.
-    exported = [] if source.export is None else designed.export(source.export, source.file_format)
+    exported = [] if source.export is None else designed.export(source.export, format)
     kept = earlier if earlier is not None and task is Task.READ else designed.start(log)
     events, seed = _added_rounds(task, kept, source, rehearsal, form)
-    done = _Done(events, seed, exported)
 
     overview = Overview(kept)
     if as_json:
-        _print_json(kept, overview, done)
+        _print_json(kept, overview, events, seed, exported)
     else:
-        _print_text(kept, overview, task, done)
+        _print_text(kept, overview, task, events, seed, exported)
     if report is not None:
         write_page(kept, report)
     if metrics is not None:
         write_metrics(kept, metrics)
     if overview.has_fault:
         raise Exit(CHANGED)
-
-
-class _Done(NamedTuple):
-    """What a call has brought: events, the seed of a rehearsal, or the files of an export."""
-
-    events: list["HealthEvent"]
-    seed: int | None
-    exported: list[Path]
 
 
 def _check_together(source: RoundFlags, log: Path | None, *, rehearses: bool) -> None:
@@ -218,6 +206,7 @@ def _opened(flags: ChipFlags, path: Path | None) -> tuple["Health", "HealthLog |
     The round is for the backend's present calibration, or else for the chip that the log holds.
     """
     from qcp.drift.health import designs
+    from qcp.drift.health.design.chip import remade
     from qcp.drift.health.design.round import SCHEME
     from qcp.drift.health.health import Health, health
     from qcp.drift.health.log import HealthLog
@@ -237,7 +226,7 @@ def _opened(flags: ChipFlags, path: Path | None) -> tuple["Health", "HealthLog |
         designs.require_same_request(fixed, settings | {"backend": designed.backend})
         return designed, earlier
     tolerances = design.tolerances | settings["tolerances"]
-    return Health(designs.remade(design, scheme=SCHEME, tolerances=tolerances), None), earlier
+    return Health(remade(design, scheme=SCHEME, tolerances=tolerances), None), earlier
 
 
 def _task(
@@ -297,34 +286,47 @@ def _added_rounds(
     return [], None
 
 
-def _print_json(log: "HealthLog", overview: "Overview", done: _Done) -> None:
+def _print_json(
+    log: "HealthLog",
+    overview: "Overview",
+    events: list["HealthEvent"],
+    seed: int | None,
+    exported: list[Path],
+) -> None:
     shifts = overview.shifts.items()
     print_json(
         {name: getattr(log, name) for name in _JSON_KEYS}
         | {
-            "events": [event.to_dict() for event in done.events],
+            "events": [event.to_dict() for event in events],
             "status": [reading.to_dict() for reading in overview.status.values()],
             "lost": [qubit for (qubit,) in overview.lost],
             "shifts": {name: [each.qubits for each in readings] for name, readings in shifts},
             "not_watched": log.not_watched(),
             "layout": None if log.layout is None else log.layout._asdict(),
-            "seed": done.seed,
-            "exported": list(map(str, done.exported)),
+            "seed": seed,
+            "exported": list(map(str, exported)),
         }
     )
 
 
-def _print_text(log: "HealthLog", overview: "Overview", task: Task, done: _Done) -> None:
+def _print_text(
+    log: "HealthLog",
+    overview: "Overview",
+    task: Task,
+    events: list["HealthEvent"],
+    seed: int | None,
+    exported: list[Path],
+) -> None:
     from qcp.drift.health.outputs.text import report_lines
 
     print(repr(log))
     if task is Task.REHEARSE:
-        print(f"This is a rehearsal on a simulator here, with the seed {done.seed}.")
+        print(f"This is a rehearsal on a simulator here, with the seed {seed}.")
     if task is Task.RECALIBRATE:
         print("The log has taken this calibration for its later rounds. No round was added.")
     if log.layout is not None:
         print(log.layout.line())
-    print(*report_lines(log, overview, done.events), sep="\n")
-    if files := done.exported:
-        wrote = f"Wrote {counted(len(files), 'circuit')}, {files[0]} to {files[-1]}"
+    print(*report_lines(log, overview, events), sep="\n")
+    if exported:
+        wrote = f"Wrote {counted(len(exported), 'circuit')}, {exported[0]} to {exported[-1]}"
         print(printable(f"{wrote}, and manifest.json with the meaning of each bit."))

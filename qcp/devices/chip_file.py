@@ -5,7 +5,7 @@ as plausible in seconds as in microseconds.
 """
 
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -114,7 +114,7 @@ def _lifetimes(chip: dict[str, Any], count: int) -> list[QubitProperties] | None
 
 
 def _gate_properties(
-    name: str, stated: Any, sites: list[Qubits]
+    name: str, stated: Any, sites: Sequence[Qubits]
 ) -> dict[Qubits, InstructionProperties]:
     """The duration and error of one gate on each qubit, or on each coupler."""
     require(stated, dict, "its value", "a table such as { duration_ns = 24, error = 4e-4 }")

@@ -15,6 +15,7 @@ import numpy as np
 from qcp.common.arrays import Array
 from qcp.common.messages import refusing, shortened
 from qcp.common.text import counted
+from qcp.drift.health.design.chip import remade
 from qcp.drift.health.design.round import RoundDesign
 from qcp.drift.health.findings import HealthReading, Reason
 from qcp.drift.health.parts import BROKEN, T1, UNKNOWN, Part, Site
@@ -124,13 +125,6 @@ def unmeasured(part: Part, design: RoundDesign) -> HealthReading:
     if part.qubits in design.chip.broken:
         return HealthReading(*part, BROKEN, None, None, None)
     return HealthReading(*part, UNKNOWN, None, None, None, reason=Reason.NOT_PLAYED.value)
-
-
-def remade(design: RoundDesign, **changes: object) -> RoundDesign:
-    """A design with some other fields. Pydantic's `model_copy` would keep the cached layout."""
-    return RoundDesign(
-        **{name: getattr(design, name) for name in RoundDesign.model_fields} | changes
-    )
 
 
 def _left_out(tables: Tables) -> set[Site]:

@@ -14,10 +14,10 @@ from qcp.devices.device import Device
 from qcp.devices.ibm import refresh_calibration
 from qcp.devices.job_limits import Size, duration
 from qcp.devices.service_rules import check_sendable, pause_seconds, sampler_option, takes_pause
-from qcp.drift.health.design.chip import read_chip
+from qcp.drift.health.design.chip import read_chip, remade
 from qcp.drift.health.design.circuits import round_circuits
 from qcp.drift.health.design.round import RoundDesign
-from qcp.drift.health.designs import adopt, design_of, remade
+from qcp.drift.health.designs import adopt, design_of
 from qcp.drift.health.findings import HealthEvent
 from qcp.drift.health.rounds import add_measured_round
 from qcp.drift.health.store import Store

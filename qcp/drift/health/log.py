@@ -156,12 +156,13 @@ class HealthLog:
         def has_failed(site: Site) -> bool:
             frequency, readout = (status[Part(name, site)] for name in (FREQUENCY, READOUT))
             has_no_signal = frequency.state == UNKNOWN and frequency.value is None
-            is_silent = has_no_signal and shots >= _ENOUGH_SHOTS
+            is_silent = has_no_signal and frequency.cause is None and shots >= _ENOUGH_SHOTS
             was_measured = (FREQUENCY, site) in once_measured
             is_unreadable = (readout.drift or 0) > _LOST_ERROR + _LOST_MARGIN / shots**0.5
-            return (is_silent and was_measured) or is_unreadable
+            return (is_silent and was_measured) or (is_unreadable and readout.state != OUT)
 
-        named = {each.qubits for each in status.values() if each.state == OUT}
+        # A shift of the whole chip does not explain why this one qubit has failed.
+        named = {r.qubits for r in status.values() if r.state == OUT and not r.with_chip}
         return [qubit for qubit in self.qubits if (qubit,) not in named and has_failed((qubit,))]
 
     def events(self, last: int | None = None) -> list[HealthEvent]:

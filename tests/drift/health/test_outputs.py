@@ -72,9 +72,10 @@ def troubled():
 
 @pytest.fixture(scope="module")
 def shifted():
-    """A chip on which every T1 has fallen to a third."""
+    """A chip on which every T1 has fallen to a third, and which then loses qubit 5."""
     made = health("fake_guadalupe").start()
-    made.rehearse(2, faults=[f"t1:{qubit}=0.3" for qubit in made.qubits], seed=1)
+    faults = [f"t1:{qubit}=0.3" for qubit in made.qubits]
+    made.rehearse(2, faults=[*faults, "amplitude:5=-1.5708@2"], seed=1)
     return made
 
 
@@ -93,7 +94,7 @@ def test_metrics_and_text_name_lost_qubits_reasons_and_root_causes(troubled, tmp
 
 def test_a_shift_of_the_whole_chip_is_shown_once(shifted, tmp_path):
     (event,) = [event for event in shifted.events() if event.parameter == "t1"]
-    assert event.qubits == () and Overview(shifted).has_fault
+    assert event.qubits == () and shifted.lost() == [5]
     text = "\n".join(report_lines(shifted, Overview(shifted), []))
     assert "shift of the whole chip:\n  t1 of 16 qubits" in text and "t1 of qubit" not in text
     write_metrics(shifted, path := tmp_path / "metrics")

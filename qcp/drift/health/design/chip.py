@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 from pydantic import Field
 from qiskit.providers import BackendV2
@@ -18,6 +19,8 @@ from qcp.records.schema import Stored
 
 ENTANGLING_GATES = ("cz", "ecr", "cx")
 _NEEDED = ("sx", "x", "rz", "measure")
+
+_Model = TypeVar("_Model", bound=Stored)
 
 
 class NativeGate(Stored):
@@ -88,7 +91,8 @@ class Chip(Stored):
         """The chip with these qubits, their pairs, and these ascending pairs broken too."""
         qubits = {qubit: own for qubit, own in self.qubits.items() if (qubit,) not in sites}
         gone = {site for site in self.sites if site in sites or not qubits.keys() >= set(site)}
-        return self._with(
+        return remade(
+            self,
             qubits=qubits,
             entanglers=[each for each in self.entanglers if tuple(sorted(each[0])) not in gone],
             broken=sorted({*self.broken, *gone}),
@@ -97,7 +101,8 @@ class Chip(Stored):
     def recalibrated(self, newer: "Chip") -> "Chip":
         """The same working parts and gates, with the numbers that a `newer` calibration has."""
         gates = {(frozenset(pair), gate.name): gate for pair, gate in newer.entanglers}
-        return self._with(
+        return remade(
+            self,
             qubits={qubit: newer.qubits.get(qubit, own) for qubit, own in self.qubits.items()},
             entanglers=[
                 (pair, gates.get((frozenset(pair), gate.name), gate))
@@ -106,9 +111,11 @@ class Chip(Stored):
             zz=newer.zz,
         )
 
-    def _with(self, **changes: object) -> "Chip":
-        """Pydantic's `model_copy` would carry the cached `pairs` over."""
-        return Chip(**{name: getattr(self, name) for name in Chip.model_fields} | changes)
+
+def remade(model: _Model, **changes: object) -> _Model:
+    """A chip or a design with some other fields. `model_copy` would keep its cached properties."""
+    fields = {name: getattr(model, name) for name in type(model).model_fields}
+    return model.model_validate(fields | changes)
 
 
 def read_chip(backend: BackendV2, name: str, chosen: Sequence[int]) -> Chip:
