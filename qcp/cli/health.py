@@ -207,7 +207,6 @@ def _opened(flags: ChipFlags, path: Path | None) -> tuple["Health", "HealthLog |
     """
     from qcp.drift.health import designs
     from qcp.drift.health.design.chip import remade
-    from qcp.drift.health.design.round import SCHEME
     from qcp.drift.health.health import Health, health
     from qcp.drift.health.log import HealthLog
     from qcp.drift.health.store import Store
@@ -226,7 +225,7 @@ def _opened(flags: ChipFlags, path: Path | None) -> tuple["Health", "HealthLog |
         designs.require_same_request(fixed, settings | {"backend": designed.backend})
         return designed, earlier
     tolerances = design.tolerances | settings["tolerances"]
-    return Health(remade(design, scheme=SCHEME, tolerances=tolerances), None), earlier
+    return Health(remade(design, tolerances=tolerances), None), earlier
 
 
 def _task(

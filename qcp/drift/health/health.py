@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit
 from qcp.common.messages import note, refusing, require, shown
 from qcp.common.numbers import is_real, whole_number
 from qcp.common.text import counted, printable
+from qcp.devices.abilities import MID_CIRCUIT
 from qcp.devices.device import Device, as_device
 from qcp.devices.ibm import refresh_calibration
 from qcp.drift.health.design.chip import read_chip
@@ -142,12 +143,15 @@ def health(
         raise InputError(f"backend: {device.name} is no chip; try a device such as fake_marrakesh")
     chosen = _chosen_qubits(qubits, device.backend.num_qubits)
     refresh_calibration(device.backend)
+    chip = read_chip(device.backend, device.name, chosen)
+    # Only the first scheme can do without reading a qubit twice. It has a circuit for each burst.
+    chains_bursts = chip.resets or MID_CIRCUIT in device.abilities.features
     design = RoundDesign(
-        chip=read_chip(device.backend, device.name, chosen),
+        chip=chip,
         tolerances=checked,
         false_alarm=false_alarm,
         baseline=baseline,
-        scheme=SCHEME,
+        scheme=SCHEME if chains_bursts else 1,
     )
     return Health(design, device)
 

@@ -27,6 +27,7 @@ OLD = Path(__file__).parent / "version_1"
 BROKEN_PAIR = ("[0.005, 0.004", "[1, 0.004")
 BROKEN_QUBIT = ("[0.015, 0.011", "[1, 0.011")
 NO_RESET = ("reset =", "# reset =")
+HERALDS = ("version = 1", "mid_circuit_measurement = true")
 
 
 @cache
@@ -98,7 +99,7 @@ def test_earlier_circuits_are_judged_against_the_present_calibration(tmp_path):
 
 
 def test_the_manifest_names_the_qubit_that_each_bit_reads(tmp_path):
-    files = lab(NO_RESET, BROKEN_PAIR).export(tmp_path)
+    files = lab(NO_RESET, HERALDS, BROKEN_PAIR).export(tmp_path)
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert (manifest["format"], manifest["version"]) == ("qcp-round", 1)
     assert [entry["file"] for entry in manifest["circuits"]] == [file.name for file in files]
@@ -126,6 +127,17 @@ def test_a_coupler_with_another_gate_is_said_not_to_be_watched(save):
     log = qcp.health(save("chip.toml", TEXT.replace("cz =", "iswap =")), [0, 2, 3]).start()
     assert log.pairs == [] and "pairs 0-2, 2-3" in log.not_watched()[-2]
     assert "2 other qubits" in log.not_watched()[-1]
+
+
+def test_a_chip_that_reads_only_at_the_end_gets_a_circuit_for_each_burst():
+    health = lab(NO_RESET)
+    for circuit in health.circuits():
+        read = [part.qubits for part in circuit.get_instructions("measure")]
+        assert len(read) == len(set(read)) and "reset" not in circuit.count_ops()
+    log = health.start()
+    assert named(log.rehearse(faults=["frequency:3=3e4"], seed=1)) == {("frequency", (3,), "out")}
+    assert log.status()["t2", (0,)].state == "unknown" and "t2" in log.not_watched()[0]
+    assert len(lab(NO_RESET, HERALDS).circuits()) == 2
 
 
 def test_a_target_is_rehearsed_as_its_file_is(save):
