@@ -111,6 +111,7 @@ def _cut(blocks: Sequence[Block]) -> _Segments:
     open_ops: list[Op] = []
 
     def close(bit: int) -> None:
+        """End the open segment, which reads `bit`."""
         found.ops.append(tuple(open_ops))
         found.bits.append(bit)
         open_ops.clear()

@@ -246,6 +246,7 @@ class Monitor:
 
     @cached_property
     def _compiled(self) -> CompiledSkeleton:
+        """The shot, laid out on the device that this monitor was designed for."""
         return self.specification.compiled(self._device)
 
 

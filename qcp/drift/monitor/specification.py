@@ -71,6 +71,7 @@ class Specification(Stored):
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
+        """Refuse a stored design whose parts are for other qubits or other bursts."""
         expect(all(max(g.qubits) < self.qubits for g in self.gate), "on its qubits", "gate")
         expect(all(b.fits(self.qubits) for b in self.bursts), "made of plain gates", "bursts")
         lengths = [burst.length for burst in self.bursts]
@@ -83,10 +84,12 @@ class Specification(Stored):
 
     @cached_property
     def gate_circuit(self) -> QuantumCircuit:
+        """The gate under test, as a circuit."""
         return gate_circuit(self.gate, self.qubits)
 
     @cached_property
     def bets(self) -> Bets:
+        """The tables from which the detector scores a shot."""
         return Bets.of(self.hypotheses, self.band, self.false_alarm)
 
     def compiled(self, device: Device, waiting: Waiting = PROTECTED) -> CompiledSkeleton:

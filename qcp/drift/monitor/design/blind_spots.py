@@ -51,6 +51,7 @@ def unread_qubits(gate: QuantumCircuit, bursts: Sequence[Burst]) -> list[int]:
 
 
 def unread_caution(qubit: int) -> str:
+    """The caution for a qubit that may drift and that no burst reads."""
     return (
         f"no burst reads qubit {qubit} of the gate, so a change on it alone is not seen; give each "
         "qubit a monitor of its own"

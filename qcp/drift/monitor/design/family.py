@@ -133,6 +133,7 @@ class Family:
         return as_pair(before, recipe_at(self._after, self.drift_range[1]))[0]
 
     def _exact_matrix(self, drift: float) -> Array:
+        """The Pauli transfer matrix of `after`, read from its text and not from the spline."""
         return pauli_transfer_matrix(self.after(drift).kraus)
 
     def _first_nodes(self, sign: int) -> dict[float, Array]:

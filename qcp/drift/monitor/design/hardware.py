@@ -184,6 +184,7 @@ def _pulse_errors(
 
 
 def checked_readout_error(probability: object) -> float:
+    """The user's readout error. At ½ a reading would say nothing."""
     if not (is_real(probability) and 0 <= probability < 0.5):
         raise InputError(
             "readout_error: expected a probability from 0 to below 0.5, such as 0.01, got "

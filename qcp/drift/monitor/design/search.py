@@ -193,6 +193,7 @@ def _first_best(values: Array) -> int:
 
 
 def _in_range(family: Family, drifts: Array) -> Array:
+    """Those of the drifts whose |x| is in the range that the user gave."""
     return drifts[in_drift_range(drifts, family.drift_range)]
 
 

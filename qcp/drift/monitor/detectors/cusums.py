@@ -44,6 +44,7 @@ class Bets:
 
     @classmethod
     def of(cls, hypotheses: Hypotheses, band: Band | None, false_alarm: float) -> "Bets":
+        """The bets on these hypotheses, with the threshold for that rate of false alarms."""
         if band is None:
             table = key_probabilities(clip_probabilities(hypotheses.probabilities)).T
         else:
@@ -95,6 +96,7 @@ class LearningCusum(_ShotCusum):
     counts: Integers
 
     def _step(self, keys: Array, bets: Bets) -> tuple[Array, bool]:
+        """Score all of these shots at once, and count their keys up to any alarm."""
         shots = np.arange(len(keys))
         # n_t(o), indexed [shot, key].
         counts = self.counts + np.cumsum(keys[:, None] == np.arange(len(self.counts)), axis=0)
@@ -129,9 +131,11 @@ class ToleranceCusum(_ShotCusum):
 
     @property
     def signal(self) -> int | None:
+        """The first of the suspect shots, while a signal waits for its second."""
         return None if self.suspect is None else self.suspect[0]
 
     def _step(self, keys: Array, bets: Bets) -> tuple[Array, bool]:
+        """Read shots in the present state, up to the one at which the state may change."""
         if self.suspect is None:
             statistic = self._take(keys, bets)
             if statistic[-1] >= bets.level:

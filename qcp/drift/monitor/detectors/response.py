@@ -134,6 +134,7 @@ class Response(Stored, populate_by_name=True):
 
     @model_validator(mode="after")
     def _is_one_table(self) -> Self:
+        """Refuse stored arrays whose shapes disagree, or that miss the range of drifts."""
         expect(self.drifts.ndim == 1 and np.all(np.diff(self.drifts) > 0), "a rising list", "sizes")
         expect(self.unchanged.shape == (len(self.lengths),), "one for each burst", "unchanged")
         shape = len(self.drifts), len(self.lengths)

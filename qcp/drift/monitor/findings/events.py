@@ -92,6 +92,7 @@ def glitches_until(recent: Recent, stop: int) -> list[WatchEvent]:
 
 
 def _change(shot: int, interval: tuple[int, int], time: Time, found: DriftEstimate) -> WatchEvent:
+    """The event for a change at `shot`, after which the drift is as `found`."""
     return WatchEvent(kind="change", shot=shot, interval=interval, time=time, **vars(found))
 
 

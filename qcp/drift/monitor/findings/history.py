@@ -66,6 +66,7 @@ class Recent(Stored):
 
     @property
     def last_time(self) -> Time:
+        """The time stamp of the latest shot, or None."""
         return self.times[-1] if self.times else self.time_before
 
     def count_keys(self, keys: Array) -> Array:
@@ -106,6 +107,7 @@ class Overview(Stored):
 
     @classmethod
     def empty(cls, bursts: int) -> "Overview":
+        """The overview of no shots."""
         return cls(ones=np.zeros((_BINS, bursts), int), peaks=np.zeros(_BINS))
 
     def fits(self, bursts: int, shots: int) -> bool:
