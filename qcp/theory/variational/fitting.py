@@ -23,7 +23,7 @@ from qcp.theory.variational.shapes import started_steadily
 from qcp.theory.variational.training import Loss, Trained
 
 # The most rounds of training towards the real budget, and the evaluations in each.
-_ROUNDS, _EVALUATIONS = 5, 120
+_ROUNDS, _EVALUATIONS = 6, 120
 # Training aims at this share of the budget, and ends between twice that far off and the whole. A
 # tester that overspends needs a coin, which costs a bit of the record and more success.
 _AIM = 0.9995
@@ -143,7 +143,7 @@ def _spending_the_budget(
         if budget is None or min(wrong, believed) <= 0 or _AIM**2 <= wrong / budget <= 1:
             break
         loss = replace(loss.updated(latest.trained.rates), budget=_AIM * budget * believed / wrong)
-        trained = search.continued(latest.trained.instrument, loss, _EVALUATIONS)
+        trained = search.continued(latest.trained.instrument, loss, _EVALUATIONS, final=True)
         tried.append(latest := _Judged(trained, judged(trained), budget))
     return max(tried, key=lambda each: each.success)
 

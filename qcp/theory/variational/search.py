@@ -28,7 +28,10 @@ _MAX_QUBITS = 7
 # Scales the numbers of starts and of evaluations. Tests lower it.
 EFFORT = 1.0
 # A state with more coordinates than that of three qubits gets only a share of the effort.
-_LARGE_STATE, _LARGE_EFFORT = 64, 0.15
+_LARGE_STATE, _LARGE_EFFORT = 64, 0.25
+# So does a sequence below this length, down to this share: its two ends, which no repeated
+# instrument suits, cost it more than further training would gain.
+_LONG_STEPS, _SHORT_EFFORT = 200, 0.4
 # The evaluations for each start in each round of a race, and those after dropping readings.
 _ROUNDS, _AFTER_PRUNING = (60, 100, 160, 300), 200
 # Shares of the success: a gap to the upper bound that counts as closed, what a later stage has to
@@ -36,8 +39,10 @@ _ROUNDS, _AFTER_PRUNING = (60, 100, 160, 300), 200
 CLOSED_GAP, LEAST_GAIN, _MOST_PRUNING_LOSS = 2e-3, 2e-4, 5e-4
 # The share of the success whose loss under a deeper rule makes training go on with that rule.
 _MISLED = 3e-3
-# Limits on that depth, and on the depth times the coordinates of a state, which set the time.
-_LEAST_DEPTH, _MOST_DEPTH, _MOST_UNKNOWNS = 6, 32, 1_024
+_LEAST_DEPTH, _MOST_DEPTH = 6, 32
+# The *unknowns* are the depth times the coordinates of a state, and set the time of an evaluation.
+# With more than the usual there are fewer evaluations. The other two limit the depth.
+_USUAL_UNKNOWNS, _RACE_UNKNOWNS, _FINAL_UNKNOWNS = 600, 1_024, 2_048
 
 
 class SearchStage(NamedTuple):
@@ -105,18 +110,22 @@ class InstrumentSearch:
         assert best is not None
         return self._with_few_readings(best, loss), loss
 
-    def continued(self, instrument: RepeatedInstrument, loss: Loss, evaluations: int) -> Trained:
+    def continued(
+        self, instrument: RepeatedInstrument, loss: Loss, evaluations: int, *, final: bool = False
+    ) -> Trained:
         """Train for so many evaluations, fewer if the instrument is large.
 
         Under a weak signal, training learns to exploit the shallow rule. If a rule of twice the
-        depth shows that, the instrument has that rule from then on.
+        depth shows that, the instrument has that rule from then on. The `final` winner may get a
+        deeper one than the starts of a race.
         """
-        scaled = math.ceil(evaluations * self._effort(instrument.memory))
-        trained = train(self._sequence, instrument, loss, scaled)
-        depth = 2 * instrument.rule.depth
-        if depth > _MOST_DEPTH or depth * instrument.input_state.size > _MOST_UNKNOWNS:
+        depth = instrument.rule.depth
+        unknowns = depth * instrument.input_state.size
+        share = self._effort(instrument.memory) * min(_USUAL_UNKNOWNS / unknowns, 1)
+        trained = train(self._sequence, instrument, loss, math.ceil(evaluations * share))
+        if 2 * depth > _MOST_DEPTH or 2 * unknowns > (_FINAL_UNKNOWNS if final else _RACE_UNKNOWNS):
             return trained
-        deeper = assessed(self._sequence, trained.instrument.with_depth(depth))
+        deeper = assessed(self._sequence, trained.instrument.with_depth(2 * depth))
         is_misled = loss.merit(deeper.rates) < loss.merit(trained.rates) * (1 - _MISLED)
         return deeper if is_misled else trained
 
@@ -162,7 +171,7 @@ class InstrumentSearch:
     def _grown(self, winner: RepeatedInstrument) -> RepeatedInstrument:
         """`winner` with one more qubit, and no deeper a rule than its larger state allows."""
         larger = grown(winner, self._random)
-        affordable = max(_MOST_UNKNOWNS // larger.input_state.size, _LEAST_DEPTH)
+        affordable = max(_RACE_UNKNOWNS // larger.input_state.size, _LEAST_DEPTH)
         return larger.with_depth(min(larger.rule.depth, affordable))
 
     def _copies(self, stage: SearchStage) -> int:
@@ -179,4 +188,6 @@ class InstrumentSearch:
 
     def _effort(self, memory: int) -> float:
         is_large = (self._inputs << memory) ** 2 > _LARGE_STATE
-        return EFFORT * _LARGE_EFFORT if is_large else EFFORT
+        steps = self._sequence.mean_before + self._sequence.mean_after
+        effort = EFFORT * min(max(math.sqrt(steps / _LONG_STEPS), _SHORT_EFFORT), 1)
+        return effort * _LARGE_EFFORT if is_large else effort
