@@ -205,6 +205,7 @@ def _opened(flags: ChipFlags, path: Path | None) -> tuple["Health", "HealthLog |
 
     The round is for the backend's present calibration, or else for the chip that the log holds.
     """
+    from qcp.devices.device import as_device
     from qcp.drift.health import designs
     from qcp.drift.health.design.chip import remade
     from qcp.drift.health.health import Health, health
@@ -219,11 +220,11 @@ def _opened(flags: ChipFlags, path: Path | None) -> tuple["Health", "HealthLog |
         return health(flags.backend, **flags.settings({})), None
     design, fixed = designs.design_of(stored), designs.request_of(stored)
     settings, earlier = flags.settings(fixed), HealthLog(design, Store(path))
-    designs.require_same_request(fixed, settings)
     if flags.backend:
-        designed = health(flags.backend, **settings)
-        designs.require_same_request(fixed, settings | {"backend": designed.backend})
-        return designed, earlier
+        device = as_device(flags.backend)
+        designs.require_same_request(fixed, {"backend": device.name} | settings)
+        return health(device, **settings), earlier
+    designs.require_same_request(fixed, settings)
     tolerances = design.tolerances | settings["tolerances"]
     return Health(remade(design, tolerances=tolerances), None), earlier
 

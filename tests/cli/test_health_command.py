@@ -102,10 +102,12 @@ def test_yes_does_not_lift_the_cap_on_device_time(health, monkeypatch):
     assert status == 2 and "in 30 days" in said and "give --yes" in said and not server.requests
 
 
+@pytest.mark.slow
 def test_a_laboratory_names_its_chip_once(health, tmp_path):
     (tmp_path / "Lab.toml").write_text(TEXT)
     chip = as_device(tmp_path / "Lab.toml").backend
     assert health("--backend Lab.toml --log lab.db --export first --format qpy")[0] == 0
+    assert "begun with lab_five" in health("--backend fake_armonk --log lab.db")[1]
     (tmp_path / "Lab.toml").unlink()
     assert health("--log lab.db --export round --format qpy")[0] == 0
     circuits = []

@@ -32,7 +32,6 @@ class Health:
     """The round for one chip under its present calibration, from `health`.
 
     Attributes:
-        backend: The name of the device.
         tolerances: Those of all parameters.
         broken: The qubits and pairs that the calibration marks as broken. They are left out.
         simulated: Whether the device is a fake or a described one, on which rounds are rehearsed.
@@ -47,7 +46,7 @@ class Health:
     def __init__(self, design: RoundDesign, device: Device | None) -> None:
         """`device` is None for the chip that a log remembers."""
         self._design, self._device = design, device
-        self.backend, self.tolerances = design.chip.name, dict(design.tolerances)
+        self.tolerances = dict(design.tolerances)
         self.broken: list[Site] = list(design.chip.broken)
         self.simulated = device is not None and device.simulated
 

@@ -159,11 +159,12 @@ def read_chip(backend: BackendV2, name: str, chosen: Sequence[int]) -> Chip:
 
 
 def _require_gates(target: Target, name: str) -> None:
-    has_gates = all(gate in target and None not in target[gate] for gate in _NEEDED)
-    if not (has_gates and states_durations(target)):
+    # The key None stands for a gate that is stated for no qubit in particular.
+    missing = [gate for gate in _NEEDED if gate not in target or None in target[gate]]
+    if missing or not states_durations(target):
         raise InputError(
             f"backend: a round needs {', '.join(_NEEDED)} and delay, with their durations on each "
-            f"qubit, and {name} does not state them; try fake_marrakesh"
+            f"qubit, and {name} does not state {', '.join(missing) or 'these durations'}"
         )
 
 
