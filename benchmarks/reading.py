@@ -16,6 +16,8 @@ _PLAIN = "import csv, gzip, json, numpy as np"
 _BASELINES = {
     ".txt": "np.loadtxt({!r}, dtype='S156')",
     ".gz": "np.loadtxt({!r}, dtype='S4')",
+    ".01": "np.loadtxt({!r}, dtype='S4')",
+    ".dets": "open({!r}).read().split()",
     ".csv": "sum(1 for _ in csv.reader(open({!r})))",
     ".npy": "np.load({!r})",
     ".json": "json.load(open({!r}))",
@@ -41,6 +43,21 @@ def _lines(bits: np.ndarray, between: str = "") -> bytes:
     return text.tobytes()
 
 
+def _events(bits: np.ndarray) -> bytes:
+    width = bits.shape[1]
+    lines = [
+        "shot" + "".join(f" D{bit}" for bit in range(width) if key >> bit & 1) + "\n"
+        for key in range(2**width)
+    ]
+    return "".join(lines[key] for key in bits @ (1 << np.arange(width))).encode()
+
+
+def _download(bits: np.ndarray) -> bytes:
+    samples = list(map(hex, (bits @ (1 << np.arange(bits.shape[1]))).tolist()))
+    register = {"samples": samples, "num_bits": bits.shape[1]}
+    return json.dumps({"results": [{"data": {"c": register}}]}).encode()
+
+
 def _whole(folder: Path, shots: int, width: int) -> list[list[object]]:
     bits = np.random.default_rng(1).integers(0, 2, (shots, width), np.uint8)
     keys = _lines(bits)
@@ -56,6 +73,9 @@ def _whole(folder: Path, shots: int, width: int) -> list[list[object]]:
         timed = b"".join(b"%s,%s\n" % row for row in zip(dates, keys.split(), strict=True))
         forms["a key a line, gzip"] = "keys.gz", gzip.compress(keys, 1)
         forms["CSV of dates and keys"] = "timed.csv", b"time,key\n" + timed
+        forms["Stim's `01`"] = "shots.01", keys
+        forms["Stim's `dets`"] = "shots.dets", _events(bits)
+        forms["IBM's REST download"] = "rest.json", _download(bits)
     rows = []
     for form, (name, content) in forms.items():
         path = folder / name
@@ -76,7 +96,7 @@ def _watched(folder: Path) -> list[list[object]]:
         "import qcp; from pathlib import Path; from qcp.drift.monitor.feeds.reading import *\n"
         f"watch, file = qcp.load_watch({str(state)!r}), Path({str(folder / 'keys.txt')!r})"
     )
-    ways = {
+    sources = {
         "a file": "read_file(watch, None, file)",
         "a stream": "read_pipe(watch, None, file.open('rb'), 'pipe')",
     }
@@ -84,7 +104,7 @@ def _watched(folder: Path) -> list[list[object]]:
     for shots in (10**5, 10**6, 4 * 10**6):
         bits = np.random.default_rng(1).random((shots, 4)) < 0.01
         (folder / "keys.txt").write_bytes(_lines(bits.astype(np.uint8)))
-        for way, work in ways.items():
+        for source, work in sources.items():
             seconds, _, added = isolated(setup, f"{work}; assert watch.shots == {shots}")
-            rows.append([f"{shots:,}", way, duration(seconds), f"{added:.0f} MB"])
+            rows.append([f"{shots:,}", source, duration(seconds), f"{added:.0f} MB"])
     return rows

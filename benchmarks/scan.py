@@ -8,7 +8,16 @@ from pathlib import Path
 import numpy as np
 
 import qcp
-from benchmarks.measuring import duration, isolated, machine, publish, save_picture, table, timed
+from benchmarks.measuring import (
+    DOCS,
+    duration,
+    isolated,
+    machine,
+    publish,
+    save_picture,
+    table,
+    timed,
+)
 from benchmarks.scan_rivals import focus, pelt, stability_analysis
 from qcp.drift.shots.read import read_shots
 from qcp.drift.shots.shots import Shots
@@ -21,9 +30,9 @@ import numpy as np, qcp.drift.scan.scan
 random = np.random.default_rng(2026)
 bits = np.empty(({shots}, {width}), bool)
 for bit in range({width}):
-    chances = np.full({shots}, (0.5, 0.02)[bit % 2])
-    chances[random.integers({shots}) :] += {step}
-    bits[:, bit] = random.random({shots}) < chances
+    probabilities = np.full({shots}, (0.5, 0.02)[bit % 2])
+    probabilities[random.integers({shots}) :] += {step}
+    bits[:, bit] = random.random({shots}) < probabilities
 """
 
 
@@ -37,10 +46,7 @@ def measure(shots: Path | None = None) -> None:
 
 
 def example() -> None:
-    probabilities = np.full((40_000, 2), [0.5, 0.1])
-    probabilities[25_000:, 0] = 0.56
-    probabilities[9000:9400, 1] = 0.3
-    found = qcp.scan(np.random.default_rng(1).random(probabilities.shape) < probabilities)
+    found = qcp.scan(DOCS.parent / "examples" / "shots.csv")
     publish("guides/scan.md", "example", f"```text\n{found}\n```")
     save_picture(scan_figure(found), "scan")
 

@@ -1,4 +1,4 @@
-"""How often a scan finds a faint change, beside other libraries at the same false-alarm chance."""
+"""How often a scan finds a faint change, beside other libraries with as many false alarms."""
 
 from importlib.metadata import version
 from typing import NamedTuple
@@ -15,7 +15,7 @@ LIBRARIES = ("pygsti", "changepoint-online", "ruptures")
 
 
 class Case(NamedTuple):
-    """`length` shots have the chance `after`: the last ones, a stretch, or a cosine's period."""
+    """`length` shots have the probability `after`: the last, a stretch, or a cosine's period."""
 
     kind: str
     before: float
@@ -74,12 +74,12 @@ def measure() -> None:
                 thresholds = np.quantile(results[:, 1:], 1 - FALSE_ALARM, axis=0)
             found = np.column_stack([results[:, 0], results[:, 1:] > thresholds])
             shares = 100 * found.mean(axis=0)
-            lead = 100 * (found[:, 0] - found[:, 1 + shares[1:].argmax()])
-            margin = f"{lead.mean():+.0f}±{lead.std() / runs**0.5:.0f}"
+            gaps = 100 * (found[:, 0] - found[:, 1 + shares[1:].argmax()])
+            margin = f"{gaps.mean():+.0f}±{gaps.std() / runs**0.5:.0f}"
             digits, margin = (1, "") if case is steady else (0, margin)
             cells = [f"{share:.{digits}f}" for share in shares]
             cells[-1] = "–" if np.isnan(thresholds[-1]) else cells[-1]
             rows.append([case, *cells, margin])
     libraries = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
-    results_table = table(["record", "qcp", *RIVALS, "lead"], rows)
+    results_table = table(["record", "qcp", *RIVALS, "margin"], rows)
     publish("performance/scan.md", "power", f"{results_table}\n\nMeasured with {libraries}.")

@@ -9,17 +9,27 @@ from benchmarks.measuring import publish, table
 from qcp.common.arrays import Array
 
 SEED = 2026
-# The shots, the bits' chances, the correlation of neighbours, and the runs.
+# The shots, the bits' probabilities, the correlation of neighbours, and the runs.
 STEADY = [
     (4096, [0.5, 0.2, 0.05, 0.002], 0.0, 500),
     (20_000, [0.5], 0.45, 400),
     (4096, [0.02], 0.45, 500),
     (1000, [0.02], 0.45, 300),
 ]
+# The jobs, the randomizations of each, the shots of each of those, and the two probabilities of a 1
+# of which each randomization draws one. A readout that errs more from 1 than from 0 gives such.
+TWIRLED = [
+    (1, 64, 64, (0.01, 0.06)),
+    (1, 256, 128, (0.0, 0.5)),
+    (1, 4, 2000, (0.01, 0.15)),
+    (2, 32, 128, (0.01, 0.15)),
+    (10, 16, 64, (0.3, 0.7)),
+]
+TWIRLED_RUNS, UNTOLD_RUNS, STEP_RUNS = 500, 40, 100
 
 
 def records(probabilities: Array, runs: int, correlation: float = 0.0) -> Iterator[Array]:
-    """Each shot repeats the last with the chance `correlation`, and else is drawn afresh."""
+    """Each shot repeats the last with the probability `correlation`, or is drawn afresh."""
     random, places = (
         np.random.default_rng([SEED, len(probabilities)]),
         np.arange(len(probabilities)),
@@ -36,6 +46,7 @@ def share(results: list[bool]) -> str:
 def measure() -> None:
     false_alarms()
     steps_found()
+    twirling()
 
 
 def false_alarms() -> None:
@@ -44,7 +55,7 @@ def false_alarms() -> None:
         steady = records(np.tile(probabilities, (shots, 1)), runs, correlation)
         alarms = [not qcp.scan(bits).steady for bits in steady]
         rows.append([f"{shots:,}", ", ".join(map(str, probabilities)), correlation, share(alarms)])
-    header = ["shots", "chances", "correlation", "false alarms"]
+    header = ["shots", "probabilities", "correlation", "false alarms"]
     publish("performance/scan.md", "steady", table(header, rows))
 
 
@@ -66,3 +77,25 @@ def steps_found() -> None:
         f"100,000 shots, {visible:.4f}, was found in "
         f"{share([not qcp.scan(bits).steady for bits in halves])}.",
     )
+
+
+def twirling() -> None:
+    random, rows = np.random.default_rng(SEED), []
+    for jobs, count, shots, levels in TWIRLED:
+
+        def record(step: float = 0.0, shape=(jobs, count, shots), levels=levels) -> Array:
+            """Bits [job, shot, bit]. A step comes at half time, as randomizations take turns."""
+            time = np.arange(np.prod(shape)).reshape(shape[0], shape[2], shape[1]).swapaxes(1, 2)
+            is_late = time >= time.size / 2
+            probabilities = random.choice(levels, (*shape[:2], 1)) + step * is_late
+            return (random.random(shape) < probabilities).reshape(shape[0], -1, 1)
+
+        steady = [qcp.scan(record(), randomizations=count) for _ in range(TWIRLED_RUNS)]
+        untold = [not qcp.scan(record()).steady for _ in range(UNTOLD_RUNS)]
+        step = float(np.median([found.visible_step for found in steady[:STEP_RUNS]]))
+        seen = [not qcp.scan(record(step), randomizations=count).steady for _ in range(STEP_RUNS)]
+        alarms = [not found.steady for found in steady]
+        size, either = f"{jobs} × {count} × {shots:,}", " or ".join(map(str, levels))
+        rows.append([size, either, share(alarms), share(untold), f"{step:.3f}", share(seen)])
+    header = ["jobs × randomizations × shots", "probability", "false alarms", "if not told"]
+    publish("performance/scan.md", "twirled", table([*header, "visible step", "found"], rows))

@@ -12,7 +12,7 @@ from pygsti.extras.drift.signal import spectrum
 
 from qcp.common.arrays import Array
 
-# No threshold for a 1% chance comes near this penalty, in units of a shot's variance.
+# No threshold for 1% false alarms comes near this penalty, in units of a shot's variance.
 LEAST_PENALTY = 11.0
 
 

@@ -12,7 +12,8 @@ from qcp.cli.shot_options import ShotFlags
 Files = Annotated[
     list[Path],
     Argument(
-        metavar="FILE...", help="Shots of one circuit in time order, with one or more jobs each."
+        metavar="FILE...",
+        help="Shots in time order. Each file has one or more jobs of the same circuits.",
     ),
 ]
 Tolerance = Annotated[
@@ -38,7 +39,7 @@ def scan(
 
     \b
     Examples:
-      qcp scan result.json
+      qcp scan examples/shots.csv
       qcp scan monday.csv tuesday.csv --tolerance 0.02 --plot scan.png
     """
     from qcp.drift.scan.scan import scan

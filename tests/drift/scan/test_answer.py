@@ -1,6 +1,8 @@
 """What a scan says of records whose changes are known."""
 
 import json
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -197,3 +199,14 @@ def test_the_command_reads_several_files_and_exits_with_5(tmp_path, capsys):
     status, text = run(*files, "--json", "--bit-order", "right")
     assert status == 5 and json.loads(text)["changes"][0]["bits"] == [0]
     assert run(*files, "--tolerance", 0.4)[0] == 0
+
+
+def test_the_example_file_is_its_scripts_and_gives_the_guides_report():
+    root = Path(qcp.__file__).parent.parent
+    table = runpy.run_path(str(root / "examples/make_shots.py"))["table"]()
+    assert (root / "examples/shots.csv").read_text(encoding="utf-8") == table
+    found = qcp.scan(root / "examples/shots.csv")
+    assert str(found) in (root / "docs/guides/scan.md").read_text(encoding="utf-8")
+    glitch, step = found.changes
+    assert holds(glitch.interval, 1500) and holds(glitch.end_interval, 1700)
+    assert holds(step.interval, 4000)
