@@ -22,7 +22,9 @@ class FirstFlag(Decoding):
     def step(self, state: int, bit: int, value: int) -> tuple[int | None, int]:
         """The state counts the readings of 1 so far."""
         flag, reading = divmod(bit, self.reads)
-        if bit >= self.bits - self.scratch or state != value * reading:
+        # An unraised flag has had no 1 so far, and a raised one nothing else.
+        agrees = state == (reading if value else 0)
+        if bit >= self.bits - self.scratch or not agrees:
             return None, KEEP
         if value and reading == self.reads - 1:
             return None, flag

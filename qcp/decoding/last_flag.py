@@ -1,14 +1,26 @@
 """The decodings whose answer is the last raised flag: one machine under three stored names."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 from qcp.decoding.rule import KEEP, NO_ANSWER, Decoding
 
-# Whether this flag's readings so far were all 1, and whether its batch has had a raised flag.
-_State = tuple[int, int]
-# The state in which only the veto is still to be read.
-_SETTLED = 0, -1
+
+class _Batch(NamedTuple):
+    """The machine's state.
+
+    Attributes:
+        all_ones: Whether all readings of the present flag so far were 1.
+        has_flag: Whether the present batch has had a raised flag.
+        settled: Whether a batch had none, so that only the veto is still to be read.
+    """
+
+    all_ones: bool = True
+    has_flag: bool = False
+    settled: bool = False
+
+
+_FRESH, _SETTLED = _Batch(), _Batch(settled=True)
 
 
 class _LastFlagMachine(Decoding):
@@ -26,28 +38,31 @@ class _LastFlagMachine(Decoding):
     window: int | None = None
 
     @property
-    def start(self) -> tuple[_State, int]:
-        return (1, 0), 0
+    def start(self) -> tuple[_Batch, int]:
+        return _FRESH, 0
 
-    def step(self, state: _State, bit: int, value: int) -> tuple[_State | None, int]:
-        if self.has_veto:
-            if bit >= self.bits - self.reads:
-                return _SETTLED, NO_ANSWER if value else KEEP
-            if state == _SETTLED:
-                return state, KEEP
+    def step(self, state: _Batch, bit: int, value: int) -> tuple[_Batch | None, int]:
+        if self.has_veto and bit >= self.bits - self.reads:
+            return _SETTLED, NO_ANSWER if value else KEEP
+        if state.settled:
+            return state, KEEP
         flag, reading = divmod(bit, self.reads)
-        raised = state[0] & value
+        raised = state.all_ones and bool(value)
         if reading < self.reads - 1:
-            return (raised, state[1]), KEEP
-        named = min(flag + 1, self.bits // self.reads - 1) if raised else KEEP
+            return _Batch(raised, state.has_flag), KEEP
+        steps = self.bits // self.reads - 1
+        named = min(flag + 1, steps) if raised else KEEP
+        return self._after_flag(flag, has_flag=state.has_flag or raised), named
+
+    def _after_flag(self, flag: int, *, has_flag: bool) -> _Batch | None:
+        """The state once all readings of a flag are in, or None if no later bit matters."""
         if self.window is None:
-            return (1, 0), named
-        seen = state[1] | raised
-        if (flag + 1) % self.window:
-            return (1, seen), named
-        if seen:
-            return (1, 0), named
-        return _SETTLED if self.has_veto else None, KEEP
+            return _FRESH
+        if (flag + 1) % self.window != 0:
+            return _Batch(has_flag=has_flag)
+        if has_flag:
+            return _FRESH
+        return _SETTLED if self.has_veto else None
 
     def fits(self, steps: int) -> bool:
         return (self.window is None or self.window > 0) and self.bits == (steps + 1) * self.reads

@@ -44,13 +44,13 @@ class LocalTester(Tester):
     it means "no change".
 
     A tester that may be wrong records each outcome and names the likeliest change point; under a
-    budget, only if that one leads clearly. For minimax it may name the first alarm instead. With
+    budget, only if no other comes close. For minimax it may name the first alarm instead. With
     a window it names the likeliest window: given the whole record if that is short, and otherwise
     given the likeliest change point.
 
     Its success is the lower bound of `bounds` for channels that are not both unitary. Under a
     budget that bound can be higher, as it may share the shots between two testers. See
-    docs/theory/bounds.md#the-local-tester.
+    docs/theory/bounds.md#the-local-tester and docs/theory/local.md.
     """
 
     kind = "local"
@@ -110,6 +110,7 @@ class LocalTester(Tester):
 
 
 def _unambiguous_circuit(theory: Theory, slot: int) -> tuple[Skeleton, FirstFlag]:
+    """The paper's strategy. A test's `rows` are those of before, after and inconclusive."""
     tests, order, recovery = _tests(theory)
     steps, scratch = theory.problem.steps, 0
     if any(len(test.rows[0]) for test in tests):
@@ -131,8 +132,8 @@ def _tests(theory: Theory) -> tuple[list[OneUseTest], list[int], int]:
     pair, strategy = theory.use.pair, theory.never_wrong.strategy
     pairs, order = np.unique([*strategy.pairs, (strategy.recovery, 0)], axis=0, return_inverse=True)
     tests = [each.test for each in pair.never_wrong_tests(theory.never_wrong.region, pairs)]
-    *armed, recovery = order.ravel().tolist()
-    return tests, armed, recovery
+    *after_before, recovery = order.ravel().tolist()
+    return tests, after_before, recovery
 
 
 @dataclass(frozen=True)
@@ -153,10 +154,12 @@ class _Readout:
 def _readout(test: OneUseTest, slot: int) -> _Readout:
     probe, frame = on_register(test, slot)
     inputs = qubits_for(len(frame))
+    # The ranks of the three POVM elements.
     before, after, rest = map(len, test.rows)
     # Before takes the odd levels and inconclusive the even ones. After takes the upper half.
     quiet = 2 * max(before, rest, 1)
-    width = max(inputs, qubits_for(2 * max(quiet, after) if after else quiet))
+    needed = 2 * max(quiet, after) if after else quiet
+    width = max(inputs, qubits_for(needed))
     half = 1 << (width - 1)
     levels = [*range(1, 2 * before, 2), *range(half, half + after), *range(0, 2 * rest, 2)]
     target = np.zeros((1 << width, frame.shape[1]), dtype=complex)
@@ -171,6 +174,7 @@ def _readout(test: OneUseTest, slot: int) -> _Readout:
 
 
 def _first_use_only(test: OneUseTest, slot: int, steps: int) -> tuple[int, list[Block]]:
+    """The width and the blocks of a circuit that tests the first use and no other."""
     before, after, rest = test.rows
     # With the two outcomes swapped, the alarm takes the place of the qubit that reads "before".
     readout = _readout(replace(test, rows=[after, before, rest]), slot)
@@ -181,14 +185,13 @@ def _first_use_only(test: OneUseTest, slot: int, steps: int) -> tuple[int, list[
 def _adaptive_blocks(
     readouts: list[_Readout], order: list[int], recovery: int, steps: int
 ) -> tuple[int, list[Block]]:
+    """The width and the blocks. Use n + 1 gets test `order[n]` if bit N is 1, else `recovery`."""
     # The first use counts as following "before", so a single use never needs the recovery.
     indices = {*order, recovery} if steps > 1 else set(order)
-    used = [readouts[index] for index in indices]
-    alarms = any(readout.alarm is not None for readout in used)
-    # A test that may not raise the alarm has to leave the alarm qubit alone.
-    qubits = max(readout.width + (alarms and readout.alarm is None) for readout in used)
+    qubits = _width([readouts[index] for index in indices])
 
     def halves(index: int, when: tuple[int, int] | None) -> tuple[Block, Block]:
+        """The gates of a test before the use and after it, on the condition `when`."""
         readout = readouts[index]
         parts = readout.prepare, _with_alarm_on(qubits - 1, readout)
         prepare, rotate = (tuple(op._replace(when=when) for op in part) for part in parts)
@@ -215,6 +218,13 @@ def _adaptive_blocks(
             prepare, rotate = chosen[order[n + 1]]
             blocks[-1] += resets + prepare
     return qubits, blocks
+
+
+def _width(readouts: list[_Readout]) -> int:
+    """The qubits for all these tests. One that has no alarm has to leave the alarm qubit alone."""
+    if all(readout.alarm is None for readout in readouts):
+        return max(readout.width for readout in readouts)
+    return max(each.width + 1 if each.alarm is None else each.width for each in readouts)
 
 
 def _with_alarm_on(qubit: int, readout: _Readout) -> Block:

@@ -1,7 +1,7 @@
 """The local tester's circuits when it may be wrong, and their rates at any length.
 
 Every use gets a fresh probe and one measurement that is fixed beforehand, so likelihood decoding
-needs no feed-forward. See docs/theory/noisy-errors.md.
+needs no feed-forward. See docs/theory/local.md.
 """
 
 import math
@@ -92,7 +92,7 @@ class _TestGates:
         return qubits_for(len(self.outcomes))
 
     def probabilities(self, kraus: Array, width: int) -> Array:
-        """The chance of each reading of `width` qubits, with `kraus` in the slot."""
+        """The probability of each reading of `width` qubits, with `kraus` in the slot."""
         probe = apply_ops(self.prepare, range(width), np.eye(1 << width, 1))
         outputs = np.einsum("loi,ri->rol", kraus, probe.reshape(-1, kraus.shape[2]))
         amplitudes = apply_ops(self.rotate, range(width), outputs.reshape(1 << width, -1))
@@ -102,17 +102,18 @@ class _TestGates:
 class LikelihoodCircuit:
     """A likelihood strategy as a skeleton and a decoding.
 
-    The rates come from the chances of one use's readings, which are computed from its gates, and
-    from the stored rule. Following the rule's states instead would reach only short sequences.
+    The rates come from the probabilities of one use's readings, which are computed from its gates,
+    and from the stored rule. Following the rule's states instead would reach only short sequences.
     """
 
     def __init__(self, strategy: LikelihoodStrategy, slot: int, within: int) -> None:
         self._gates = [_TestGates.of(test, slot) for test in strategy.tests]
         self._width = width = max(gates.width for gates in self._gates)
         self._order, self._offsets, self._within = strategy.order, strategy.offsets, within
-        self._toss = coin_rotation(0, strategy.coin) if len(strategy.margins) > 1 else ()
+        coin = strategy.coin if len(strategy.margins) > 1 else None
+        self._toss = () if coin is None else coin_toss(coin, qubit=0, bit=0)[:1]
         tests = [self._gates[test] for test in strategy.order.tolist()]
-        self.skeleton = _recording(tests, width, self._toss, slot)
+        self.skeleton = _recording(tests, width, coin, slot)
         self._rule = Likelihood(
             self.skeleton.bits,
             scores=tuple(
@@ -134,7 +135,7 @@ class LikelihoodCircuit:
         return self._rates(self._walk(before), self._walk(after), self._coin)
 
     def rates_of_readings(self, before: Sequence[Array], after: Sequence[Array]) -> Rates:
-        """The rates if block n reads each number with the chances `before[n]`, or `after[n]`."""
+        """The rates if block n has the distribution of readings `before[n]`, or `after[n]`."""
         return self._rates(self._walk_of(before[1:]), self._walk_of(after[1:]), before[0])
 
     def confusion_rows(self, before: Array, after: Array, change_points: Sequence[int]) -> Array:
@@ -158,7 +159,7 @@ class LikelihoodCircuit:
         return Walk(increments, self._order, self._offsets)
 
     def _walk_of(self, readings: Sequence[Array]) -> Walk:
-        """The totals if each use has its own chances. Uses that are alike share an increment."""
+        """The totals if each use has its own distribution. Alike uses share an increment."""
         uses = np.column_stack([self._order, readings])
         distinct, order = np.unique(uses, axis=0, return_inverse=True)
         scores = np.array(self._rule.scores)
@@ -166,6 +167,7 @@ class LikelihoodCircuit:
         return Walk(increments, order.ravel(), self._offsets)
 
     def _rates(self, before: Walk, after: Walk, coin: Array) -> Rates:
+        # For each change point: success, wrong and inconclusive.
         rows = np.zeros((len(self._offsets), 3))
         misses = NearMisses(before, after, self._within) if self._within else None
         for margins, share in self._answering(coin):
@@ -181,10 +183,11 @@ class LikelihoodCircuit:
 
     @property
     def _coin(self) -> Array:
+        """The probabilities of the coin's two sides, from its gate."""
         return np.abs(apply_ops(self._toss, [0], np.eye(2, 1)).ravel()) ** 2
 
     def _answering(self, coin: Array) -> list[tuple[Margins, float]]:
-        """The margins with which it answers, each with the chance that the coin chooses it."""
+        """The margins with which it answers, each with its probability under the coin."""
         pairs = zip(self._rule.margins, coin.tolist(), strict=False)
         return [(margins, share) for margins, share in pairs if margins is not None]
 
@@ -196,18 +199,18 @@ def table_circuit(strategy: TableStrategy, slot: int) -> tuple[Skeleton, Table]:
     readings = np.ix_(*[gates.outcomes] * steps)
     answers, shares = (part[readings].T.ravel() for part in (strategy.answers, strategy.shares))
     coin = float(shares[shares < 1].max(initial=0))
+    # Array (record, side of the coin): whether the answer is given.
     given = np.column_stack([shares == 1, shares > 0] if coin else [shares == 1])
     table = np.where(given, answers[:, None], np.array(None)).ravel().tolist()
-    skeleton = _recording(
-        [gates] * steps, gates.width, coin_rotation(0, coin) if coin else (), slot
-    )
+    skeleton = _recording([gates] * steps, gates.width, coin if coin > 0 else None, slot)
     return skeleton, Table(skeleton.bits, table=tuple(table))
 
 
-def _recording(tests: list[_TestGates], width: int, toss: Block, slot: int) -> Skeleton:
-    """Read `width` bits for each use's test, after one bit for the coin if there is a `toss`."""
-    coins, resets = int(bool(toss)), tuple(Op("reset", (qubit,)) for qubit in range(width))
-    blocks: list[Block] = [(*toss, Op("measure", (0,), bit=0), resets[0]) if toss else ()]
+def _recording(tests: list[_TestGates], width: int, coin: float | None, slot: int) -> Skeleton:
+    """Read `width` bits for each use's test, after one bit for the `coin` if there is one."""
+    coins, toss = (0, ()) if coin is None else (1, coin_toss(coin, qubit=0, bit=0))
+    resets = tuple(Op("reset", (qubit,)) for qubit in range(width))
+    blocks: list[Block] = [toss]
     for use, gates in enumerate(tests):
         blocks[-1] += (resets if use else ()) + gates.prepare
         reads = (Op("measure", (q,), bit=coins + use * width + q) for q in range(width))
@@ -224,9 +227,9 @@ def alarm_circuit(strategy: AlarmStrategy, slot: int) -> tuple[Skeleton, FirstFl
     flag, coins = gates.width, int(strategy.share < 1)
     when = (steps + 1, 1) if coins else None
     resets = tuple(Op("reset", (qubit,)) for qubit in range(flag))
-    toss = (*coin_rotation(0, strategy.share), Op("measure", (0,), bit=steps + 1), resets[0])
-    blocks: list[Block] = [toss if coins else ()]
+    blocks: list[Block] = [coin_toss(strategy.share, qubit=0, bit=steps + 1) if coins else ()]
     for use, alarms in enumerate(strategy.alarms[:, gates.outcomes]):
+        # Each reading controls the state √(1 − p)|0⟩ + √p|1⟩ of the flag, for its alarm's p.
         turn = GateList()
         add_multiplexed(turn, np.sqrt([1 - alarms, alarms]).T[:, :, None], range(flag), [flag])
         blocks[-1] += (resets if use else ()) + gates.prepare
@@ -249,6 +252,7 @@ def _preparation(columns: Array) -> list[Op]:
     return [*synthesize(amplitudes[:, None], [0]), Op("cx", (0, 1)), *bases]
 
 
-def coin_rotation(qubit: int, probability: float) -> Block:
-    """The gate after which a fresh qubit reads 1 with this chance."""
-    return (Op("ry", (qubit,), (2 * math.asin(math.sqrt(probability)),)),)
+def coin_toss(probability: float, qubit: int, bit: int) -> Block:
+    """Rotate a fresh qubit, read it into `bit`, which is 1 with this probability, and reset it."""
+    rotation = Op("ry", (qubit,), (2 * math.asin(math.sqrt(probability)),))
+    return rotation, Op("measure", (qubit,), bit=bit), Op("reset", (qubit,))

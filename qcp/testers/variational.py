@@ -50,6 +50,9 @@ class VariationalTester(Tester):
             reading. `np.concatenate(instrument)` is the isometry.
         scores: The whole-number score of each reading.
         margins: By how much the named total has to exceed all earlier ones, and all later ones.
+        offsets: What the prior adds to each total, from the one before any reading to the last.
+        depth: No total counts as more than this far below an earlier one.
+        share: The share of the shots in which it may answer, which a coin picks. It is mostly 1.
         delay: The total after k + `delay` readings stands for the change point k. After the last
             use, the tester applies the channel `after` itself for that many more readings.
         gates_per_use: The isometry's entangling gates.
@@ -73,6 +76,9 @@ class VariationalTester(Tester):
     instrument: Array | None = None
     scores: tuple[int, ...] | None = None
     margins: tuple[int, int] | None = None
+    offsets: Array | None = None
+    depth: int | None = None
+    share: float | None = None
     delay: int | None = None
     gates_per_use: int | None = None
 
@@ -120,7 +126,8 @@ class VariationalTester(Tester):
         instrument, rule = self._strategy.instrument, self._strategy.instrument.rule
         self.memory, self.input_state = instrument.memory, instrument.input_state
         self.instrument, self.scores = instrument.kraus, rule.scores
-        self.margins, self.delay = rule.margins, rule.delay
+        self.margins, self.depth, self.delay = rule.margins, rule.depth, rule.delay
+        self.share, self.offsets = self._strategy.share, self._strategy.offsets
         self.gates_per_use = entangling_gates(circuit.isometry_gates)
         wrong = float(problem.prior @ self.designed_rates.wrong)
         if self.max_wrong is not None and wrong > self.max_wrong:

@@ -12,7 +12,7 @@ from qcp.decoding import Decoding, Likelihood, Relabelled
 from qcp.gates.matrices import apply_ops
 from qcp.gates.skeleton import Block, Op, Skeleton
 from qcp.gates.synthesis import synthesize
-from qcp.testers.local_with_errors import coin_rotation
+from qcp.testers.local_with_errors import coin_toss
 from qcp.theory.variational.sequence import VariationalStrategy
 
 
@@ -99,9 +99,7 @@ class VariationalCircuit:
     def _skeleton(self, start: _Dilated, reading: _Dilated, stand_in: Block, slot: int) -> Skeleton:
         strategy, toss, coins = self.performed, Block(), 0
         if strategy.share < 1:
-            coin = reading.fresh[0]
-            read = Op("measure", (coin,), bit=0), Op("reset", (coin,))
-            toss, coins = (*coin_rotation(coin, strategy.share), *read), 1
+            toss, coins = coin_toss(strategy.share, reading.fresh[0], bit=0), 1
         readings, width = len(strategy.offsets) - 1, len(reading.fresh)
         rounds = [reading.gates + reading.readings(coins + n * width) for n in range(readings)]
         rounds[:-1] = [each + reading.resets for each in rounds[:-1]]

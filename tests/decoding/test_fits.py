@@ -32,6 +32,8 @@ SCORES = (2, -1)
                 {"margins": ()},
                 {"margins": ((0, 0),)},
                 {"margins": ((-1, 1),)},
+                {"depth": 0},
+                {"depth": 2, "margins": ((0, 3),)},
             ],
         ),
     ],

@@ -92,7 +92,7 @@ def test_ten_thousand_uses(budget):
     tester = qcp.design(problem, "local", **criterion(budget))
     assert tester.qubits == 2 and tester.two_qubit_gates <= 2 * 10_000
     assert tester.success == pytest.approx(qcp.bounds(problem, **criterion(budget)).lower, abs=1e-9)
-    # Records of the Bell measurement, drawn with the chances that these channels are known to have.
+    # Records of the Bell measurement, drawn with these channels' known probabilities.
     random, shots, point = np.random.default_rng(0), 1_000, 6_000
     flips = np.where(np.arange(10_000) < point, 0.075, 0.525)
     quiet, coins = int(np.argmax(tester.decoding.scores[0])), len(tester.decoding.margins) - 1

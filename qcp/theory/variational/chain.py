@@ -41,14 +41,14 @@ def final_value(instrument: RepeatedInstrument) -> Array:
     return value
 
 
-def leads(rule: ScoreRule, shift: int = 0) -> Array:
+def _excesses(rule: ScoreRule, shift: int = 0) -> Array:
     """Array (deficit, distinct score): how far the new total exceeds all earlier ones."""
     return rule.distinct_scores + shift - np.arange(rule.depth + 1)[:, None]
 
 
 def next_deficits(rule: ScoreRule, shift: int = 0) -> Array:
     """Array (deficit, distinct score): Lindley's recursion, up to the rule's depth."""
-    return np.clip(-leads(rule, shift), 0, rule.depth)
+    return np.clip(-_excesses(rule, shift), 0, rule.depth)
 
 
 class ChainStep:
@@ -92,6 +92,6 @@ def _routes(rule: ScoreRule, shift: int) -> tuple[csr_array, csr_array]:
     routes = np.zeros((2, rule.depth + 1, 2, *following.shape))
     routes[ALL, following, ALL, deficit, score] = 1
     routes[ANSWERING, following, ANSWERING, deficit, score] = following >= later_margin
-    routes[*JUST_NAMED, ALL] = leads(rule, shift) >= earlier_margin
+    routes[*JUST_NAMED, ALL] = _excesses(rule, shift) >= earlier_margin
     matrix = routes.reshape(2 * (rule.depth + 1), -1)
     return csr_array(matrix), csr_array(matrix.T)

@@ -27,7 +27,7 @@ _ROUNDS, _EVALUATIONS = 6, 120
 # Training aims at this share of the budget, and ends between twice that far off and the whole. A
 # tester that overspends needs a coin, which costs a bit of the record and more success.
 _AIM = 0.9995
-# The whole-number offsets for each nat of the log-prior that are tried. A trained score is worth
+# The whole-number offsets for each nat of the log-prior that are tried. A trained score is
 # about one nat. The first leaves the prior out: training has seen its slope already.
 _OFFSET_SCALES = 0.0, 0.5, 1.0, 2.0
 # In nats. A change point of less prior weight than this, relative to the likeliest, is given this.

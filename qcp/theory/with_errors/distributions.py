@@ -7,7 +7,7 @@ import numpy as np
 from qcp.common.arrays import Array
 from qcp.errors import InputError
 
-# Chances below this are cut from the two tails. Over 100,000 uses they add up to about 1e-11.
+# Probabilities below this are cut from the two tails. Over 100,000 uses they add up to about 1e-11.
 NEGLIGIBLE_PROBABILITY = 1e-18
 # Two distributions this close, summed over all values, differ by rounding alone.
 SAME_DISTRIBUTION = 2e-15
@@ -17,7 +17,7 @@ _MAX_WIDTH = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Increment:
-    """The score of one use: it is `scores[i]` with the chance `chances[i]`. Scores rise."""
+    """The score of one use: it is `scores[i]` with `probabilities[i]`. The scores rise."""
 
     scores: Array
     probabilities: Array
@@ -36,7 +36,7 @@ class Increment:
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """The value is `low + i` with the chance `chances[i]`. These may add up to less than 1."""
+    """The value is `low + i` with `probabilities[i]`. These may add up to less than 1."""
 
     low: int
     probabilities: Array
@@ -50,12 +50,14 @@ class Distribution:
         return self.low + np.arange(len(self.probabilities))
 
     def __add__(self, other: "Distribution") -> "Distribution":
-        if not len(self.probabilities) or not len(other.probabilities):
-            return self if len(self.probabilities) else other
+        """The sum of the two measures, not the distribution of a sum."""
+        if not len(other.probabilities):
+            return self
+        if not len(self.probabilities):
+            return other
         low = min(self.low, other.low)
-        probabilities = _zeros(
-            max(part.low + len(part.probabilities) for part in (self, other)) - low
-        )
+        end = max(part.low + len(part.probabilities) for part in (self, other))
+        probabilities = _zeros(end - low)
         for part in (self, other):
             probabilities[part.low - low :][: len(part.probabilities)] += part.probabilities
         return Distribution(low, probabilities)
@@ -64,14 +66,16 @@ class Distribution:
         return Distribution(self.low, self.probabilities * factor)
 
     def at_least(self, margin: int) -> float:
-        """The chance of a value of `margin` or more."""
+        """The probability of a value of `margin` or more."""
         return float(self.probabilities[max(margin - self.low, 0) :].sum())
 
     def at_least_each(self, margins: Array) -> Array:
+        """`at_least` for each of the `margins`."""
         tails = np.append(np.cumsum(self.probabilities[::-1])[::-1], 0)
         return tails[np.clip(margins - self.low, 0, len(self.probabilities))]
 
     def below_each(self, margins: Array) -> Array:
+        """For each of the `margins`, the probability of a value below it."""
         heads = np.append(0, np.cumsum(self.probabilities))
         return heads[np.clip(margins - self.low, 0, len(self.probabilities))]
 
@@ -90,10 +94,8 @@ class Distribution:
     def moved(self, increment: Increment, shift: int, floor: float = -np.inf) -> "Distribution":
         """The distribution of value + increment + shift, less what falls below `floor`."""
         least, count = int(increment.scores[0]), len(self.probabilities)
-        low, probabilities = (
-            self.low + least + shift,
-            _zeros(count + int(increment.scores[-1]) - least),
-        )
+        low = self.low + least + shift
+        probabilities = _zeros(count + int(increment.scores[-1]) - least)
         for score, probability in zip(
             increment.scores.tolist(), increment.probabilities, strict=True
         ):

@@ -1,12 +1,13 @@
 """The lower bound under a budget of wrong answers: likelihood decoding that answers only if clear.
 
-See "A budget of wrong answers" in docs/theory/noisy-errors.md.
+See "A budget of wrong answers" in docs/theory/local.md.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,17 +31,29 @@ _TRIAL_STEPS = 24
 _MARGINS = 24
 # The search for a test that may abstain ends after this many one-use programs.
 _MAX_SOLVES = 45
-# Its first points, relative to a start: the tilt, and the logarithms of the two penalties.
+# Its first points, relative to a start: the weight s, and the logarithms of the two penalties.
 _FIRST_MOVES = np.array([[0, 0, 0], [-0.2, 0, 0], [0, 0.7, 0], [0, 0, 0.7]])
-# A penalty at which a test hardly minds that error.
-_LOW_PENALTY = 0.7
-# A chance of abstaining that is the solver's zero.
+# The grid of penalties from which it starts: one at which a test hardly minds that error, the
+# likely one but at least this, and a multiple of that.
+_LOW_PENALTY, _LEAST_LIKELY_PENALTY, _GRID_RATIO = 0.7, 2, 4
+# The changes in log(success), and in a point, that are too small to go on for.
+_TOLERANCES = {"fatol": 1e-3, "xatol": 0.5}
+# A probability of abstaining that is the solver's zero.
 _NO_ABSTENTION = 1e-5
 # Such a test takes several times the gates of a projective one, so it has to gain this share.
 _WORTHWHILE_GAIN = 0.01
 
 
+class _CautiousTest(NamedTuple):
+    """A test that may abstain: its success in a trial, and the penalties that it is best for."""
+
+    success: float
+    optimum: PayoffOptimum
+    penalties: Array
+
+
 def spendable(budget: float) -> float:
+    """The part of a budget that a strategy may spend."""
     return max(budget - _RESERVE, 0.0)
 
 
@@ -52,11 +65,11 @@ def max_wrong_strategy(
     pair: ChannelPair,
     one_use: OneUse | None,
 ) -> Attained:
-    """The best strategy found that is wrong with a chance of at most `budget`, over the prior.
+    """The best strategy found whose wrong answers, averaged over the prior, keep the `budget`.
 
     Args:
         problem: The channels and the prior.
-        budget: The largest chance of a wrong answer.
+        budget: The largest probability of a wrong answer.
         always: The strategy for minimum error.
         tests: Projective tests to try.
         pair: The channels, for building a test that may abstain.
@@ -73,6 +86,7 @@ def max_wrong_strategy(
         return _trial_success(probabilities, problem, allowed)
 
     favourite = max(tests, key=lambda test: round(trial(test.probabilities) / NEGLIGIBLE_GAIN))
+    # Each strategy comes with the share of success that it has to gain over the earlier ones.
     finalists = [(LikelihoodStrategy.repeating(favourite, problem.prior, COARSE), 0.0)]
     if isinstance(bold, LikelihoodStrategy) and bold.tests != (favourite.test,):
         finalists.insert(0, (bold.with_effort(problem.prior, COARSE), 0.0))
@@ -104,34 +118,35 @@ def _trial_success(probabilities: Array, problem: Problem, budget: float) -> flo
 
 def _cautious_test(
     one_use: OneUse, budget: float, trial: Callable[[Array], float]
-) -> tuple[float, PayoffOptimum, Array]:
-    """The best `trial` success of a test that may abstain, that test, and its penalties.
+) -> _CautiousTest:
+    """The test that may abstain with the best `trial` success.
 
-    A test that no other beats maximises (1 − s) p + s q − λ e − λ' e' for some tilt s and penalties
-    λ and λ' on its two errors. So the search runs over those three numbers.
+    A test that no other beats maximises (1 − s) p + s q − λ e − λ' e' for some weight s and
+    penalties λ and λ' on its two errors. So the search runs over those three numbers.
     """
-    tried: list[tuple[float, PayoffOptimum, Array]] = []
+    tried: list[_CautiousTest] = []
 
     def loss(point: Array) -> float:
-        tilt, penalties = point[0], np.exp(point[1:])
-        payoffs = np.array([[1 - tilt, -penalties[0]], [-penalties[1], tilt]])
+        weight, penalties = point[0], np.exp(point[1:])
+        payoffs = np.array([[1 - weight, -penalties[0]], [-penalties[1], weight]])
         best = one_use.best_for_payoffs(payoffs)
-        probabilities = np.insert(
-            best.probabilities, 1, np.maximum(1 - best.probabilities.sum(axis=1), 0), axis=1
-        )
-        tried.append((trial(probabilities), best, penalties))
-        abstains = probabilities[:, 1].max() > _NO_ABSTENTION
-        return -math.log(max(tried[-1][0] * abstains, np.finfo(float).tiny))
+        # The outcomes become before, abstaining and after.
+        abstaining = np.maximum(1 - best.probabilities.sum(axis=1), 0)
+        probabilities = np.insert(best.probabilities, 1, abstaining, axis=1)
+        tried.append(_CautiousTest(trial(probabilities), best, penalties))
+        abstains = abstaining.max() > _NO_ABSTENTION
+        return -math.log(max(tried[-1].success if abstains else 0, np.finfo(float).tiny))
 
     # Small penalties give one projective test, and large ones a test that never answers. A search
     # would stay on either plateau, so both count as failures, and it starts from a coarse grid.
-    levels = np.log([_LOW_PENALTY, likely := max(likely_penalty(budget), 2), 4 * likely])
+    likely = max(likely_penalty(budget), _LEAST_LIKELY_PENALTY)
+    levels = np.log([_LOW_PENALTY, likely, _GRID_RATIO * likely])
     start = min((np.array([0.5, *pair]) for pair in product(levels, repeat=2)), key=loss)
     simplex = start + _FIRST_MOVES
-    options = {"initial_simplex": simplex, "maxfev": _MAX_SOLVES, "fatol": 1e-3, "xatol": 0.5}
+    options = {"initial_simplex": simplex, "maxfev": _MAX_SOLVES, **_TOLERANCES}
     limits = [(0, 1), *[np.log(PENALTIES)] * 2]
     minimize(loss, simplex[0], method="Nelder-Mead", bounds=limits, options=options)
-    return max(tried, key=lambda entry: entry[0])
+    return max(tried, key=lambda each: each.success)
 
 
 def _best_margins(
@@ -158,13 +173,13 @@ def _best_margins(
 class MarginTable:
     """What a likelihood strategy does with each pair (a, b) of `margins`, which start from 0.
 
-    Let L_k(a) be the chance that k leads the earlier ones by a if it is true, and let L'_k(a) be
-    that chance summed over the earlier true change points with their prior. With R and R' for the
-    later ones, k succeeds with L_k R_k, and wrong answers add up to Σ_k L'_k R_k + L_k R'_k.
+    Let L_k(a) be the probability that total k exceeds the earlier ones by a if k is true, and let
+    L'_k(a) be that summed over the earlier true change points with their prior. With R and R' for
+    the later ones, k succeeds with L_k R_k, and wrong answers add up to Σ_k L'_k R_k + L_k R'_k.
     Term k of the sums is taken `counts[k]` times.
 
     Attributes:
-        wrong: For each pair, the chance of naming another change point than the true one.
+        wrong: For each pair, the probability of naming another change point than the true one.
     """
 
     def __init__(
@@ -175,8 +190,8 @@ class MarginTable:
         counts: Array | None = None,
     ) -> None:
         before, after = strategy.walk(0), strategy.walk(1)
-        left, left_wrong = _leading(before, after, prior, margins)
-        backwards = _leading(after.backwards(), before.backwards(), prior[::-1], margins[1:])
+        left, left_wrong = _exceeding(before, after, prior, margins)
+        backwards = _exceeding(after.backwards(), before.backwards(), prior[::-1], margins[1:])
         right, right_wrong = backwards[:, ::-1]
         counts = np.ones(len(prior)) if counts is None else counts
         self._margins, self._left, self._right = margins.tolist(), left, right
@@ -194,6 +209,7 @@ class MarginTable:
     def successes(self, margins: Margins) -> Array:
         """The success at each change point."""
         a, b = map(self._margins.index, margins)
+        # The later margin is never 0, so that table starts one column later.
         return self._left[:, a] * self._right[:, b - 1]
 
     def _by_pair(self, table: ArrayLike) -> dict[Margins, float]:
@@ -213,6 +229,7 @@ def best_mixture(
     options = [*success, None]
     gains, costs = (np.array([*table.values(), 0.0]) for table in (success, wrong))
     safe, bold = np.flatnonzero(costs <= budget), np.flatnonzero(costs > budget)
+    # Arrays (safe option, bold option): the coin that spends the budget, and what it gains.
     coins = (budget - costs[safe, None]) / (costs[bold] - costs[safe, None])
     mixed = gains[safe, None] + coins * (gains[bold] - gains[safe, None])
     alone = safe[np.argmax(gains[safe])]
@@ -225,8 +242,8 @@ def best_mixture(
     return chosen, sum(parts, np.zeros(len(strategy.offsets)))
 
 
-def _leading(unchanged: Walk, changed: Walk, prior: Array, margins: Array) -> Array:
+def _exceeding(unchanged: Walk, changed: Walk, prior: Array, margins: Array) -> Array:
     """L and L' of `MarginTable`, as an array (2, change point, margin)."""
-    states = unchanged.leads_with_earlier_change(changed, prior)
-    table = tabulated(lambda *leads: [lead.at_least_each(margins) for lead in leads], states)
+    states = unchanged.excesses_with_earlier_change(changed, prior)
+    table = tabulated(lambda *parts: [part.at_least_each(margins) for part in parts], states)
     return table.swapaxes(0, 1)

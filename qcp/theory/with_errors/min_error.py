@@ -1,6 +1,6 @@
 """The lower bound for minimum error: the best of a few strategies that test each use alone.
 
-See "The lower bound and the local tester" in docs/theory/noisy-errors.md.
+See docs/theory/local.md.
 """
 
 from collections.abc import Iterator
@@ -21,8 +21,10 @@ from qcp.theory.with_errors.strategies import AlarmStrategy, Attained, Likelihoo
 _TRIAL_STEPS = 200
 # A later, costlier strategy has to gain more than this.
 NEGLIGIBLE_GAIN = 1e-9
-# Halvings of the interval of tilts, down to the last digits of a float.
+# Halvings of the interval of one use's priors, down to the last digits of a float.
 _BISECTIONS = 50
+# A long sequence mostly takes a repeated test, so the first alarm's polygon is this much coarser.
+_LONG_SLACK = 100
 
 
 def min_error_strategy(
@@ -50,13 +52,13 @@ def _effort(prior: Array) -> Effort:
 
 def _repeated_tests(problem: Problem, tests: list[Candidate]) -> Iterator[LikelihoodStrategy]:
     """The likelihood rule on the most promising tests, the cheaper first."""
-    prior = trial = problem.prior
+    prior = trial_prior = problem.prior
     if problem.steps > _TRIAL_STEPS:
-        trial = np.full(_TRIAL_STEPS + 1, 1 / (_TRIAL_STEPS + 1))
+        trial_prior = np.full(_TRIAL_STEPS + 1, 1 / (_TRIAL_STEPS + 1))
 
     def trial_success(test: Candidate) -> float:
-        successes = LikelihoodStrategy.trial(test.probabilities, trial).successes()
-        return overall(successes, trial, problem.minimax)
+        successes = LikelihoodStrategy.trial(test.probabilities, trial_prior).successes()
+        return overall(successes, trial_prior, problem.minimax)
 
     ranked = sorted(tests, key=lambda test: -round(trial_success(test) / NEGLIGIBLE_GAIN))
     binary = next(test for test in ranked if len(test.test.rows) <= 2)
@@ -65,8 +67,10 @@ def _repeated_tests(problem: Problem, tests: list[Candidate]) -> Iterator[Likeli
     if np.ptp(prior):
         # These two need no lattice, which on a long sequence can be coarser than the evidence.
         ignoring_prior = LikelihoodStrategy.repeating(binary, np.ones_like(prior), FINE)
-        no_evidence = [0 * scores for scores in ignoring_prior.scores]
-        yield replace(ignoring_prior, scores=no_evidence, offsets=1 * (prior == prior.max()))
+        no_evidence = [np.zeros_like(scores) for scores in ignoring_prior.scores]
+        yield replace(
+            ignoring_prior, scores=no_evidence, offsets=np.where(prior == prior.max(), 1, 0)
+        )
         yield ignoring_prior
     for test in tests:
         if test in (binary, ranked[0], widest):
@@ -79,11 +83,11 @@ def _first_alarm(region: Region, prior: Array) -> tuple[float, list[Extreme]]:
     With V_N = η_N, it is V_0 in V_{n−1} = max [p V_n + q η_{n−1}], over the pairs (p, q) of
     successes on before and after. This is the optimum at N = 1.
     """
-    # On a long sequence a repeated test mostly wins, so this is not worth a fine polygon.
-    value, slack = float(prior[-1]), 1 if len(prior) <= LONG_STEPS else 100
-    corners = []
+    slack = 1 if len(prior) <= LONG_STEPS else _LONG_SLACK
+    value, corners = float(prior[-1]), []
     for weight in prior[-2::-1].tolist():
-        corner, _ = region.best(weight / (weight + value) if weight + value else 0.5, slack)
+        prior_of_after = weight / (weight + value) if weight + value > 0 else 0.5
+        corner, _ = region.best(prior_of_after, slack)
         value = value * corner.before + weight * corner.after
         corners.append(corner)
     return value, corners[::-1]
@@ -92,7 +96,7 @@ def _first_alarm(region: Region, prior: Array) -> tuple[float, list[Extreme]]:
 def _varying_tests(pair: ChannelPair, corners: list[Extreme], prior: Array) -> LikelihoodStrategy:
     """The likelihood rule on the tests of `_first_alarm`, which it reads at least as well."""
     numbers = {corner: number for number, corner in enumerate(dict.fromkeys(corners))}
-    tests = [pair.outputs(c.probe, c.tilt).helstrom(c.tilt) for c in numbers]
+    tests = [pair.outputs(c.probe, c.prior).helstrom(c.prior) for c in numbers]
     order = np.array([numbers[corner] for corner in corners])
     return LikelihoodStrategy.of(tests, order, prior, _effort(prior))
 
@@ -114,6 +118,6 @@ def _balanced(pair: ChannelPair, region: Region) -> Candidate:
     outputs = pair.outputs(region.probes(successes, pair.operators.shape[2])[0])
     low, high = 0.0, 1.0
     for _ in range(_BISECTIONS):
-        before, after = outputs.helstrom(tilt := (low + high) / 2).probabilities.diagonal()
-        low, high = (tilt, high) if before > after else (low, tilt)
+        before, after = outputs.helstrom(middle := (low + high) / 2).probabilities.diagonal()
+        low, high = (middle, high) if before > after else (low, middle)
     return outputs.helstrom_basis(low)

@@ -1,7 +1,7 @@
-"""The chance that a walk stays on one side, from the chances that it ends there.
+"""The probability that a walk stays on one side, from the probabilities that it ends there.
 
 It takes the place of Lindley's recursion under the uniform prior, where that would need too fine a
-lattice. See "The rates of the likelihood rule" in docs/theory/noisy-errors.md.
+lattice. See "The rates of the likelihood rule" in docs/theory/local.md.
 """
 
 import math
@@ -12,8 +12,13 @@ from scipy.special import bdtr, gammaln, logsumexp, xlogy
 from qcp.common.arrays import Array
 from qcp.theory.with_errors.distributions import Distribution, Increment
 
-# A chance below this does not show in its complement.
+# A probability below this does not show in its complement.
 _INVISIBLE_PROBABILITY = 1e-16
+# A binomial count stays within so many standard deviations of its mean, plus a slack for the long
+# tail of a small mean.
+_DEVIATIONS, _SLACK = 10, 50
+# The exponents that are tried in Chernoff's bound, times the largest score. Any is valid.
+_RATES = np.geomspace(1e-5, 1e2, 100)
 
 
 def has_a_shortcut(increment: Increment) -> bool:
@@ -22,23 +27,24 @@ def has_a_shortcut(increment: Increment) -> bool:
 
 
 def stays_ahead(increment: Increment, steps: int, margin: int) -> Array:
-    """The chances s_0..s_N that all of the first n sums of scores reach `margin`, which is 0 or 1.
+    """The probabilities s_0..s_N that the first n sums of scores all reach `margin`, 0 or 1.
 
-    By Sparre Andersen's theorem n s_n = Σ_j c_j s_{n−j}, where c_j is the chance that the sum of j
-    scores does. The sum runs over 1 − c_j, which soon vanishes.
+    By Sparre Andersen's theorem n s_n = Σ_j c_j s_{n−j}, where c_j is the probability that the
+    sum of j scores does. The sum runs over 1 − c_j, which soon vanishes.
     """
     short = _falls_short(increment, steps, margin)
-    astray = np.trim_zeros(np.where(short < _INVISIBLE_PROBABILITY, 0, short), "b")[::-1].copy()
+    # The visible 1 − c_j, from the largest j down to 1, so that the sum is one dot product.
+    kernel = np.trim_zeros(np.where(short < _INVISIBLE_PROBABILITY, 0, short), "b")[::-1].copy()
     stays, running = np.ones(steps + 1), 1.0
     for n in range(1, steps + 1):
-        reach = min(n, len(astray))
-        stays[n] = (running - astray[len(astray) - reach :] @ stays[n - reach : n]) / n
+        reach = min(n, len(kernel))
+        stays[n] = (running - kernel[len(kernel) - reach :] @ stays[n - reach : n]) / n
         running += stays[n]
     return stays
 
 
 def _falls_short(increment: Increment, steps: int, margin: int) -> Array:
-    """The chances that the sum of j = 1..`steps` scores is below `margin`.
+    """The probabilities that the sum of j = 1..`steps` scores is below `margin`.
 
     For two scores they are binomial tails. For more, the number m of scores other than the odd one
     is binomial, and their sum is followed on its own coarse lattice.
@@ -59,13 +65,14 @@ def _falls_short(increment: Increment, steps: int, margin: int) -> Array:
     short, sums = np.zeros(steps), Distribution.at(0)
     log_factorials = gammaln(np.arange(steps + 1) + 1)
     for m in range(steps + 1):
-        # Beyond these lengths the chance of m is negligible.
-        reach = 10 * math.sqrt(m) + 50
+        # At lengths j whose mean count is further than this from m, its probability is negligible.
+        reach = _DEVIATIONS * math.sqrt(m) + _SLACK
         j = lengths[max(m, int((m - reach) / other), 1) - 1 : int((m + reach) / other)]
         if m and not len(j):
             break
-        ways = log_factorials[j] - log_factorials[m] - log_factorials[j - m]
-        weights = np.exp(ways + xlogy(m, other) + xlogy(j - m, usual))
+        log_binomials = log_factorials[j] - log_factorials[m] - log_factorials[j - m]
+        weights = np.exp(log_binomials + xlogy(m, other) + xlogy(j - m, usual))
+        # The least sum of the others, on their lattice, that reaches the margin.
         needed = -(((j - m) * scores[odd] - margin) // spacing)
         short[j - 1] += weights * sums.below_each(needed)
         sums = sums.moved(others, 0)
@@ -74,13 +81,11 @@ def _falls_short(increment: Increment, steps: int, margin: int) -> Array:
 
 def _horizon(increment: Increment) -> int | None:
     """A length from which a sum of 0 or less is too rare to show, by Chernoff's bound, or None."""
-    rates = np.geomspace(1e-5, 1e2, 100) / np.abs(increment.scores).max()
+    rates = _RATES / np.abs(increment.scores).max()
     decay = -logsumexp(-rates[:, None] * increment.scores, b=increment.probabilities, axis=1).min()
-    return (
-        math.ceil(-math.log(_INVISIBLE_PROBABILITY) / decay)
-        if decay > _INVISIBLE_PROBABILITY
-        else None
-    )
+    if decay <= _INVISIBLE_PROBABILITY:
+        return None
+    return math.ceil(-math.log(_INVISIBLE_PROBABILITY) / decay)
 
 
 def _odd_one_out(scores: Array) -> tuple[int, int]:

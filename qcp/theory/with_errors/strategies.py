@@ -1,4 +1,4 @@
-"""The ways in which a tester that may be wrong turns one-use tests into an answer."""
+"""The strategies by which a tester that may be wrong turns one-use tests into an answer."""
 
 from bisect import bisect_left
 from collections.abc import Iterable
@@ -32,15 +32,16 @@ class LikelihoodStrategy:
     """Test use n + 1 with `tests[order[n]]`, and name the change point with the highest total.
 
     Attributes:
-        chances: For each test, the chances of its outcomes, as in `Candidate`.
+        probabilities: For each test, those of its outcomes, as an array (channel, outcome).
+        order: The test of each use.
         scores: For each test, the log-likelihood ratio of each outcome, as a multiple of a unit.
         offsets: The log-prior of each change point, in the same unit.
-        margins: By how much the answer has to lead, or None for never answering. If there are two
-            entries, a coin chooses between them for the whole shot.
-        coin: The chance of the second entry.
+        margins: By how much the answer's total has to exceed the others, or None for never
+            answering. If there are two entries, a coin chooses between them for the whole shot.
+        coin: The probability of the second entry.
         tests: The probes and measurements. A `trial` has none.
         unit: That unit, in nats.
-        answers: The answer to give when each change point leads, if not that point itself.
+        answers: The answer to give when each change point is named, if not that point itself.
     """
 
     probabilities: list[Array]
@@ -67,7 +68,7 @@ class LikelihoodStrategy:
 
     @classmethod
     def trial(cls, probabilities: Array, prior: Array) -> "LikelihoodStrategy":
-        """A rough version of `repeating`, for ranking tests of which only `chances` are known."""
+        """A rough version of `repeating`, for ranking tests by their `probabilities` alone."""
         return cls._scored([probabilities], np.zeros(len(prior) - 1, dtype=int), prior, TRIAL)
 
     @classmethod
@@ -104,7 +105,7 @@ class LikelihoodStrategy:
         return found
 
     def choices(self) -> list[tuple[Margins, float]]:
-        """The margins with which it answers, each with the chance that the coin chooses it."""
+        """The margins with which it answers, each with its probability under the coin."""
         sides = zip(self.margins, (1 - self.coin, self.coin), strict=False)
         return [(margins, share) for margins, share in sides if margins is not None]
 
@@ -115,12 +116,12 @@ class LikelihoodStrategy:
 
 @dataclass(frozen=True, eq=False)
 class AlarmStrategy:
-    """Repeat one test, let its outcome raise an alarm by chance, and name the first alarm.
+    """Repeat one test, let its outcome raise an alarm at random, and name the first alarm.
 
     An alarm at use n + 1 names n, and no alarm names N.
 
     Attributes:
-        alarms: Array (steps, outcomes): the chance that an outcome raises the alarm at each use.
+        alarms: Array (steps, outcomes): the probability that the outcome raises the alarm.
         share: The share of the shots in which it answers at all.
     """
 
@@ -137,11 +138,13 @@ class AlarmStrategy:
         most for the later change points. The largest s that lasts to the end is found by bisection.
         """
         before, after = test.probabilities[:, ::-1]
+        # The corners of the ROC curve: entry i is for an alarm on the first i outcomes.
         false_alarms, true_alarms = ([0.0, *np.cumsum(side).tolist()] for side in (before, after))
         slopes = (before / np.maximum(after, np.finfo(float).tiny)).tolist()
 
         def needed(success: float) -> list[float] | None:
-            """The chance of a true alarm at each use, or None if `success` is out of reach."""
+            """The probability of a true alarm at each use, or None if that is out of reach."""
+            # `quiet` is the probability of no alarm so far, if nothing has changed.
             quiet, probabilities = 1.0, []
             for _ in range(steps):
                 probabilities.append(need := success / quiet)
@@ -155,6 +158,7 @@ class AlarmStrategy:
         for _ in range(_BISECTIONS):
             middle = (low * high) ** 0.5
             low, high = (middle, high) if needed(middle) else (low, middle)
+        # Array (use, outcome): the true alarms that the outcomes before it leave to be raised.
         missing = np.array(needed(low))[:, None] - true_alarms[:-1]
         alarms = np.clip(missing, 0, after) / np.maximum(after, np.finfo(float).tiny)
         return cls(test, alarms[:, ::-1])

@@ -1,13 +1,13 @@
 """The exact rates of likelihood decoding, in time linear in the number of uses.
 
 Each outcome has a whole-number score x, and change point k has the total T_k = w_k + x_1 + … + x_k,
-with an offset w_k. Its lead over the earlier ones, u_k = T_k − max_{j<k} T_j, obeys Lindley's
-recursion u_k = min(u_{k−1}, 0) + x_k + w_k − w_{k−1}.
+with an offset w_k. Its *excess* over the earlier ones, u_k = T_k − max_{j<k} T_j, is a Lindley (or
+CUSUM) statistic: u_k = min(u_{k−1}, 0) + x_k + w_k − w_{k−1}.
 
-The rule names k if its total leads all earlier ones by the margin a, and all later ones by b. The
-first condition depends on the uses up to k alone, and the second on those after k. So their chances
-multiply, and the second is the first for the walk read backwards. See "The rates of the likelihood
-rule" in docs/theory/noisy-errors.md.
+The rule names k if its total exceeds all earlier ones by the margin a, and all later ones by b. The
+first condition depends on the uses up to k alone, and the second on those after k. So their
+probabilities multiply, and the second is the first for the walk read backwards. See "The rates of
+the likelihood rule" in docs/theory/local.md.
 """
 
 import math
@@ -35,11 +35,14 @@ Margins = tuple[int, int]
 ALWAYS: Margins = (0, 1)
 # The offset of a change point that is never to be named: far below any sum of scores.
 EXCLUDED = -(2**36)
-# Change point 0 has no earlier rival, so it leads by more than any margin.
+# Change point 0 has no earlier rival, so its excess is above any margin.
 _UNRIVALLED = Distribution.at(2**60)
 # Uses between two checks of whether a distribution has become stationary.
 _CHECK_EVERY = 8
+# The exponents θ that are tried in Doob's inequality, times the largest score. Any is valid.
+_RATES = np.geomspace(1e-5, 1e2, 30)
 
+# The distributions that are carried from use to use together.
 _State = tuple[Distribution, ...]
 
 
@@ -52,7 +55,7 @@ class Walk:
     offsets: Array
 
     def backwards(self) -> "Walk":
-        """The walk whose leads over earlier change points are this one's over later ones."""
+        """The walk whose excesses over earlier totals are this one's over later ones."""
         negated = [increment.negated() for increment in self.increments]
         return Walk(negated, self.order[::-1], self.offsets[::-1])
 
@@ -62,36 +65,38 @@ class Walk:
         order = np.where(changed, other.order + len(self.increments), self.order)
         return Walk([*self.increments, *other.increments], order, self.offsets)
 
-    def leads(self) -> Iterator[_State]:
-        """The lead of each change point 0..N, without the cases that can never lead again."""
-        return self._states(lambda n, lead: (self._next(lead, n, drop=True),), (_UNRIVALLED,))
+    def excesses(self) -> Iterator[_State]:
+        """The excess of each change point 0..N, less the values too low ever to get back to 0."""
+        return self._states(lambda n, excess: (self._next(excess, n, drop=True),), (_UNRIVALLED,))
 
-    def probabilities_of_leading(self, margin: int) -> Array:
-        """For each change point, the chance that it leads all earlier ones by `margin`."""
-        (first, *others), flat = self.increments, np.ptp(self.offsets) == 0
-        if not others and flat and margin in ALWAYS and has_a_shortcut(first):
-            return stays_ahead(first, len(self.order), margin)
-        return tabulated(lambda lead: lead.at_least(margin), self.leads())
+    leads = excesses
 
-    def leads_with_earlier_change(self, changed: "Walk", prior: Array) -> Iterator[_State]:
-        """For each k its lead, and Σ_{j<k} η_j times its lead if `changed` takes over after j."""
+    def probabilities_of_excess(self, margin: int) -> Array:
+        """For each change point, the probability that its excess is at least `margin`."""
+        is_homogeneous = len(self.increments) == 1 and np.ptp(self.offsets) == 0
+        if is_homogeneous and margin in (0, 1) and has_a_shortcut(self.increments[0]):
+            return stays_ahead(self.increments[0], len(self.order), margin)
+        return tabulated(lambda excess: excess.at_least(margin), self.excesses())
 
-        def advance(n: int, lead: Distribution, earlier: Distribution) -> _State:
-            earlier = earlier.capped() + lead.capped() * prior[n]
-            return self._next(lead, n, drop=True), changed._next(earlier, n, drop=True)
+    def excesses_with_earlier_change(self, changed: "Walk", prior: Array) -> Iterator[_State]:
+        """For each k its excess, and Σ_{j<k} η_j times that if `changed` takes over after j."""
+
+        def advance(n: int, excess: Distribution, earlier: Distribution) -> _State:
+            earlier = earlier.capped() + excess.capped() * prior[n]
+            return self._next(excess, n, drop=True), changed._next(earlier, n, drop=True)
 
         return self._states(advance, (_UNRIVALLED, EMPTY), varying=prior[:-1])
 
-    def leads_with_leader(self, margins: Margins, *, reverse: bool = False) -> Iterator[_State]:
-        """For each k its lead, and the part of that in which an earlier j has both margins so far.
+    def excesses_with_rival(self, margins: Margins, *, reverse: bool = False) -> Iterator[_State]:
+        """For each k its excess, and the part of it in which an earlier j has both margins so far.
 
         In reverse the states are computed twice, from √N checkpoints, so that few are held.
         """
 
-        def advance(n: int, lead: Distribution, leader: Distribution) -> _State:
-            new_leader = Distribution.at(0, lead.at_least(margins[0]))
-            leader = leader.at_most(-margins[1]) + new_leader
-            return self._next(lead, n), self._next(leader, n)
+        def advance(n: int, excess: Distribution, rival: Distribution) -> _State:
+            new_rival = Distribution.at(0, excess.at_least(margins[0]))
+            rival = rival.at_most(-margins[1]) + new_rival
+            return self._next(excess, n), self._next(rival, n)
 
         states = self._states(advance, (_UNRIVALLED, EMPTY))
         if not reverse:
@@ -104,28 +109,30 @@ class Walk:
             following = self._states(advance, checkpoint, len(checkpoints) * stride)
             yield from reversed(list(islice(following, stride)))
 
-    def leading_after_change(self, changed: "Walk", reach: int, margin: int) -> Array:
-        """For each of the `candidates` j, the chance that it leads all earlier ones by `margin`.
+    def excess_after_change(self, changed: "Walk", reach: int, margin: int) -> Array:
+        """For each of the `candidates` j, the probability that its excess is at least `margin`.
 
         Column d is for `changed` taking over after the change point j − d, up to d = `reach`. The
         rise T_j − T_i is followed back from i = j, for as long as it keeps the margin.
         """
         found, wanted = [], set(self.candidates.tolist())
         recent: deque[Distribution] = deque(maxlen=reach + 1)
-        states = self._states(lambda n, lead: (self._next(lead, n),), (_UNRIVALLED,))
+        states = self._states(lambda n, excess: (self._next(excess, n),), (_UNRIVALLED,))
         for point, (newest,) in enumerate(states):
             recent.appendleft(newest)
             if point not in wanted:
                 continue
             found.append(probabilities := np.zeros(reach + 1))
             rise = Distribution.at(0)
-            for back, lead in enumerate(recent):
+            for back, excess in enumerate(recent):
                 if back:
                     n = point - back
                     rise = rise.moved(changed.increments[changed.order[n]], self._shifts[n], margin)
                 if rise is EMPTY:
                     break
-                probabilities[back] = rise.probabilities @ lead.at_least_each(margin - rise.values)
+                probabilities[back] = rise.probabilities @ excess.at_least_each(
+                    margin - rise.values
+                )
         return np.array(found)
 
     @property
@@ -133,10 +140,10 @@ class Walk:
         """The change points that can be named."""
         return np.flatnonzero(self.offsets != EXCLUDED)
 
-    def _next(self, lead: Distribution, n: int, *, drop: bool = False) -> Distribution:
+    def _next(self, excess: Distribution, n: int, *, drop: bool = False) -> Distribution:
         """Lindley's recursion over use n + 1."""
         floor = self._floors[n] if drop else -np.inf
-        return lead.capped().moved(self.increments[self.order[n]], self._shifts[n], floor)
+        return excess.capped().moved(self.increments[self.order[n]], self._shifts[n], floor)
 
     def _states(
         self,
@@ -145,11 +152,15 @@ class Walk:
         start: int = 0,
         varying: Array | None = None,
     ) -> Iterator[_State]:
-        """`state` and its successors. A stationary one is repeated while the uses stay alike."""
+        """`state` and its successors. A stationary one is repeated while the uses stay alike.
+
+        `advance(n, *state)` is the state after use n + 1. It may also depend on `varying[n]`.
+        """
         yield state
         stationary = False
         for n in range(start, len(self.order)):
-            alike = self._like_the_last[n] and (varying is None or varying[n] == varying[n - 1])
+            same_weight = varying is None or varying[n] == varying[n - 1]
+            alike = self._like_the_last[n] and same_weight
             if not (stationary and alike):
                 old, state = state, advance(n, *state)
                 due = alike and n > start and n % _CHECK_EVERY == 0
@@ -166,17 +177,18 @@ class Walk:
 
     @cached_property
     def _floors(self) -> Array:
-        """After each use, the lead from below which the chance of ever leading again is negligible.
+        """After each use, the excess from below which a return to 0 has a negligible probability.
 
-        The later scores x add up to d or more at some time with a chance of at most
+        The later scores x add up to d or more at some time with a probability of at most
         exp(−θd) Π max(1, E exp(θx)), for any θ > 0. This is Doob's inequality.
         """
         largest = max(1, *(int(np.abs(part.scores).max()) for part in self.increments))
-        rates = np.geomspace(1e-5, 1e2, 30) / largest
+        rates = _RATES / largest
         growth = [
             logsumexp(rates[:, None] * part.scores, b=part.probabilities, axis=1)
             for part in self.increments
         ]
+        # These have the axes (use, exponent).
         each = np.maximum(growth, 0)[self.order]
         later = np.cumsum(each[::-1], axis=0)[::-1] - each
         reach = ((later - math.log(NEGLIGIBLE_PROBABILITY)) / rates).min(axis=1)
@@ -195,29 +207,29 @@ def tabulated(function: Callable[..., Any], states: Iterable[_State]) -> Array:
 
 
 def probabilities_of_naming(earlier: Walk, later: Walk, margins: Margins) -> Array:
-    """For each k, the chance that k is named if its uses follow `earlier` and the rest `later`."""
-    ahead_of_later = later.backwards().probabilities_of_leading(margins[1])[::-1]
-    return earlier.probabilities_of_leading(margins[0]) * ahead_of_later
+    """For each k, the probability of naming it if its uses follow `earlier`, the rest `later`."""
+    ahead_of_later = later.backwards().probabilities_of_excess(margins[1])[::-1]
+    return earlier.probabilities_of_excess(margins[0]) * ahead_of_later
 
 
 def probabilities_of_misnaming(before: Walk, after: Walk, margins: Margins) -> Array:
-    """For each true change point, the chance that another one is named.
+    """For each true change point, the probability that another one is named.
 
-    With the true one's leads u over earlier and v over later change points, the best earlier one
-    leads it by −u and the later ones by v − u. The best later one is the mirror image.
+    With the true one's excesses u over earlier and v over later totals, the best earlier one
+    exceeds it by −u and the later ones by v − u. The best later one is the mirror image.
     """
 
-    def wins(leader: Distribution, other_side: Distribution, margin: int) -> float:
-        leader = leader.at_most(-margin)
-        return float(leader.probabilities @ other_side.at_least_each(leader.values + margin))
+    def wins(rival: Distribution, other_side: Distribution, margin: int) -> float:
+        rival = rival.at_most(-margin)
+        return float(rival.probabilities @ other_side.at_least_each(rival.values + margin))
 
     def misnamed(
         u: Distribution, earlier: Distribution, v: Distribution, later: Distribution
     ) -> float:
         return wins(earlier, v, margins[1]) + wins(later, u, margins[0])
 
-    left = before.leads_with_leader(margins)
-    right = after.backwards().leads_with_leader((margins[1], margins[0]), reverse=True)
+    left = before.excesses_with_rival(margins)
+    right = after.backwards().excesses_with_rival((margins[1], margins[0]), reverse=True)
     return tabulated(misnamed, map(tuple.__add__, left, right))
 
 
@@ -235,13 +247,14 @@ class NearMisses:
         reach = 2 * self.within
         self.points = before.candidates
         self.truths = self.points[:, None] + np.arange(-reach, reach + 1)
-        self._left = cache(partial(before.leading_after_change, after, reach))
+        self._left = cache(partial(before.excess_after_change, after, reach))
         self._right = cache(
-            partial(after.backwards().leading_after_change, before.backwards(), reach)
+            partial(after.backwards().excess_after_change, before.backwards(), reach)
         )
 
     def probabilities(self, margins: Margins) -> Array:
-        """The chance that each of `points` is named, under each of its `truths`."""
+        """The probability that each of `points` is named, under each of its `truths`."""
+        # Column d is for a true change point d before the named one, or for `right` d after it.
         left, right = self._left(margins[0]), self._right(margins[1])[::-1]
         return np.hstack([left[:, :0:-1] * right[:, :1], left[:, :1] * right])
 

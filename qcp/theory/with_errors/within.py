@@ -1,4 +1,4 @@
-"""Strategies that test each use alone and name a window: docs/theory/noisy-errors.md#windows."""
+"""Strategies that test each use alone and name a window: docs/theory/local.md#windows."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,42 +28,47 @@ _SMALL = 2_000
 _CANDIDATES_IN_REACH = 5
 # In nats: the margins that are tried under a budget.
 _MARGINS = 1.0, 2.0, 3.5, 6.0, 10.0
-# Windows that are equally likely but for this share go to the one that is centred on the leader.
+# Windows that are equally likely but for this share go to the one that is centred on the mode.
 _TIE = 1e-12
+# The points of one use's trade-off curve among which a tester that is never wrong chooses.
+_CORNERS = 21
 
 
 def window_strategies(
     problem: Problem, criterion: Criterion, tests: list[Candidate], plain: Attained | None
 ) -> Iterator[Attained]:
     """Strategies that may be wrong, from the projective `tests` and the best one with no window."""
-    steps, within = problem.steps, criterion.within
-    budget = 1.0 if criterion.max_wrong is None else spendable(criterion.max_wrong)
-    # Over many uses, the chance of missing the window falls at the rate of Chernoff's information.
+    budget = 1.0 if criterion.always_answers else spendable(criterion.wrong_allowed)
+    # Over many uses, misses of the window fall at the rate of the Chernoff information.
     steepest = max(tests, key=lambda test: round(chernoff_information(test.probabilities), 9))
-    small = steps * within <= _SMALL
     repeated = [steepest]
-    if (
-        plain
-        and isinstance(known := plain.strategy, LikelihoodStrategy)
-        and known.tests[0] is not steepest.test
-    ):
+    known = None if plain is None else plain.strategy
+    if isinstance(known, LikelihoodStrategy) and known.tests[0] is not steepest.test:
         repeated.append(Candidate(known.tests[0], known.probabilities[0]))
     for test in repeated:
-        fine = 1 if small else max(1, within // _CANDIDATES_IN_REACH)
-        yield (
-            found := _by_leader(problem, criterion, test, _spaced(range(steps + 1), fine), small)
-        )
-        if 1 - problem.prior @ found.successes > budget:
-            # Only a candidate whose rivals are far away can lead them by much.
-            for spacing in (within + 1, 2 * within + 1):
-                points = _spaced(criterion.answers(steps), spacing)
-                yield _by_leader(problem, criterion, test, points, True)
+        yield from _on_several_grids(problem, criterion, test, budget)
     for test in tests:
-        if test.bits * steps <= _TABLE_BITS:
+        if test.bits * problem.steps <= _TABLE_BITS:
             answers, shares, successes = likeliest_windows(
                 test.probabilities, problem.prior, criterion, budget
             )
             yield Attained.of(problem, TableStrategy(test, answers, shares), successes)
+
+
+def _on_several_grids(
+    problem: Problem, criterion: Criterion, test: Candidate, budget: float
+) -> Iterator[Attained]:
+    """`_by_mode` with candidates close together, and if that leaves shots unanswered, far apart."""
+    steps, within = problem.steps, criterion.within
+    small = steps * within <= _SMALL
+    fine = 1 if small else max(1, within // _CANDIDATES_IN_REACH)
+    found = _by_mode(problem, criterion, test, _spaced(range(steps + 1), fine), cautious=small)
+    yield found
+    if 1 - problem.prior @ found.successes > budget:
+        # Only a candidate whose rivals are far away can exceed them by much.
+        for spacing in (within + 1, 2 * within + 1):
+            points = _spaced(criterion.answers(steps), spacing)
+            yield _by_mode(problem, criterion, test, points, cautious=True)
 
 
 def never_wrong_window(
@@ -74,14 +79,16 @@ def never_wrong_window(
     The change point is then inside one of those two blocks. `region` is the unambiguous one.
     """
     steps, block = problem.steps, criterion.within + 1
-    corners = [region.solved(tilt) for tilt in np.linspace(0, 1, 21).tolist()]
+    corners = [region.solved(prior) for prior in np.linspace(0, 1, _CORNERS).tolist()]
     pairs = np.array([(corner.before, corner.after) for corner in corners])
+    # Array (corner, channel): the probability that some use of a block proves the channel.
     proofs = 1 - (1 - pairs) ** block
     # A cut in the middle needs both proofs, and the first and the last one need one each.
     best = np.argmax(steps * proofs.prod(axis=1) + block * proofs.sum(axis=1))
     (test,) = pair.never_wrong_tests(region, pairs[[best]])
     offsets = np.full(steps + 1, EXCLUDED)
     offsets[_spaced(criterion.answers(steps), block)] = 0
+    # The outcomes are before, after and inconclusive.
     order, scores = np.zeros(steps, dtype=int), np.array([1, -1, 0])
     strategy = LikelihoodStrategy(
         [test.probabilities], order, [scores], offsets, margins=((1, 1),), tests=(test.test,)
@@ -91,13 +98,14 @@ def never_wrong_window(
 
 
 def _spaced(points: range, spacing: int) -> Array:
+    """Every `spacing`-th of the points, and the last."""
     return np.unique([*points[::spacing], points[-1]])
 
 
-def _by_leader(
-    problem: Problem, criterion: Criterion, test: Candidate, points: Array, cautious: bool
+def _by_mode(
+    problem: Problem, criterion: Criterion, test: Candidate, points: Array, *, cautious: bool
 ) -> Attained:
-    """Find the likeliest of `points`, and name the window that is likeliest given that leader.
+    """Find the posterior's mode among `points`, and name the likeliest window given that mode.
 
     A budget is kept by answering in a share of the shots, and if `cautious` also by margins.
     """
@@ -108,12 +116,12 @@ def _by_leader(
     offsets = np.where(np.isin(everywhere, points), strategy.offsets, EXCLUDED)
     strategy = replace(strategy, offsets=offsets)
     misses = NearMisses(strategy.walk(0), strategy.walk(1), criterion.within)
-    answers = _likeliest_given_leader(misses, prior, criterion)
+    answers = _likeliest_given_mode(misses, prior, criterion)
     strategy = replace(strategy, answers=answers)
     always = Attained.of(problem, strategy, misses.successes(ALWAYS, answers))
-    if criterion.max_wrong is None:
+    if criterion.always_answers:
         return always
-    budget = spendable(criterion.max_wrong)
+    budget = spendable(criterion.wrong_allowed)
     if 1 - prior @ always.successes <= budget:
         return always
 
@@ -124,14 +132,16 @@ def _by_leader(
     success, wrong = {}, {}
     for option, right in exactly.success(minimax=False).items():
         success[option] = overall_success(problem, successes(option))
+        # All answers, less those that are in the window.
         wrong[option] = right + exactly.wrong[option] - float(prior @ successes(option))
     return Attained.of(problem, *best_mixture(strategy, success, wrong, budget, successes))
 
 
-def _likeliest_given_leader(misses: NearMisses, prior: Array, criterion: Criterion) -> Array:
-    """For each change point, the centre of the window that is likeliest if that point leads."""
+def _likeliest_given_mode(misses: NearMisses, prior: Array, criterion: Criterion) -> Array:
+    """For each change point, the centre of the window that is likeliest if it is the mode."""
     steps, within = len(prior) - 1, misses.within
     joint = misses.probabilities(ALWAYS) * np.take(prior, misses.truths, mode="clip")
+    # Array (candidate, shift): the weight of the window whose centre is that far from it.
     masses = sliding_window_view(joint, 2 * within + 1, axis=1).sum(axis=2)
     shifts = np.arange(-within, within + 1)
     answers = np.arange(steps + 1)

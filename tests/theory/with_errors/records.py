@@ -11,7 +11,7 @@ def all_records(outcomes, steps):
 
 
 def likelihoods(probabilities, steps):
-    """P(record | k) as an array (k, record), for outcome chances (2, outcomes)."""
+    """P(record | k) as an array (k, record), for probabilities (channel, outcome)."""
     before, after = np.asarray(probabilities)[:, all_records(len(probabilities[0]), steps)]
     return np.array([before[:, :k].prod(1) * after[:, k:].prod(1) for k in range(steps + 1)])
 

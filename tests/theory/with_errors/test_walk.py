@@ -57,14 +57,14 @@ def test_the_rates_are_those_of_the_stored_rule(scores, weights, offsets, margin
 def test_sparre_andersen_agrees_with_lindley(scores, margin):
     (walk,) = walks(scores, [np.array([0.35, 0.65, 0.2, 0.01])[: len(scores)]], [0] * 301)
     assert has_a_shortcut(walk.increments[0])
-    recursion = tabulated(lambda lead: lead.at_least(margin), walk.leads())
+    recursion = tabulated(lambda excess: excess.at_least(margin), walk.excesses())
     formula = stays_ahead(walk.increments[0], 300, margin)
     assert formula == pytest.approx(recursion, abs=1e-12)
 
 
 def test_a_long_walk_has_the_probabilities_of_the_gamblers_ruin():
-    # A walk of ±1 that rises with the chance p never falls below 0 with (2p − 1)/p, and stays
-    # above 0 with 2p − 1. Uses that score 0 change only the second, by the chance of a first move.
+    # A walk of ±1 that rises with probability p never falls below 0 with (2p − 1)/p, and stays
+    # above 0 with 2p − 1. Uses that score 0 change only the second, by that of a first move.
     probabilities = np.array([[0.1, 0.5, 0.4], [0.4, 0.5, 0.1]])
     both = walks([-1, 0, 1], probabilities, [0] * 10_001)
     success = probabilities_of_naming(*both, ALWAYS)
