@@ -11,7 +11,7 @@ from qcp.errors import InputError
 
 @dataclass(frozen=True)
 class Waiting:
-    """What happens to a qubit while it waits for others. See docs/guides/hardware.md.
+    """What happens to a qubit while it waits for others. See docs/reference/devices.md.
 
     Attributes:
         echo: Whether a long wait has an X pulse in its middle, which cancels a static detuning.

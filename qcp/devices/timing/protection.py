@@ -56,7 +56,7 @@ def wait_loss(
     To first order, a wait of length τ applies X and Y with the probability p = τ / 4T1 each, and
     Z with q = τ / 2T2 − p. A Pauli error costs a Bloch vector n the fidelity 1 − n_i². Without an
     echo, relaxation also gives back 2p n_z, and a detuning of f `hertz` adds (π f τ)² to q. This is
-    derived in docs/guides/hardware.md.
+    derived in docs/reference/devices.md.
 
     `axes` is indexed [candidate, xyz]. `state` holds the means of n and of n nᵀ.
     """
