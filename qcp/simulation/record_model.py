@@ -23,7 +23,7 @@ NO_BIT = -1
 
 @dataclass(frozen=True, eq=False)
 class RecordModel:
-    """A hidden Markov model of a tester on a noisy device, derived in docs/guides/hardware.md.
+    """A hidden Markov model of a tester on a noisy device. See docs/reference/devices.md.
 
     The circuit is cut into segments that each read at most one bit. The hidden state is the qubits'
     density matrix between two segments, as a real vector whose first entry is the trace. A record
