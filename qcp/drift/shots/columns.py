@@ -13,11 +13,11 @@ from qcp.drift.shots.layout import TABLE, ShotLayout, note_unread
 from qcp.drift.shots.order import NO_ORDER, check_column, check_index
 from qcp.drift.shots.roles import (
     BIT,
-    BIT_NAME,
     INDEX_NAME,
     JOB_NAME,
     KEY_NAME,
     TIME_NAME,
+    bit_columns,
     could_be_shots,
     is_another_register,
     is_bit,
@@ -256,14 +256,6 @@ class ShotColumns:
     def _name(self, column: int) -> str:
         name = self._names[column] if column < len(self._names) else ""
         return shortened(name) or f"column {column}"
-
-
-def bit_columns(names: list[str]) -> list[int]:
-    """The columns with names such as c0, c1, …, by their numbers, if those are of one register."""
-    matches = (BIT_NAME.fullmatch(name.lower()) for name in names)
-    found = {column: match for column, match in enumerate(matches) if match}
-    is_one_register = len({match[1] for match in found.values()}) == 1
-    return sorted(found, key=lambda column: int(found[column][2])) if is_one_register else []
 
 
 def _without(columns: Iterable[int], taken: list[int]) -> list[int]:

@@ -215,6 +215,11 @@ class FileProgress:
     ) -> _Match | None:
         """The shots to skip, and any doubt, if this file starts as that part does."""
         head, status = self._head(part.shots), self._status
+        is_here = path == self._name
+        is_same_file = is_here and part.written in (None, status.st_mtime_ns)
+        # The times of an untouched file do not matter, as other options may have read others.
+        if is_same_file and start_digest(part.shots) == part.digest:
+            return _Match(part.shots)
         if part.head not in (None, _sha256(head)):
             return None
         if start_digest(part.shots) != part.digest:
@@ -222,10 +227,7 @@ class FileProgress:
                 return None
             doubt = f"they start as {path} did, but then differ or end; was one edited or cut?"
             return _Match(min(part.shots, len(self._keys)), doubt)
-        is_here = path == self._name
-        is_untouched = part.written in (None, status.st_mtime_ns)
-        marks = self._marks[: min(part.shots, _ENTROPY_BYTES)]
-        if (is_here and is_untouched) or is_distinctive(marks):
+        if is_distinctive(self._marks[: min(part.shots, _ENTROPY_BYTES)]):
             return _Match(part.shots)
         doubt = (
             f"they are too uniform to tell a later job from the shots read in {path}; time stamps"

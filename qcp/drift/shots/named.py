@@ -19,12 +19,12 @@ from qcp.drift.shots.keys import KEY
 from qcp.drift.shots.layout import NAMED_ARRAYS, listed, note_unread
 from qcp.drift.shots.order import NO_ORDER
 from qcp.drift.shots.roles import (
-    BIT_NAME,
     INDEX_NAME,
     JOB_NAME,
     KEY_NAME,
     SAMPLE_ROWS,
     TIME_NAME,
+    bit_columns,
     could_be_shots,
     is_another_register,
 )
@@ -76,11 +76,11 @@ class NamedArrays:
         if array == "all":
             chosen = usual if len(usual) == 1 else candidates
             return self._accounted({name: self._shots(name) for name in chosen})
-        main = max(usual or candidates, key=lambda name: _size(self._arrays[name]))
+        if not usual:
+            return self._accounted({"0": self._without_a_usual_name(candidates)})
+        main = max(usual, key=lambda name: _size(self._arrays[name]))
         others = [name for name in candidates if name != main]
-        if usual:
-            return self._accounted({"0": self._with_other_registers(main, others)})
-        return self._accounted({"0": self._without_a_usual_name(main, candidates)})
+        return self._accounted({"0": self._with_other_registers(main, others)})
 
     def _candidates(self) -> list[str]:
         """The arrays that have no other part, as far as their names show."""
@@ -122,15 +122,19 @@ class NamedArrays:
         ]
         return side_by_side([shots.as_register(main), *more]) if more else shots
 
-    def _without_a_usual_name(self, largest: str, candidates: list[str]) -> Shots:
+    def _without_a_usual_name(self, candidates: list[str]) -> Shots:
         """The only array of shots, or several whose names or widths show them to be registers."""
         names = [name for name in candidates if _may_hold_shots(self._arrays[name], least=2)]
-        if len(candidates) == 1 or names == [largest]:
-            return self._shots(largest)
-        if len({len(self._arrays[name]) for name in names}) == 1 and largest in names:
+        sizes = {name: _size(self._arrays[name]) for name in candidates}
+        # A list of qubits must not pass for the shots because a larger array is damaged.
+        has_the_largest = max(sizes.values()) in map(sizes.get, names)
+        if len(candidates) == 1 or (has_the_largest and len(names) == 1):
+            return self._shots((names or candidates)[0])
+        if has_the_largest and len({len(self._arrays[name]) for name in names}) == 1:
+            if len(numbered := bit_columns([_last_part(name) for name in names])) == len(names):
+                return side_by_side(self._registers([names[place] for place in numbered]))
             parts = self._registers(names)
-            widths = {part.width for part in parts if part.exact_width}
-            if len(widths) > 1 or _matching(names, BIT_NAME) == names:
+            if len({part.width for part in parts if part.exact_width}) > 1:
                 return side_by_side(parts)
         raise InputError(
             f"holds several arrays ({shortened(', '.join(candidates), 120)}); choose one with"
@@ -226,8 +230,11 @@ def _flattened(source: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[st
 
 
 def _matching(names: list[str], pattern: re.Pattern[str]) -> list[str]:
-    """The names whose last part matches."""
-    return [name for name in names if pattern.fullmatch(name.rpartition("/")[2].lower())]
+    return [name for name in names if pattern.fullmatch(_last_part(name).lower())]
+
+
+def _last_part(name: str) -> str:
+    return name.rpartition("/")[2]
 
 
 def _is_placeholder(value: object) -> bool:

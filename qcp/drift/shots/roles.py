@@ -20,7 +20,8 @@ KEY_NAME = re.compile(
 BIT_NAME = re.compile(r"(c|b|bit|burst|q|qubit|meas)\W?_?(\d{1,4})\W?")
 # A word for a time, perhaps after one that says of what, and before a unit or a zone.
 TIME_NAME = re.compile(
-    r"((job|shot|start|end|unix|epoch|utc|local|wall|clock|elapsed|creation|acquisition)[\W_]?)?"
+    r"((job|shot|sample|meas|measurement|acquisition|creation|log|start|end|elapsed"
+    r"|unix|epoch|utc|local|wall|clock|lab|system)[\W_]?)?"
     r"(time([\W_]?stamp)?s?|dates?([\W_]?times?)?|ts?|epoch|seconds|when)"
     r"([\W_]+(s|sec|seconds|ms|us|µs|μs|ns|min|h|utc|iso|local|unix|epoch)|\s*[(\[].*[)\]])?"
 )
@@ -29,7 +30,9 @@ INDEX_NAME = re.compile(
 )
 JOB_NAME = re.compile(r"job([\W_]?(id|index|name|number))?")
 BIT = re.compile(r"(0(\.0*(e\+00)?)?|false)|(?P<one>1(\.0*(e\+00)?)?|true)", re.IGNORECASE)
-_MINUS_ONE = re.compile(r"-1(\.0*)?")
+_SHOT_VALUE = re.compile(rf"{KEY.pattern}|{WHOLE_NUMBER.pattern}|-1(\.0*)?|true|false", re.IGNORECASE)
+# A column of shots with a few damaged entries is still named in a warning.
+_MOSTLY = 0.75
 
 
 def named(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:
@@ -37,18 +40,27 @@ def named(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:
     return [place for place, name in enumerate(names) if pattern.fullmatch(name.lower())]
 
 
+def bit_columns(names: list[str]) -> list[int]:
+    """The places of names such as c0, c1, …, by their numbers, if those are of one register."""
+    matches = (BIT_NAME.fullmatch(name.lower()) for name in names)
+    found = {column: match for column, match in enumerate(matches) if match}
+    is_one_register = len({match[1] for match in found.values()}) == 1
+    return sorted(found, key=lambda column: int(found[column][2])) if is_one_register else []
+
+
 def is_bit(cell: str) -> bool:
     return bool(BIT.fullmatch(cell))
 
 
 def could_be_shots(cells: Sequence[str]) -> bool:
-    """Whether first values are bits, ±1 or keys, gaps aside, and no counter or fixed setting."""
-    cells = [cell for cell in cells if cell.lower() not in ("", "nan", "none")]
-    if all(is_bit(cell) or is_padded_key(cell) or _MINUS_ONE.fullmatch(cell) for cell in cells):
-        return bool(cells)
-    if not all(KEY.fullmatch(cell) or WHOLE_NUMBER.fullmatch(cell) for cell in cells):
+    """Whether first values are mostly bits, ±1 or keys, and no counter or fixed setting."""
+    filled = [cell for cell in cells if cell.lower() not in ("", "nan", "none")]
+    valid = list(filter(_SHOT_VALUE.fullmatch, filled))
+    if len(valid) <= _MOSTLY * len(filled):
         return False
-    numbers = [float(cell) for cell in cells if WHOLE_NUMBER.fullmatch(cell)]
+    if all(is_bit(cell) or is_padded_key(cell) or cell.startswith("-") for cell in valid):
+        return True
+    numbers = [float(cell) for cell in valid if WHOLE_NUMBER.fullmatch(cell)]
     # A counter or a setting always rises, always falls, or never moves.
     directions = set(np.sign(np.diff(numbers)))
     return len(numbers) < 3 or len(directions) > 1

@@ -7,10 +7,10 @@ from itertools import repeat
 from typing import Any
 
 from qcp.common.messages import about, note, shown
-from qcp.drift.shots.columns import HEADER_ADVICE, ShotColumns, bit_columns
+from qcp.drift.shots.columns import HEADER_ADVICE, ShotColumns
 from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, plain_bits
 from qcp.drift.shots.order import NO_ORDER, is_cut_short
-from qcp.drift.shots.roles import KEY_NAME, SAMPLE_ROWS, TIME_NAME, is_bit, named
+from qcp.drift.shots.roles import KEY_NAME, SAMPLE_ROWS, TIME_NAME, bit_columns, is_bit, named
 from qcp.drift.shots.shots import ShotOptions, Shots
 from qcp.errors import InputError
 from qcp.reading.text.cells import MISSING, delimiter_of, is_comment, text_cells, unmarked

@@ -111,6 +111,8 @@ def test_what_is_not_read_is_named_in_the_verdict(tmp_path):
     for other in ({"syn": keys(STEPPED)[:900]}, {"more": {"syn": keys(STEPPED)[:900]}}):
         with pytest.warns(QcpWarning, match="could be shots: '(more/)?syn'"):
             read({"memory": keys(STEADY), "qubits": [3, 0, 7]} | other)
+    with pytest.warns(QcpWarning, match="could be shots: 'syn'"):
+        read(as_csv(tmp_path, {"c": keys(STEADY), "syn": ["lost", *keys(STEPPED)[1:]]}))
     savemat(tmp_path / "a.mat", {"states": STEADY, "more": {"syn": STEPPED}})
     with pytest.warns(QcpWarning, match="could be shots: 'more'"):
         read(tmp_path / "a.mat")
@@ -163,6 +165,11 @@ def test_arrays_that_may_be_registers_or_jobs_are_not_guessed():
         read(days, register="tuesday,monday").bits(), np.c_[STEPPED, STEADY[:, :2]]
     )
     assert np.array_equal(read(days, array="monday,tuesday").bits(), np.r_[STEADY[:, :2], STEPPED])
+
+
+def test_arrays_that_are_named_as_bits_stand_in_the_order_of_their_numbers():
+    arrays = {f"run/q{bit}": STEADY[:, bit] for bit in (2, 0, 1)}
+    assert np.array_equal(read(arrays, expected_width=3).bits(), STEADY)
 
 
 def test_a_list_beside_counts_is_not_taken_for_shots():
