@@ -4,16 +4,22 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from qcp.common.messages import require
+from qcp.common.messages import note, require
 from qcp.problem.problem import Problem
 from qcp.testers.local import LocalTester
 from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
 from qcp.testers.unitary.online import OnlineTester
+from qcp.testers.variational import VariationalTester
 from qcp.theory.bounds import theory_of
-from qcp.theory.criteria import as_criterion
-from qcp.theory.result import Bounds
+from qcp.theory.criteria import Criterion, as_criterion
+from qcp.theory.result import Bounds, with_optimum
 from qcp.theory.solvers.backends import Solver
+
+_UNUSED_SOLVER = (
+    "solver and solver_options were not used: they apply only to the program for the exact optimum,"
+    " and these bounds were found without it"
+)
 
 
 def bounds(
@@ -29,8 +35,9 @@ def bounds(
 ) -> Bounds:
     """The limits on the success of any tester for `problem`.
 
-    For two unitaries they meet at the optimum. Otherwise `upper` is the paper's Theorem 1 and
-    `lower` is a strategy that tests each use alone, both to 1e-6 and on the safe side.
+    For two unitaries they meet at the optimum. Otherwise `lower` is a strategy that tests each use
+    alone, and `upper` is the paper's Theorem 1 or, if answers may be wrong, the least of a few
+    quick bounds. Both err on the safe side.
 
     Args:
         problem: The channels, the number of uses and the prior.
@@ -40,9 +47,11 @@ def bounds(
         tight: Give the best bounds known in place of the paper's. The lower one is then below no
             tester that `design` can build. They can take a minute, or a few near the `sdp`
             tester's limit.
-        max_wrong: Allow wrong answers up to this chance, averaged over the prior.
+        max_wrong: Allow wrong answers up to this probability, averaged over the prior.
         within: Count an answer at most this many uses from the change point as a success.
-        solver: For `exact` and `tight`: Clarabel by default, or another solver that CVXPY has.
+        solver: For the program of the exact optimum, which `exact` solves, and `tight` for a few
+            uses: Clarabel by default, or another solver that CVXPY has. A warning says if that
+            program was not needed.
         solver_options: The solver's own settings.
 
     Returns:
@@ -64,23 +73,30 @@ def bounds(
 
 def bounds_for(problem: Problem, request: Request, *, exact: bool) -> Bounds:
     """`bounds` for a request that has been checked."""
-    wanted, chosen, tight = request.criterion, request.solver, request.tight
-    theory = theory_of(problem)
-    found = theory.bounds(wanted, tight=tight)
-    if tight:
-        found = _with_testers(found, problem, Request(wanted, solver=chosen))
-    # Where the sdp tester has been counted, the optimum costs nothing more.
-    if exact or (tight and theory.is_solved(wanted, chosen)):
-        return theory.with_exact(found, wanted, chosen)
-    return found
+    criterion, solver, theory = request.criterion, request.solver, theory_of(problem)
+    found = theory.bounds(criterion, tight=request.tight)
+    is_solved = False
+    if request.tight:
+        found = _with_cheap_testers(found, problem, criterion)
+        is_open, plain = found.optimum is None, Request(criterion, solver=solver)
+        found = SdpTester.counted_in(found, problem, plain)
+        # Where the sdp tester has been counted, no other is better, and the optimum is at hand.
+        is_solved = is_open and theory.is_solved(criterion, solver)
+        if not is_solved:
+            found = VariationalTester.counted_in(found, problem, plain)
+    known = theory.exact_without_program(found, criterion) if exact or is_solved else found
+    if known is None:
+        optimum = theory.exact(criterion, solver)
+        return with_optimum(found, optimum.value, optimum.gap, optimum.error)
+    if solver.is_given and not is_solved:
+        note(_UNUSED_SOLVER)
+    return known
 
 
-def _with_testers(found: Bounds, problem: Problem, request: Request) -> Bounds:
-    """Count the kinds whose success the theory does not know. The others are at most these."""
-    criterion = request.criterion
-    found = OnlineTester.counted_in(found, problem, request)
+def _with_cheap_testers(found: Bounds, problem: Problem, criterion: Criterion) -> Bounds:
+    """Count the kinds whose success the theory does not know, and that are quick to build."""
+    found = OnlineTester.counted_in(found, problem, Request(criterion))
     if criterion.within:
-        plain = replace(request, criterion=replace(criterion, within=0))
-        found = OnlineTester.counted_in(found, problem, plain)
-        found = LocalTester.counted_in(found, problem, request)
-    return SdpTester.counted_in(found, problem, request)
+        found = OnlineTester.counted_in(found, problem, Request(replace(criterion, within=0)))
+        found = LocalTester.counted_in(found, problem, Request(criterion))
+    return found

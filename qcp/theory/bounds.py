@@ -11,6 +11,7 @@ from qcp.common.progress import activity
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, overall_success
 from qcp.theory.exact.gram_program import Optimum, estimated_seconds, solve_exactly
+from qcp.theory.marginal.bound import MarginalBound
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.one_use.single_use import SingleUse
 from qcp.theory.result import (
@@ -82,7 +83,7 @@ class Theory:
         least_gain = NEGLIGIBLE_GAIN * (criterion.max_wrong or 1)
         found = [each for each in self._local_strategies(criterion) if each is not None]
         best = best_of(found, least_gain) if found else None
-        if best is None or criterion.name == "min-error":
+        if best is None or criterion.always_answers:
             return best
         return best if best.success > self.local_success(UNAMBIGUOUS) + least_gain else None
 
@@ -106,13 +107,13 @@ class Theory:
         if not tight:
             return with_hint(found, LOOSE_BOUNDS)
         # A relay keeps every budget and window, and under a small one it can be the best known.
-        open_gap = criterion.name != "min-error" and found.optimum is None
-        if open_gap and self.never_wrong.paper.upper > found.lower:
+        is_open = not criterion.always_answers and found.optimum is None
+        if is_open and self.never_wrong.paper.upper > found.lower:
             best = self.never_wrong.with_late_alarms
             left_out = best.notes[len(self.never_wrong.paper.notes) :]
             found = replace(found, notes=found.notes + left_out)
-            return with_lower(found, best.lower, best.lower_method)
-        return found
+            found = with_lower(found, best.lower, best.lower_method)
+        return MarginalBound(self.kraus, criterion).tightened(found, self.problem)
 
     def quick_bounds(self, criterion: Criterion) -> Bounds:
         """The bounds to set beside a tester: as tight as a few seconds allow."""
@@ -133,8 +134,8 @@ class Theory:
     def is_solved(self, criterion: Criterion, solver: Solver) -> bool:
         return _exact_key(criterion, solver) in self.parts
 
-    def with_exact(self, found: Bounds, criterion: Criterion, solver: Solver) -> Bounds:
-        """`found`, with the optimum and the duality gap that vouches for it."""
+    def exact_without_program(self, found: Bounds, criterion: Criterion) -> Bounds | None:
+        """`found` with the optimum and its duality gap, or None if that takes the exact program."""
         if self.problem.is_unitary and criterion.never_wrong:
             return found
         if criterion == UNAMBIGUOUS and self.never_wrong.pure:
@@ -145,8 +146,7 @@ class Theory:
             # The optimum is known already, and the bounds certify it as a duality gap would.
             gap = 0.0 if self.kraus.equal_channels else found.upper - found.lower
             return replace(found, gap=gap)
-        optimum = self.exact(criterion, solver)
-        return with_optimum(found, optimum.value, optimum.gap, optimum.error)
+        return None
 
     def _slow_to_confirm(self, criterion: Criterion) -> bool:
         return estimated_seconds(self.kraus, self.problem.steps, criterion, _CONFIRM) > _CONFIRM
@@ -180,8 +180,8 @@ class Theory:
         found = self.may_be_wrong.bounds(criterion, self.local_success(criterion), tight=tight)
         if criterion.max_wrong is not None:
             found = with_lower(found, self._shared_shots(criterion), "two local testers")
-        always_answers = criterion.name == "min-error"
-        if tight and always_answers and found.optimum is None and are_pure_states(self.problem):
+        is_open = tight and found.optimum is None
+        if is_open and criterion.always_answers and are_pure_states(self.problem):
             lower, upper = square_root_bounds(self.problem)
             found = with_lower(found, lower, "square-root measurement")
             if not criterion.within:

@@ -18,7 +18,7 @@ from qcp.theory.one_use.region import Region, region_of
 from qcp.theory.result import checked_bounds, with_optimum
 from qcp.theory.solvers.program import Program
 from qcp.theory.unambiguous.paper.lower_bound import bayesian_strategy
-from qcp.theory.with_errors.budget_bounds import neighbour_bound, odds_bound
+from qcp.theory.with_errors.budget_bounds import odds_bound, one_use_budget_bound
 from qcp.theory.with_errors.fidelity import fidelity_angle
 from qcp.theory.with_errors.mixture import mixture_probabilities
 from qcp.theory.with_errors.strategies import AlarmStrategy
@@ -136,13 +136,13 @@ def test_a_long_plan_refines_a_polygon_that_loses_too_much(monkeypatch):
     assert success() == pytest.approx(expected, abs=1e-6)
 
 
-def test_the_neighbour_bound_errs_upward_between_its_few_solves(monkeypatch):
+def test_the_one_use_budget_bound_errs_upward_between_its_few_solves(monkeypatch):
     prior = np.array([1, 9, 1, 2, 7, 1, 30, 4, 5]) / 60
     program = OneUse(kraus_basis(qcp.Problem(*DAMPING, 1)), MIN_ERROR)
     monkeypatch.setattr("qcp.theory.with_errors.budget_bounds._MAX_SOLVES", 9)
-    few = neighbour_bound(program, prior, 0.01)
+    few = one_use_budget_bound(program, prior, 0.01)
     monkeypatch.setattr("qcp.theory.with_errors.budget_bounds._MAX_NODES", 7)
-    assert few >= neighbour_bound(program, prior, 0.01) - 1e-9
+    assert few >= one_use_budget_bound(program, prior, 0.01) - 1e-9
 
 
 def test_the_odds_follow_a_prior_that_changes_after_they_have_settled():

@@ -80,7 +80,8 @@ def sectors(
         kraus: The two channels.
         steps: The number of uses.
         merged: Scale each path so that its largest weight is 1, and make one sector of all single
-            paths with equal weights. They have the same future, though no isometry joins them.
+            paths that only one and the same change point can take. They have the same future,
+            though no isometry joins them.
         start: The weights of the paths before the first use, if those are not the empty path.
     """
     level = [Sector(0, np.ones((1, 1)) if start is None else start, open=True)]
@@ -92,7 +93,8 @@ def sectors(
                 prefixes, operators, weights = _continued_paths(kraus, parent.weights, group)
                 largest = weights.max(axis=1) if merged else np.ones(len(weights))
                 weights, uses = weights / largest[:, None], parent.uses + 1
-                key = weights.tobytes() if merged and len(weights) == 1 else len(following)
+                certain = len(weights) == 1 and np.count_nonzero(weights) == 1
+                key = weights.tobytes() if merged and certain else len(following)
                 child = Sector(uses, weights, open=uses < steps and bool(weights[:, -1].any()))
                 link = Link(parent, prefixes, operators, np.sqrt(largest))
                 following.setdefault(key, child).links.append(link)

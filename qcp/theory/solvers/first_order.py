@@ -4,6 +4,9 @@ An iteration costs one eigendecomposition for each inequality, where Clarabel fa
 wide as the inequality has entries. SCS also takes complex matrices as they are.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 import scs
 
@@ -11,8 +14,20 @@ from qcp.common.arrays import Array
 from qcp.errors import NumericalError
 from qcp.theory.solvers.conic import ConicForm, Solution
 
-# Small programs reach this, and stop before their iterations are spent.
-_SCS_TOLERANCE = 1e-8
+_SETTINGS = {
+    "verbose": False,
+    # Small programs reach this, and stop before their iterations are spent.
+    "eps_abs": 1e-7,
+    "eps_rel": 1e-7,
+    # The programs are balanced already.
+    "normalize": False,
+    # Anderson acceleration can leave the last iterate far from feasible. Over-relaxation cannot.
+    "acceleration_lookback": 0,
+    "alpha": 1.8,
+}
+# Mending costs far more than a point misses the constraints by. So two short runs follow, each with
+# this share of the iterations, that weigh the constraints so many times more than the objective.
+_FINAL_SHARE, _FINAL_SCALES = 0.2, (10, 100)
 
 
 def by_scs(gain: Array, form: ConicForm, iterations: int) -> Solution:
@@ -27,16 +42,26 @@ def by_scs(gain: Array, form: ConicForm, iterations: int) -> Solution:
     order = np.concatenate([zeros, signs, *entries])
     data = {"A": form.matrix[order].sorted_indices(), "b": form.offset[order], "c": -gain[1:]}
     cones = {"z": len(zeros), "l": len(signs), "s" if form.real else "cs": sizes}
-    accuracy = {"eps_abs": _SCS_TOLERANCE, "eps_rel": _SCS_TOLERANCE}
-    found = scs.SCS(data, cones, max_iters=iterations, verbose=False, **accuracy).solve()
+    found = _finished(scs.SCS(data, cones, max_iters=iterations, **_SETTINGS).solve())
+    scale, final = found["info"]["scale"], math.ceil(iterations * _FINAL_SHARE)
+    for factor in _FINAL_SCALES if found["info"]["status_val"] != scs.SOLVED else ():
+        fixed = {"scale": scale * factor, "adaptive_scale": False, "max_iters": final}
+        solver = scs.SCS(data, cones, **fixed, **_SETTINGS)
+        found = _finished(solver.solve(True, found["x"], found["y"], found["s"]))
 
     duals = np.bincount(order, found["y"], len(form.offset))
-    solution = Solution(gain, form, np.append(1.0, found["x"]), duals, found["info"]["status"])
-    if (code := found["info"]["status_val"]) == scs.SIGINT:
+    return Solution(gain, form, np.append(1.0, found["x"]), duals, found["info"]["status"])
+
+
+def _finished(found: dict[str, Any]) -> dict[str, Any]:
+    """SCS's result, if it has a point."""
+    code = found["info"]["status_val"]
+    if code == scs.SIGINT:
         raise KeyboardInterrupt
-    if code not in (scs.SOLVED, scs.SOLVED_INACCURATE) or not solution.finite:
-        raise NumericalError(f"SCS ended as {solution.status}")
-    return solution
+    finite = all(np.isfinite(found[part]).all() for part in "xys")
+    if code not in (scs.SOLVED, scs.SOLVED_INACCURATE) or not finite:
+        raise NumericalError(f"SCS ended as {found['info']['status']}")
+    return found
 
 
 def _entries(size: int, real: bool) -> Array:

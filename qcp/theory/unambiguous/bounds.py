@@ -6,6 +6,8 @@ from functools import cached_property, partial
 
 from qcp.errors import InputError, NumericalError
 from qcp.theory.criteria import UNAMBIGUOUS, overall_success
+from qcp.theory.marginal.bound import MarginalBound, is_worth_narrowing
+from qcp.theory.marginal.chains import roughness
 from qcp.theory.one_use.extremes import unitary_extreme
 from qcp.theory.one_use.kraus_basis import AFTER, BEFORE, KrausBasis
 from qcp.theory.one_use.region import Region, check_steps
@@ -18,7 +20,7 @@ from qcp.theory.result import (
     with_lower,
     with_upper,
 )
-from qcp.theory.unambiguous.cuts.upper_bound import cut_bound
+from qcp.theory.unambiguous.cuts import cut_bound
 from qcp.theory.unambiguous.paper.lower_bound import bayesian_strategy
 from qcp.theory.unambiguous.paper.upper_bound import upper_bound
 from qcp.theory.unambiguous.relay.late_alarms import late_alarm_success
@@ -37,8 +39,10 @@ _TRY_MIN_ERROR = (
 )
 # A success below this, in one use, is worth a note.
 _NEARLY_NOTHING = 1e-4
-# The seconds that `tight` may spend on the cut bound, and on late alarms.
-_CUT_SECONDS, _LATE_ALARM_SECONDS = 20.0, 10.0
+# The seconds that `tight` may spend on late alarms.
+_LATE_ALARM_SECONDS = 10.0
+# Up to this `roughness` a prior is uniform or geometric, and the marginal bound beats the cuts.
+_REGULAR = 1e-9
 # A relay whose moves take longer than this to solve would take many minutes in all.
 _MAX_STEP_SECONDS = 0.5
 _NO_RELAY = "these channels have too many Kraus operators for the relay"
@@ -134,13 +138,15 @@ class NeverWrong:
             )
         return with_lower(found, success, "late alarms")
 
-    def tight(self, seconds: float = _CUT_SECONDS) -> Bounds:
-        """The best pair known. The cut bound gets roughly `seconds` of solving."""
-        found = self.with_late_alarms
-        if found.optimum is not None:
+    def tight(self) -> Bounds:
+        """The best pair known."""
+        problem, marginals = self._problem, MarginalBound(self._use.kraus, UNAMBIGUOUS)
+        found = marginals.tightened(self.with_late_alarms, problem)
+        if not is_worth_narrowing(found) or marginals.is_exact(problem.steps):
             return found
-        upper = cut_bound(self._problem, self._use.kraus, self._refined.copy(), seconds)
-        return with_upper(found, upper, "cut bound")
+        if not problem.minimax and roughness(problem.prior) <= _REGULAR:
+            return found
+        return with_upper(found, cut_bound(problem, marginals, self._refined.copy()), "cut bound")
 
     @cached_property
     def pure_optimum(self) -> PureOptimum:
@@ -174,8 +180,9 @@ def _why_little(kraus: KrausBasis, best_before: float, best_after: float) -> tup
             ("before", best_before) if best_before < best_after else ("after", best_after)
         )
         reason = (
-            f"The supports of the two channels nearly coincide: one use proves {name} with a chance"
-            f" of at most {probability:.1e}, so few change points can be named with certainty."
+            f"The supports of the two channels nearly coincide: one use proves {name} with a"
+            f" probability of at most {probability:.1e}, so few change points can be named with"
+            " certainty."
         )
     else:
         return ()

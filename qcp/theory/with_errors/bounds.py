@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from qcp.common.arrays import Array
 from qcp.theory.criteria import MIN_ERROR, Criterion
+from qcp.theory.marginal.one_use import one_use_bound
 from qcp.theory.one_use.candidates import candidates
 from qcp.theory.one_use.extremes import OneUse
 from qcp.theory.one_use.region import check_steps
@@ -14,7 +15,7 @@ from qcp.theory.result import EQUAL_CHANNELS, Bounds, checked_bounds, with_upper
 from qcp.theory.unambiguous.paper.upper_bound import upper_bound
 from qcp.theory.unitary.optimum import certified_upper
 from qcp.theory.unitary.within import closed_upper
-from qcp.theory.with_errors.budget_bounds import neighbour_bound, odds_bound
+from qcp.theory.with_errors.budget_bounds import odds_bound, one_use_budget_bound
 from qcp.theory.with_errors.fidelity import fidelity_angle
 from qcp.theory.with_errors.max_wrong import max_wrong_strategy
 from qcp.theory.with_errors.min_error import NEGLIGIBLE_GAIN, min_error_strategy
@@ -33,6 +34,8 @@ _LEAST_BUDGET = 1e-14
 # The outcomes of a whole window of uses are far apart, so a coarse lattice resolves them.
 _WINDOW_EFFORT = Effort(0, 2_000, 2_000)
 
+ONE_USE = "one-use marginal bound"
+
 
 class _Limit(NamedTuple):
     """An upper bound that is yet to be found, and a value below which it cannot come out."""
@@ -46,6 +49,7 @@ class MayBeWrong:
     """What is known of testers that may be wrong. What does not depend on a budget is found once.
 
     Attributes:
+        region: The pairs of successes that one use attains.
         tests: The projective one-use tests that are worth repeating.
         always: The best strategy found that tests each use alone and always answers.
     """
@@ -53,11 +57,11 @@ class MayBeWrong:
     def __init__(self, use: SingleUse) -> None:
         check_steps(use.problem)
         self._problem, self._use = use.problem, use
-        self._region = use.new_region(MIN_ERROR)
-        self.tests = candidates(use.pair, self._region)
-        self.always = min_error_strategy(use.problem, use.pair, self._region, self.tests)
+        self.region = use.new_region(MIN_ERROR)
+        self.tests = candidates(use.pair, self.region)
+        self.always = min_error_strategy(use.problem, use.pair, self.region, self.tests)
         # Theorem 1 allows every change point the equal successes that one use attains.
-        self._theorem_1_floor = max(self.always.success, self._region.equal_success())
+        self._theorem_1_floor = max(self.always.success, self.region.equal_success())
 
     def keeping(self, budget: float) -> Attained:
         """The best strategy found that tests each use alone and keeps this budget."""
@@ -87,16 +91,17 @@ class MayBeWrong:
     def _limits(self, criterion: Criterion, *, tight: bool) -> Iterator[_Limit]:
         """The upper bounds on naming the change point itself, the quicker first."""
         prior, budget = self._problem.prior, criterion.max_wrong
+        yield _Limit(ONE_USE, lambda: one_use_bound(self.region, prior))
         if budget is not None:
             yield _Limit("odds", lambda: odds_bound(self._mixture, prior, budget))
-            yield _Limit("neighbours", lambda: neighbour_bound(self._program, prior, budget))
+            yield _Limit(ONE_USE, lambda: one_use_budget_bound(self._program, prior, budget))
         if tight:
             yield _Limit("classical mixture", lambda: self._observer, self.always.success)
             yield _Limit("fidelity chain", lambda: self._fidelity_chain(criterion))
         yield _Limit("Theorem 1", lambda: self._theorem_1, self._theorem_1_floor)
 
     def _window_limits(self, criterion: Criterion, *, tight: bool) -> Iterator[_Limit]:
-        """Likewise on naming a window, for which Theorem 1 and the neighbours do not hold."""
+        """Likewise on naming a window, for which the bounds of one use do not hold."""
         prior, spacing = self._problem.prior, 2 * criterion.within + 1
         budget = max(criterion.wrong_allowed, _LEAST_BUDGET)
         block = repeated(self._mixture, spacing)
@@ -113,7 +118,7 @@ class MayBeWrong:
         yield _Limit("fidelity chain", lambda: closed_upper(self._angle, prior, criterion))
         if self._mixture.shape[1] ** self._problem.steps <= _MAX_RECORDS:
             yield _Limit("classical mixture", by_records)
-        if criterion.name != "min-error":
+        if not criterion.always_answers:
             yield _Limit("odds", lambda: odds_bound(block, prior, budget, spacing))
         if tight:
             yield _Limit("classical mixture", by_residues)
@@ -140,4 +145,4 @@ class MayBeWrong:
 
     @cached_property
     def _theorem_1(self) -> float:
-        return upper_bound(self._region, self._problem.prior, minimax=self._problem.minimax)
+        return upper_bound(self.region, self._problem.prior, minimax=self._problem.minimax)

@@ -1,7 +1,6 @@
 """Two upper bounds that use the budget of wrong answers, for any length.
 
-Both are derived in "Upper bounds under a budget" in docs/theory/noisy-errors.md. They limit the
-average over the prior, and so under the uniform prior also the worst case.
+They limit the average over the prior, and so under the uniform prior also the worst case.
 """
 
 import math
@@ -33,33 +32,35 @@ def likely_penalty(budget: float) -> float:
     return min(0.3 / budget**0.5, PENALTIES[1] / 10)
 
 
-def neighbour_bound(one_use: OneUse, prior: Array, budget: float) -> float:
-    """Each two neighbouring change points are a one-use problem, and all share the budget.
+def one_use_budget_bound(one_use: OneUse, prior: Array, budget: float) -> float:
+    """The marginal bound of one use, under a budget: docs/theory/marginal.md#one-use.
 
-    Let H(b, a, c, d) be the most that b p + a q − c e − d e' can be in one use, for the successes
-    p, q and the errors e, e' on before and after. Split each weight as η_k = b_k + a_k, with
-    b_0 = a_N = 0 and otherwise a_k = s η_k. Then no tester has a success above
-    λ budget + Σ_n H(b_n, a_{n−1}, λ η_n, λ η_{n−1}). That holds for every tilt s in [0, 1] and
-    every penalty λ ≥ 0, so the search for the best two need not be exact.
+    A tester is also a test of use n, which says "before" if the answer is n or later. Split each
+    weight as η_k = b_k + a_k, with b_0 = a_N = 0 and otherwise a_k = s η_k. On before, pay that
+    test b_n if it is right and b_n − (1 + λ) η_n if it is wrong; on after likewise, with a_{n−1}
+    and η_{n−1}. The two tests beside k then get η_k for the right answer and −λ η_k for a wrong
+    one. So no tester has a success above λ × budget plus the most that the N tests can get. That
+    holds for every s in [0, 1] and every penalty λ ≥ 0, so the search for them need not be exact.
     """
     totals = prior[1:] + prior[:-1]
     shares = np.divide(prior[:-1], totals, out=0 * totals, where=totals > 0)
-    # H is convex, so interpolating between a few shares of the inner uses errs upward.
+    # What a test can get is convex in the share, so interpolating between a few errs upward.
     nodes = np.unique(shares[1:-1].round(_DIGITS))
     if len(nodes) > _MAX_NODES:
         nodes = np.linspace(nodes[0], nodes[-1], _MAX_NODES)
 
     def bound(point: Array) -> float:
-        tilt, penalty = point[0], math.exp(point[1])
+        split, penalty = point[0], math.exp(point[1])
 
         def ceiling(share: float, before: float, after: float) -> float:
-            payoffs = np.array([[before, -penalty], [-penalty, after]]) * [[1 - share], [share]]
-            return one_use.best_for_payoffs(payoffs).ceiling
+            # Axes: (true channel, answer).
+            payoffs = np.array([[before, before - 1 - penalty], [after - 1 - penalty, after]])
+            return one_use.best_for_payoffs(payoffs * [[1 - share], [share]]).ceiling
 
         if len(totals) == 1:
             return penalty * budget + ceiling(shares[0], 1, 1)
-        first, last = ceiling(shares[0], 1 - tilt, 1), ceiling(shares[-1], 1, tilt)
-        inner = [ceiling(node, 1 - tilt, tilt) for node in nodes]
+        first, last = ceiling(shares[0], 1 - split, 1), ceiling(shares[-1], 1, split)
+        inner = [ceiling(node, 1 - split, split) for node in nodes]
         between = np.interp(shares[1:-1], nodes, inner) if inner else []
         return penalty * budget + float(totals @ [first, *between, last])
 
@@ -74,12 +75,13 @@ def neighbour_bound(one_use: OneUse, prior: Array, budget: float) -> float:
 
 
 def odds_bound(probabilities: Array, prior: Array, budget: float, spacing: int = 1) -> float:
-    """The classical-mixture bound under a budget, for outcomes with `chances` (2, outcomes).
+    """The classical-mixture bound under a budget, for outcomes with `probabilities` (2, outcomes).
 
     On a record whose posterior odds against k are S, naming k is S times as likely to be wrong as
     right. So an observer of the outcomes does best to spend the budget on the least odds first.
     S is the sum of the odds of the earlier and of the later change points, which are independent.
     With a `spacing`, only the change points of one residue compete: see `window_bounds`.
+    The derivation is in docs/theory/noisy-errors.md#the-odds.
     """
     possible = probabilities[:, probabilities.all(axis=0)]
     least = np.clip((possible / possible[::-1]).min(initial=1), *_LEAST_ODDS)

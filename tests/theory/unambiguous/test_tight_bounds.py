@@ -1,4 +1,4 @@
-"""The relay's success and the cut bound, against the exact optimum and a second derivation."""
+"""The relay's success and the tight upper bound, against the exact optimum."""
 
 from itertools import pairwise
 
@@ -7,22 +7,24 @@ from hypothesis import given, settings
 
 from qcp import Problem, bounds
 from qcp.theory.bounds import theory_of
-from qcp.theory.criteria import UNAMBIGUOUS
-from qcp.theory.one_use.kraus_basis import kraus_basis
-from qcp.theory.one_use.region import region_of
+from qcp.theory.marginal import bound as marginal_bound
 from qcp.theory.result import TRY_TIGHT
 from qcp.theory.unambiguous import bounds as never_wrong
-from qcp.theory.unambiguous.cuts import upper_bound as cut_bound
-from tests.theory.pairs import damping, qutrit_states
+from tests.theory.pairs import damping
 from tests.theory.strategies import problems
 
 DAMPING = "id", damping(0.9)
-# Both can leave the qubit alone, so their Kraus spans intersect.
-SHARED = "bit_flip(0.3)", "phase_flip(0.6)"
 
 
-def tight(problem, seconds=1.5):
-    return theory_of(problem).never_wrong.tight(seconds)
+@pytest.fixture(autouse=True, scope="module")
+def brief():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(marginal_bound, "SECONDS", 1.0)
+        yield
+
+
+def tight(problem):
+    return theory_of(problem).never_wrong.tight()
 
 
 def check_order(problem):
@@ -41,35 +43,14 @@ def test_the_five_figures_are_in_order(problem):
 
 
 @pytest.mark.parametrize(
-    "problem",
-    [
-        Problem(*DAMPING, 9, [3, 1, 0, 2, 5, 1, 1, 4, 0, 2]),
-        Problem(*DAMPING[::-1], 6, "minimax"),
-        Problem(*SHARED, 3, [1, 3, 2, 1]),
-        Problem(*qutrit_states(), 3, [2, 3, 2, 1]),
-    ],
-)
-def test_short_windows_and_pieces_bound_a_longer_chain(monkeypatch, problem):
-    monkeypatch.setattr(cut_bound, "_LENGTHS", (2,))
-    exact, found = check_order(problem)
-    assert found.upper < exact.upper - 1e-3
-
-    monkeypatch.setattr(cut_bound, "_PIECE", 4)
-    monkeypatch.setattr(cut_bound, "_FADE", 2)
-    kraus = kraus_basis(problem)
-    pieced = cut_bound.cut_bound(problem, kraus, region_of(problem, UNAMBIGUOUS), 1.5)
-    assert exact.optimum - 1e-6 <= pieced < 1
-
-
-@pytest.mark.parametrize(
-    ("pair", "lower", "upper"), [(DAMPING, 0.2285, 0.2325), (DAMPING[::-1], 0.2094, 0.2115)]
+    ("pair", "lower", "upper"), [(DAMPING, 0.2285, 0.2310), (DAMPING[::-1], 0.2094, 0.2100)]
 )
 def test_a_thousand_uses_of_damping(pair, lower, upper):
     found = tight(Problem(*pair, 1000))
     assert lower < found.lower < found.upper < upper
 
 
-def test_the_flag_gives_the_optimum_above_when_one_window_holds_all_uses():
+def test_the_flag_gives_the_optimum_above_when_one_marginal_holds_all_uses():
     found = bounds(Problem(*DAMPING, 10), tight=True)
     assert 0.2805 < found.lower < found.upper == pytest.approx(0.28294, abs=1e-5)
     assert (type(found.lower), type(found.upper), found.notes) == (float, float, ())

@@ -16,7 +16,7 @@ from qcp.theory.one_use.extremes import OneUse
 from qcp.theory.one_use.kraus_basis import kraus_basis
 from qcp.theory.solvers.backends import Solver
 from qcp.theory.unitary.optimum import certified_upper
-from qcp.theory.with_errors.budget_bounds import neighbour_bound, odds_bound
+from qcp.theory.with_errors.budget_bounds import odds_bound, one_use_budget_bound
 from qcp.theory.with_errors.fidelity import fidelity_angle
 from qcp.theory.with_errors.mixture import mixture_probabilities, observer_bound
 from tests.theory.comb import comb_optimum
@@ -49,11 +49,9 @@ def test_it_tends_to_guessing_as_the_channels_approach(drift, steps):
         assert guess < upper < guess + x
 
 
-def test_the_papers_bound_does_not():
-    problem = Problem("depolarizing(0.1)", "depolarizing(0.1001)", 99)
-    loose = bounds(problem, "min-error")
-    assert loose.upper > 0.5 and "--tight" in loose.notes[0]
-    assert bounds(problem, "min-error", tight=True).upper < 0.0101
+def test_the_default_bound_falls_to_guessing_too():
+    found = bounds(Problem("depolarizing(0.1)", "depolarizing(0.1001)", 99), "min-error")
+    assert found.upper < 0.0101 and found.upper_method == "one-use marginal bound"
 
 
 def test_small_bounds_meet_only_if_they_are_relatively_close():
@@ -81,7 +79,7 @@ def test_no_bound_passes_the_exact_optimum(problem, budget):
     ]
     if budget is not None:
         uppers.append(odds_bound(mixture_probabilities(kraus), prior, budget))
-        uppers.append(neighbour_bound(OneUse(kraus, MIN_ERROR), prior, budget))
+        uppers.append(one_use_budget_bound(OneUse(kraus, MIN_ERROR), prior, budget))
     assert min(uppers) >= optimum - 1e-6
 
 
@@ -179,7 +177,7 @@ def test_the_optimum_within_a_budget_is_that_of_the_textbook_program(pair, prior
 
 
 @pytest.mark.parametrize("prior", [None, [1, 3]])
-def test_the_neighbour_bound_is_the_optimum_of_one_use(prior):
+def test_the_one_use_budget_bound_is_the_optimum_of_one_use(prior):
     found = bounds(Problem("id", damping(0.9), 1, prior), exact=True, max_wrong=0.01)
     assert found.upper - 2e-4 < found.optimum < found.lower + 0.01
 

@@ -1,13 +1,15 @@
-"""The cut bound: the largest Σ η_k p_k under some `NeighbourCut`s, for the prior η.
+"""The cut bound, for never-wrong testers and an irregular prior: docs/theory/marginal.md#cuts.
+
+A *cut* is an inequality Σ_j u_j p_{k+j} ≤ c that the successes of any m + 1 neighbouring change
+points obey. Its ceiling c is the optimum of m uses for the weights u, which is the bound of a
+single marginal. The cut bound is the largest Σ η_k p_k under some cuts, for the prior η.
 
 For dual variables y ≥ 0 of the cuts A p ≤ c, the sum y · c + Σ_k max(η − Aᵀy, 0)_k is an upper
-bound, as every p_k is at most 1. So this bound too does not rest on a solver. See
-docs/theory/relay.md#joining-the-cuts.
+bound, as every p_k is at most 1. So this bound too does not rest on a solver.
 """
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import takewhile
 
 import numpy as np
 from scipy import sparse
@@ -15,12 +17,17 @@ from scipy import sparse
 from qcp.common.arrays import Array
 from qcp.common.progress import activity, with_progress
 from qcp.problem.problem import Problem
-from qcp.theory.one_use.kraus_basis import KrausBasis
+from qcp.theory.marginal.bound import MarginalBound
+from qcp.theory.marginal.chains import whole
+from qcp.theory.marginal.program import Certificate, Cost, certify
+from qcp.theory.marginal.shape import Shape
 from qcp.theory.one_use.region import Region
 from qcp.theory.solvers.conic import ConicForm, box, constant, nonnegative, unknowns
 from qcp.theory.solvers.linear import by_highs
-from qcp.theory.unambiguous.cuts.program import CutProgram, NeighbourCut
 
+# The time for the longest cut, for each shorter one, and for each that is aimed at a solution, as
+# shares of that for the marginal bound.
+_LONGEST_TIME, _SHORTER_TIME, _AIMED_TIME = 0.6, 0.05, 0.02
 # The uses of the cuts that are tried. Longer ones gain less than 1e-4 for damping.
 _LENGTHS = (2, 3, 4, 5, 6, 8, 11, 15, 20)
 # How many sides of the one-use polygon join the cuts.
@@ -37,38 +44,48 @@ _LEAST_SUCCESS = 1e-3
 
 
 @activity("Finding the cut bound")
-def cut_bound(problem: Problem, kraus: KrausBasis, region: Region, seconds: float) -> float:
-    """A success that no never-wrong tester exceeds, found in roughly `seconds` of solving."""
-    limit, steps = seconds / 3, problem.steps
-    if steps <= _LENGTHS[-1] and (whole := CutProgram(kraus, steps, limit)).least_seconds <= limit:
-        return whole.cut(2 * limit, prior=None if problem.minimax else problem.prior).ceiling
-    candidates = (CutProgram(kraus, length, limit) for length in _LENGTHS if length <= steps)
-    programs = list(takewhile(lambda program: program.least_seconds <= limit, candidates))
-    # The longest cut decides the middle of the chain, and the others its ends.
-    cuts = [
-        program.cut(2 * limit if program is programs[-1] else max(limit / 5, program.least_seconds))
-        for program in with_progress(programs, len(programs), "Finding cuts")
+def cut_bound(problem: Problem, marginals: MarginalBound, region: Region) -> float:
+    """A success that no never-wrong tester exceeds. `region` holds the cuts of one use."""
+    seconds = marginals.seconds
+    shapes = [
+        shape
+        for shape in marginals.shapes(problem.steps)
+        if shape.uses in _LENGTHS and _least_seconds(shape) <= _LONGEST_TIME * seconds
     ]
-    if problem.minimax or not cuts:
-        return min((cut.ceiling for cut in cuts), default=1.0)
+    if not shapes:
+        return 1.0
+    # The longest cut decides the middle of the chain, and the others its ends.
+    longest = _cut(shapes[-1], _LONGEST_TIME * seconds)
+    if problem.minimax:
+        return longest.ceiling
+    cuts = [longest, *(_cut(shape, _SHORTER_TIME * seconds) for shape in shapes[:-1])]
 
-    tilts, ceilings = region.sides()
-    sides = np.unique(np.searchsorted(tilts, np.linspace(0, 1, _SIDES)))
-    cuts += [NeighbourCut(np.array([tilts[i], 1 - tilts[i]]), ceilings[i]) for i in sides]
+    after_weights, ceilings = region.sides()
+    for i in np.unique(np.searchsorted(after_weights, np.linspace(0, 1, _SIDES))):
+        cuts.append(Certificate(ceilings[i], np.array([after_weights[i], 1 - after_weights[i]])))
     pieces = list(_pieces(problem.prior))
-    each = limit / (_ROUNDS * _CUTS_A_ROUND)
-    if cheap := [program for program in programs if program.least_seconds <= 2 * each]:
-        cuts += _cutting_planes(cheap[-1], 2 * each, cuts, max(pieces, key=np.sum))
-    solved = cache(lambda shape: _chain(cuts, np.frombuffer(shape))[1])
+    if cheap := [shape for shape in shapes if _least_seconds(shape) <= _AIMED_TIME * seconds]:
+        cuts += _cutting_planes(cheap[-1], _AIMED_TIME * seconds, cuts, max(pieces, key=np.sum))
+    solved = cache(lambda weights: _joined(cuts, np.frombuffer(weights))[1])
 
     def bound(piece: Array) -> float:
         """Weights are rounded up, so that pieces which differ by a factor are solved once."""
         if piece.sum() < _FINEST_WEIGHT:
             return float(piece.sum())
-        shape = np.ceil(piece / piece.max() / _FINEST_WEIGHT) * _FINEST_WEIGHT
-        return float(piece.max() * solved(shape.tobytes()))
+        rounded = np.ceil(piece / piece.max() / _FINEST_WEIGHT) * _FINEST_WEIGHT
+        return float(piece.max() * solved(rounded.tobytes()))
 
     return sum(map(bound, with_progress(pieces, len(pieces), "Joining the cuts")))
+
+
+def _cut(shape: Shape, seconds: float, ray: Array | None = None) -> Certificate:
+    """The cut that multiples of the successes `ray` meet first. By default those are all equal."""
+    weights = np.ones(shape.uses + 1) if ray is None else ray / ray.max()
+    return certify(whole(shape, weights), seconds, free_rewards=True)
+
+
+def _least_seconds(shape: Shape) -> float:
+    return Cost.of(whole(shape, np.ones(shape.uses + 1))).least
 
 
 def _pieces(prior: Array) -> Iterator[Array]:
@@ -89,28 +106,28 @@ def _pieces(prior: Array) -> Iterator[Array]:
 
 
 def _cutting_planes(
-    program: CutProgram, seconds: float, cuts: list[NeighbourCut], prior: Array
-) -> list[NeighbourCut]:
+    shape: Shape, seconds: float, cuts: list[Certificate], prior: Array
+) -> list[Certificate]:
     """Cuts against the successes that the others allow, where those count most."""
-    found: dict[bytes, NeighbourCut] = {}
+    found: dict[bytes, Certificate] = {}
     for _ in range(_ROUNDS):
-        successes = _chain([*cuts, *found.values()], prior)[0]
-        rays = np.lib.stride_tricks.sliding_window_view(successes, program.steps + 1)
+        successes = _joined([*cuts, *found.values()], prior)[0]
+        rays = np.lib.stride_tricks.sliding_window_view(successes, shape.uses + 1)
         # Take the rays at both ends, and those at evenly spread quantiles of the success.
-        running = np.cumsum(np.convolve(prior * successes, np.ones(program.steps + 1), "valid"))
+        running = np.cumsum(np.convolve(prior * successes, np.ones(shape.uses + 1), "valid"))
         quantiles = np.linspace(0, running[-1], 2 * _CUTS_A_ROUND - 3)[1::2]
         for ray in rays[[0, *np.searchsorted(running, quantiles), -1]]:
             if ray.any() and (key := np.round(ray / ray.max(), 2).tobytes()) not in found:
-                found[key] = program.cut(seconds, ray=ray + ray.max() * _LEAST_SUCCESS)
+                found[key] = _cut(shape, seconds, ray + ray.max() * _LEAST_SUCCESS)
     return list(found.values())
 
 
-def _chain(cuts: list[NeighbourCut], prior: Array) -> tuple[Array, float]:
+def _joined(cuts: list[Certificate], prior: Array) -> tuple[Array, float]:
     """The best successes under every cut at every place, and the proven bound."""
     scale = prior.mean()
-    shapes = [(len(prior) + 1 - len(cut.weights), len(prior)) for cut in cuts]
+    shapes = [(len(prior) + 1 - len(cut.rewards), len(prior)) for cut in cuts]
     bands = [
-        sparse.diags_array(list(cut.weights), offsets=range(len(cut.weights)), shape=shape)
+        sparse.diags_array(list(cut.rewards), offsets=range(len(cut.rewards)), shape=shape)
         for cut, shape in zip(cuts, shapes, strict=True)
     ]
     rows = sparse.csr_array(sparse.vstack(bands))

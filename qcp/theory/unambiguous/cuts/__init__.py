@@ -1,1 +1,0 @@
-"""The tight upper bound, from inequalities on neighbouring change points."""
