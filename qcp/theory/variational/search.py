@@ -66,7 +66,13 @@ _STAGES = (
 # Trained instruments use only three or four scores. Even steps suit most pairs, and the wide ones
 # those for which some reading is nearly a proof.
 _EVEN, _WIDE = (-3, -2, -1, 0, 1, 2, 3), (-6, -2, -1, 0, 1, 2, 6)
-_ALWAYS_ANSWERING = ScoreRule(_EVEN, (0, 1), depth=6), ScoreRule(_WIDE, (0, 1), depth=8)
+# For a weak signal: small scores, with more readings for the smallest.
+_SMALL = (-2, -1, -1, 1, 1, 2, 3, 4)
+_ALWAYS_ANSWERING = (
+    ScoreRule(_SMALL, margins=(0, 1), depth=8),
+    ScoreRule(_EVEN, margins=(0, 1), depth=6),
+    ScoreRule(_WIDE, margins=(0, 1), depth=8),
+)
 # The more often successful come first. The last is for a budget that lets nearly every shot answer.
 _CAUTIOUS = (
     ScoreRule(_EVEN, margins=(2, 2), depth=6),
@@ -157,9 +163,8 @@ class InstrumentSearch:
         return trained
 
     def _random_starts(self, stage: SearchStage, loss: Loss) -> list[RepeatedInstrument]:
-        # Minimum error has fewer local minima, so half of the starts do.
-        rules, share = (_ALWAYS_ANSWERING, 0.5) if loss.budget is None else (_CAUTIOUS, 1.0)
-        count = math.ceil(stage.starts * share * self._effort(stage.memory))
+        rules = _ALWAYS_ANSWERING if loss.budget is None else _CAUTIOUS
+        count = math.ceil(stage.starts * self._effort(stage.memory))
         copies, starts = self._copies(stage), []
         for rule in islice(cycle(rules), count):
             whole = replace(rule, scores=rule.scores * copies, delay=stage.delay)
