@@ -5,6 +5,7 @@ from qiskit.quantum_info import Choi, Kraus
 
 from qcp.errors import InputError
 from qcp.reading.convert import as_channel
+from qcp.theory.marginal import bound as marginal_bound
 from qcp.theory.variational import search
 
 settings.register_profile(
@@ -19,10 +20,11 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True, scope="session")
-def brief_training():
-    """The variational tester is hardly trained, except in the tests that are about it."""
+def little_effort():
+    """Training and the marginal bound stop early, except in the tests that are about them."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "EFFORT", 0.01)
+        patch.setattr(marginal_bound, "SECONDS", 1.0)
         yield
 
 
