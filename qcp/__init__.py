@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from qcp.records.run_record import save_report as save_report
     from qcp.simulation.predict import Rates as Rates
     from qcp.sweeps.sweep import sweep as sweep
+    from qcp.testers.best_bounds import asymptotic_bounds as asymptotic_bounds
     from qcp.testers.best_bounds import bounds as bounds
     from qcp.testers.tester import Tester as Tester
     from qcp.testers.unitary.gram import GramTester as GramTester
@@ -90,6 +91,7 @@ _HOMES = {
     "Watch": "drift.monitor.watch",
     "WatchEvent": "drift.monitor.watch",
     "analyze": "analysis.analyze",
+    "asymptotic_bounds": "testers.best_bounds",
     "bounds": "testers.best_bounds",
     "collect": "jobs.collect",
     "compare": "experiment.choosing.compare",

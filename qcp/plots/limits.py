@@ -17,11 +17,14 @@ from qcp.common.progress import with_progress
 from qcp.errors import InputError
 from qcp.plots import style
 from qcp.problem.problem import Problem
+from qcp.testers.best_bounds import asymptotic_bounds
 from qcp.testers.best_bounds import bounds as bounds_of
-from qcp.theory.result import resolution
+from qcp.theory.criteria import as_criterion
+from qcp.theory.result import Bounds, resolution
 
 # By default the bounds are found for at most this many N. Tight ones can take many seconds each.
 MOST_LENGTHS, MOST_TIGHT_LENGTHS = 20, 6
+_LIMIT_LINE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.3}
 
 
 def bounds(
@@ -33,6 +36,7 @@ def bounds(
     tight: bool = False,
     max_wrong: float | None = None,
     within: int = 0,
+    limit: bool | Bounds = False,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
     label: str | None = None,
@@ -51,8 +55,10 @@ def bounds(
         criterion: "unambiguous" or "min-error".
         exact_up_to: Up to this N, solve for the optimum where the bounds do not meet.
         tight: Draw the best bounds known in place of the paper's.
-        max_wrong: Allow wrong answers up to this chance, averaged over the prior.
+        max_wrong: Allow wrong answers up to this probability, averaged over the prior.
         within: Count an answer at most this many uses from the change point as a success.
+        limit: Also draw where the curves end, as `qcp.asymptotic_bounds` gives it: a dotted line,
+            or two for its bounds. Pass that function's result to save finding it again.
         solver: The semidefinite solver, as for `qcp.bounds`.
         solver_options: That solver's own settings.
         label: Plain text for the legend, in place of the channels' names.
@@ -62,7 +68,8 @@ def bounds(
         The axes.
 
     Raises:
-        InputError: For an argument that is not valid, or an N beyond the end of an uneven prior.
+        InputError: For an argument that is not valid, or an N or a limit beyond the end of an
+            uneven prior.
         NumericalError: If a bound misses its accuracy.
 
     Example:
@@ -75,22 +82,28 @@ def bounds(
     exact_up_to = whole_number(exact_up_to, "exact_up_to", 0)
     most = MOST_TIGHT_LENGTHS if (tight or within) and not problem.is_unitary else MOST_LENGTHS
     lengths = _spread(problem.steps, most) if steps is None else _checked(steps)
-    found = [
-        bounds_of(
-            _with_steps(problem, length),
-            criterion,
-            length <= exact_up_to,
-            tight=tight,
-            max_wrong=max_wrong,
-            within=within,
-            solver=solver,
-            solver_options=solver_options,
+    rule: dict[str, Any] = {"criterion": criterion, "max_wrong": max_wrong, "within": within}
+    endless = _endless(problem, limit, rule) if limit else None
+    found = []
+    for length in with_progress(lengths, len(lengths), "Finding the bounds to draw"):
+        exact = length <= exact_up_to
+        # A solver that serves the short sequences need not warn of the others.
+        is_for_others = not exact and lengths[0] <= exact_up_to
+        solving: dict[str, Any] = {"solver": solver, "solver_options": solver_options}
+        shorter = _with_steps(problem, length)
+        found.append(
+            bounds_of(
+                shorter, exact=exact, tight=tight, **rule, **({} if is_for_others else solving)
+            )
         )
-        for length in with_progress(lengths, len(lengths), "Finding the bounds to draw")
-    ]
     ax = style.axes(ax)
     look = style.next_look(ax, style.series_label(problem, label))
     draw_limits(ax, look, lengths, [(each.lower, each.optimum, each.upper) for each in found])
+    if endless is not None:
+        for height in (
+            {endless.lower, endless.upper} if endless.optimum is None else {endless.optimum}
+        ):
+            ax.axhline(height, color=look.color, gid="limit", **_LIMIT_LINE)
     style.steps_axis(ax, lengths)
     return finish_quantities(ax, "uses $N$", minimax=problem.minimax)
 
@@ -139,11 +152,23 @@ def _keys(ax: Axes, color: str) -> list[Artist]:
             linewidth=style.BAND_EDGE_WIDTH,
             label="lower to upper bound",
         ),
+        "limit": line(label=r"as $N \to \infty$", **_LIMIT_LINE),
         "predicted": line(label="predicted"),
         "success": line(marker="o", ms=5, ls="none", label="simulated ± standard error"),
     }
     drawn = {artist.get_gid() for artist in ax.get_children()}
     return [key for name, key in keys.items() if name in drawn]
+
+
+def _endless(problem: Problem, limit: bool | Bounds, rule: dict[str, Any]) -> Bounds:
+    """The limit of long sequences for the criterion that `rule` names."""
+    if np.ptp(problem.prior):
+        raise InputError("limit: only the uniform prior and minimax go on for ever")
+    if not isinstance(limit, Bounds):
+        return asymptotic_bounds(problem.before, problem.after, **rule)
+    if as_criterion(limit.criterion, limit.max_wrong, limit.within) != as_criterion(**rule):
+        raise InputError("limit: these bounds are for another criterion, budget or window")
+    return limit
 
 
 def _spread(largest: int, most: int) -> list[int]:

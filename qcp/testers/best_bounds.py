@@ -1,4 +1,4 @@
-"""`qcp.bounds`: what the theory proves, and for the tight bounds what testers attain too."""
+"""`qcp.bounds` and `qcp.asymptotic_bounds`: what the theory proves, and what testers attain."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,6 +11,7 @@ from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
 from qcp.testers.unitary.online import OnlineTester
 from qcp.testers.variational import VariationalTester
+from qcp.theory.asymptotic import endless_bounds
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import Criterion, as_criterion
 from qcp.theory.result import Bounds, with_optimum
@@ -91,6 +92,45 @@ def bounds_for(problem: Problem, request: Request, *, exact: bool) -> Bounds:
     if solver.is_given and not is_solved:
         note(_UNUSED_SOLVER)
     return known
+
+
+def asymptotic_bounds(
+    before: object,
+    after: object,
+    criterion: str = "unambiguous",
+    max_wrong: float | None = None,
+    within: int = 0,
+) -> Bounds:
+    """The limit of the best success as the number of uses grows, under the uniform prior.
+
+    Minimax has the same limit. Two unitaries have a closed form under every criterion, and two
+    pure states without a budget or a window. Other channels get the best bounds known, as with
+    `tight`, which can take a minute.
+
+    Args:
+        before: The channel before the change, in any form that `Problem` takes.
+        after: The channel after the change.
+        criterion: "unambiguous" (never wrong, but may be inconclusive) or "min-error".
+        max_wrong: Allow wrong answers up to this probability, averaged over the change points.
+        within: Count an answer at most this many uses from the change point as a success.
+
+    Returns:
+        Two bounds on the limit, the methods that gave them, and as `optimum` the limit itself if
+        they meet.
+
+    Raises:
+        InputError: For an argument that is not valid, or channels that are too large.
+        NumericalError: If a solver misses its accuracy, or the results contradict each other.
+
+    Example:
+        >>> round(asymptotic_bounds("id", "rz(0.6)", "min-error").optimum, 6)  # sin 0.3
+        0.29552
+    """
+    wanted, problem = as_criterion(criterion, max_wrong, within), Problem(before, after, 1)
+    found = endless_bounds(problem, wanted)
+    if found.optimum is not None:
+        return found
+    return VariationalTester.counted_when_endless(found, problem, wanted)
 
 
 def _with_cheap_testers(found: Bounds, problem: Problem, criterion: Criterion) -> Bounds:

@@ -147,8 +147,8 @@ def certify(chain: Chain, seconds: float, *, free_rewards: bool = False) -> Cert
     Args:
         chain: The marginals. Their weights are the rewards, unless those are free.
         seconds: The time allowed.
-        free_rewards: Choose the rewards too, such that Σ reward × weight is 1. If all weights are 1,
-            the ceiling then bounds the worst success.
+        free_rewards: Choose the rewards too, such that Σ reward × weight is 1. If all weights are
+            1, the ceiling then bounds the worst success.
 
     Raises:
         NumericalError: If the solver ends without a point.

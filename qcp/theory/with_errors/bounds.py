@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from qcp.common.arrays import Array
 from qcp.theory.criteria import MIN_ERROR, Criterion
-from qcp.theory.marginal.one_use import one_use_bound
+from qcp.theory.marginal.one_use import half_diamond_distance, one_use_bound
 from qcp.theory.one_use.candidates import candidates
 from qcp.theory.one_use.extremes import OneUse
 from qcp.theory.one_use.region import check_steps
 from qcp.theory.one_use.single_use import SingleUse
 from qcp.theory.result import EQUAL_CHANNELS, Bounds, checked_bounds, with_upper
 from qcp.theory.unambiguous.paper.upper_bound import upper_bound
+from qcp.theory.unitary.endless import endless_optimum
 from qcp.theory.unitary.optimum import certified_upper
 from qcp.theory.unitary.within import closed_upper
 from qcp.theory.with_errors.budget_bounds import odds_bound, one_use_budget_bound
@@ -34,7 +35,7 @@ _LEAST_BUDGET = 1e-14
 # The outcomes of a whole window of uses are far apart, so a coarse lattice resolves them.
 _WINDOW_EFFORT = Effort(0, 2_000, 2_000)
 
-ONE_USE = "one-use marginal bound"
+_ONE_USE = "one-use marginal bound"
 
 
 class _Limit(NamedTuple):
@@ -49,7 +50,6 @@ class MayBeWrong:
     """What is known of testers that may be wrong. What does not depend on a budget is found once.
 
     Attributes:
-        region: The pairs of successes that one use attains.
         tests: The projective one-use tests that are worth repeating.
         always: The best strategy found that tests each use alone and always answers.
     """
@@ -57,11 +57,11 @@ class MayBeWrong:
     def __init__(self, use: SingleUse) -> None:
         check_steps(use.problem)
         self._problem, self._use = use.problem, use
-        self.region = use.new_region(MIN_ERROR)
-        self.tests = candidates(use.pair, self.region)
-        self.always = min_error_strategy(use.problem, use.pair, self.region, self.tests)
+        self._region = use.new_region(MIN_ERROR)
+        self.tests = candidates(use.pair, self._region)
+        self.always = min_error_strategy(use.problem, use.pair, self._region, self.tests)
         # Theorem 1 allows every change point the equal successes that one use attains.
-        self._theorem_1_floor = max(self.always.success, self.region.equal_success())
+        self._theorem_1_floor = max(self.always.success, self._region.equal_success())
 
     def keeping(self, budget: float) -> Attained:
         """The best strategy found that tests each use alone and keeps this budget."""
@@ -74,31 +74,45 @@ class MayBeWrong:
         pair = self._use.pair
         return max_wrong_strategy(self._problem, budget, self.always, self.tests, pair, program)
 
-    def bounds(self, criterion: Criterion, local: float, *, tight: bool) -> Bounds:
-        """The success `local` of the local tester, and the least of the upper bounds."""
+    def bounds(
+        self, criterion: Criterion, local: float, *, tight: bool, endless: bool = False
+    ) -> Bounds:
+        """The success `local` of the local tester, and the least of the upper bounds.
+
+        Args:
+            criterion: What the testers are judged by.
+            local: That success.
+            tight: Whether to try the bounds that take seconds.
+            endless: Bound an endless uniform sequence, in place of the problem's.
+        """
         equal = self._use.kraus.equal_channels
         notes = (EQUAL_CHANNELS,) if equal else ()
         methods = "local tester", "certainty"
         found = checked_bounds(local, 1.0, criterion, notes=notes, methods=methods)
         if equal:
             return with_upper(found, closed_upper(0, self._problem.prior, criterion), "guessing")
-        limits = self._window_limits if criterion.within else self._limits
-        for limit in limits(criterion, tight=tight):
+        listed = self._window_limits if criterion.within else self._limits
+        limits = list(listed(criterion, tight=tight))
+        if endless:
+            limits += self._endless_limits(criterion)
+        elif tight:
+            limits.append(_Limit("fidelity chain", lambda: self._fidelity_chain(criterion)))
+        if not criterion.within:
+            limits.append(_Limit("Theorem 1", lambda: self._theorem_1, self._theorem_1_floor))
+        for limit in limits:
             if found.upper - max(limit.floor, local) > NEGLIGIBLE_GAIN * found.upper:
                 found = with_upper(found, limit.find(), limit.method)
         return found
 
     def _limits(self, criterion: Criterion, *, tight: bool) -> Iterator[_Limit]:
-        """The upper bounds on naming the change point itself, the quicker first."""
-        prior, budget = self._problem.prior, criterion.max_wrong
-        yield _Limit(ONE_USE, lambda: one_use_bound(self.region, prior))
-        if budget is not None:
+        """Upper bounds on naming the change point itself, the quicker first."""
+        prior, budget = self._problem.prior, criterion.wrong_allowed
+        yield _Limit(_ONE_USE, lambda: one_use_bound(self._region, prior))
+        if criterion.has_budget:
             yield _Limit("odds", lambda: odds_bound(self._mixture, prior, budget))
-            yield _Limit(ONE_USE, lambda: one_use_budget_bound(self._program, prior, budget))
+            yield _Limit(_ONE_USE, lambda: one_use_budget_bound(self._program, prior, budget))
         if tight:
             yield _Limit("classical mixture", lambda: self._observer, self.always.success)
-            yield _Limit("fidelity chain", lambda: self._fidelity_chain(criterion))
-        yield _Limit("Theorem 1", lambda: self._theorem_1, self._theorem_1_floor)
 
     def _window_limits(self, criterion: Criterion, *, tight: bool) -> Iterator[_Limit]:
         """Likewise on naming a window, for which the bounds of one use do not hold."""
@@ -122,7 +136,12 @@ class MayBeWrong:
             yield _Limit("odds", lambda: odds_bound(block, prior, budget, spacing))
         if tight:
             yield _Limit("classical mixture", by_residues)
-            yield _Limit("fidelity chain", lambda: self._fidelity_chain(criterion))
+
+    def _endless_limits(self, criterion: Criterion) -> Iterator[_Limit]:
+        """The bounds that have a closed form on an endless sequence."""
+        yield _Limit("fidelity chain", lambda: endless_optimum(self._angle, criterion))
+        if not criterion.within:
+            yield _Limit(_ONE_USE, lambda: half_diamond_distance(self._region))
 
     def _fidelity_chain(self, criterion: Criterion) -> float:
         return certified_upper(self._angle, self._problem.prior, self._problem.minimax, criterion)
@@ -145,4 +164,4 @@ class MayBeWrong:
 
     @cached_property
     def _theorem_1(self) -> float:
-        return upper_bound(self.region, self._problem.prior, minimax=self._problem.minimax)
+        return upper_bound(self._region, self._problem.prior, minimax=self._problem.minimax)

@@ -51,15 +51,15 @@ def mixture_probabilities(kraus: KrausBasis) -> Array:
 def observer_bound(probabilities: Array, prior: Array, effort: Effort = FINE) -> float:
     """A limit on the success Σ_record max_k η_k P(record | k) of an observer of the outcomes y.
 
-    That success is Σ_k η_k E(1 − e^(−v_k))⁺, where v_k is the lead in log-posterior of k over the
-    later change points. Each outcome is split between the two multiples of the unit next to its
+    That success is Σ_k η_k E(1 − e^(−v_k))⁺, where v_k is the excess of k's log-posterior over
+    every later one. Each outcome is split between the two multiples of the unit next to its
     log-ratio, and the prior is rounded up. Both can only help the observer.
     """
     if len(prior) == 1:
         return float(prior[0])
     ratios, order = log_ratios(probabilities, _CERTAINTY), np.zeros(len(prior) - 1, dtype=int)
     if len(ratios) == 2 and np.ptp(prior) == 0 and ratios.any():
-        # Two scores need no lattice of leads, so they can be exact.
+        # Two scores need no lattice, so they can be exact.
         scores = multiples(ratios, np.abs(ratios).max() * _BINARY_UNIT)
         flat = np.zeros(len(prior), dtype=int)
         before, after = (Walk([Increment.of(scores, side)], order, flat) for side in probabilities)
@@ -74,8 +74,8 @@ def observer_bound(probabilities: Array, prior: Array, effort: Effort = FINE) ->
     increment = Increment.of(np.append(below, below + 1), split.ravel())
     offsets = np.ceil(log_prior(prior) / unit).astype(int)
 
-    def gain(lead: Distribution) -> float:
-        return float(lead.probabilities @ -np.expm1(-unit * np.maximum(lead.values, 0)))
+    def gain(excess: Distribution) -> float:
+        return float(excess.probabilities @ -np.expm1(-unit * np.maximum(excess.values, 0)))
 
-    gains = tabulated(gain, Walk([increment], order, offsets).backwards().leads())[::-1]
+    gains = tabulated(gain, Walk([increment], order, offsets).backwards().excesses())[::-1]
     return float(prior.max() * np.exp(offsets * unit) @ gains)

@@ -69,8 +69,6 @@ class Walk:
         """The excess of each change point 0..N, less the values too low ever to get back to 0."""
         return self._states(lambda n, excess: (self._next(excess, n, drop=True),), (_UNRIVALLED,))
 
-    leads = excesses
-
     def probabilities_of_excess(self, margin: int) -> Array:
         """For each change point, the probability that its excess is at least `margin`."""
         is_homogeneous = len(self.increments) == 1 and np.ptp(self.offsets) == 0
