@@ -45,7 +45,7 @@ class ShotColumns:
 
     def __init__(self, names: list[str], rows: list[list[str]], options: ShotOptions) -> None:
         """`names` is empty if there is no header, and `rows` are the first rows."""
-        self._names = names
+        self._names, self._bit_order = names, options.bit_order
         self._rows = [row + [""] * (len(names) - len(row)) for row in rows]
         self._all = range(len(self._rows[0]))
         times = self._time_columns(options.time_column)
@@ -75,11 +75,14 @@ class ShotColumns:
         registers = [self._bit_register(columns)] if self.bits else []
         for column, notation in self.keys.items():
             keys = _keys(columns[column], notation)
-            registers.append(keys.as_register(self._name(column)) if len(self.read) > 1 else keys)
+            if len(self.read) > 1:
+                keys = keys.with_bit_order(self._bit_order).as_register(self._name(column))
+            registers.append(keys)
         shots = side_by_side(registers)
         jobs = jobs_by_id(columns[self._jobs[0]]) if self._jobs else shots.jobs
         times = column_times([columns[column] for column in self.times])
-        return replace(shots, times=times, jobs=jobs, side=self._side, layout=self._layout)
+        layout = self._layout._replace(encoding=shots.layout.encoding)
+        return replace(shots, times=times, jobs=jobs, side=self._side, layout=layout)
 
     def check_numbering(self, columns: Sequence[Any]) -> None:
         """Where no time gives the order, the other columns of numbers have to."""

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -130,17 +131,22 @@ class NamedArrays:
         has_the_largest = max(sizes.values()) in map(sizes.get, names)
         if len(candidates) == 1 or (has_the_largest and len(names) == 1):
             return self._shots((names or candidates)[0])
-        if has_the_largest and len({len(self._arrays[name]) for name in names}) == 1:
-            if len(numbered := bit_columns([_last_part(name) for name in names])) == len(names):
-                return side_by_side(self._registers([names[place] for place in numbered]))
-            parts = self._registers(names)
-            if len({part.width for part in parts if part.exact_width}) > 1:
-                return side_by_side(parts)
+        if has_the_largest and (registers := self._evident_registers(names)):
+            return side_by_side(registers)
         raise InputError(
             f"holds several arrays ({shortened(', '.join(candidates), 120)}); choose one with"
             " --array, list registers of the same shots with --register, or list jobs that ran"
             " one after another with --array"
         )
+
+    def _evident_registers(self, names: list[str]) -> list[Shots]:
+        """Equally long arrays as registers, if they are named as bits or differ in width."""
+        if len({len(self._arrays[name]) for name in names}) > 1:
+            return []
+        if len(numbered := bit_columns(list(map(_last_part, names)))) == len(names):
+            return self._registers([names[place] for place in numbered])
+        registers = self._registers(names)
+        return registers if len({each.width for each in registers if each.exact_width}) > 1 else []
 
     def _registers(self, names: list[str]) -> list[Shots]:
         """Each array as a register, to which the width of a whole shot does not apply."""
@@ -158,7 +164,9 @@ class NamedArrays:
         with about(shown(name)):
             if _is_placeholder(source):
                 raise InputError(_ONLY_PLAIN_ARRAYS)
-            shots = self._read(source, options).described(bits=name)
+            shots = (
+                self._read(source, options).with_bit_order(options.bit_order).described(bits=name)
+            )
             for job_ids in self._job_ids:
                 if len(ids := np.ravel(self._arrays[job_ids])) == len(shots):
                     shots = replace(shots, jobs=jobs_by_id(ids)).described(jobs=job_ids)
@@ -218,15 +226,17 @@ def is_many(value: object) -> bool:
 
 
 def _flattened(source: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each array with its path. A whole result is put in a list, so that it has a length too."""
     for name, stored in source.items():
-        value = decoded(stored)
-        # A whole result is put in a list, so that it has a length as the arrays do.
+        value, path = decoded(stored), f"{prefix}{name}"
+        if isinstance(value, str | Number):
+            continue
         if not isinstance(value, list) and known_format(value) is not None:
-            yield f"{prefix}{name}", [value]
+            yield path, [value]
         elif isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{name}/")
+            yield from _flattened(value, f"{path}/")
         elif is_many(value):
-            yield f"{prefix}{name}", value if hasattr(value, "__len__") else list(value)
+            yield path, value if hasattr(value, "__len__") else list(value)
 
 
 def _matching(names: list[str], pattern: re.Pattern[str]) -> list[str]:

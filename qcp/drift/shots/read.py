@@ -168,12 +168,11 @@ def _from_content(content: object, options: ShotOptions) -> Circuits:
 
 def _with_options(shots: Shots, options: ShotOptions, *, note_unused: bool = True) -> Shots:
     """With the options that apply to every format, and of the width that is expected."""
+    shots = shots.with_bit_order(options.bit_order)
     if note_unused:
         _note_unused_options(shots, options)
     if options.width not in (None, shots.width):
         raise InputError(f"--width: its shots have {shots.width} bits, and not {options.width}")
-    if shots.side is not None:
-        shots = _with_bit_order(shots, options.bit_order)
     if options.register:
         shots = _with_registers(shots, options.register)
     if options.time_column == "none":
@@ -206,7 +205,7 @@ def _note_unused_options(shots: Shots, options: ShotOptions) -> None:
     layout = shots.layout
     applies = {
         "column": TABLE in layout.format,
-        "bit_order": shots.side is not None or shots.width == 1,
+        "bit_order": f"bit 0 on the {options.bit_order}" in layout.encoding or shots.width == 1,
         "encoding": ENCODINGS.get(str(options.encoding)) in layout.encoding,
         "time_column": options.time_column == "none" or set(layout.times) - {"the result"},
         "jobs": options.jobs == "none" or layout.jobs,
@@ -216,20 +215,6 @@ def _note_unused_options(shots: Shots, options: ShotOptions) -> None:
             note(
                 f"--{name.replace('_', '-')} does not apply here, and is not used. {layout.line()}"
             )
-
-
-def _with_bit_order(shots: Shots, side: str | None) -> Shots:
-    """With bit 0 on the side that the user states, in place of the one that was assumed."""
-    if shots.width == 1:
-        return replace(shots, side=None) if side else shots
-    if side not in (None, shots.side):
-        if not shots.exact_width:
-            raise InputError(
-                "its keys do not show their width, so they cannot be reversed; give --width"
-            )
-        shots = replace(shots.with_bits(range(shots.width)[::-1]), labels=())
-    shots = shots.described(encoding=f"bit 0 on the {side or shots.side}")
-    return replace(shots, side=None) if side else shots
 
 
 def _with_registers(shots: Shots, wanted: str) -> Shots:

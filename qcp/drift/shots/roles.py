@@ -30,7 +30,9 @@ INDEX_NAME = re.compile(
 )
 JOB_NAME = re.compile(r"job([\W_]?(id|index|name|number))?")
 BIT = re.compile(r"(0(\.0*(e\+00)?)?|false)|(?P<one>1(\.0*(e\+00)?)?|true)", re.IGNORECASE)
-_SHOT_VALUE = re.compile(rf"{KEY.pattern}|{WHOLE_NUMBER.pattern}|-1(\.0*)?|true|false", re.IGNORECASE)
+_SHOT_VALUE = re.compile(
+    rf"{KEY.pattern}|{WHOLE_NUMBER.pattern}|-1(\.0*)?|true|false", re.IGNORECASE
+)
 # A column of shots with a few damaged entries is still named in a warning.
 _MOSTLY = 0.75
 

@@ -191,6 +191,20 @@ class Shots:
         labels = tuple(self.labels[bit] for bit in chosen) if self.labels else ()
         return replace(self, packed=_gathered([self], chosen), width=len(chosen), labels=labels)
 
+    def with_bit_order(self, side: str | None) -> Self:
+        """With bit 0 on the side that the user states, if any, in place of an assumed one."""
+        if self.side is None or self.width == 1:
+            return self
+        shots = self
+        if side not in (None, self.side):
+            if not self.exact_width:
+                raise InputError(
+                    "its keys do not show their width, so they cannot be reversed; give --width"
+                )
+            shots = replace(self.with_bits(range(self.width)[::-1]), labels=())
+        shots = shots.described(encoding=f"bit 0 on the {side or self.side}")
+        return replace(shots, side=None) if side else shots
+
     def as_register(self, name: str) -> Self:
         """With its bits labelled name[0], name[1], and so on."""
         name = shortened(name)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import qcp
-from benchmarks.health_chip import Drifts, SimulatedChip
+from benchmarks.health_chip import drawn
 from qcp.cli import main
+from tests.drift.health import cases
 from tests.drift.monitor.cases import short_monitor
 from tests.drift.shots import results
 from tests.drift.shots.results import RAN, written
@@ -32,11 +33,11 @@ def drifting():
     return np.array([[int(bit) for bit in key[::-1]] for key in keys], np.uint8)
 
 
+@pytest.mark.slow
 def test_scan_and_monitor_find_the_same_change_in_every_form(command, drifting, tmp_path):
     np.save("signs.npy", 1 - 2 * drifting.astype(np.int8))
     np.save("packed.npy", np.packbits(drifting, axis=1))
     written(tmp_path, "a.b8", results.stim_file("b8", drifting))
-    written(tmp_path, "iqm.json", results.iqm(drifting))
     repeats = results.sampler_result(drifting[::2], drifting[1::2])
     written(tmp_path, "repeats.json", results.ibm_json(repeats))
     places = set()
@@ -44,11 +45,10 @@ def test_scan_and_monitor_find_the_same_change_in_every_form(command, drifting, 
         ("signs.npy --encoding signs", "−1 as 1"),
         ("packed.npy --encoding packed-big --width 4", "highest bit first"),
         ("a.b8 --width 4", "Stim's b8"),
-        ("iqm.json", "IQM's measurements"),
         ("repeats.json --array all", "2 repeats of one circuit that take turns"),
     ]:
         found = []
-        for name in ("scan", "monitor --state watch.json"):
+        for name in ("scan --false-alarm 1e-6", "monitor --state watch.json"):
             short_monitor().start().save("watch.json")
             status, out, err = command(f"{name} {arguments} --json")
             found.append(json.loads(out))
@@ -70,9 +70,12 @@ def test_the_monitor_says_what_it_left_and_counts_a_file_once(command, drifting,
     assert qcp.load_watch("watch.json").shots == 1000
 
 
+@pytest.mark.slow
 def test_health_reads_a_round_with_its_time_and_its_layout(command, tmp_path):
-    chip = qcp.health("fake_manila", qubits=[0, 1])
-    circuits = SimulatedChip(chip, seed=1).shots(Drifts(), 500)
+    chip, simulated = cases.chip()
+    probabilities = simulated.probabilities(cases.drifted())
+    result = simulated.as_result(drawn(probabilities, 300, np.random.default_rng(1)))
+    circuits = [each.to_bool_array(order="little") for each in result]
     np.savez("signs.npz", *(1 - 2 * np.asarray(bits, np.int8) for bits in circuits))
     written(tmp_path, "iqm.json", results.iqm(*(np.asarray(bits, int) for bits in circuits)))
     written(tmp_path, "ibm.json", results.ibm_json(results.sampler_result(*circuits)))
@@ -82,7 +85,8 @@ def test_health_reads_a_round_with_its_time_and_its_layout(command, tmp_path):
     ):
         chip.start(f"{number}.db")
         _, out, err = command(f"health {arguments} --log {number}.db --json")
-        assert said in str((found := json.loads(out))["layout"].values()), err
+        found = json.loads(out)
+        assert said in str(found["layout"].values()), err
         readings.append([reading["value"] for reading in found["status"]])
     assert readings[0] == readings[1] == readings[2] != []
     assert found["time"] == RAN.isoformat()

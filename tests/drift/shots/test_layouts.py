@@ -73,6 +73,14 @@ def test_bits_of_a_second_register_are_read_and_chosen_by_its_name(tmp_path):
     assert "NOT READ: a;" in report
 
 
+def test_the_bit_order_applies_to_each_register(tmp_path):
+    columns = {"c": keys(STEADY[:, ::-1]), "syn": keys(STEPPED[:, ::-1])}
+    for source in (as_csv(tmp_path, columns), columns):
+        shots = read(source, bit_order="left")
+        assert np.array_equal(shots.bits(), np.c_[STEADY, STEPPED])
+        assert shots.layout.encoding == ("bit 0 on the left",)
+
+
 def test_registers_in_numbers_keep_their_places_across_batches_and_files(tmp_path):
     rows = "1,0\n0,0\n" * 40_000 + "5,2\n"
     first = written(tmp_path, "a.csv", "result,ancilla\n" + rows)
