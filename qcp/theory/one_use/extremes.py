@@ -44,11 +44,6 @@ class Extreme:
     ceiling: float
     probe: Array | None = None
 
-    @property
-    def tilt(self) -> float:
-        """Another name for `prior`."""
-        return self.prior
-
     def score(self, prior: float) -> float:
         """The pair's average success, if after has the probability `prior`."""
         return (1 - prior) * self.before + prior * self.after

@@ -112,10 +112,8 @@ class Region:
     def excess(self, before: Array, after: Array) -> Array:
         """By how much both successes must drop for a pair to be inside the inner polygon."""
         p, q = self.boundary()
-        p, q = (
-            np.concatenate([[_FAR_OUTSIDE], p, p[-1:]]),
-            np.concatenate([q[:1], q, [_FAR_OUTSIDE]]),
-        )
+        p = np.concatenate([[_FAR_OUTSIDE], p, p[-1:]])
+        q = np.concatenate([q[:1], q, [_FAR_OUTSIDE]])
         return before - np.interp(before - after, p - q, p)
 
     def equal_success(self) -> float:
