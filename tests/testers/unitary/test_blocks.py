@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import qcp
 from qcp.testers.tester import Tester
+from qcp.testers.unitary.plane import cheapest_plane
 from qcp.theory.unitary.coarse import Design, _between, best_coarse
 from qcp.theory.unitary.max_wrong import max_wrong_optimum
 from tests.helpers import circuit_row, pair_with_phases
@@ -54,7 +55,9 @@ def test_with_errors_the_budget_holds_and_the_design_is_no_boast(drift, within, 
     assert problem.prior @ rates.wrong <= criterion.wrong_allowed + 1e-12
     assert tester.max_wrong or rates.inconclusive.max() < 1e-12
     assert tester.qubits <= (3 if tester.max_wrong else 2)
-    planned = best_coarse(theta, problem.prior, problem.minimax, criterion).success
+    # The tester's own angle: a change in its last digit moves the solver's result by up to 1e-7.
+    own = cheapest_plane(problem, "online").theta
+    planned = best_coarse(own, problem.prior, problem.minimax, criterion).success
     assert tester.success >= max(planned, endless(theta, within)) - 1e-9
 
 
