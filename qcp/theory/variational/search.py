@@ -101,6 +101,7 @@ class InstrumentSearch:
 
     def best(self, loss: Loss, upper_bound: float) -> tuple[Trained, Loss]:
         """The best instrument found, and the loss with the price that suits it."""
+        # For each delay, the winner of its latest stage.
         winners: dict[int, RepeatedInstrument] = {}
         best, best_merit = None, -math.inf
         for stage in self.stages:
@@ -138,13 +139,11 @@ class InstrumentSearch:
     def _race(
         self, starts: list[RepeatedInstrument], loss: Loss, stage: SearchStage
     ) -> tuple[Trained, Loss]:
-        for number, evaluations in enumerate(_ROUNDS, 1):
-            what = (
-                f"Training with {counted(stage.memory, 'qubit')} of memory and a delay of"
-                f" {stage.delay}, round {number} of {len(_ROUNDS)}"
-            )
-            shown = with_progress(starts, len(starts), what)
-            field = [self.continued(start, loss, evaluations) for start in shown]
+        """Successive halving. The price in the loss follows the best start of each round."""
+        memory = counted(stage.memory, "qubit")
+        what = f"Training with {memory} of memory and a delay of {stage.delay}: rounds done"
+        for evaluations in with_progress(_ROUNDS, len(_ROUNDS), what):
+            field = [self.continued(start, loss, evaluations) for start in starts]
             field.sort(key=lambda trained: -loss.merit(trained.rates))
             loss = loss.updated(field[0].rates)
             starts = [trained.instrument for trained in field[: max(len(field) // 2, 1)]]
@@ -154,7 +153,7 @@ class InstrumentSearch:
     def _with_few_readings(self, trained: Trained, loss: Loss) -> Trained:
         """Read one qubit fewer, which halves the gates, while that loses next to nothing."""
         good_enough = loss.merit(trained.rates) * (1 - _MOST_PRUNING_LOSS)
-        readings = 1 << qubits_for(len(trained.instrument.kraus)) - 1
+        readings = 2 ** (qubits_for(len(trained.instrument.kraus)) - 1)
         while readings >= max(2, self._outputs / self._inputs):
             smaller = self.continued(pruned(trained, readings, self._random), loss, _AFTER_PRUNING)
             if loss.merit(smaller.rates) < good_enough:
@@ -181,17 +180,20 @@ class InstrumentSearch:
 
     def _copies(self, stage: SearchStage) -> int:
         """The readings that share each score: two, if the register has room."""
-        return min(2, (1 << _MAX_QUBITS - self._slot - stage.memory) // len(_EVEN))
+        return min(2, 2 ** (_MAX_QUBITS - self._slot - stage.memory) // len(_EVEN))
 
     def _fits(self, stage: SearchStage) -> bool:
+        """Whether the register has room for this stage's tester."""
         kept = self._slot + stage.memory
         # A stand-in for a use needs qubits for its environment.
         environment = qubits_for(len(self._sequence.after)) if stage.delay else 0
         if kept > MAX_KEPT_QUBITS or kept + environment > _MAX_QUBITS:
             return False
+        # An isometry needs at least as many rows as columns.
         return self._copies(stage) * len(_EVEN) * self._inputs >= self._outputs
 
     def _effort(self, memory: int) -> float:
+        """The share of the starts, and of the evaluations, that is spent."""
         is_large = (self._inputs << memory) ** 2 > _LARGE_STATE
         steps = self._sequence.mean_before + self._sequence.mean_after
         effort = EFFORT * min(max(math.sqrt(steps / _LONG_STEPS), _SHORT_EFFORT), 1)
