@@ -77,10 +77,10 @@ class NamedArrays:
         if array == "all":
             chosen = usual if len(usual) == 1 else candidates
             return self._accounted({name: self._shots(name) for name in chosen})
-        if not usual:
-            return self._accounted({"0": self._without_a_usual_name(candidates)})
-        main = max(usual, key=lambda name: _size(self._arrays[name]))
+        main = max(usual, key=lambda name: _size(self._arrays[name]), default=None)
         others = [name for name in candidates if name != main]
+        if main is None or any(_may_be_a_later_job(name, main) for name in others):
+            return self._accounted({"0": self._without_a_main_array(candidates)})
         return self._accounted({"0": self._with_other_registers(main, others)})
 
     def _candidates(self) -> list[str]:
@@ -112,18 +112,15 @@ class NamedArrays:
         # A stated width is that of this array, and leaves no room for more.
         if self._options.stored_width:
             return shots
-        registers = {}
-        for name in others:
-            if self._is_written_like(name, main):
-                # One that fails is left to the warning of what was not read.
-                with suppress(InputError):
-                    registers[name] = self._shots(name)
-        more = [
-            part.as_register(name) for name, part in registers.items() if len(part) == len(shots)
-        ]
-        return side_by_side([shots.as_register(main), *more]) if more else shots
+        registers = [shots.as_register(main)]
+        for name in filter(lambda name: self._is_written_like(name, main), others):
+            # One that fails is left to the warning of what was not read.
+            with suppress(InputError):
+                if len(register := self._shots(name)) == len(shots):
+                    registers.append(register.as_register(name))
+        return side_by_side(registers) if len(registers) > 1 else shots
 
-    def _without_a_usual_name(self, candidates: list[str]) -> Shots:
+    def _without_a_main_array(self, candidates: list[str]) -> Shots:
         """The only array of shots, or several whose names or widths show them to be registers."""
         names = [name for name in candidates if _may_hold_shots(self._arrays[name], least=2)]
         sizes = {name: _size(self._arrays[name]) for name in candidates}
@@ -157,20 +154,22 @@ class NamedArrays:
         """One array's shots, with the job ids and the first array of times that fit them."""
         options = replace(options or self._options, array=None, time_column=None)
         source = self._arrays[name]
-        clocks = {c: np.ravel(self._arrays[c]) for c in self._clocks if c != name}
+        # The times in an array's own group come first.
+        nearest = sorted(
+            self._clocks, key=lambda c: c.rpartition("/")[0] != name.rpartition("/")[0]
+        )
+        clocks = {c: np.ravel(self._arrays[c]) for c in nearest if c != name}
         is_matrix = isinstance(source, np.ndarray) and source.ndim == 2 and 1 not in source.shape
         if is_matrix and any("job" in c and len(clocks[c]) == len(source) for c in clocks):
             options = replace(options, jobs=options.jobs or "rows")
         with about(shown(name)):
             if _is_placeholder(source):
                 raise InputError(_ONLY_PLAIN_ARRAYS)
-            shots = (
-                self._read(source, options).with_bit_order(options.bit_order).described(bits=name)
-            )
+            shots = self._read(source, options).with_bit_order(options.bit_order)
             for job_ids in self._job_ids:
                 if len(ids := np.ravel(self._arrays[job_ids])) == len(shots):
                     shots = replace(shots, jobs=jobs_by_id(ids)).described(jobs=job_ids)
-            return _with_first_clock(shots, clocks)
+            return _with_first_clock(shots.described(bits=name), clocks)
 
     def _accounted(self, circuits: Circuits, *, by_user: bool = False) -> Circuits:
         """With every other array in the layout, and unless the user chose, a warning of shots."""
@@ -241,6 +240,11 @@ def _flattened(source: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[st
 
 def _matching(names: list[str], pattern: re.Pattern[str]) -> list[str]:
     return [name for name in names if pattern.fullmatch(_last_part(name).lower())]
+
+
+def _may_be_a_later_job(name: str, first: str) -> bool:
+    """Whether names differ only in their group or in a number, as "bits" and "day2/bits" do."""
+    return _last_part(name).rstrip("_0123456789") == _last_part(first)
 
 
 def _last_part(name: str) -> str:

@@ -175,6 +175,17 @@ def test_arrays_that_may_be_registers_or_jobs_are_not_guessed():
     assert np.array_equal(read(days, array="monday,tuesday").bits(), np.r_[STEADY[:, :2], STEPPED])
 
 
+def test_groups_with_the_same_arrays_may_be_jobs():
+    days = {
+        "monday": {"bits": STEADY[:, :2], "time": np.arange(1200)},
+        "tuesday": {"bits": STEPPED, "time": np.arange(1200) + 5000},
+    }
+    for source in (days, {"bits": STEADY[:, :2], "bits_2": STEPPED}):
+        with pytest.raises(InputError, match="several arrays"):
+            read(source)
+    assert read(days, array="monday/bits,tuesday/bits").time(1200) == 5000
+
+
 def test_arrays_that_are_named_as_bits_stand_in_the_order_of_their_numbers():
     arrays = {f"run/q{bit}": STEADY[:, bit] for bit in (2, 0, 1)}
     assert np.array_equal(read(arrays, expected_width=3).bits(), STEADY)

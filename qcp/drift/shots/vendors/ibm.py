@@ -12,7 +12,7 @@ import numpy as np
 
 from qcp.channels.limits import check_shots
 from qcp.common.arrays import Array
-from qcp.common.messages import shown
+from qcp.common.messages import shortened, shown
 from qcp.drift.shots.circuits import with_randomizations
 from qcp.drift.shots.keys import from_keys
 from qcp.drift.shots.order import NO_ORDER
@@ -204,12 +204,13 @@ def _backend_circuits(source: Any, _: ShotOptions) -> Iterator[tuple[str, Shots]
             raise InputError(NO_ORDER)
         shots = from_keys(memory, field(result, "header", "memory_slots"))
         registers = field(result, "header", "creg_sizes") or ()
-        start, parts = 0, []
-        if sum(size for _, size in registers) == shots.width:
-            for name, size in filter(lambda register: register[1] > 0, registers):
-                parts.append(shots.with_bits(range(start, start + size)).as_register(name))
-                start += size
-        yield str(number), side_by_side(parts) if parts else shots
+        # A negative size would let another be larger than any shot.
+        if sum(abs(size) for _, size in registers) == shots.width:
+            labels = (
+                f"{shortened(name)}[{bit}]" for name, size in registers for bit in range(size)
+            )
+            shots = replace(shots, labels=tuple(labels)).described(bits=dict(registers))
+        yield str(number), shots
 
 
 IBM_FORMATS = (
