@@ -10,7 +10,6 @@ from qcp.devices.sample import Counts
 from qcp.errors import InputError
 from qcp.experiment.report import Report
 from qcp.experiment.run_options import checked_change_points
-from qcp.experiment.threshold import threshold
 from qcp.exports.manifest import Manifest, read_manifest
 from qcp.records.atomic import as_path
 from qcp.records.raw_counts import mirrored
@@ -57,8 +56,7 @@ def analyze(
     """
     manifest = read_manifest(as_path(directory, "directory"))
     found = matched_counts(manifest, counts, bit_order)
-    confidence = chosen_threshold(manifest, decoder, confidence)
-    return judge_counts(manifest, found, bit_order, noisy, confidence)
+    return judge_counts(manifest, found, bit_order, noisy, manifest.threshold(decoder, confidence))
 
 
 def judge_counts(
@@ -92,17 +90,6 @@ def report_on(
     plan = replace(manifest.plan.narrowed(points), noisy=bool(noisy or manifest.plan.noisy))
     rows = [counts[point] for point in points]
     return Report(plan, rows, confidence=confidence, problem=manifest.problem)
-
-
-def chosen_threshold(
-    source: Manifest | Report, decoder: str | None, confidence: float | None
-) -> float | None:
-    """The calibrated decoder's threshold or None, with what was stored as the default."""
-    if decoder is None:
-        decoder = "plain" if source.confidence is None else "calibrated"
-    if decoder == "calibrated" and confidence is None:
-        confidence = source.confidence
-    return threshold(decoder, confidence, source.plan.request.criterion)
 
 
 def warn_of_bit_order(bit_order: str, outcome: str) -> None:

@@ -6,7 +6,7 @@ from os import PathLike
 
 import numpy as np
 
-from qcp.analysis.analyze import chosen_threshold, report_on, warn_of_bit_order
+from qcp.analysis.analyze import report_on, warn_of_bit_order
 from qcp.analysis.evidence import ODDS, Evidence, on_ideal_device, on_noisy_device
 from qcp.analysis.finding import Finding
 from qcp.analysis.measured import GivenCounts, matched_counts
@@ -74,8 +74,7 @@ def locate(
     found = matched_counts(manifest, counts, bit_order)
     if list(found) != [None]:
         raise InputError("counts: some are for a known change point; give those alone to `analyze`")
-    confidence = chosen_threshold(manifest, decoder, confidence)
-    return finding(manifest, found[None], bit_order, noisy, confidence)
+    return finding(manifest, found[None], bit_order, noisy, manifest.threshold(decoder, confidence))
 
 
 def finding(

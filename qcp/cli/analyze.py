@@ -14,31 +14,29 @@ if TYPE_CHECKING:
     from qcp.analysis.finding import Finding
     from qcp.experiment.report import Report
 
-Source = Annotated[
-    Path, Argument(metavar="DIR", help="The folder of an export. Or, alone, a saved RUN.json.")
-]
-CountsFile = Annotated[
-    Path | None,
-    Argument(metavar="COUNTS.json", help='{"<exported file\'s name>": {"<bits>": count}}'),
-]
-BitOrder = Annotated[
-    str | None,
-    Option(metavar="SIDE", help="Where bit 0 is in a key: right (default, as in Qiskit) or left."),
-]
-Noisy = Annotated[
-    bool, Option("--noisy", help="The counts come from a noisy device: compare, but do not judge.")
-]
-Decoder = Annotated[
-    str | None, Option(metavar="NAME", help="plain or calibrated. Default: as was exported or run.")
-]
-
 
 def analyze(
-    source: Source,
-    counts: CountsFile = None,
-    bit_order: BitOrder = None,
-    noisy: Noisy = False,
-    decoder: Decoder = None,
+    source: Annotated[
+        Path, Argument(metavar="DIR", help="The folder of an export. Or, alone, a saved RUN.json.")
+    ],
+    counts: Annotated[
+        Path | None,
+        Argument(metavar="COUNTS.json", help='{"<exported file\'s name>": {"<bits>": count}}'),
+    ] = None,
+    bit_order: Annotated[
+        str | None,
+        Option(
+            metavar="SIDE", help="Where bit 0 is in a key: right (default, as in Qiskit) or left."
+        ),
+    ] = None,
+    noisy: Annotated[
+        bool,
+        Option("--noisy", help="The counts come from a noisy device: compare, but do not judge."),
+    ] = False,
+    decoder: Annotated[
+        str | None,
+        Option(metavar="NAME", help="plain or calibrated. Default: as was exported or run."),
+    ] = None,
     confidence: options.Confidence = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -52,10 +50,6 @@ def analyze(
     """
     from qcp.analysis.finding import Finding
 
-    if plot is not None:
-        from qcp.plots.save import check_figure_path, save_report_figure
-
-        check_figure_path(plot)
     result: Report | Finding
     if counts is not None:
         result = _from_counts(source, counts, bit_order or "right", noisy, decoder, confidence)
@@ -70,9 +64,7 @@ def analyze(
         hint = "these counts were judged as from an ideal simulator; for a real device give --noisy"
         print(f"note: {hint}", file=sys.stderr)
     if not isinstance(result, Finding):
-        if plot is not None:
-            save_report_figure(result, plot)
-        finish_with(result, as_json)
+        finish_with(result, as_json, plot)
     elif plot is not None:
         raise InputError("--plot: the figure needs known change points, and a template has none")
     else:
@@ -91,13 +83,13 @@ def _from_counts(
     decoder: str | None,
     confidence: float | None,
 ) -> "Report | Finding":
-    from qcp.analysis.analyze import chosen_threshold, judge_counts
+    from qcp.analysis.analyze import judge_counts
     from qcp.analysis.locate import finding
     from qcp.analysis.measured import matched_counts
     from qcp.exports.manifest import read_manifest
 
     manifest, side = read_manifest(folder), side.strip().lower()
-    confidence = chosen_threshold(manifest, decoder, confidence)
+    confidence = manifest.threshold(decoder, confidence)
     found = matched_counts(manifest, counts, side)
     if list(found) == [None]:
         return finding(manifest, found[None], side, noisy, confidence)
@@ -105,11 +97,11 @@ def _from_counts(
 
 
 def _from_record(path: Path, decoder: str | None, confidence: float | None) -> "Report":
-    from qcp.analysis.analyze import chosen_threshold
     from qcp.experiment.report import Report
+    from qcp.experiment.threshold import threshold
     from qcp.records.run_record import load_report
 
     saved = load_report(path)
-    confidence = chosen_threshold(saved, decoder, confidence)
+    confidence = threshold(decoder, confidence, saved.plan.request.criterion, saved.confidence)
     counts = list(saved.raw_counts.values())
     return Report(saved.plan, counts, seed=saved.seed, confidence=confidence, problem=saved.problem)

@@ -8,9 +8,6 @@ from typer import Argument, Exit, Option
 from qcp.cli import options
 from qcp.cli.output import CONTRADICTED, JOB_TROUBLE, finish_with, print_json
 
-Record = Annotated[Path, Argument(metavar="JOBS.json", help="The record that `qcp submit` wrote.")]
-Wait = Annotated[bool, Option("--wait", help="Keep asking until no job is queued or running.")]
-
 _ADVICE = {
     "To fetch the rest, collect again later or give --wait. To drop them, give --give-up.": {
         "queued",
@@ -22,8 +19,12 @@ _ADVICE = {
 
 
 def collect(
-    record: Record,
-    wait: Wait = False,
+    record: Annotated[
+        Path, Argument(metavar="JOBS.json", help="The record that `qcp submit` wrote.")
+    ],
+    wait: Annotated[
+        bool, Option("--wait", help="Keep asking until no job is queued or running.")
+    ] = False,
     give_up: options.GiveUp = False,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -39,13 +40,11 @@ def collect(
     """
     from qcp.jobs import collect as fetching
 
-    if plot is not None:
-        from qcp.plots.save import check_figure_path, save_report_figure
-
-        check_figure_path(plot)
     submission = fetching.collect(record, wait=wait, give_up=give_up)
     report, states = submission.report, {job.state for job in submission.jobs}
     if plot is not None and report is not None:
+        from qcp.plots.save import save_report_figure
+
         save_report_figure(report, plot)
 
     if as_json:

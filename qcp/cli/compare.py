@@ -9,25 +9,23 @@ from qcp.cli import options
 from qcp.cli.groups import ProblemFlags
 from qcp.cli.output import print_json
 
-NoisyBackend = Annotated[
-    str,
-    Option(
-        metavar="NAME", help="A fake device such as fake_marrakesh, a chip.toml, or an IBM device."
-    ),
-]
-Kinds = Annotated[
-    str | None,
-    Option("--tester", metavar="KIND,...", help="Compare only these, also if slow to build."),
-]
-
 
 def compare(
     stated: ProblemFlags,
-    backend: NoisyBackend,
+    backend: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="A fake device such as fake_marrakesh, a chip.toml, or an IBM device.",
+        ),
+    ],
     criterion: options.Criterion = "unambiguous",
     max_wrong: options.MaxWrong = None,
     within: options.Within = 0,
-    kinds: Kinds = None,
+    kinds: Annotated[
+        str | None,
+        Option("--tester", metavar="KIND,...", help="Compare only these, also if slow to build."),
+    ] = None,
     memory: options.Memory = None,
     qubits: options.Qubits = None,
     confidence: options.Confidence = None,
@@ -40,13 +38,8 @@ def compare(
     Examples:
       qcp compare --before id --after "rz(0.8*pi)" --steps 7 --backend fake_boston
     """
-    problem = stated.read()
-    if plot is not None:
-        from qcp.plots.save import check_figure_path
-
-        check_figure_path(plot)
     found = qcp.compare(
-        problem,
+        stated.read(),
         backend,
         criterion=criterion,
         max_wrong=max_wrong,

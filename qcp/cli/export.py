@@ -12,35 +12,34 @@ from qcp.cli.output import print_json
 from qcp.common.text import counted, printable
 from qcp.exports.export_size import check_request
 
-Output = Annotated[Path, Option(metavar="DIR", help="The folder for the circuits and manifest.")]
-Format = Annotated[str, Option("--format", metavar="NAME", help="qasm2, qasm3 or qpy.")]
-Backend = Annotated[
-    str | None,
-    Option(
-        metavar="NAME",
-        help="Compile for this device or chip.toml. Default: plain gates, for any device.",
-    ),
-]
-ChangePoints = Annotated[
-    str | None, Option(metavar="K,K,…", help="The change points to write. Default: all.")
-]
-Template = Annotated[
-    bool, Option("--template", help="Write one circuit with open slots, for your own device.")
-]
-NoBarriers = Annotated[bool, Option("--no-barriers", help="Leave out the barriers around slots.")]
-
 
 def export(
     stated: ProblemFlags,
-    output: Output,
+    output: Annotated[
+        Path, Option(metavar="DIR", help="The folder for the circuits and manifest.")
+    ],
     wanted: TesterFlags,
     on_device: DeviceFlags,
-    format: Format = "qasm3",
+    format: Annotated[
+        str, Option("--format", metavar="NAME", help="qasm2, qasm3 or qpy.")
+    ] = "qasm3",
     dialect: options.Dialect = "standard",
-    no_barriers: NoBarriers = False,
-    template: Template = False,
-    change_points: ChangePoints = None,
-    backend: Backend = None,
+    no_barriers: Annotated[
+        bool, Option("--no-barriers", help="Leave out the barriers around slots.")
+    ] = False,
+    template: Annotated[
+        bool, Option("--template", help="Write one circuit with open slots, for your own device.")
+    ] = False,
+    change_points: Annotated[
+        str | None, Option(metavar="K,K,…", help="The change points to write. Default: all.")
+    ] = None,
+    backend: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Compile for this device or chip.toml. Default: plain gates, for any device.",
+        ),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Write a tester's circuits as OpenQASM or QPY.

@@ -4,7 +4,10 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from functools import wraps
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
 
 import qcp
 from qcp.cli import options
@@ -18,10 +21,23 @@ if TYPE_CHECKING:
 class ProblemFlags:
     """A problem, as a file or as flags or as both."""
 
-    file: options.ProblemFile = None
-    before: options.Before = None
-    after: options.After = None
-    steps: options.Steps = None
+    file: Annotated[
+        Path | None,
+        Argument(metavar="PROBLEM.toml", help="A problem file. Flags override what it says."),
+    ] = None
+    before: Annotated[
+        str | None, Option(metavar="CHANNEL", help="The channel before the change: id, cz, a file…")
+    ] = None
+    after: Annotated[
+        str | None,
+        Option(
+            metavar="CHANNEL", help='The channel after it: "rz(0.8*pi)", "amplitude_damping(0.9)"…'
+        ),
+    ] = None
+    steps: Annotated[
+        str | None,
+        Option(metavar="N", help="How many times the device is used. `qcp bounds` also takes inf."),
+    ] = None
     prior: options.Prior = None
 
     def read(self) -> "Problem":
@@ -53,9 +69,17 @@ class TesterFlags(CriterionFlags):
     """The arguments of `design` that do not come from the device's flags."""
 
     kind: options.Kind = "auto"
-    reads: options.Reads = 1
+    reads: Annotated[
+        int,
+        Option(
+            metavar="R", help="How often the online tester reads each flag. 2 helps on hardware."
+        ),
+    ] = 1
     memory: options.Memory = None
-    device_wrong: options.DeviceWrong = None
+    device_wrong: Annotated[
+        float | None,
+        Option(metavar="W", help="Choose all else for at most this share wrong on the --backend."),
+    ] = None
 
     def check(self, problem: "Problem", *sampling: object, **keywords: Any) -> None:
         """Refuse a mistake in these flags, or in the options of a run, before a tester is built."""
@@ -73,9 +97,16 @@ class DeviceFlags:
     """Where a tester runs on a device, how it waits there, and how its shots are read."""
 
     qubits: options.Qubits = None
-    no_echo: options.NoEcho = False
-    no_frame: options.NoFrame = False
-    decoder: options.Decoder = None
+    no_echo: Annotated[bool, Option("--no-echo", help="Put no echo pulses on waiting qubits.")] = (
+        False
+    )
+    no_frame: Annotated[
+        bool, Option("--no-frame", help="Do not choose the basis in which the probe waits.")
+    ] = False
+    decoder: Annotated[
+        str | None,
+        Option(metavar="NAME", help="plain (default), or calibrated to the backend's noise."),
+    ] = None
     confidence: options.Confidence = None
 
     @property

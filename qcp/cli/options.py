@@ -5,26 +5,21 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from qcp.common.messages import shown
 from qcp.errors import InputError
 
-ProblemFile = Annotated[
-    Path | None,
-    Argument(metavar="PROBLEM.toml", help="A problem file. Flags override what it says."),
-]
-Before = Annotated[
-    str | None, Option(metavar="CHANNEL", help="The channel before the change: id, cz, a file…")
-]
-After = Annotated[
-    str | None,
-    Option(metavar="CHANNEL", help='The channel after it: "rz(0.8*pi)", "amplitude_damping(0.9)"…'),
-]
-Steps = Annotated[
-    str | None,
-    Option(metavar="N", help="How many times the device is used. `qcp bounds` also takes inf."),
-]
+
+def _checked_figure(path: Path | None) -> Path | None:
+    """Refuse a figure that cannot be saved, before the command does any work."""
+    if path is not None:
+        from qcp.plots.save import check_figure_path
+
+        check_figure_path(path)
+    return path
+
+
 Prior = Annotated[
     str | None,
     Option(metavar="P", help="uniform (default), minimax, geometric(r), N+1 weights, or a file."),
@@ -35,10 +30,6 @@ MaxWrong = Annotated[
     Option(
         metavar="W", help="Allow wrong answers up to this share, such as 0.01, for more success."
     ),
-]
-DeviceWrong = Annotated[
-    float | None,
-    Option(metavar="W", help="Choose all else for at most this share wrong on the --backend."),
 ]
 Within = Annotated[
     int, Option(metavar="w", help="Count an answer at most w uses from the change point as right.")
@@ -53,10 +44,6 @@ Kind = Annotated[
         metavar="KIND",
         help="auto, online, deferred, gram, local, relay, variational or sdp.",
     ),
-]
-Reads = Annotated[
-    int,
-    Option(metavar="R", help="How often the online tester reads each flag. 2 helps on hardware."),
 ]
 Memory = Annotated[
     int | None,
@@ -75,10 +62,6 @@ Qubits = Annotated[
         metavar="Q,Q,…", help="Physical qubits, the device under test first. Default: the best."
     ),
 ]
-NoEcho = Annotated[bool, Option("--no-echo", help="Put no echo pulses on waiting qubits.")]
-NoFrame = Annotated[
-    bool, Option("--no-frame", help="Do not choose the basis in which the probe waits.")
-]
 Shots = Annotated[int, Option(metavar="S", help="Shots for each change point.")]
 Seed = Annotated[int | None, Option(metavar="S", help="Makes a simulation repeatable.")]
 ChangePoints = Annotated[
@@ -87,10 +70,6 @@ ChangePoints = Annotated[
         metavar="K,K,…",
         help="The change points to run. Default: all, or past N = 31 a random sample.",
     ),
-]
-Decoder = Annotated[
-    str | None,
-    Option(metavar="NAME", help="plain (default), or calibrated to the backend's noise."),
 ]
 Confidence = Annotated[
     float | None,
@@ -111,7 +90,10 @@ GiveUp = Annotated[
     bool, Option("--give-up", help="Cancel what is not done, or is lost, and count it as failed.")
 ]
 Yes = Annotated[bool, Option("--yes", "-y", help="Submit to a real device without asking.")]
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a figure: .png, .pdf or .svg.")]
+Plot = Annotated[
+    Path | None,
+    Option(metavar="FILE", callback=_checked_figure, help="Save a figure: .png, .pdf or .svg."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -20,8 +21,12 @@ def print_json(content: Mapping[str, object]) -> None:
     print(json.dumps(content, allow_nan=False))
 
 
-def finish_with(report: "Report", as_json: bool) -> None:
-    """Print a report, and exit with status 1 if its counts contradict the prediction."""
+def finish_with(report: "Report", as_json: bool, plot: Path | None = None) -> None:
+    """Draw and print a report, and exit with status 1 if its counts contradict the prediction."""
+    if plot is not None:
+        from qcp.plots.save import save_report_figure
+
+        save_report_figure(report, plot)
     if as_json:
         print_json(report.to_dict())
     else:

@@ -16,19 +16,6 @@ from qcp.common.text import printable
 # Below this success, a run of the default size may well see no answer at all.
 NEARLY_NOTHING = 1e-4
 
-ActualBefore = Annotated[
-    str | None, Option(metavar="CHANNEL", help="Run against this channel in place of --before.")
-]
-ActualAfter = Annotated[
-    str | None, Option(metavar="CHANNEL", help="Run against this channel in place of --after.")
-]
-Detuning = Annotated[
-    float, Option(metavar="HZ", help="Detune all qubits of a simulated device by this much.")
-]
-Output = Annotated[
-    Path | None, Option(metavar="RUN.json", help="Save the problem, raw counts and report.")
-]
-
 
 def run(
     context: Context,
@@ -36,13 +23,21 @@ def run(
     wanted: TesterFlags,
     on_device: DeviceFlags,
     backend: options.Backend = "aer",
-    detuning: Detuning = 0.0,
+    detuning: Annotated[
+        float, Option(metavar="HZ", help="Detune all qubits of a simulated device by this much.")
+    ] = 0.0,
     shots: options.Shots = 4096,
     seed: options.Seed = None,
     change_points: options.ChangePoints = None,
-    actual_before: ActualBefore = None,
-    actual_after: ActualAfter = None,
-    output: Output = None,
+    actual_before: Annotated[
+        str | None, Option(metavar="CHANNEL", help="Run against this channel in place of --before.")
+    ] = None,
+    actual_after: Annotated[
+        str | None, Option(metavar="CHANNEL", help="Run against this channel in place of --after.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option(metavar="RUN.json", help="Save the problem, raw counts and report.")
+    ] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -64,10 +59,6 @@ def run(
         from qcp.records.run_record import check_record_path, save_report
 
         check_record_path(output)
-    if plot is not None:
-        from qcp.plots.save import check_figure_path, save_report_figure
-
-        check_figure_path(plot)
     device = as_device(backend)
     tester = wanted.design(problem, device, placing["qubits"])
     report = qcp.run(
@@ -83,9 +74,7 @@ def run(
     )
     if output is not None:
         save_report(report, output)
-    if plot is not None:
-        save_report_figure(report, plot)
     if tester.request.criterion.never_wrong and report.plan.overall < NEARLY_NOTHING:
         command = shlex.join(["qcp", *context.obj, "--criterion", "min-error"])
         print(printable(f"note: this tester hardly ever answers; try {command}"), file=sys.stderr)
-    finish_with(report, as_json)
+    finish_with(report, as_json, plot)

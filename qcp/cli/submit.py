@@ -12,30 +12,27 @@ from qcp.cli.groups import DeviceFlags, ProblemFlags, TesterFlags
 from qcp.cli.output import asked_to_pay, print_json
 from qcp.common.text import printable
 
-Output = Annotated[
-    Path, Option(metavar="JOBS.json", help="The record of the jobs. Give it again to continue.")
-]
-Backend = Annotated[
-    str,
-    Option(
-        metavar="NAME", help="An IBM device. Or, to rehearse, aer, a fake device or a chip.toml."
-    ),
-]
-ResubmitFailed = Annotated[
-    bool, Option("--resubmit-failed", help="Send failed and cancelled jobs again.")
-]
-
 
 def submit(
     stated: ProblemFlags,
-    backend: Backend,
-    output: Output,
+    backend: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="An IBM device. Or, to rehearse, aer, a fake device or a chip.toml.",
+        ),
+    ],
+    output: Annotated[
+        Path, Option(metavar="JOBS.json", help="The record of the jobs. Give it again to continue.")
+    ],
     wanted: TesterFlags,
     on_device: DeviceFlags,
     shots: options.Shots = 4096,
     seed: options.Seed = None,
     change_points: options.ChangePoints = None,
-    resubmit_failed: ResubmitFailed = False,
+    resubmit_failed: Annotated[
+        bool, Option("--resubmit-failed", help="Send failed and cancelled jobs again.")
+    ] = False,
     yes: options.Yes = False,
     as_json: options.Json = False,
 ) -> None:

@@ -17,65 +17,59 @@ POINTS_FAILED = 3
 # A longer table is cut short on the screen if the file holds it all.
 MAX_PRINTED_ROWS = 60
 
-Before = Annotated[
-    str, Option(metavar="CHANNEL", help="The channel before the change. It may hold {x}.")
-]
-After = Annotated[
-    str, Option(metavar="CHANNEL", help='The channel after it: "amplitude_damping({x})"…')
-]
-Steps = Annotated[str, Option(metavar="N,…", help="The values of N: 7, 1..10 or 1..5,10,100.")]
-Values = Annotated[
-    str | None,
-    Option(metavar="X,…", help="The values of {x}: 0.6,0.9,0.99, or 0..pi:21 for 21 even ones."),
-]
-MaxWrong = Annotated[
-    str | None, Option(metavar="W", help="Allow wrong answers up to this share. It may hold {x}.")
-]
-Within = Annotated[
-    str, Option(metavar="W", help="Count answers this near the change point. It may hold {x}.")
-]
-Task = Annotated[
-    str, Option(metavar="NAME", help="bounds; exact, which adds the optimum; or run, to simulate.")
-]
-Backend = Annotated[str, Option(metavar="NAME", help="aer, a fake device, or a chip.toml.")]
-Seed = Annotated[int, Option(metavar="S", help="Each point's own seed is derived from this.")]
-Output = Annotated[
-    Path | None,
-    Option(metavar="FILE.csv", help="Save each row as it finishes. The same command resumes."),
-]
-Retry = Annotated[
-    bool, Option("--retry", help="Compute again the points that failed or are outdated.")
-]
-Workers = Annotated[
-    int | None, Option(metavar="W", help="Local processes; 0 for none. Default: one a core.")
-]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster at this address.")
-]
-
 
 def sweep(
-    before: Before,
-    after: After,
-    steps: Steps,
-    values: Values = None,
-    task: Task = "bounds",
+    before: Annotated[
+        str, Option(metavar="CHANNEL", help="The channel before the change. It may hold {x}.")
+    ],
+    after: Annotated[
+        str, Option(metavar="CHANNEL", help='The channel after it: "amplitude_damping({x})"…')
+    ],
+    steps: Annotated[str, Option(metavar="N,…", help="The values of N: 7, 1..10 or 1..5,10,100.")],
+    values: Annotated[
+        str | None,
+        Option(
+            metavar="X,…", help="The values of {x}: 0.6,0.9,0.99, or 0..pi:21 for 21 even ones."
+        ),
+    ] = None,
+    task: Annotated[
+        str,
+        Option(metavar="NAME", help="bounds; exact, which adds the optimum; or run, to simulate."),
+    ] = "bounds",
     prior: options.Prior = None,
     criterion: options.Criterion = "unambiguous",
-    max_wrong: MaxWrong = None,
-    within: Within = "0",
+    max_wrong: Annotated[
+        str | None,
+        Option(metavar="W", help="Allow wrong answers up to this share. It may hold {x}."),
+    ] = None,
+    within: Annotated[
+        str, Option(metavar="W", help="Count answers this near the change point. It may hold {x}.")
+    ] = "0",
     tight: options.Tight = False,
     kind: options.Kind = "auto",
     memory: options.Memory = None,
-    backend: Backend = "aer",
+    backend: Annotated[
+        str, Option(metavar="NAME", help="aer, a fake device, or a chip.toml.")
+    ] = "aer",
     shots: options.Shots = 4096,
-    seed: Seed = 0,
+    seed: Annotated[
+        int, Option(metavar="S", help="Each point's own seed is derived from this.")
+    ] = 0,
     solver: options.Solver = None,
     solver_options: options.SolverOptions = None,
-    output: Output = None,
-    retry: Retry = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    output: Annotated[
+        Path | None,
+        Option(metavar="FILE.csv", help="Save each row as it finishes. The same command resumes."),
+    ] = None,
+    retry: Annotated[
+        bool, Option("--retry", help="Compute again the points that failed or are outdated.")
+    ] = False,
+    workers: Annotated[
+        int | None, Option(metavar="W", help="Local processes; 0 for none. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster at this address.")
+    ] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -89,11 +83,6 @@ def sweep(
     from qcp.sweeps.sweep import sweep as compute
 
     options.require_distinct(plot=plot, output=output)
-    if plot is not None:
-        from qcp.plots.grid import sweep_figure
-        from qcp.plots.save import check_figure_path, save_figure
-
-        check_figure_path(plot)
     rows = compute(
         before,
         after,
@@ -127,6 +116,9 @@ def sweep(
         if consistent is not None:
             print(f"Verdict: {'' if consistent else 'NOT '}consistent with the predictions.")
     if plot is not None and failed < len(rows):
+        from qcp.plots.grid import sweep_figure
+        from qcp.plots.save import save_figure
+
         save_figure(sweep_figure(rows, before, after), plot)
     if consistent is False:
         raise Exit(CONTRADICTED)

@@ -80,7 +80,8 @@ def _built(kind: Any, problem: Problem, request: Request) -> Tester:
         return kind(problem, request)
 
 
-def _takes(kind: type[Tester], criterion: Criterion) -> bool:
+def takes(kind: type[Tester], criterion: Criterion) -> bool:
+    """Whether a kind can be built for this criterion and its window."""
     return criterion.name in kind.criteria and (kind.takes_within or not criterion.within)
 
 
@@ -90,7 +91,7 @@ def _refusal(kind: type[Tester], request: Request) -> str | None:
         others = ", ".join(other.kind for other in KINDS.values() if name in other.criteria)
         return f"the {kind.kind} tester is {' or '.join(kind.criteria)}; for {name} use {others}"
     if request.criterion.within and not kind.takes_within:
-        others = ", ".join(k.kind for k in KINDS.values() if _takes(k, request.criterion))
+        others = ", ".join(k.kind for k in KINDS.values() if takes(k, request.criterion))
         return f"within: the {kind.kind} tester names only the exact use; use one of {others}"
     if request.reads != 1 and not kind.repeats_readings:
         others = ", ".join(other.kind for other in KINDS.values() if other.repeats_readings)
@@ -138,7 +139,7 @@ def _best(problem: Problem, request: Request, abilities: Abilities) -> Tester:
     # Held, so that the kinds share what is known of the problem.
     theory = theory_of(problem)
     for name, kind in KINDS.items():
-        if not _takes(kind, request.criterion):
+        if not takes(kind, request.criterion):
             continue
         if best is not None and _cannot_be_beaten(best, theory, kind.least_gain):
             continue
@@ -168,6 +169,7 @@ def _why_none(passed_over: dict[str, str], request: Request, abilities: Abilitie
 
 
 def _cannot_be_beaten(tester: Tester, theory: Theory, share: float) -> bool:
+    """Whether it is known that no other tester has a success higher by this share."""
     if tester.optimal or math.isinf(share):
         return True
     if tester.problem.is_unitary:

@@ -16,7 +16,6 @@ from qcp.experiment.threshold import threshold
 from qcp.problem.problem import Problem
 from qcp.testers.request import Request
 from qcp.testers.tester import MAX_CONFUSION_ENTRIES
-from qcp.theory.criteria import UNAMBIGUOUS
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,7 @@ def checked_options(
 ) -> RunOptions:
     """The options that these arguments of `run` make, for a tester of this problem and request."""
     # Under `device_wrong`, a confidence alone adjusts the decoder that qcp chooses.
-    default_decoder = "plain" if request.device_wrong is None else "calibrated"
-    threshold(default_decoder if decoder is None else decoder, confidence, UNAMBIGUOUS)
+    threshold(decoder, confidence, request.criterion, confidence if request.device_wrong else None)
     points = None if change_points is None else checked_change_points(problem, change_points)
     return RunOptions(
         shots=checked_shots(shots, (problem.steps + 1) * request.reads),

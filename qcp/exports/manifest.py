@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 from pydantic import Field, field_validator, model_validator
 
 from qcp.errors import InputError
+from qcp.experiment.threshold import threshold
 from qcp.records.plan_json import PlanDocument
 from qcp.records.problem_json import StoredProblem
 from qcp.records.schema import Stored, Whole, expect
@@ -59,6 +60,10 @@ class Manifest(PlanDocument):
     @property
     def is_template(self) -> bool:
         return None in self.files.values()
+
+    def threshold(self, decoder: str | None, confidence: float | None) -> float | None:
+        """The calibrated decoder's threshold or None, with the export's own as the default."""
+        return threshold(decoder, confidence, self.plan.request.criterion, self.confidence)
 
     @model_validator(mode="after")
     def _covers_plan(self) -> Self:

@@ -13,10 +13,10 @@ from qcp.experiment.kinds import build, checked_kind
 from qcp.experiment.plan import OPTIMUM_TOLERANCE, as_rows
 from qcp.experiment.run_options import RunOptions
 from qcp.experiment.sampling import evenly_spread
-from qcp.experiment.threshold import choice_for
 from qcp.jobs.job_record import DUE, JobRecord
 from qcp.records.gates_json import restored_instructions
 from qcp.records.problem_json import difference
+from qcp.testers.request import Request
 from qcp.testers.tester import Tester
 
 
@@ -31,13 +31,22 @@ def require_same_request(
     Args:
         confidence: The threshold that the options come to on this device.
     """
-    changed = difference(record.problem, tester.problem)
-    same = {f"problem's {changed}": changed is None}
-    same |= _same_design(record, tester, device, options)
-    same |= _same_options(record, options)
+    plan, request = record.plan, tester.request.on(device.name)
+    changed, points = difference(record.problem, tester.problem), options.change_points
+    if points is None:
+        points = evenly_spread(record.problem) if plan.sample is None else plan.change_points
     names_decoder = options.decoder is not None or options.confidence is not None
-    if names_decoder or choice_for(tester, device) is None:
-        same["decoder"] = confidence == record.confidence
+    decoder_is_chosen = request.device_wrong is not None and not names_decoder
+    same = {
+        f"problem's {changed}": changed is None,
+        **_same_fields(replace(request, qubits=options.qubits or request.qubits), plan.request),
+        "shots": options.shots == record.shots,
+        "seed": options.seed is None or record.seed in (None, options.seed),
+        "change points": points == plan.change_points,
+        "decoder": decoder_is_chosen or confidence == record.confidence,
+        # A record that began without scheduling had no such choice, and goes on without it.
+        "echo or frame": options.waiting == plan.waiting or not plan.waiting.scheduled,
+    }
     for name, is_same in same.items():
         if not is_same:
             raise InputError(
@@ -46,39 +55,21 @@ def require_same_request(
             )
 
 
-def _same_design(
-    record: JobRecord, tester: Tester, device: Device, options: RunOptions
-) -> dict[str, bool]:
-    """For each field of the tester's request, whether the record's agrees with it."""
-    request, first = tester.request.on(device.name), record.plan.request
-    now, then = request.to_dict(), first.to_dict()
-    # A record holds no solver. The qubits may be given in part, and are compared below.
-    left_open = {"solver", "qubits"}
-    if request.automatic:
-        left_open.add("kind")
-    if request.memory is None:
-        left_open.add("memory")
-    if tester.choice is not None:
-        left_open |= {"criterion", "max_wrong"}
-    same = {name: now[name] == then[name] for name in now if name not in left_open}
-    # Users know the kind as --tester.
-    same["tester"] = same.pop("kind", True)
-    if qubits := options.qubits or request.qubits:
-        qubits = qubits[: record.plan.qubits] if request.automatic else qubits
-        same["qubits"] = qubits == (first.qubits or ())[: len(qubits)]
-    return same
-
-
-def _same_options(record: JobRecord, options: RunOptions) -> dict[str, bool]:
-    plan, points = record.plan, options.change_points
-    if points is None:
-        points = evenly_spread(record.problem) if plan.sample is None else plan.change_points
-    return {
-        "shots": options.shots == record.shots,
-        "seed": options.seed is None or record.seed in (None, options.seed),
-        "change points": points == plan.change_points,
-        # A record that began without scheduling had no such choice, and goes on without it.
-        "echo or frame": options.waiting == plan.waiting or not plan.waiting.scheduled,
+def _same_fields(asked: Request, met: Request) -> dict[str, bool]:
+    """For each part of a request, whether the request that a record met agrees with it."""
+    now, then = asked.to_dict(), met.to_dict()
+    # A record holds no solver, and the kind and the qubits are compared below.
+    skipped = {"solver", "kind", "qubits"}
+    if asked.memory is None:
+        skipped.add("memory")
+    if asked.device_wrong is not None:
+        skipped |= {"criterion", "max_wrong"}
+    given, layout = asked.qubits or (), met.qubits or ()
+    if asked.automatic and layout:
+        given = given[: len(layout)]
+    return {name: now[name] == then[name] for name in now if name not in skipped} | {
+        "tester": asked.automatic or asked.kind == met.kind,
+        "qubits": given == layout[: len(given)],
     }
 
 

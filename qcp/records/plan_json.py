@@ -1,14 +1,14 @@
 """A `Plan` as JSON, and what the formats that hold one have in common."""
 
 from contextlib import suppress
+from dataclasses import MISSING, fields
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, create_model, model_validator
 
 from qcp.channels.limits import MAX_STEPS
 from qcp.decoding import AnyDecoding
-from qcp.devices.waiting import UNSCHEDULED, Waiting
 from qcp.experiment.plan import PREDICTIONS, Plan
 from qcp.experiment.sampling import Sample
 from qcp.records.document import Document
@@ -16,7 +16,6 @@ from qcp.records.schema import Numbers, Positive, Probabilities, Probability, St
 from qcp.simulation.record_model import RecordModel
 from qcp.testers.request import Request
 from qcp.theory.criteria import as_criterion
-from qcp.theory.result import Bounds
 
 # Far above any number of readings that helps, and low enough to bound a record's width.
 _MOST_READS = 1000
@@ -56,88 +55,77 @@ class _SampleJson(Stored):
     drawn: tuple[Whole, ...]
     variance: Probabilities
 
-    def restored(self, points: tuple[int, ...]) -> Sample:
-        whole = self.weights.shape == (len(points),) and np.isclose(self.weights.sum(), 1)
-        expect(whole, "one share of the prior for each change point", "sample.weights")
-        expect(set(self.drawn) <= set(points), "among the change points", "sample.drawn")
-        expect(self.variance.shape == (3,), "three numbers", "sample.variance")
-        return Sample(**dict(self))
 
-
-class _PlanJson(Stored):
-    """The stored fields of `Plan` by their names there, and those of its request.
-
-    A field with a default is optional, and files that lack it get the default.
-    """
-
-    before: str
-    after: str
-    steps: Positive = Field(le=MAX_STEPS)
-    prior: str
-    actual_before: str | None
-    actual_after: str | None
-    tester: str
-    criterion: str
-    memory: Whole | None = None
-    waiting: Waiting = UNSCHEDULED
-    max_wrong: Probability | None = None
-    qubits: Positive
-    two_qubit_gates: Whole
-    backend: str
-    noisy: bool
-    layout: tuple[Whole, ...] | None
-    change_points: tuple[Whole, ...]
-    weights: Probabilities
-    predicted: Probabilities
-    predicted_actual: Probabilities | None
-    predicted_device: Probabilities | None = None
-    device_method: str | None = None
-    device_confidence: Probability | None = None
-    device_wrong: Probability | None = None
-    overall: float = Field(alias="tester_success")
-    bounds: Bounds
-    decoding: AnyDecoding = Field(discriminator="rule")
-    model: _RecordModelJson | None
-    sample: _SampleJson | None = None
-    averages: dict[str, Probabilities] = Field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-
-    def restored(self) -> Plan:
-        points, rule, steps = self.change_points, self.decoding, self.steps
-        rising = points and points == tuple(sorted(set(points))) and points[-1] <= steps
-        expect(rising, "a rising list within the uses", "change_points")
-        expect(self.weights.shape == (len(points),), "of the right size", "weights")
-        for key in PREDICTIONS:
-            self._check_prediction(key)
-        sized = 0 < rule.reads <= _MOST_READS and 0 < rule.bits <= (steps + 1) * _MOST_READS
-        expect(sized and rule.fits(steps), "a rule for this number of uses", "decoding")
-        expect(0 <= self.bounds.within <= MAX_STEPS, "a number of uses", "bounds.within")
-        fields: dict[str, Any] = dict(self)
-        criterion = as_criterion(
-            fields.pop("criterion"), fields.pop("max_wrong"), self.bounds.within
-        )
-        asked = {name: fields.pop(key) for key, name in _OF_THE_REQUEST.items()}
-        fields["request"] = Request(criterion, rule.reads, **asked)
-        if self.model is not None:
-            fields["model"] = self.model.restored(steps, rule.bits)
-        if self.sample is not None:
-            fields["sample"] = self.sample.restored(points)
-        return Plan(**fields)
-
-    def _check_prediction(self, key: str) -> None:
-        if (rows := getattr(self, key)) is not None:
-            expect(rows.shape == (len(self.change_points), 3), "of the right size", key)
-            has_average = self.sample is None or np.shape(self.averages.get(key, ())) == (3,)
-            expect(has_average, "three probabilities", f"averages.{key}")
+# A stored plan has the fields of `Plan`, with their types and defaults. These are its other keys,
+# and those that are checked more strictly, each with its type and its default (`...` for none).
+_STORED_FIELDS: dict[str, Any] = {
+    "steps": (Positive, Field(le=MAX_STEPS)),
+    "tester": (str, ...),
+    "criterion": (str, ...),
+    "max_wrong": (Probability | None, None),
+    "memory": (Whole | None, None),
+    "backend": (str, ...),
+    "layout": (tuple[Whole, ...] | None, ...),
+    "device_wrong": (Probability | None, None),
+    "qubits": (Positive, ...),
+    "two_qubit_gates": (Whole, ...),
+    "change_points": (tuple[Whole, ...], ...),
+    "weights": (Probabilities, ...),
+    "predicted": (Probabilities, ...),
+    "predicted_actual": (Probabilities | None, ...),
+    "predicted_device": (Probabilities | None, None),
+    "device_confidence": (Probability | None, None),
+    "overall": (float, Field(alias="tester_success")),
+    "decoding": (AnyDecoding, Field(discriminator="rule")),
+    "model": (_RecordModelJson | None, ...),
+    "sample": (_SampleJson | None, None),
+    "averages": (dict[str, Probabilities], {}),
+}
+_PLAN_FIELDS: dict[str, Any] = {
+    each.name: (each.type, ... if each.default is MISSING else each.default)
+    for each in fields(Plan)
+    if each.name != "request"
+}
+_PlanJson = create_model("_PlanJson", __base__=Stored, **_PLAN_FIELDS | _STORED_FIELDS)
 
 
 def _plan(value: object) -> Plan:
-    return value if isinstance(value, Plan) else _PlanJson.model_validate(value).restored()
+    if isinstance(value, Plan):
+        return value
+    stored = dict(_PlanJson.model_validate(value))
+    steps, rule, within = stored["steps"], stored["decoding"], stored["bounds"].within
+    sized = 0 < rule.reads <= _MOST_READS and 0 < rule.bits <= (steps + 1) * _MOST_READS
+    expect(sized and rule.fits(steps), "a rule for this number of uses", "decoding")
+    expect(0 <= within <= MAX_STEPS, "a number of uses", "bounds.within")
+    criterion = as_criterion(stored.pop("criterion"), stored.pop("max_wrong"), within)
+    asked = {name: stored.pop(key) for key, name in _OF_THE_REQUEST.items()}
+    if stored["model"] is not None:
+        stored["model"] = stored["model"].restored(steps, rule.bits)
+    if stored["sample"] is not None:
+        stored["sample"] = Sample(**dict(stored["sample"]))
+    return _of_fitting_sizes(Plan(request=Request(criterion, rule.reads, **asked), **stored))
+
+
+def _of_fitting_sizes(plan: Plan) -> Plan:
+    """The plan, whose arrays have to fit its change points."""
+    points, sample = plan.change_points, plan.sample
+    rising = points and points == tuple(sorted(set(points))) and points[-1] <= plan.steps
+    expect(rising, "a rising list within the uses", "change_points")
+    expect(plan.weights.shape == (len(points),), "of the right size", "weights")
+    for key in PREDICTIONS:
+        if (rows := getattr(plan, key)) is not None:
+            expect(rows.shape == (len(points), 3), "of the right size", key)
+            has_average = sample is None or np.shape(plan.averages.get(key, ())) == (3,)
+            expect(has_average, "three probabilities", f"averages.{key}")
+    if sample is not None:
+        sized = sample.weights.shape == (len(points),) and sample.variance.shape == (3,)
+        whole = np.isclose(sample.weights.sum(), 1) and set(sample.drawn) <= set(points)
+        expect(sized and whole, "a sample of these change points", "sample")
+    return plan
 
 
 def _plan_json(plan: Plan) -> dict[str, Any]:
-    criterion = plan.request.criterion
-    values = vars(plan) | {"criterion": criterion.name, "max_wrong": criterion.max_wrong}
+    values = plan.request.to_dict() | vars(plan)
     values |= {key: getattr(plan.request, name) for key, name in _OF_THE_REQUEST.items()}
     return {field.alias or name: values[name] for name, field in _PlanJson.model_fields.items()}
 

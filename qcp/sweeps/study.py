@@ -243,6 +243,7 @@ def _simulator(backend: object) -> str:
 
 
 def _is_chip_file(backend: str) -> bool:
+    """As `devices.device.is_chip_file`, whose module a sweep of bounds should not have to load."""
     return backend.lower().endswith(".toml")
 
 

@@ -96,13 +96,13 @@ def test_drawn_records_estimate_the_exact_sum_and_err_on_the_safe_side(monkeypat
     exact, drawn = (predictor_of(tester, rough_noise()) for _ in range(2))
     truth, levels = exact.predict(0.6), np.array([0.6])
     monkeypatch.setattr(on_device, "_MOST_PROBABILITIES", 0)
-    monkeypatch.setattr(on_device, "_DRAWN_RECORDS", (20_000, 20_000))
+    monkeypatch.setattr(on_device, "_FEWEST_DRAWN", 20_000)
     found = drawn.predict(0.6)
     assert (truth.method, found.method) == (EXACT, "estimate: from 20,000 drawn records")
     mean = found.weights @ found.rows
     assert mean == pytest.approx(truth.weights @ truth.rows, abs=0.01)
     assert np.ravel(exact.by_confidence(levels)) == pytest.approx((truth.weights @ truth.rows)[:2])
-    # A record misses with a chance below 0.4, so its square is at most 0.4 times that.
+    # A record misses with a probability below 0.4, so its square is at most 0.4 times that.
     margin = drawn.by_confidence(levels)[1][0] - mean[1]
     assert 2 * mean[1] / 20_000**0.5 < margin < 2 * (0.4 * mean[1] / 20_000) ** 0.5
 

@@ -20,7 +20,7 @@ def active_qubits(circuit):
 
 
 def probabilities(circuit):
-    """The exact chance of each key, with feed-forward, on just the qubits that are used."""
+    """The exact probability of each key, with feed-forward, on just the qubits that are used."""
     used = active_qubits(circuit)
     place = {circuit.qubits[index]: position for position, index in enumerate(used)}
     size = 2 ** len(used)

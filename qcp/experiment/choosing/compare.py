@@ -1,8 +1,7 @@
 """Every kind of tester and each decoder, side by side on one device."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 from rich import box
@@ -11,6 +10,7 @@ from rich.table import Table
 from qcp.common.messages import require, shown
 from qcp.common.progress import activity
 from qcp.common.text import counted, number, printable
+from qcp.devices.abilities import Abilities
 from qcp.devices.device import as_device
 from qcp.errors import InputError
 from qcp.experiment.choosing.contender import (
@@ -22,15 +22,18 @@ from qcp.experiment.choosing.contender import (
 )
 from qcp.experiment.compile import on_qubits
 from qcp.experiment.design import checked_request
-from qcp.experiment.kinds import KINDS, UNSUITED, fitting
+from qcp.experiment.kinds import KINDS, UNSUITED, fitting, takes
 from qcp.experiment.on_device import EXACT
 from qcp.experiment.render import plain_text
 from qcp.experiment.threshold import threshold
 from qcp.problem.problem import Problem
 from qcp.testers.request import Request
+from qcp.testers.tester import Tester
 
 _SETUP_KEYS = ("kind", "decoder", "confidence", "qubits", "two_qubit_gates", "duration")
 _LISTED_QUBITS = 4
+# The qubits of memory with which a variational tester trains in seconds, and so can be compared.
+_QUICK_MEMORY = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,13 +163,9 @@ def compare(
     request = on_qubits(request, device, qubits)
     abilities = device.left_for_tester((problem.before, problem.after), problem.steps)
     rows, left_out = [], dict[str, str]()
-    of_each_kind = (
-        fitting(
-            problem, [name], _named(request, name), abilities, left_out, only_suited=kinds is None
-        )
-        for name in names
-    )
-    for tester in chain.from_iterable(of_each_kind):
+    for tester in _testers(
+        problem, request, names, abilities, left_out, are_named=kinds is not None
+    ):
         name = tester.kind
         if kinds is None and not is_practical(tester):
             left_out[name] = UNSUITED
@@ -187,9 +186,26 @@ def compare(
     return Comparison(problem, device.name, tuple(rows), left_out)
 
 
-def _named(request: Request, kind: str) -> Request:
-    """The request as if it named this kind. The kinds that take no memory are compared without."""
-    return replace(request, kind=kind, memory=request.memory if KINDS[kind].takes_memory else None)
+def _testers(
+    problem: Problem,
+    request: Request,
+    kinds: list[str],
+    abilities: Abilities,
+    left_out: dict[str, str],
+    *,
+    are_named: bool,
+) -> Iterator[Tester]:
+    """One of each kind that can be had. Those that the user did not name have to build quickly."""
+    for kind in kinds:
+        memory = request.memory if KINDS[kind].takes_memory else None
+        own = replace(request, kind=kind, memory=memory)
+        if not are_named and memory is None:
+            if KINDS[kind].takes_memory:
+                own = replace(own, memory=_QUICK_MEMORY)
+            if takes(KINDS[kind], own.criterion) and not KINDS[kind].suits(problem, own):
+                left_out[kind] = UNSUITED
+                continue
+        yield from fitting(problem, [kind], own, abilities, left_out, only_suited=False)
 
 
 def _checked_kinds(kinds: Iterable[str] | None) -> list[str]:
