@@ -8,7 +8,7 @@ import numpy as np
 from qcp.drift.scan.columns import Source
 from qcp.drift.scan.result import Change, Trace
 from qcp.drift.scan.segmentation import ScanCut, coinciding, joint
-from qcp.drift.scan.shapes import Shape
+from qcp.drift.scan.shapes import ScanShape
 from qcp.drift.shots.shots import Shots
 
 # A parity moves whenever one of its bits does. Such a change is called an echo, and is not named.
@@ -16,7 +16,9 @@ from qcp.drift.shots.shots import Shots
 ECHO = 2 / 3
 
 
-def without_echoes(source: Source, found: list[Shape], traces: dict[Source, Trace]) -> list[Shape]:
+def without_echoes(
+    source: Source, found: list[ScanShape], traces: dict[Source, Trace]
+) -> list[ScanShape]:
     """The shapes of a column, without those of a parity or mark that only echo its single bits."""
     if isinstance(source, int):
         return found
@@ -28,7 +30,7 @@ def without_echoes(source: Source, found: list[Shape], traces: dict[Source, Trac
         before, after = probabilities[np.searchsorted(ends[1:-1], np.add(interval, [0, 1]))]
         return abs(after - before)
 
-    def is_echo(shape: Shape) -> bool:
+    def is_echo(shape: ScanShape) -> bool:
         intervals = [edge.interval for edge in shape.edges]
         if shape.kind == "wander":
             # The faint echo of a step can look gradual, so its whole extent is taken as one edge.
@@ -40,7 +42,7 @@ def without_echoes(source: Source, found: list[Shape], traces: dict[Source, Trac
 
 
 def merged(
-    found: list[tuple[Source, Shape]], traces: dict[Source, Trace], record: Shots
+    found: list[tuple[Source, ScanShape]], traces: dict[Source, Trace], record: Shots
 ) -> Iterator[Change]:
     """Shapes of one kind at one place in several columns are one change, placed by the sharpest."""
     numbers = {source: number for number, source in enumerate(traces)}

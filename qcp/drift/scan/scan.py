@@ -12,7 +12,7 @@ from qcp.drift.scan.evidence import scatter
 from qcp.drift.scan.merging import merged, without_echoes
 from qcp.drift.scan.result import Scan, Trace
 from qcp.drift.scan.segmentation import ScanCut
-from qcp.drift.scan.shapes import Shape, shapes
+from qcp.drift.scan.shapes import ScanShape, shapes
 from qcp.drift.shots.read import read_shots
 from qcp.drift.shots.shots import ShotOptions, Shots
 from qcp.errors import InputError
@@ -106,7 +106,7 @@ def scan(
             " --register or --array"
         )
     traces: dict[Source, Trace] = {}
-    found: list[tuple[Source, Shape]] = []
+    found: list[tuple[Source, ScanShape]] = []
     with activity("scanning") as task:
         for each in columns(record, tolerance):
             task.what = f"scanning {each.name}"
@@ -129,7 +129,7 @@ def scan(
 
 def _scanned(
     column: ScanColumn, record: Shots, false_alarm: float, tolerance: float
-) -> tuple[Trace, list[Shape]]:
+) -> tuple[Trace, list[ScanShape]]:
     """What a figure and a report need of one column, and the changes in it."""
     shots, share = len(record), false_alarm * column.share
     level = (1 - SCATTER_SHARE) * share
@@ -146,7 +146,7 @@ def _scanned(
         band = counts.probability(0, shots) + deviation * np.array([-2, 2])
         low, high = np.clip(band, 0, 1).tolist()
         ends = ScanCut(0, (0, shots - 1)), ScanCut(shots, (1, shots))
-        found = [Shape("wander", ends, low, high)]
+        found = [ScanShape("wander", ends, low, high)]
 
     def shares(edges: Array) -> tuple[Array, Array]:
         return edges, np.divide(*counts.between(edges[:-1], edges[1:]))

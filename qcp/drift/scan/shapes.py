@@ -22,7 +22,7 @@ SHARP = 20.0
 FEW_BLURRED, MANY_BLURRED = 0.0, 10.0
 
 
-class Shape(NamedTuple):
+class ScanShape(NamedTuple):
     """A step has one edge, and the others two. Wander has its lowest and highest probability."""
 
     kind: Kind
@@ -33,7 +33,7 @@ class Shape(NamedTuple):
 
 def shapes(
     counts: RunningCounts, cuts: list[ScanCut], level: float, tolerance: float
-) -> list[Shape]:
+) -> list[ScanShape]:
     """Brief stretches are taken out first, then wander, then long stretches. Steps are left."""
     if not cuts:
         return []
@@ -55,12 +55,12 @@ def shapes(
         height = min(abs(step.after - step.before) for step in (out, back))
         is_back = not differ(before, after, counts.inflation, level, tolerance)
         if is_back and abs(back.after - out.before) <= height / 2:
-            found.append(Shape("stretch", out.edges + back.edges, out.before, out.after))
+            found.append(ScanShape("stretch", out.edges + back.edges, out.before, out.after))
             del remaining[piece - 1], remaining[piece]
     return [*brief, *found, *remaining.values()]
 
 
-def _gradual_steps(counts: RunningCounts, brief: list[Shape], ends: list[int]) -> list[int]:
+def _gradual_steps(counts: RunningCounts, brief: list[ScanShape], ends: list[int]) -> list[int]:
     """The steps that a slope fits about as well, once the brief stretches are levelled."""
     bits = np.diff(counts.ones).astype(np.float32)
     for stretch in brief:
@@ -74,7 +74,7 @@ def _gradual_steps(counts: RunningCounts, brief: list[Shape], ends: list[int]) -
 
 def _brief_stretches(
     counts: RunningCounts, cuts: list[ScanCut], level: float, tolerance: float
-) -> tuple[list[Shape], list[Shape]]:
+) -> tuple[list[ScanShape], list[ScanShape]]:
     """The brief pieces that leave both lasting ones around them, and the steps between those."""
     ends = np.array([0, *(cut.at for cut in cuts), len(counts)])
     # Indexed [piece, ones or shots].
@@ -100,19 +100,19 @@ def _brief_stretches(
         if furthest is None or abs(off[furthest]) < 2 * (high - low):
             # The probability does not come back, so nothing here is a stretch.
             steps += [
-                Shape("step", (cuts[i],), probabilities[i], probabilities[i + 1])
+                ScanShape("step", (cuts[i],), probabilities[i], probabilities[i + 1])
                 for i in range(left, right)
             ]
             continue
         if apart(left, right):
             first, last = cuts[left], cuts[right - 1]
             edge = ScanCut(last.at, (first.interval[0], last.interval[1]))
-            steps.append(Shape("step", (edge,), before, after))
+            steps.append(ScanShape("step", (edge,), before, after))
         clear = {i for i in off if i == furthest or (apart(i, left) and apart(i, right))}
         for run in _runs_to_one_side(off, clear):
             edges = cuts[run[0] - 1], cuts[run[-1]]
             during = counts.probability(edges[0].at, edges[1].at)
-            stretches.append(Shape("stretch", edges, before, during))
+            stretches.append(ScanShape("stretch", edges, before, during))
     return stretches, steps
 
 
@@ -138,10 +138,10 @@ def _sharpness(bits: Array, start: int, at: int, stop: int) -> float:
     return (step - max(slopes)) / (probability * (1 - probability))
 
 
-def _wander(steps: list[Shape], start: int, stop: int) -> Shape:
+def _wander(steps: list[ScanShape], start: int, stop: int) -> ScanShape:
     """It began somewhere in the piece before its first step, and ended in that after its last."""
     first, last = steps[0].edges[0], steps[-1].edges[0]
     opening = ScanCut((start + first.at) // 2, (start, first.interval[1]))
     closing = ScanCut((last.at + stop + 1) // 2, (last.interval[0], stop))
     probabilities = [probability for step in steps for probability in (step.before, step.after)]
-    return Shape("wander", (opening, closing), min(probabilities), max(probabilities))
+    return ScanShape("wander", (opening, closing), min(probabilities), max(probabilities))
