@@ -28,7 +28,7 @@ def one_use_seconds(problem: qcp.Problem) -> float:
     """The time of one more solve of a one-use model, which CVXPY builds once with a parameter."""
     chois = [choi(channel.kraus) for channel in (problem.before, problem.after)]
     kind = {"hermitian" if any(map(np.iscomplexobj, chois)) else "symmetric": True}
-    probe, tilt = cp.Variable((2, 2), **kind), cp.Parameter(nonneg=True)
+    probe, after_prior = cp.Variable((2, 2), **kind), cp.Parameter(nonneg=True)
     constraints, successes = [cp.trace(probe) == 1], []
     unused = cp.kron(probe, np.eye(2))
     for own, other in (chois, chois[::-1]):
@@ -39,10 +39,10 @@ def one_use_seconds(problem: qcp.Problem) -> float:
         successes.append(cp.real(success) if success.is_complex() else success)
         constraints.append(inner >> 0)
         unused = unused - element
-    goal = (1 - tilt) * successes[0] + tilt * successes[1]
+    goal = (1 - after_prior) * successes[0] + after_prior * successes[1]
     program = cp.Problem(cp.Maximize(goal), [*constraints, unused >> 0])
 
-    tilt.value = 0.5
+    after_prior.value = 0.5
     seconds, value = timed(partial(program.solve, solver="CLARABEL", enforce_dpp=True), repeats=25)
     if not abs(value - qcp.bounds(problem).lower) < 1e-5:
         raise RuntimeError(f"the one-use baseline found {value}, which is not the optimum")
@@ -95,7 +95,7 @@ def measure_exact() -> None:
 
 
 def on_aer(tester: qcp.Tester) -> tuple[float, float]:
-    """The mean success and the largest chance of a wrong answer, from Aer's density matrix."""
+    """The mean success and the largest probability of a wrong answer, from Aer's density matrix."""
     records = [tester.decode(f"{i:0{tester.qubits}b}") for i in range(1 << tester.qubits)]
     answers = np.array([-1 if answer is None else answer for answer in records])
     simulator = AerSimulator(method="density_matrix", zero_threshold=0.0, fusion_enable=False)

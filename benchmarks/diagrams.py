@@ -1,4 +1,4 @@
-"""The figures of the theory pages: the online step, the taut string and the sectors."""
+"""The figures of the theory pages: the online step, the taut string, sectors and marginals."""
 
 from itertools import pairwise
 
@@ -131,6 +131,33 @@ def sectors() -> Figure:
     return ax.figure
 
 
+def marginals() -> Figure:
+    """Two neighbouring marginals of three uses, and their overlap, on a sequence of eight."""
+    ax, pitch, first = sheet(9.3, 3.5), 0.8, 2.95
+    for use in range(8):
+        write(ax, first + pitch * use, 3.2, "$j$" if use == 1 else f"$j {use - 1:+d}$", size=11)
+    write(ax, first - 0.6, 3.2, "use", ha="right")
+    rows = (
+        (2.5, "marginal $T_j$", 2, 5),
+        (1.55, "their overlap", 3, 5),
+        (0.6, "marginal $T_{j+1}$", 3, 6),
+    )
+    for y, name, start, stop in rows:
+        write(ax, first - 0.6, y, name, ha="right")
+        for use in range(8):
+            text, color = "?", INK
+            if use < start:
+                text, color = "before", BLUE
+            elif use >= stop:
+                text, color = "after", RED
+            box(ax, first + pitch * use, y, (0.7, 0.42), text, color)
+    arrow(ax, (first + 2 * pitch, 2.27), (first + 2 * pitch, 1.79), BLUE)
+    write(ax, first + 2 * pitch + 0.12, 2.03, "fix its first use", ha="left", color=BLUE, size=11)
+    arrow(ax, (first + 5 * pitch, 0.83), (first + 5 * pitch, 1.31), RED)
+    write(ax, first + 5 * pitch + 0.12, 1.07, "fix its last use", ha="left", color=RED, size=11)
+    return ax.figure
+
+
 def measure() -> None:
-    for draw in (step_states, step_circuit, taut_string, sectors):
+    for draw in (step_states, step_circuit, taut_string, sectors, marginals):
         save_picture(draw(), draw.__name__)

@@ -1,56 +1,155 @@
-"""The gaps that the tight bounds leave, and how longer blocks and cuts close them."""
+"""The gaps that the tight bounds leave, and how longer marginals and blocks close them."""
 
-from functools import partial
+import time
+from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import qcp
-from benchmarks.measuring import duration, publish, save_picture, table, timed
+from benchmarks.measuring import DOCS, publish, save_picture, table
 from qcp.plots.style import BLUE, GREY, RED, finish
+from qcp.theory.bounds import theory_of
+from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, as_criterion
+from qcp.theory.marginal.chains import endless
+from qcp.theory.marginal.program import certify
+from qcp.theory.marginal.shape import Shape
 from qcp.theory.one_use.kraus_basis import kraus_basis
-from qcp.theory.unambiguous.cuts.program import CutProgram
 from qcp.theory.unambiguous.relay.late_alarms import chain_successes
 from qcp.theory.unambiguous.relay.strategy import best_overlap
-from tests.theory.pairs import damping, random_kraus
+from tests.theory.pairs import damping, pure_states, random_kraus
 
-STEPS = 1000
-LENGTHS = (1, 2, 4, 6, 8)
+PAGE, STEPS = "performance/bounds.md", 1000
+PAIRS: dict[str, tuple[Any, Any]] = {
+    **{f"id → AD({gamma})": ("id", damping(gamma)) for gamma in (0.6, 0.9, 0.95)},
+    **{f"AD({gamma}) → id": (damping(gamma), "id") for gamma in (0.6, 0.95)},
+    **{
+        f"random {n}": (random_kraus(2 * n, 2, 2, 2), random_kraus(2 * n + 1, 2, 2, 2))
+        for n in range(3)
+    },
+}
+CRITERIA = {
+    "unambiguous": UNAMBIGUOUS,
+    "minimum error": MIN_ERROR,
+    "budget": as_criterion("max-wrong", 0.01),
+}
+PRIORS = {
+    "random": np.random.default_rng(0).random(STEPS + 1),
+    "bell": np.exp(-0.5 * np.linspace(-3, 3, STEPS + 1) ** 2),
+}
+IRREGULAR = [
+    ("id → AD(0.9)", "random", "budget"),
+    ("random 0", "random", "minimum error"),
+    ("random 0", "random", "budget"),
+    ("random 0", "random", "unambiguous"),
+    ("random 0", "bell", "unambiguous"),
+]
+DRAWN = ("id → AD(0.9)", "random 0", "random 2")
 
 
 def gap_table() -> str:
-    pairs: dict[str, tuple] = {}
-    for gamma in (0.6, 0.8, 0.95):
-        pairs[f"id → AD({gamma})"] = "id", damping(gamma)
-        pairs[f"AD({gamma}) → id"] = damping(gamma), "id"
-    for n in range(3):
-        pairs[f"random pair {n}"] = tuple(random_kraus(2 * n + i, 2, 2, 2) for i in range(2))
     rows = []
-    for name, pair in pairs.items():
-        paper = qcp.bounds(problem := qcp.Problem(*pair, STEPS))
-        seconds, tight = timed(partial(qcp.bounds, problem, tight=True))
+    for name, pair in PAIRS.items():
+        start = time.process_time()
+        tight = qcp.bounds(qcp.Problem(*pair, STEPS), tight=True)
+        seconds = time.process_time() - start
+        paper = qcp.bounds(qcp.Problem(*pair, STEPS))
         figures = tight.lower, tight.upper, tight.upper - tight.lower, paper.upper - paper.lower
-        rows.append((name, *(f"{figure:.5f}" for figure in figures), duration(seconds)))
+        rows.append((name, *(f"{figure:.5f}" for figure in figures), f"{seconds:.0f} s"))
     return table(["pair", "lower", "upper", "gap", "paper's gap", "time"], rows)
 
 
-def picture() -> Figure:
-    """For minimax, the upper bound is the ceiling of a single cut."""
+def prior_table() -> str:
+    """Upper bounds alone, so no tester is trained."""
+    rows = []
+    for name, prior, criterion in IRREGULAR:
+        start = time.process_time()
+        theory = theory_of(qcp.Problem(*PAIRS[name], STEPS, PRIORS[prior]))
+        default, tight = (theory.bounds(CRITERIA[criterion], tight=t) for t in (False, True))
+        uppers = f"{default.upper:.4f}", f"{tight.upper:.4f}", tight.upper_method
+        rows.append((name, prior, criterion, *uppers, f"{time.process_time() - start:.0f} s"))
+    return table(["pair", "prior", "criterion", "default", "tight", "method", "time"], rows)
+
+
+def draw_marginals(ax: Axes, problem: qcp.Problem, criterion: Criterion, most: int) -> None:
+    kraus, lengths = kraus_basis(problem), range(2, most + 1)
+    chains = (endless(Shape(kraus, m, criterion), Shape(kraus, m - 1, criterion)) for m in lengths)
+    upper = [certify(chain, 10).ceiling for chain in chains]
+    ax.plot(lengths, upper, "v-", color=RED, label="marginal bound")
+
+
+def falling() -> Figure:
+    """The marginal bound on an endless sequence, beside what is known to be attained."""
     figure = Figure((9, 3.6), layout="constrained")
-    for ax, gamma in zip(figure.subplots(1, 2), (0.6, 0.9), strict=True):
-        problem = qcp.Problem("id", damping(gamma), STEPS, "minimax")
-        kraus = kraus_basis(problem)
-        overlaps = 0.0, best_overlap(problem, kraus)
-        upper = [CutProgram(kraus, uses).cut(10).ceiling for uses in LENGTHS]
-        lower = [chain_successes(problem, kraus, uses, overlaps).min() for uses in LENGTHS]
-        ax.plot(LENGTHS, upper, "v-", color=RED, label="upper bound from a cut")
-        ax.plot(LENGTHS, lower, "^-", color=BLUE, label="lower bound from blocks")
-        ax.axhline(qcp.bounds(problem).lower, color=GREY, ls="--", label="the paper's lower bound")
-        finish(ax, "uses in a cut or a block", "worst success").set_xticks(LENGTHS)
-        ax.set_title(f"id → amplitude_damping({gamma})")
-    ax.legend(frameon=False)
+    left, right = figure.subplots(1, 2)
+    problem = qcp.Problem(*PAIRS["id → AD(0.9)"], 100_000)
+    draw_marginals(left, problem, UNAMBIGUOUS, 8)
+    kraus, blocks = kraus_basis(problem), (1, 2, 4, 6, 8)
+    overlaps = 0.0, best_overlap(problem, kraus)
+    lower = [chain_successes(problem, kraus, uses, overlaps).mean() for uses in blocks]
+    left.plot(blocks, lower, "^-", color=BLUE, label="relay with late alarms")
+    left.set_title("id → amplitude_damping(0.9), never wrong", size="medium")
+    finish(left, "uses in a marginal, or in a block of the relay", "success").legend(frameon=False)
+
+    draw_marginals(right, qcp.Problem(*pure_states(0.8), 1), MIN_ERROR, 8)
+    limit = qcp.asymptotic_bounds(*pure_states(0.8), "min-error").optimum
+    right.axhline(limit, color=GREY, ls="--", label="published limit")
+    right.set_title("two pure states of overlap 0.8, minimum error", size="medium")
+    finish(right, "uses in a marginal", "success").legend(frameon=False)
+    return figure
+
+
+def published(page: str, name: str) -> list[dict[str, str]]:
+    """The rows of a table that a benchmark has published, each by its column names."""
+    lines = (DOCS / page).read_text(encoding="utf-8").split(f"<!-- {name} -->")[1].strip()
+    header, _, *rows = (line.strip("| ").split(" | ") for line in lines.splitlines())
+    return [dict(zip(header, row, strict=False)) for row in rows]
+
+
+def gaps() -> Figure:
+    """The default bounds beside the tight ones, which the published tables hold."""
+    tight = {
+        (row["pair"], "unambiguous"): (row["lower"], row["upper"])
+        for row in published(PAGE, "gaps")
+    }
+    for row in published("performance/variational.md", "reference"):
+        tight[row["pair"], row["criterion"]] = row["`variational`"], row["upper bound"]
+    figure = Figure((10, 3.1), layout="constrained")
+    titles = "never wrong", "always answers", "wrong in at most 1% of the shots"
+    panels = zip(figure.subplots(1, 3, sharey=True), CRITERIA.items(), titles, strict=True)
+    for ax, (label, criterion), title in panels:
+        for place, name in enumerate(DRAWN):
+            default = theory_of(qcp.Problem(*PAIRS[name], STEPS)).bounds(criterion, tight=False)
+            bars = [(default.lower, default.upper), tuple(map(float, tight[name, label]))]
+            for (lower, upper), shift, color in zip(bars, (-0.17, 0.17), (GREY, BLUE), strict=True):
+                # The edge keeps a bar visible where the bounds meet.
+                ax.barh(place + shift, upper - lower, 0.28, lower, color=color, ec=color, lw=1.5)
+                ax.annotate(
+                    f"{upper - lower:.4f}",
+                    (upper, place + shift),
+                    (4, 0),
+                    textcoords="offset points",
+                    va="center",
+                    size=9,
+                    color=color,
+                )
+        ax.use_sticky_edges = False
+        ax.autoscale_view()
+        left, right = ax.get_xlim()
+        ax.set_xlim(left, right + 0.2 * (right - left))
+        ax.set_title(title, size="medium")
+        finish(ax, "success", "")
+    names = "id → damping 0.9", "random pair 0", "random pair 2"
+    ax.set(yticks=range(len(DRAWN)), yticklabels=names, ylim=(len(DRAWN) - 0.5, -0.5))
+    keys = "default bounds (the paper's, if never wrong)", "tight bounds"
+    figure.legend(ax.containers[:2], keys, loc="outside lower center", ncols=2, frameon=False)
+    figure.suptitle("Where the best success lies for 1,000 uses, and the width of that range")
     return figure
 
 
 def measure() -> None:
-    publish("performance/bounds.md", "gaps", gap_table())
-    save_picture(picture(), "tight")
+    publish(PAGE, "gaps", gap_table())
+    publish(PAGE, "priors", prior_table())
+    save_picture(falling(), "tight")
+    save_picture(gaps(), "gaps")

@@ -46,7 +46,8 @@ def endless_bounds(problem: Problem, criterion: Criterion) -> Bounds:
             f"within: the limit for noisy channels takes at most {_MAX_WITHIN:,}, not"
             f" {criterion.within:,}"
         )
-    steps = MAX_BOUND_STEPS
+    # The search under a budget takes ten times as long as the others.
+    steps = MAX_BOUND_STEPS // 2 if criterion.has_budget else MAX_BOUND_STEPS
     if criterion.within:
         steps = min(_USES_PER_POINT * (2 * criterion.within + 1), MAX_WINDOW_STEPS)
     block = theory_of(Problem(problem.before, problem.after, steps))
@@ -69,7 +70,9 @@ def endless_bounds(problem: Problem, criterion: Criterion) -> Bounds:
         first, *_, last = block.never_wrong.region.extremes
         found = with_lower(found, max(first.before, last.after), "local tester")
     elif found.optimum is None:
-        best = block.never_wrong.with_late_alarms
+        best = block.never_wrong.paper
+        if best.upper > found.lower:
+            best = block.never_wrong.with_relays(best)
         found = with_lower(found, _renewed(block, best.lower, 0), best.lower_method)
         windowed = block.local_success(replace(UNAMBIGUOUS, within=criterion.within))
         found = with_lower(found, _renewed(block, windowed, criterion.within), "local tester")

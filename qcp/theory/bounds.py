@@ -34,7 +34,7 @@ from qcp.theory.with_errors.square_root import square_root_bounds
 from qcp.theory.with_errors.strategies import Attained, best_of
 from qcp.theory.with_errors.within import MAX_WINDOW_STEPS, never_wrong_window, window_strategies
 
-# Up to this length the tight upper bounds with errors take a few seconds at most, for any prior.
+# Up to this length the fidelity chain and the mixture take a few seconds at most, for any prior.
 _QUICK_STEPS = 1_000
 # An optimum that the bounds have settled is still solved for, if that takes at most these seconds.
 _CONFIRM = 5.0
@@ -80,7 +80,8 @@ class Theory:
     @_once
     def local(self, criterion: Criterion) -> Attained | None:
         """The best strategy found that tests each use alone. None stands for the paper's."""
-        least_gain = NEGLIGIBLE_GAIN * (criterion.max_wrong or 1)
+        # Under a small budget the successes, and what counts as a gain, are small too.
+        least_gain = NEGLIGIBLE_GAIN * (criterion.wrong_allowed if criterion.has_budget else 1)
         found = [each for each in self._local_strategies(criterion) if each is not None]
         best = best_of(found, least_gain) if found else None
         if best is None or criterion.always_answers:
@@ -109,10 +110,7 @@ class Theory:
         # A relay keeps every budget and window, and under a small one it can be the best known.
         is_open = not criterion.always_answers and found.optimum is None
         if is_open and self.never_wrong.paper.upper > found.lower:
-            best = self.never_wrong.with_late_alarms
-            left_out = best.notes[len(self.never_wrong.paper.notes) :]
-            found = replace(found, notes=found.notes + left_out)
-            found = with_lower(found, best.lower, best.lower_method)
+            found = self.never_wrong.with_relays(found)
         return MarginalBound(self.kraus, criterion).tightened(found, self.problem)
 
     def quick_bounds(self, criterion: Criterion) -> Bounds:
@@ -122,7 +120,7 @@ class Theory:
         return self.bounds(criterion, tight=False)
 
     def tight_is_quick(self, criterion: Criterion) -> bool:
-        """Whether `quick_bounds` are tight ones, as for a short sequence with errors allowed."""
+        """Whether `quick_bounds` add the fidelity chain and the mixture to the default ones."""
         short = self.problem.steps * (criterion.within + 1) <= _QUICK_STEPS
         return short and not self.problem.is_unitary and not criterion.never_wrong
 
@@ -154,9 +152,9 @@ class Theory:
     def _local_strategies(self, criterion: Criterion) -> Iterator[Attained | None]:
         problem = self.problem
         if not criterion.within:
-            if criterion.max_wrong is not None:
-                yield self.may_be_wrong.keeping(criterion.max_wrong)
-            elif not criterion.never_wrong:
+            if criterion.has_budget:
+                yield self.may_be_wrong.keeping(criterion.wrong_allowed)
+            elif criterion.always_answers:
                 yield self.may_be_wrong.always
             return
         # A strategy for no window serves too, and so does one for no budget.
@@ -167,7 +165,7 @@ class Theory:
             region = self.never_wrong.region.copy()
             yield never_wrong_window(problem, criterion, self.use.pair, region)
             return
-        if criterion.max_wrong is not None:
+        if criterion.has_budget:
             yield self.local(replace(UNAMBIGUOUS, within=criterion.within))
         yield from window_strategies(problem, criterion, self.may_be_wrong.tests, plain)
 
@@ -178,7 +176,7 @@ class Theory:
         if 2 * criterion.within >= self.problem.steps:
             return checked_bounds(1.0, 1.0, criterion, methods=("guessing", "certainty"))
         found = self.may_be_wrong.bounds(criterion, self.local_success(criterion), tight=tight)
-        if criterion.max_wrong is not None:
+        if criterion.has_budget:
             found = with_lower(found, self._shared_shots(criterion), "two local testers")
         is_open = tight and found.optimum is None
         if is_open and criterion.always_answers and are_pure_states(self.problem):

@@ -58,7 +58,7 @@ def test_all_three_agree_for_one_use(problem, criterion):
 
 @pytest.mark.parametrize("steps", [5, 400])
 def test_the_lower_bound_is_the_papers_recursion(steps):
-    # For two unitaries each step maximises lead·p + weight·f(p), here over a fine grid.
+    # For two unitaries each step maximises (a − b)·p + weight·f(p), here over a fine grid.
     prior = np.random.default_rng(0).random(steps + 1)
     problem, t = Problem("id", "rz(2.5)", steps, prior), np.cos(1.25)
     p = 1 - np.geomspace(1, t * t, 20_001)

@@ -132,7 +132,7 @@ def test_a_long_plan_refines_a_polygon_that_loses_too_much(monkeypatch):
         return problem.prior @ bayesian_strategy(region, problem.prior).successes()
 
     expected, best = success(), Region.best
-    monkeypatch.setattr(Region, "best", lambda region, tilt, slack: best(region, tilt, slack**5))
+    monkeypatch.setattr(Region, "best", lambda region, prior, slack: best(region, prior, slack**5))
     assert success() == pytest.approx(expected, abs=1e-6)
 
 

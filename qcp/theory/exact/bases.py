@@ -30,7 +30,7 @@ class Paths:
         return gram_after_use(memories, self._products, link.prefixes, link.operators)
 
     def probability(self, sector: Sector, paths: Array, effect: Affine, weights: Array) -> Affine:
-        """For an X_k on some `paths`: the chance of its answer if paths have `weights`."""
+        """For an X_k on some `paths`: the probability of its answer if paths have `weights`."""
         return effect.trace(np.diag(weights[paths]))
 
     def taken(self, sector: Sector, paths: Array, effect: Affine) -> Affine:
@@ -47,6 +47,8 @@ class Orthonormal(Paths):
 
     def __init__(self, kraus: KrausBasis) -> None:
         inputs = sum(block.shape[1] for block in kraus.blocks)
+        # For each operator, its group: the group's first operator, the coordinates of its operators
+        # as columns, and the products of its orthonormal basis.
         self._groups: dict[int, tuple[int, Array, list[Array]]] = {}
         for group in kraus.groups:
             triangle, products = orthonormalised(kraus, group)

@@ -1,9 +1,12 @@
 """The exact optimum over all testers, as a semidefinite program over Gram matrices.
 
+A *path* is a sequence of Kraus operators, and a *sector* a set of paths that interfere with no
+other (`sectors`).
+
 Let φ_x be the tester's unnormalised state if the device took the path x, and G the Gram matrix of
 these. Before a use, M ⪰ 0 is the Gram matrix of the memory vectors ⟨a|φ_x⟩, for input states a. Its
 partial trace over a is G, and the next G is linear in it. A closed sector is measured:
-G ⪰ Σ_a X_a with X_a ⪰ 0, and change point k gives the answer a with the chance
+G ⪰ Σ_a X_a with X_a ⪰ 0, and change point k gives the answer a with the probability
 Σ_x weight(x, k) X_a[x, x]. That answer is right if it is at most `within` from k. A tester is never
 wrong exactly when X_a lies on the paths that no other change point can take.
 """
@@ -25,7 +28,7 @@ from qcp.theory.exact.gram_matrices import declare_memories
 from qcp.theory.exact.sectors import Sector, sector_count, sectors
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.one_use.measurement import require_budget
-from qcp.theory.solvers.affine import Affine, total
+from qcp.theory.solvers.affine import Affine, total, weighted_total
 from qcp.theory.solvers.backends import Solver
 from qcp.theory.solvers.conic import Solution
 from qcp.theory.solvers.program import Program, work
@@ -70,38 +73,42 @@ def solve_exactly(
     program, tree = Program(kraus.real), list(sectors(kraus, problem.steps))
     basis = basis_for(kraus, criterion)
     memories: dict[Sector, list[Affine]] = {}
+    # For each change point, the terms of its success. And the terms of the mean wrong answers.
     successes: list[list[Affine]] = [[] for _ in problem.prior]
     errors: list[Affine] = []
-    for sector in tree:
-        if sector.parent is None:
-            gram = Affine.number(1)
-        else:
-            gram = basis.gram(sector, memories[sector.parent])
-        if sector.open:
-            free = _has_choice(kraus)
-            memories[sector] = declare_memories(program, kraus, gram) if free else [gram]
-            continue
+
+    def declare_measurement(sector: Sector, gram: Affine) -> None:
         rest = [gram]
         for right, paths in sector.answers(criterion):
             effect = program.unknown(len(paths))
             for k in right:
                 successes[k].append(basis.probability(sector, paths, effect, sector.weights[:, k]))
-            if criterion.max_wrong is not None:
+            if criterion.has_budget:
                 joint = sector.weights * problem.prior[: sector.uses + 1]
                 wrong = np.delete(joint, right, axis=1).sum(axis=1)
                 errors.append(basis.probability(sector, paths, effect, wrong))
             rest.append(basis.taken(sector, paths, effect) * -1.0)
         if len(rest) > 1:
             program.require_positive(total(rest))
-    if criterion.max_wrong is not None:
-        require_budget(program, errors, criterion.max_wrong)
 
+    for sector in tree:
+        if sector.parent is None:
+            gram = Affine.number(1)
+        else:
+            gram = basis.gram(sector, memories[sector.parent])
+        if not sector.open:
+            declare_measurement(sector, gram)
+        elif _has_choice(kraus):
+            memories[sector] = declare_memories(program, kraus, gram)
+        else:
+            memories[sector] = [gram]
+    if criterion.has_budget:
+        require_budget(program, errors, criterion.wrong_allowed)
+
+    # With nothing to name, the worst case keeps the program from being empty.
+    worst_case = problem.minimax or not any(successes)
     totals = [total(parts) for parts in successes]
-    if problem.minimax or not any(successes):
-        # With nothing to name, this keeps the program from being empty.
-        goal = program.least(totals)
-    else:
-        goal = total([part * weight for part, weight in zip(totals, problem.prior, strict=True)])
+    goal = program.least(totals) if worst_case else weighted_total(totals, problem.prior)
     solution = program.maximise(goal, solver)
     error = _checked_error(solution, solver)
     found = {

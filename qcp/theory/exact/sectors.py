@@ -40,7 +40,7 @@ class Sector:
         weights: Array (paths, change points): the weight of each path under each change point. The
             last column stands for all change points that are still to come.
         open: Whether the tester goes on to probe the next use.
-        links: The ways into it: none at the start, and more than one only if sectors are merged.
+        links: The transitions into it: none at the start, and several only if sectors are merged.
     """
 
     uses: int
@@ -93,8 +93,8 @@ def sectors(
                 prefixes, operators, weights = _continued_paths(kraus, parent.weights, group)
                 largest = weights.max(axis=1) if merged else np.ones(len(weights))
                 weights, uses = weights / largest[:, None], parent.uses + 1
-                certain = len(weights) == 1 and np.count_nonzero(weights) == 1
-                key = weights.tobytes() if merged and certain else len(following)
+                names_one_point = len(weights) == 1 and np.count_nonzero(weights) == 1
+                key = weights.tobytes() if merged and names_one_point else len(following)
                 child = Sector(uses, weights, open=uses < steps and bool(weights[:, -1].any()))
                 link = Link(parent, prefixes, operators, np.sqrt(largest))
                 following.setdefault(key, child).links.append(link)

@@ -14,7 +14,7 @@ from qcp.theory.exact.sectors import Sector
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.one_use.measurement import Ensemble, best_measurements
 
-# Eigenvalues of M that may be the solver's zeros, from the boldest guess to none. Dropping them
+# Eigenvalues of M that may be the solver's zeros, from the largest guess to none. Dropping them
 # shrinks the memory, but may spoil a linear dependence on which never being wrong relies.
 _CUTOFFS = (1e-7, 1e-10, 1e-15)
 # A smaller memory is taken if it costs no more success than this.
@@ -87,7 +87,9 @@ def _strategy(
         leftovers[sector] = right[len(values) :]
         probes[sector] = moves[sector] @ vectors
 
-    goal = {"targets": 0 * problem.prior} if problem.minimax else {"prior": problem.prior}
+    goal = (
+        {"targets": np.zeros_like(problem.prior)} if problem.minimax else {"prior": problem.prior}
+    )
     rows, successes = best_measurements(list(closed.values()), criterion, **goal)
     value = overall_success(problem, successes)
     return Strategy(value, frames, moves, leftovers, dict(zip(closed, rows, strict=True)))

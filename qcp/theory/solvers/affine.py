@@ -1,5 +1,6 @@
 """Hermitian matrices that depend affinely on the real unknowns of a semidefinite program."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -86,6 +87,10 @@ def total(parts: list[Affine]) -> Affine:
     if len(parts) <= 1:
         return parts[0] if parts else Affine.number(0)
     return total(parts[: len(parts) // 2]) + total(parts[len(parts) // 2 :])
+
+
+def weighted_total(parts: Iterable[Affine], weights: Iterable[float]) -> Affine:
+    return total([part * weight for part, weight in zip(parts, weights, strict=True)])
 
 
 def widened(terms: sparse.csr_array, width: int) -> sparse.csr_array:

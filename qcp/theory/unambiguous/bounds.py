@@ -31,7 +31,12 @@ from qcp.theory.unambiguous.relay.pure_states import (
     pure_optimum,
     pure_strategy,
 )
-from qcp.theory.unambiguous.relay.strategy import RelayStrategy, relay_strategy, seconds_per_move
+from qcp.theory.unambiguous.relay.strategy import (
+    RelayStrategy,
+    best_overlap,
+    relay_strategy,
+    seconds_per_move,
+)
 
 _TRY_MIN_ERROR = (
     "A tester that may be wrong still learns something: add --criterion min-error or --max-wrong"
@@ -98,7 +103,7 @@ class NeverWrong:
         if self.pure:
             found = pure_strategy(problem, self.pure_optimum.z)
         elif self._relay_fits:
-            found = relay_strategy(problem, self._use.kraus)
+            found = relay_strategy(problem, self._use.kraus, self._overlap)
         else:
             raise InputError(f"{_NO_RELAY}; use the local tester")
         gain = overall_success(problem, found.successes) - self.paper.lower
@@ -122,35 +127,44 @@ class NeverWrong:
         success = overall_success(self._problem, self.relay.successes)
         return with_lower(found, success, "relay tester")
 
-    @cached_property
-    def with_late_alarms(self) -> Bounds:
-        """`relayed`, with the success of a relay whose alarm may come late if that is higher."""
-        found = self.relayed
-        # Its programs are larger still than the relay's.
-        if found.optimum is not None or not self._relay_fits:
+    def with_relays(self, found: Bounds) -> Bounds:
+        """Bounds for any criterion, with the relay below, or one whose alarm may come late."""
+        relayed = self.relayed
+        found = with_lower(found, relayed.lower, relayed.lower_method)
+        # The programs for late alarms are larger still than the relay's.
+        if relayed.optimum is not None or found.optimum is not None or not self._relay_fits:
             return found
         try:
-            success = late_alarm_success(self._problem, self._use.kraus, _LATE_ALARM_SECONDS)
+            return with_lower(found, self._late_alarms, "late alarms")
         except NumericalError as error:
-            return replace(
-                found,
-                notes=(*found.notes, f"Late alarms are left out of the lower bound: {error}."),
-            )
-        return with_lower(found, success, "late alarms")
+            left_out = f"Late alarms are left out of the lower bound: {error}."
+            return replace(found, notes=(*found.notes, left_out))
 
     def tight(self) -> Bounds:
-        """The best pair known."""
+        """The best pair known. Each method is tried only while a gap is open."""
         problem, marginals = self._problem, MarginalBound(self._use.kraus, UNAMBIGUOUS)
-        found = marginals.tightened(self.with_late_alarms, problem)
-        if not is_worth_narrowing(found) or marginals.is_exact(problem.steps):
-            return found
-        if not problem.minimax and roughness(problem.prior) <= _REGULAR:
+        found = marginals.tightened(self.relayed, problem)
+        if found.optimum is not None or marginals.is_exact(problem.steps):
+            return self.with_relays(found)
+        if is_worth_narrowing(found):
+            found = self.with_relays(found)
+        is_regular = not problem.minimax and roughness(problem.prior) <= _REGULAR
+        if is_regular or not is_worth_narrowing(found):
             return found
         return with_upper(found, cut_bound(problem, marginals, self._refined.copy()), "cut bound")
 
     @cached_property
     def pure_optimum(self) -> PureOptimum:
         return pure_optimum(self._problem)
+
+    @cached_property
+    def _overlap(self) -> float:
+        return best_overlap(self._problem, self._use.kraus)
+
+    @cached_property
+    def _late_alarms(self) -> float:
+        kraus = self._use.kraus
+        return late_alarm_success(self._problem, kraus, self._overlap, _LATE_ALARM_SECONDS)
 
     @property
     def _relay_fits(self) -> bool:

@@ -64,6 +64,7 @@ def one_use_budget_bound(one_use: OneUse, prior: Array, budget: float) -> float:
         between = np.interp(shares[1:-1], nodes, inner) if inner else []
         return penalty * budget + float(totals @ [first, *between, last])
 
+    # The first points, as (split, log of the penalty): a guess, and one step along each axis.
     guess = math.log(likely_penalty(budget))
     simplex = [(0.5, guess), (0.25, guess), (0.5, guess - 1.5)]
     tries = _MAX_SOLVES // (len(nodes) + 2)

@@ -68,7 +68,7 @@ class _Coupling:
         """`overlap` on each block, with W's singular values cut down to 1, or all set to 1."""
         coupling = self._matrix.at(point)[: self._rows, self._rows :]
         left, values, right = np.linalg.svd(coupling, full_matrices=False)
-        coupling = left * np.clip(values, int(saturate), 1) @ right
+        coupling = left @ right if saturate else left * np.minimum(values, 1) @ right
         sums = [np.tensordot(coupling, terms, 2) for terms in self._terms]
         return [(part + dagger(part)) / 2 for part in sums]
 

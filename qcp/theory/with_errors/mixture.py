@@ -68,9 +68,8 @@ def observer_bound(probabilities: Array, prior: Array, effort: Effort = FINE) ->
     unit = best_unit(probabilities, prior, effort)
     below = np.floor(ratios / unit).astype(int)
     raised = np.clip(np.expm1(ratios - below * unit) / np.expm1(unit), 0, 1)
-    split = np.outer([1, 0], probabilities[AFTER]) + np.outer(
-        [-1, 1], raised * probabilities[AFTER]
-    )
+    # Axes: (rounded down or up, outcome).
+    split = np.array([1 - raised, raised]) * probabilities[AFTER]
     increment = Increment.of(np.append(below, below + 1), split.ravel())
     offsets = np.ceil(log_prior(prior) / unit).astype(int)
 

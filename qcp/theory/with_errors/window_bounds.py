@@ -25,7 +25,8 @@ def chains(prior: Array, spacing: int) -> list[Array]:
 
 
 def repeated(probabilities: Array, uses: int) -> Array:
-    """The chances (2, outcomes) of a test that shows at least as much as `uses` repetitions."""
+    """The probabilities (2, outcomes) of a test that shows at least as much as `uses` of these."""
+    # Square and multiply, along the binary digits of `uses`.
     found = probabilities
     for digit in f"{uses:b}"[1:]:
         found = _gathered((found[:, :, None] * found[:, None]).reshape(2, -1), _FINE_GRID)

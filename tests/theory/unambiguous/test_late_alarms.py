@@ -14,7 +14,7 @@ from qcp.theory.one_use.kraus_basis import kraus_basis
 from qcp.theory.solvers.backends import Solver
 from qcp.theory.solvers.program import Program
 from qcp.theory.unambiguous.relay.late_alarms import chain_successes, late_alarm_success
-from qcp.theory.unambiguous.relay.strategy import joint_optimum
+from qcp.theory.unambiguous.relay.strategy import best_overlap, joint_optimum
 from tests.theory.pairs import damping, merit, qutrit_states, random_kraus
 from tests.theory.strategies import problems
 
@@ -45,7 +45,7 @@ def test_blocks_of_one_use_are_the_relay(pair, prior):
 @settings(max_examples=5)
 @given(problems(steps=(2,)))
 def test_one_block_for_all_uses_is_optimal(problem):
-    found = late_alarm_success(problem, kraus_basis(problem), 10)
+    found = late_alarm_success(problem, kraus_basis(problem), 0.5, 10)
     assert found == 0 or found == pytest.approx(optimum(problem), abs=2e-6)
 
 
@@ -86,9 +86,11 @@ def test_a_point_that_cannot_be_mended_is_an_error(monkeypatch):
         chain(Problem(*DAMPING, 5), 2)
 
 
-def test_a_thousand_uses_come_within_a_thousandth_of_the_cut_bound():
+def test_a_thousand_uses_come_within_a_thousandth_of_the_upper_bound():
     problem = Problem(*DAMPING, 1000)
-    assert 0.03488 - 0.001 < late_alarm_success(problem, kraus_basis(problem), 1) < 0.03489
+    kraus = kraus_basis(problem)
+    found = late_alarm_success(problem, kraus, best_overlap(problem, kraus), 1)
+    assert 0.03488 - 0.001 < found < 0.03489
 
 
 @pytest.mark.parametrize(
@@ -97,4 +99,4 @@ def test_a_thousand_uses_come_within_a_thousandth_of_the_cut_bound():
 )
 def test_large_or_hopeless_channels_are_left_alone(pair):
     problem = Problem(*pair, 30)
-    assert late_alarm_success(problem, kraus_basis(problem), 10) == 0
+    assert late_alarm_success(problem, kraus_basis(problem), 0.5, 10) == 0

@@ -85,7 +85,7 @@ def test_a_small_error_is_mended_without_a_further_row(monkeypatch, draft):
 def test_rows_that_stay_off_their_subspaces_are_an_error(monkeypatch, draft):
     complete = moves._completed
     monkeypatch.setattr(moves, "_completed", lambda *given: (complete(*given)[0], 1e-6))
-    with pytest.raises(NumericalError, match=r"wrong with the chance 1\.0e-12"):
+    with pytest.raises(NumericalError, match=r"wrong with the probability 1\.0e-12"):
         moves.move_from_draft(KRAUS, draft, OVERLAPS)
 
 

@@ -7,20 +7,12 @@ from hypothesis import given, settings
 
 from qcp import Problem, bounds
 from qcp.theory.bounds import theory_of
-from qcp.theory.marginal import bound as marginal_bound
 from qcp.theory.result import TRY_TIGHT
 from qcp.theory.unambiguous import bounds as never_wrong
 from tests.theory.pairs import damping
 from tests.theory.strategies import problems
 
 DAMPING = "id", damping(0.9)
-
-
-@pytest.fixture(autouse=True, scope="module")
-def brief():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(marginal_bound, "SECONDS", 1.0)
-        yield
 
 
 def tight(problem):
@@ -42,8 +34,9 @@ def test_the_five_figures_are_in_order(problem):
     check_order(problem)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("pair", "lower", "upper"), [(DAMPING, 0.2285, 0.2310), (DAMPING[::-1], 0.2094, 0.2100)]
+    ("pair", "lower", "upper"), [(DAMPING, 0.2305, 0.2310), (DAMPING[::-1], 0.2094, 0.2100)]
 )
 def test_a_thousand_uses_of_damping(pair, lower, upper):
     found = tight(Problem(*pair, 1000))

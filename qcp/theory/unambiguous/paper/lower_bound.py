@@ -2,7 +2,7 @@
 
 After the outcome "before", use n is tested with the pair (p_n, f(p_n)), and "after" raises the
 alarm. After any other outcome no alarm can be trusted, so the test is the one best at recognising
-before, with chance p̄. Here f is the trade-off curve. See the paper's appendix on Bayesian
+before, with the probability p̄. Here f is the trade-off curve. See the paper's appendix on Bayesian
 updating, and docs/theory/bounds.md#the-lower-bound for any prior.
 """
 
@@ -14,15 +14,19 @@ import numpy as np
 from qcp.common.arrays import Array
 from qcp.theory.one_use.region import LONG_STEPS, Region
 
+# The multiples of the polygons' tolerance that one use may fall short by, in the order tried. Most
+# uses fall short by far less, so on a long sequence a coarse polygon is often enough in the sum.
+_SLACKS = (12, 8, 6, 4, 3, 2, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class BayesianStrategy:
     """A local strategy.
 
     Attributes:
-        pairs: Array (steps, 2): the chances of recognising before and after at each use, when the
-            last outcome was "before".
-        recovery: The chance of recognising before otherwise.
+        pairs: Array (steps, 2): the probabilities of recognising before and after at each use,
+            when the last outcome was "before".
+        recovery: The probability of recognising before otherwise.
     """
 
     pairs: Array
@@ -45,14 +49,14 @@ def bayesian_strategy(region: Region, prior: Array, *, minimax: bool = False) ->
     if minimax:
         return _minimax_strategy(region, len(prior) - 1)
     recovery = region.extremes[0].before
-    # Gaps are mostly far below what is allowed, so a coarse polygon is often enough in the sum.
-    for slack in (12, 8, 6, 4, 3, 2, 1) if len(prior) > LONG_STEPS else (1,):
-        # `lead` is D_n, the paper's A_n − B_n.
-        lead, pairs, shortfall = float(prior[-1]), [], 0.0
+    for slack in _SLACKS if len(prior) > LONG_STEPS else (1,):
+        # `advantage` is D_n, the paper's A_n − B_n.
+        advantage, pairs, shortfall = float(prior[-1]), [], 0.0
         for weight in prior[-2::-1].tolist():
-            chosen, gap = region.best(weight / (weight + lead) if weight + lead else 0.5, slack)
-            shortfall += gap * (weight + lead)
-            lead = max(0.0, weight * chosen.after + lead * (chosen.before - recovery))
+            both = weight + advantage
+            chosen, gap = region.best(weight / both if both else 0.5, slack)
+            shortfall += gap * both
+            advantage = max(0.0, weight * chosen.after + advantage * (chosen.before - recovery))
             pairs.append((chosen.before, chosen.after))
         if shortfall <= 2 * region.tolerance:
             break
@@ -62,8 +66,8 @@ def bayesian_strategy(region: Region, prior: Array, *, minimax: bool = False) ->
 def _minimax_strategy(region: Region, steps: int) -> BayesianStrategy:
     """The strategy with the best worst success, by bisection on that success s.
 
-    If the last outcome is "before" with the chance a, a use takes the test with f(p) = s/a. That
-    gives its change point exactly s, and leaves the largest p for the later ones.
+    If the last outcome is "before" with the probability a, a use takes the test with f(p) = s/a.
+    That gives its change point exactly s, and leaves the largest p for the later ones.
     """
     low, precision = 0.0, 1e-3
     while True:

@@ -30,6 +30,8 @@ _ALL_SEGMENTS = 20_000
 # Otherwise a use gets the two ends, the corner that is best for its dual variables, and corners at
 # these multiples of a spacing from its present pair. The spacing shrinks by up to this factor.
 _OFFSETS, _SHRINK = np.array([-2.5, -1, -0.25, 0.25, 1, 2.5]), 5
+# At first the offsets span most of the curve.
+_FIRST_SPACING = 1 / 7
 # As a share of the curve's length. A finer spacing gains nothing, and would hold the pairs back.
 _FINEST_SPACING = 1e-4
 # A chain with equal weights repeats itself in the middle, so these lengths are tried first.
@@ -48,6 +50,7 @@ def upper_bound(region: Region, prior: Array, *, minimax: bool = False) -> float
         return float(region.sides()[1].min())
 
     steps = len(prior) - 1
+    # The best successes can alternate, so a shorter chain keeps the parity.
     shorter = [n + steps % 2 for n in _SHORTER_CHAINS if 2 * n < steps and not np.ptp(prior)]
     for length in [*shorter, steps]:
         weights, index = prior[: length + 1] / prior[: length + 1].sum(), _stretch(length, steps)
@@ -69,15 +72,19 @@ def _stretch(length: int, steps: int) -> Array:
 
 def _solved(region: Region, prior: Array) -> tuple[Array, Array]:
     """The successes that attain most, and the shares b_k / η_k that prove the lowest bound."""
-    upper, attained, best = np.inf, -np.inf, [prior, prior]
+    upper, attained = np.inf, -np.inf
+    best_successes = best_shares = prior
     for successes, shares, settled in _rounds(region, prior):
         if (value := _attained(region, prior, successes)) > attained:
-            attained, best[0] = value, successes
+            attained, best_successes = value, successes
         if (value := _certified(region, prior, shares)) < upper:
-            upper, best[1] = value, shares
-        if upper - attained <= max(_WHOLE_GAP * region.tolerance, settled * ACCURACY / 2):
+            upper, best_shares = value, shares
+        allowed = _WHOLE_GAP * region.tolerance
+        if settled:
+            allowed = max(allowed, ACCURACY / 2)
+        if upper - attained <= allowed:
             break
-    return best[0], best[1]
+    return best_successes, best_shares
 
 
 def _rounds(region: Region, prior: Array) -> Iterator[tuple[Array, Array, bool]]:
@@ -87,15 +94,15 @@ def _rounds(region: Region, prior: Array) -> Iterator[tuple[Array, Array, bool]]
     """
     steps = len(prior) - 1
     places, wanted = np.zeros((2, steps))
-    spacing = np.full(steps, np.ptp(_curve(region)[0]) / 7)
+    spacing = np.full(steps, _FIRST_SPACING * np.ptp(_curve(region)[0]))
     for _ in range(_MAX_ROUNDS):
         corners, before = _curve(region)
         if whole := steps * len(corners) <= _ALL_SEGMENTS:
             chosen = np.tile(corners, (steps, 1))
         else:
             near = places[:, None] + spacing[:, None] * _OFFSETS
-            offered = np.column_stack([near, wanted, np.tile([-1, 1], (steps, 1))])
-            chosen = np.sort(offered).clip(corners[0], corners[-1])
+            proposed = np.column_stack([near, wanted, np.tile([-1, 1], (steps, 1))])
+            chosen = np.sort(proposed).clip(corners[0], corners[-1])
         successes, shares = solve_chain(chosen, np.interp(chosen, corners, before), prior)
         moved, places = np.abs(np.diff(successes) + places), -np.diff(successes)
         spacing = np.maximum(spacing / _SHRINK, moved / 2 / _OFFSETS[-1])
@@ -104,7 +111,8 @@ def _rounds(region: Region, prior: Array) -> Iterator[tuple[Array, Array, bool]]
         refined = False
         for _ in range(_REFINEMENTS):
             wanted, gap, between = _best_corners(region, prior, shares)
-            refined |= gap > _POLYGON_GAP * region.tolerance and region.refine(*between)
+            if gap > _POLYGON_GAP * region.tolerance:
+                refined |= region.refine(*between)
         yield successes, shares, whole and not refined
 
 
@@ -115,10 +123,11 @@ def _best_corners(region: Region, prior: Array, shares: Array) -> tuple[Array, f
         The places of the best corners, by how much they miss the outer polygon in all, and the
         pairs beside them where the polygons should be refined.
     """
-    totals, tilts = _directions(prior, shares)
-    beside = np.searchsorted(region.sides()[0], tilts).clip(1) - [[0], [1]]
+    totals, on_after = _directions(prior, shares)
+    # Axes: (the corner on either side of that direction, use).
+    beside = np.searchsorted(region.sides()[0], on_after).clip(1) - [[0], [1]]
     before, after = (side[beside] for side in region.corners())
-    scores = (1 - tilts) * before + tilts * after
+    scores = (1 - on_after) * before + on_after * after
     gap = _certified(region, prior, shares) - float(totals @ scores.max(axis=0))
     between = [side.mean(axis=0)[totals > 0] for side in (before, after)]
     return np.choose(scores.argmax(axis=0), after - before), gap, between
@@ -132,7 +141,7 @@ def _curve(region: Region) -> tuple[Array, Array]:
 
 
 def _directions(prior: Array, shares: Array) -> tuple[Array, Array]:
-    """For each use n, the weight b_n + a_{n−1} and the tilt a_{n−1} / (b_n + a_{n−1})."""
+    """For each use n, the weight b_n + a_{n−1} and the share of it that is on after, a_{n−1}."""
     after = (prior * (1 - shares))[:-1]
     totals = (prior * shares)[1:] + after
     return totals, np.divide(after, totals, out=0 * after, where=totals > 0)
@@ -140,8 +149,8 @@ def _directions(prior: Array, shares: Array) -> tuple[Array, Array]:
 
 def _certified(region: Region, prior: Array, shares: Array) -> float:
     """Σ_n h(b_n, a_{n−1}). As h is convex, interpolating the outer polygon's sides errs upward."""
-    totals, tilts = _directions(prior, shares)
-    return float(totals @ np.interp(tilts, *region.sides()))
+    totals, on_after = _directions(prior, shares)
+    return float(totals @ np.interp(on_after, *region.sides()))
 
 
 def _attained(region: Region, prior: Array, successes: Array) -> float:

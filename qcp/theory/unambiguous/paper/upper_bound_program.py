@@ -1,7 +1,8 @@
 """The linear program of `upper_bound`, with a polygon of attainable pairs for each use.
 
 Row n of the arrays `places` and `before` lists the corners for use n + 1. A corner's success on
-before is `before`, and its success on after is that plus its place. The places rise.
+before is `before`, and its success on after is that plus its place. The places rise. Along a
+segment between two corners, the success on before falls by its *slope* for each unit of place.
 """
 
 import numpy as np
@@ -34,17 +35,17 @@ def solve_chain(places: Array, before: Array, prior: Array) -> tuple[Array, Arra
     places, before = places / scale, before / scale
     use, segment = np.nonzero(np.diff(places) > _SHORTEST)
     lengths = np.diff(places)[use, segment]
-    tilts = (-np.diff(before)[use, segment] / lengths).clip(0, 1)
+    slopes = (-np.diff(before)[use, segment] / lengths).clip(0, 1)
     smooth = np.mean(np.abs(np.diff(weights)) < _SMOOTH * weights[1:]) > 0.5
     if smooth and len(places) > _LONG and len(use):
-        ceilings = before[use, segment] + tilts * places[use, segment]
-        successes, duals = _by_sides(use, tilts, ceilings, weights)
+        ceilings = before[use, segment] + slopes * places[use, segment]
+        successes, duals = _by_sides(use, slopes, ceilings, weights)
         on_before = np.concatenate([[0], duals.clip(0, weights[1:-1]), weights[-1:]])
         on_after = (weights - on_before)[:-1, None]
         proven = (on_before[1:, None] * before + on_after * (before + places)).max(axis=1).sum()
         if scale * abs(proven - weights @ successes) <= _STALLED * len(weights):
             return scale * successes, _shares(duals, weights)
-    successes, duals = _by_segments(use, tilts, lengths, before[:, 0], weights)
+    successes, duals = _by_segments(use, slopes, lengths, before[:, 0], weights)
     return scale * successes, _shares(duals, weights)
 
 
@@ -55,7 +56,7 @@ def _shares(duals: Array, weights: Array) -> Array:
 
 
 def _by_segments(
-    use: Array, tilts: Array, lengths: Array, start: Array, weights: Array
+    use: Array, slopes: Array, lengths: Array, start: Array, weights: Array
 ) -> tuple[Array, Array]:
     """The successes and b_1 to b_{N−1}, by HiGHS.
 
@@ -65,8 +66,8 @@ def _by_segments(
     """
     one, along, waste = unknowns(len(use), len(start))
     entries, shape = (use, np.arange(len(use))), (len(start), len(use))
-    on_before = constant(start, one) - sparse.csr_array((tilts, entries), shape) @ along
-    on_after = sparse.csr_array((1 - tilts, entries), shape) @ along - waste
+    on_before = constant(start, one) - sparse.csr_array((slopes, entries), shape) @ along
+    on_after = sparse.csr_array((1 - slopes, entries), shape) @ along - waste
     successes = sparse.vstack([on_after, on_before[[-1]]], format="csr")
     chain = nonnegative(on_before[:-1] - on_after[1:])
     form = ConicForm([chain, box(np.append(lengths, np.ones(len(start))))])
@@ -74,10 +75,10 @@ def _by_segments(
     return successes @ solution.point, solution.dual(chain)
 
 
-def _by_sides(use: Array, tilts: Array, ceilings: Array, weights: Array) -> tuple[Array, Array]:
-    """The same by Clarabel, under tilt · p_{n−1} + (1 − tilt) p_n ≤ ceiling for every side."""
+def _by_sides(use: Array, slopes: Array, ceilings: Array, weights: Array) -> tuple[Array, Array]:
+    """The same by Clarabel, under s p_{n−1} + (1 − s) p_n ≤ ceiling for each side of slope s."""
     one, p = unknowns(len(weights))
-    scores = p[use] * tilts[:, None] + p[use + 1] * (1 - tilts)[:, None]
+    scores = p[use] * slopes[:, None] + p[use + 1] * (1 - slopes)[:, None]
     sides = nonnegative(constant(ceilings, one) - scores)
     solution = Solver(options=_ROUGH)(weights @ p, ConicForm([sides, nonnegative(p)]))
-    return p @ solution.point, np.bincount(use, solution.dual(sides) * (1 - tilts))[:-1]
+    return p @ solution.point, np.bincount(use, solution.dual(sides) * (1 - slopes))[:-1]

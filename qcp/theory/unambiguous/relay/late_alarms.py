@@ -20,13 +20,14 @@ from qcp.theory.exact.gram_matrices import declare_memories
 from qcp.theory.exact.gram_program import seconds_for_sectors
 from qcp.theory.exact.sectors import Sector, sectors
 from qcp.theory.one_use.kraus_basis import AFTER, BEFORE, KrausBasis
-from qcp.theory.solvers.affine import Affine, total
+from qcp.theory.solvers.affine import Affine, total, weighted_total
 from qcp.theory.solvers.feasible import feasible_point
 from qcp.theory.solvers.program import Program
-from qcp.theory.unambiguous.relay.strategy import best_overlap
 
 # The uses of a block, by preference. They are even, since the best successes often alternate.
 _LENGTHS = (12, 8, 6, 4, 2)
+# On average over this many uses, blocks of 12 gain some 3e-5 on those of 10, in twice the time.
+_LONG, _LENGTHS_IF_LONG = 500, (10, 8, 6, 4, 2)
 # The most uses that are tried as a single block, which gives the optimum.
 _MAX_SINGLE_BLOCK = 20
 # Each program is solved twice. A chain has a first block, and two more from each of three overlaps.
@@ -34,17 +35,20 @@ _SOLVES, _BLOCKS = 2, 7
 
 
 @activity("Planning late alarms")
-def late_alarm_success(problem: Problem, kraus: KrausBasis, seconds: float) -> float:
+def late_alarm_success(
+    problem: Problem, kraus: KrausBasis, overlap: float, seconds: float
+) -> float:
     """A success that a never-wrong tester attains, found in roughly `seconds` of solving.
 
-    It is 0 if the channels are too large for that. The seconds are estimated and not timed.
+    Between blocks the memory has the overlap 0, 1 or `overlap`. The result is 0 if the channels are
+    too large. The seconds are estimated and not timed.
 
     Raises:
         NumericalError: If the solver is too rough for the check, as for nearly equal channels.
     """
 
-    def fits(uses: int, overlap: float, blocks: int) -> bool:
-        tree = sectors(kraus, uses, merged=True, start=_start(overlap)[1])
+    def fits(uses: int, first_overlap: float, blocks: int) -> bool:
+        tree = sectors(kraus, uses, merged=True, start=_start(first_overlap)[1])
         limit = seconds / (_SOLVES * blocks)
         return seconds_for_sectors(kraus, tree, UNAMBIGUOUS, limit) <= limit
 
@@ -53,11 +57,11 @@ def late_alarm_success(problem: Problem, kraus: KrausBasis, seconds: float) -> f
         return 0.0
     if steps <= _MAX_SINGLE_BLOCK and fits(steps, 0, 1):
         return overall_success(problem, chain_successes(problem, kraus, steps, ()))
-    for length in _LENGTHS:
-        # Every overlap between 0 and 1 gives the same sectors.
-        if length < steps and fits(length, 0.5, _BLOCKS):
-            overlaps = 0.0, best_overlap(problem, kraus)
-            return overall_success(problem, chain_successes(problem, kraus, length, overlaps))
+    is_long_average = steps >= _LONG and not problem.minimax
+    for length in _LENGTHS_IF_LONG if is_long_average else _LENGTHS:
+        if length < steps and fits(length, overlap, _BLOCKS):
+            successes = chain_successes(problem, kraus, length, (0.0, overlap))
+            return overall_success(problem, successes)
     return 0.0
 
 
@@ -67,8 +71,8 @@ def chain_successes(
     """The checked success at each change point, of the best chain of blocks of up to `length` uses.
 
     Between blocks the memory has one of `overlaps`, or 1. The unknowns of a block are multiplied by
-    its mass: the chance that the unchanged device is at its overlap. All blocks but the first and
-    the last are alike, so if there are several they have to keep the masses as they are.
+    its mass: the probability that the unchanged device is at its overlap. All blocks but the first
+    and the last are alike, so if there are several they have to keep the masses as they are.
     """
     program = Program(kraus.real)
     later, rest = divmod(problem.steps - 1, length)
@@ -94,13 +98,7 @@ def chain_successes(
     if problem.minimax:
         goal = program.least(probabilities)
     else:
-        weights = np.bincount(index, problem.prior)
-        goal = total(
-            [
-                probability * weight
-                for probability, weight in zip(probabilities, weights, strict=True)
-            ]
-        )
+        goal = weighted_total(probabilities, np.bincount(index, problem.prior))
     # With nothing to gain, an interior-point solver ends well inside the cones.
     best, centre = program.maximise(goal), program.maximise(goal * 0.0)
     if (point := feasible_point(best.form, best.point, centre.point)) is None:
@@ -123,7 +121,7 @@ def _declare_block(
     mass: Affine,
     ends: Sequence[float],
 ) -> list[Affine]:
-    """The chances that a block names each of its uses, and then that it ends at each of `ends`."""
+    """A block's probabilities of naming each of its uses, and then of ending at each of `ends`."""
     first_gram, start = _start(overlap)
     probabilities: list[list[Affine]] = [[] for _ in range(uses + len(ends))]
     memories: dict[Sector, list[Affine]] = {}
@@ -145,7 +143,7 @@ def _declare_block(
                     probability, taken = _declare_handover(program, sector, paths, end)
                     probabilities[outcome].append(probability)
                     gram -= taken
-            elif column:
+            elif column > 0:
                 alarm = program.unknown(len(paths))
                 probabilities[column - 1].append(alarm.trace(np.eye(len(paths))))
                 gram -= alarm.placed(sector.size, paths)
@@ -161,9 +159,10 @@ def _declare_handover(
     The unknown is the Gram matrix of all else that the tester holds, which it throws away.
 
     Returns:
-        The outcome's chance if nothing has changed, and its part of the sector's Gram matrix.
+        The outcome's probability if nothing has changed, and its part of the sector's Gram matrix.
     """
-    changed = np.flatnonzero(sector.weights[:, -1] == 0) if overlap else unchanged[:0]
+    # The overlap 0 says that nothing has changed, so no changed path may give that outcome.
+    changed = np.flatnonzero(sector.weights[:, -1] == 0) if overlap else np.arange(0)
     paths = np.append(unchanged, changed)
     in_psi, waste = np.isin(paths, unchanged), program.unknown(len(paths))
     overlaps = np.where(in_psi[:, None] == in_psi, 1.0, overlap)

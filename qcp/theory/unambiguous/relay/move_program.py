@@ -47,7 +47,8 @@ class DeviceOutputs:
         level = [overlap, (1 - overlap**2) ** 0.5] if levels(overlap) == 2 else [1]
         of_psi = np.einsum("omi,m->oi", vectors, level)
         before, after = np.sqrt(weights[:, BEFORE]), np.sqrt(weights[:, AFTER])
-        parts = [of_psi * before, of_psi * after, vectors[:, 0] * after * (overlap > 0)]
+        changed = vectors[:, 0] * after if overlap > 0 else np.zeros_like(of_psi)
+        parts = [of_psi * before, of_psi * after, changed]
         frame = span(np.hstack(parts), _EMPTY_IN_A_CHAIN)
         return DeviceOutputs(frame, *(dagger(frame) @ part for part in parts))
 
@@ -64,7 +65,7 @@ class RelayOutcome:
     Attributes:
         support: Array (2, frame, ·). Operator r is F (support[0] z_r)† + e (support[1] z_r)†,
             which is never wrong whatever z_r is.
-        seen: The outputs whose chance of this outcome counts.
+        seen: The outputs whose probability of this outcome counts.
     """
 
     support: Array
@@ -115,8 +116,8 @@ class MoveUnknowns:
 
     Attributes:
         memories: For each input block, the Gram matrix M on memory level ⊗ input.
-        chances: That of the alarm if the change is now, and then those of the next overlaps below
-            1 if it is still to come.
+        probabilities: That of the alarm if the change is now, and then those of the next overlaps
+            below 1 if it is still to come.
     """
 
     memories: list[Affine]
@@ -126,7 +127,7 @@ class MoveUnknowns:
 def declare_move(
     program: Program, kraus: KrausBasis, overlap: float, overlaps: Sequence[float], mass: Affine
 ) -> MoveUnknowns:
-    """A move from `overlap` to `overlaps` or 1. Its chances are multiplied by the number `mass`."""
+    """A move from `overlap` to `overlaps` or 1. Its probabilities are multiplied by `mass`."""
     count = levels(overlap)
     memories = declare_memories(program, kraus, mass.times_identity(count))
 

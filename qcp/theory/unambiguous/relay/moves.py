@@ -25,16 +25,16 @@ from qcp.theory.unambiguous.relay.move_program import (
     levels,
 )
 
-# Eigenvalues of M that may be the solver's zeros, from the boldest guess to none. Dropping them
+# Eigenvalues of M that may be the solver's zeros, from the largest guess to none. Dropping them
 # shrinks the reference, but may spoil a linear dependence that an outcome relies on.
 _CUTOFFS = (1e-5, 1e-8, 1e-15)
-# A smaller reference is taken if it costs no chance more than this. A rarer outcome is left out.
+# A smaller reference is taken if no probability falls by more. A rarer outcome is left out.
 _NEGLIGIBLE_PROBABILITY = 2e-7
 # Weights up to which a Kraus operator, or a part of the remainder, may be the solver's zero. Each
 # one that is left out saves gates.
 _ZERO_WEIGHTS = (1e-5, 1e-7, 1e-9, 1e-13)
 # How far the rows may be from those that are never wrong, and the most rounds to get them there.
-# The square is the chance of a wrong answer in each of up to 100,000 uses.
+# The square is the probability of a wrong answer in each of up to 100,000 uses.
 _STRAY_AMPLITUDE, _PROJECTIONS = 5e-9, 100
 # A move solved worse than this cannot be trusted to be near the best.
 _USABLE_ERROR = 1e-4
@@ -66,8 +66,8 @@ class Move:
         alarm: The rows, in that basis, that sound the alarm.
         onward: For each next overlap below 1, its Kraus operators (operator, F or e, basis).
         rest: The rows that lead to the overlap 1.
-        chances: That of the alarm if the change is now, and then those of the next overlaps below
-            1 if it is still to come.
+        probabilities: That of the alarm if the change is now, and then those of the next overlaps
+            below 1 if it is still to come.
     """
 
     probe: Array
@@ -86,7 +86,7 @@ def checked(solution: Solution) -> Solution:
 
 
 def move_from_draft(kraus: KrausBasis, draft: Draft, overlaps: Sequence[float]) -> Move:
-    """A move with the chances of `draft`, and with as small a reference as will do."""
+    """A move with the probabilities of `draft`, and with as small a reference as will do."""
     tried = []
     for cutoff in _CUTOFFS:
         states = probe_states(kraus, draft.memories, count := levels(draft.overlap), cutoff)
@@ -115,13 +115,16 @@ def _measured(kraus: KrausBasis, probe: Array, draft: Draft, overlaps: Sequence[
     for zero in _ZERO_WEIGHTS:
         operators = [np.zeros((0, 2, size))] * len(outcomes)
         for index, (outcome, goal) in wanted.items():
+            # The alarm, which comes first, is decided by the row of F, and the others by that of e.
             deciding_row = 1 if index else 0
             operators[index] = _operators(outcome, point, goal, deciding_row, zero)
         (alarm, *onward, rest), miss = _completed(operators, outcomes, zero)
         if miss <= _STRAY_AMPLITUDE:
             break
     else:
-        raise NumericalError(f"a move of the relay could be wrong with the chance {miss**2:.1e}")
+        raise NumericalError(
+            f"a move of the relay could be wrong with the probability {miss**2:.1e}"
+        )
     amplitudes = [alarm @ outputs.changing, *(rows @ outputs.unchanged for rows in onward)]
     return Move(
         probe=probe,
@@ -164,9 +167,9 @@ def _completed(
 def _operators(
     outcome: RelayOutcome, point: Array, goal: float, deciding: int, zero: float
 ) -> Array:
-    """The fewest Kraus operators that give an outcome the chance `goal`, and not clearly more.
+    """The fewest Kraus operators that give an outcome the probability `goal`, and not clearly more.
 
-    An operator whose row `deciding` is zero adds nothing to that chance.
+    An operator whose row `deciding` is zero adds nothing to that probability.
     """
     factors = root(outcome.unknown.at(point), 0)
     operators = np.einsum("rz,mbz->rmb", factors, outcome.support.conj())

@@ -1,7 +1,7 @@
 """The exact unambiguous optimum for two pure states (docs/theory/relay.md#two-pure-states).
 
 For states of overlap c, a relay with one overlap s_n for each use is optimal. With
-s_n² = c² + (1 − c²) z_n and z_n from 0 to 1, change point n succeeds with the chance
+s_n² = c² + (1 − c²) z_n and z_n from 0 to 1, change point n succeeds with the probability
 
     p_n = (1 − c²) v_n z_{n+1} / (c² v_n + k_n z_{n+1}),    p_N = (1 − c²) v_N,
 

@@ -1,5 +1,8 @@
 """The relay's choice of a move for every use and overlap (docs/theory/relay.md#all-uses).
 
+The relay's memory is a qubit, and a *move* is what it does at one use (`move_program`). The
+*overlap* is that of the memory's two states, for a change so far and for none.
+
 It has three overlaps: 0, one s between, and 1. With 0 and 1 alone it would be the paper's Bayesian
 strategy.
 """
@@ -17,7 +20,7 @@ from qcp.common.arrays import Array
 from qcp.common.progress import activity
 from qcp.problem.problem import Problem
 from qcp.theory.one_use.kraus_basis import KrausBasis
-from qcp.theory.solvers.affine import Affine, total
+from qcp.theory.solvers.affine import Affine, total, weighted_total
 from qcp.theory.solvers.program import Program, work
 from qcp.theory.unambiguous.relay.move_program import MoveUnknowns, declare_move
 from qcp.theory.unambiguous.relay.moves import Draft, Move, checked, move_from_draft
@@ -63,9 +66,9 @@ def seconds_per_move(kraus: KrausBasis) -> float:
 
 
 @activity("Planning the relay")
-def relay_strategy(problem: Problem, kraus: KrausBasis) -> RelayStrategy:
-    """The best relay found for the problem's prior, or for its worst change point."""
-    overlaps = (0.0, best_overlap(problem, kraus))
+def relay_strategy(problem: Problem, kraus: KrausBasis, overlap: float) -> RelayStrategy:
+    """The best relay found for the problem's prior or its worst case, with this `overlap` s."""
+    overlaps = (0.0, overlap)
     if problem.minimax:
         stages = problem.steps if problem.steps <= _MINIMAX_STEPS else None
         drafts = joint_optimum(kraus, overlaps, stages)[1]
@@ -81,9 +84,9 @@ def joint_optimum(
 ) -> tuple[float, list[tuple[Draft, ...]]]:
     """The best success on `overlaps` and 1, and its moves, from one program over all uses.
 
-    Each move's unknowns are multiplied by the chance that the unchanged device is at its overlap,
-    which makes the program linear. Without `prior` the worst change point counts. Without `steps`
-    there is a first use, and a second one that keeps those chances and repeats for ever.
+    Each move's unknowns are multiplied by its *mass*, the probability that the unchanged device is
+    at its overlap, which makes the program linear. Without `prior` the worst change point counts.
+    Without `steps` there is a first use, and a second that keeps the masses and repeats for ever.
     """
     program, states = Program(kraus.real), [*overlaps, 1.0]
     masses, stages, successes = [Affine.number(1)], [], []
@@ -103,10 +106,7 @@ def joint_optimum(
         stages.append(stage)
         successes.append(alarm)
     successes.append(total([mass * (1 - y * y) for mass, y in zip(masses, states, strict=True)]))
-    if prior is None:
-        goal = program.least(successes)
-    else:
-        goal = total([part * weight for part, weight in zip(successes, prior, strict=True)])
+    goal = program.least(successes) if prior is None else weighted_total(successes, prior)
     solution = checked(program.maximise(goal))
 
     def draft(move: MoveUnknowns, state: float, mass: Affine) -> Draft:
@@ -118,6 +118,7 @@ def joint_optimum(
     return solution.value, [tuple(draft(*part) for part in stage) for stage in stages]
 
 
+@activity("Planning the relay")
 def best_overlap(problem: Problem, kraus: KrausBasis) -> float:
     """The overlap s between 0 and 1 with which the relay succeeds most often."""
     few = problem.steps <= _FEW_STEPS
@@ -151,12 +152,11 @@ def _by_dynamic_programming(
     @cache
     def solved(state: float, goal: tuple[float, ...]) -> Draft:
         program, move = programs[state]
-        gains = [
-            probability * part for probability, part in zip(move.probabilities, goal, strict=True)
-        ]
-        draft = Draft.of(move, state, checked(program.maximise(total(gains))).point)
+        solution = checked(program.maximise(weighted_total(move.probabilities, goal)))
+        draft = Draft.of(move, state, solution.point)
         # An outcome that is worth nothing goes to the overlap 1, which takes the fewest gates.
-        return replace(draft, probabilities=tuple((np.sign(goal) * draft.probabilities).tolist()))
+        kept = np.where(np.array(goal) > 0, draft.probabilities, 0.0)
+        return replace(draft, probabilities=tuple(kept.tolist()))
 
     # For a uniform prior the gains soon repeat exactly.
     @lru_cache(64)
@@ -170,7 +170,7 @@ def _by_dynamic_programming(
 
     def backwards(with_zero: bool, most_solves: float) -> tuple[float, list[tuple[Draft, ...]]]:
         # After the last use the memory is measured, which is a move to the overlap 0 as well.
-        advantages, base = [float(prior[-1]) * (y == 0) for y in overlaps], 0.0
+        advantages, base = [float(prior[-1]) if y == 0 else 0.0 for y in overlaps], 0.0
         steps: list[tuple[Draft, ...]] = []
         for weight in prior[-2::-1].tolist():
             of_zero = advantages[0] if with_zero or not steps else 0.0
@@ -211,10 +211,11 @@ def _carried_out(
     def stage(
         row: tuple[Draft, ...], reached: frozenset[int]
     ) -> tuple[Moves, Array, frozenset[int]]:
+        """The moves, their probabilities (overlap; alarm or next overlap), and what they reach."""
         moves = tuple(move(row[i]) if i in reached else None for i in range(len(overlaps) + 1))
         probabilities = np.array([m.probabilities if m else np.zeros(len(moves)) for m in moves])
-        ways = [[*m.onward, m.rest] for m in moves if m]
-        following = frozenset(i for rows in ways for i, part in enumerate(rows) if len(part))
+        transitions = [[*m.onward, m.rest] for m in moves if m]
+        following = frozenset(i for rows in transitions for i, part in enumerate(rows) if len(part))
         return (
             moves,
             np.column_stack([probabilities, 1 - probabilities[:, 1:].sum(axis=1)]),
