@@ -15,7 +15,7 @@ from qcp.common.messages import note
 from qcp.common.progress import activity
 from qcp.errors import NumericalError
 from qcp.problem.problem import Problem
-from qcp.theory.criteria import Criterion
+from qcp.theory.criteria import UNAMBIGUOUS, Criterion
 from qcp.theory.marginal.chains import along_trend, by_levels, endless, roughness, whole
 from qcp.theory.marginal.program import Chain, Cost, certify
 from qcp.theory.marginal.shape import Shape
@@ -77,6 +77,13 @@ class MarginalBound:
         steps = len(prior) - 1
         if self.is_exact(steps):
             chains = [whole(self._shapes[steps - 1], prior)]
+        elif (
+            self._criterion == UNAMBIGUOUS
+            and steps >= _MAX_OWN_LEVELS
+            and roughness(prior) > _ROUGH
+        ):
+            # Few levels of short marginals lose to the cut bound.
+            chains = []
         else:
             pairs = pairwise(self.shapes(steps)) if is_worth_narrowing(found) else ()
             chains = [c for overlap, shape in pairs for c in self._chains(shape, overlap, prior)]
