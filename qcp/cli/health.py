@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from qcp.drift.health.findings import HealthEvent
     from qcp.drift.health.health import Health
     from qcp.drift.health.log import HealthLog
-    from qcp.drift.health.outputs.overview import Overview
+    from qcp.drift.health.outputs.overview import ChipOverview
 
 
 class Task(Enum):
@@ -157,7 +157,7 @@ def health(
       qcp health shots_0.txt shots_1.txt shots_2.txt shots_3.txt --log lab.db
     """
     from qcp.drift.health.outputs.metrics import check_metrics_path, write_metrics
-    from qcp.drift.health.outputs.overview import Overview
+    from qcp.drift.health.outputs.overview import ChipOverview
     from qcp.drift.health.outputs.page import check_page_path, write_page
 
     rehearses = rehearsal != RehearsalFlags()
@@ -177,7 +177,7 @@ def health(
     kept = earlier if earlier is not None and task is Task.READ else designed.start(log)
     events, seed = _added_rounds(task, kept, source, rehearsal, form)
 
-    overview = Overview(kept)
+    overview = ChipOverview(kept)
     if as_json:
         _print_json(kept, overview, events, seed, exported)
     else:
@@ -288,7 +288,7 @@ def _added_rounds(
 
 def _print_json(
     log: "HealthLog",
-    overview: "Overview",
+    overview: "ChipOverview",
     events: list["HealthEvent"],
     seed: int | None,
     exported: list[Path],
@@ -311,7 +311,7 @@ def _print_json(
 
 def _print_text(
     log: "HealthLog",
-    overview: "Overview",
+    overview: "ChipOverview",
     task: Task,
     events: list["HealthEvent"],
     seed: int | None,

@@ -12,7 +12,7 @@ from qcp.drift.health.findings import HealthEvent, HealthHistory
 from qcp.drift.health.health import health
 from qcp.drift.health.outputs.drawing import HEIGHT, WIDTH, chart, qubit_places
 from qcp.drift.health.outputs.metrics import write_metrics
-from qcp.drift.health.outputs.overview import Overview
+from qcp.drift.health.outputs.overview import ChipOverview
 from qcp.drift.health.outputs.page import write_page
 from qcp.drift.health.outputs.text import report_lines
 from qcp.drift.health.parts import STATES, Part
@@ -87,7 +87,7 @@ def test_metrics_and_text_name_lost_qubits_reasons_and_root_causes(troubled, tmp
     assert sum(s.name == "qcp_unknown_reason" for s in samples) == len(unknown) > 0
     causes = [s.labels for s in samples if s.name == "qcp_root_cause"]
     assert {(c["cause_parameter"], c["cause_qubits"]) for c in causes} == {("frequency", "3")}
-    text = "\n".join(report_lines(troubled, Overview(troubled), []))
+    text = "\n".join(report_lines(troubled, ChipOverview(troubled), []))
     assert "Unknown while frequency of qubit 3 is out:" in text and "None" not in text
     assert "can be named: qubit 0" in text and "Not watched: static ZZ" in text
 
@@ -95,7 +95,7 @@ def test_metrics_and_text_name_lost_qubits_reasons_and_root_causes(troubled, tmp
 def test_a_shift_of_the_whole_chip_is_shown_once(shifted, tmp_path):
     (event,) = [event for event in shifted.events() if event.parameter == "t1"]
     assert event.qubits == () and shifted.lost() == [5]
-    text = "\n".join(report_lines(shifted, Overview(shifted), []))
+    text = "\n".join(report_lines(shifted, ChipOverview(shifted), []))
     assert "shift of the whole chip:\n  t1 of 16 qubits" in text and "t1 of qubit" not in text
     write_metrics(shifted, path := tmp_path / "metrics")
     counts = [s for s in samples_in(path) if s.name == "qcp_chip_shift_parts"]

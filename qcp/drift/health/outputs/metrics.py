@@ -10,7 +10,7 @@ from pathlib import Path
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from qcp.drift.health.log import HealthLog
-from qcp.drift.health.outputs.overview import Overview
+from qcp.drift.health.outputs.overview import ChipOverview
 from qcp.drift.health.parts import PARAMETERS, STATES, UNITS, UNKNOWN, Site
 from qcp.records.atomic import check_output, write_atomically
 
@@ -43,7 +43,7 @@ def write_metrics(log: HealthLog, path: Path) -> None:
     """The label `log` tells two logs of one chip apart. One in memory is named by `path`."""
     check_metrics_path(path)
     shared = {"backend": log.backend, "log": str((log.path or path).resolve())}
-    registry, overview = CollectorRegistry(), Overview(log)
+    registry, overview = CollectorRegistry(), ChipOverview(log)
     gauges: dict[str, Gauge] = {}
     for name, own, value in (*_of_the_chip(log, overview), *_of_the_parts(overview)):
         labels = shared | own
@@ -53,7 +53,7 @@ def write_metrics(log: HealthLog, path: Path) -> None:
     write_atomically(path, generate_latest(registry))
 
 
-def _of_the_chip(log: HealthLog, overview: Overview) -> Iterator[_Sample]:
+def _of_the_chip(log: HealthLog, overview: ChipOverview) -> Iterator[_Sample]:
     yield "metrics_version", {}, VERSION
     yield "rounds", {}, log.rounds
     yield "rehearsed", {}, log.rehearsed
@@ -66,7 +66,7 @@ def _of_the_chip(log: HealthLog, overview: Overview) -> Iterator[_Sample]:
         yield "not_watched", {"what": what}, 1
 
 
-def _of_the_parts(overview: Overview) -> Iterator[_Sample]:
+def _of_the_parts(overview: ChipOverview) -> Iterator[_Sample]:
     for (parameter, site), reading in overview.status.items():
         part = {"parameter": parameter, "qubits": _label(site)}
         for state in STATES:

@@ -9,7 +9,7 @@ from qcp.drift.health.log import HealthLog
 from qcp.drift.health.parts import BROKEN, OUT, UNKNOWN, Part
 
 
-class Overview:
+class ChipOverview:
     """A log's last readings. One that is out or unknown is in one group, and in one only.
 
     Attributes:

@@ -15,7 +15,7 @@ from qcp.common.text import counted, printable
 from qcp.drift.health.findings import HealthEvent, HealthReading, site_name, worded
 from qcp.drift.health.log import HealthLog
 from qcp.drift.health.outputs.drawing import HEIGHT, WIDTH, chart, qubit_places
-from qcp.drift.health.outputs.overview import Overview, by_parameter, how_many
+from qcp.drift.health.outputs.overview import ChipOverview, by_parameter, how_many
 from qcp.drift.health.parts import BROKEN, OK, OUT, PARAMETERS, UNKNOWN, Part, Site
 from qcp.records.atomic import check_output, write_atomically
 
@@ -33,7 +33,7 @@ def check_page_path(path: Path) -> None:
 @activity("Writing the page")
 def write_page(log: HealthLog, path: Path) -> None:
     check_page_path(path)
-    overview, events, history = Overview(log), log.events(), log.history(_MOST_ROUNDS)
+    overview, events, history = ChipOverview(log), log.events(), log.history(_MOST_ROUNDS)
     events_of: dict[Part, list[HealthEvent]] = defaultdict(list)
     for event in events:
         events_of[Part(event.parameter, event.qubits)].append(event)

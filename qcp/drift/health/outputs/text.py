@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from qcp.drift.health.findings import HealthEvent, site_name
 from qcp.drift.health.log import HealthLog
-from qcp.drift.health.outputs.overview import Overview, by_parameter, how_many
+from qcp.drift.health.outputs.overview import ChipOverview, by_parameter, how_many
 
 
 def report_lines(
-    log: HealthLog, overview: Overview, events: Sequence[HealthEvent]
+    log: HealthLog, overview: ChipOverview, events: Sequence[HealthEvent]
 ) -> Iterator[str]:
     """`events` are those of this call. A fault that the last round has just named is told once."""
     yield from map(str, events)
