@@ -374,7 +374,9 @@ def _print(watch: "Watch", as_json: bool, export: Path | None, layout: "ShotLayo
     if as_json:
         written = None if export is None else str(export)
         about = {"monitor": design, "seed": record.seed, "exported": written}
-        print_json(about | {"layout": layout and layout._asdict()} | watch.to_dict())
+        print_json(
+            about | {"layout": None if layout is None else layout._asdict()} | watch.to_dict()
+        )
         return
     print(*heading_lines(design), sep="\n")
     if layout is not None:

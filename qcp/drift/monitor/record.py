@@ -67,6 +67,7 @@ class WatchRecord(Document):
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
+        """Refuse a stored watch whose parts are of different monitors or of different shots."""
         monitor, recent, journal = self.monitor, self.recent, self.journal
         # The shape of a count of keys, and the shots that the detector has read.
         keys, read = (2 ** len(monitor.bursts),), recent if journal is None else journal.at_alarm

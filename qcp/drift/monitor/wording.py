@@ -85,6 +85,7 @@ def _delay(shots: float | None, unseen: bool) -> str:
 
 
 def _row(first: str, cells: Iterable[str]) -> str:
+    """A line of the table of delays, aligned to the right."""
     return f"{first:>10}" + "".join(f"{cell:>25}" for cell in cells)
 
 
@@ -157,6 +158,7 @@ def _alarm_lines(watch: Data) -> Iterator[str]:
 
 
 def _event_line(event: Data) -> str:
+    """One event, with the length of a glitch or the drift after a change."""
     kind, (low, high) = event["kind"], event["interval"]
     line = f"  {kind:<12}  at shot {event['shot']:,}{_when(event['time'])}"
     if kind == "glitch":
@@ -167,6 +169,7 @@ def _event_line(event: Data) -> str:
 
 
 def _offset_lines(watch: Data) -> Iterator[str]:
+    """The drift in the latest shots, and a warning if it matters although no alarm has sounded."""
     if (offset := watch["offset"]) is None:
         return
     # Next to x = 0 every cause explains the shots, and none needs to be named.
@@ -198,10 +201,12 @@ def _drift(found: Data) -> str:
 
 
 def _when(stamp: Time) -> str:
+    """A time stamp in brackets, or nothing if there is none."""
     return "" if stamp is None else f" ({_time(stamp)})"
 
 
 def _time(stamp: Time) -> str:
+    """A time stamp as the user would write it, and safe to print."""
     if isinstance(stamp, float):
         return repr(stamp).removesuffix(".0")
     return "an unknown time" if stamp is None else printable(str(stamp))

@@ -93,6 +93,7 @@ class _Spool:
 
     Attributes:
         keys, marks: A byte for each shot, as `FileProgress` takes them.
+        status: The file's size and times when it was opened.
         latest: The last block of shots.
         fault: What was wrong with the line at which they end, if anything.
     """
@@ -119,6 +120,7 @@ class _Spool:
         self.keys, self.marks = (stack.enter_context(_mapped(file)) for file in (keys, marks))
 
     def check_grouping(self, start: int) -> None:
+        """Refuse the shots from `start` on if they are sorted by key, which loses their order."""
         for first in range(start, len(self.keys), _GROUPING_SHOTS):
             check_grouping(self._shots(first, first + _GROUPING_SHOTS))
 
@@ -130,13 +132,16 @@ class _Spool:
         for count, times in map(json.loads, self._times):
             first, end = max(start, end), end + count
             if first < end:
-                yield end, replace(self._shots(first, end), times=times and times[first - end :])
+                stamps = None if times is None else times[count - (end - first) :]
+                yield end, replace(self._shots(first, end), times=stamps)
 
     def _shots(self, start: int, stop: int) -> Shots:
+        """The shots start..stop − 1, without their times."""
         packed = np.frombuffer(self.keys[start:stop], np.uint8)[:, None]
         return Shots(packed, self.latest.width, side=self.latest.side)
 
     def _until_fault(self, batches: Iterator[Shots]) -> Iterator[Shots]:
+        """The batches up to any bad line, whose error is kept in `fault`."""
         try:
             yield from batches
         except InputError as error:
@@ -144,11 +149,13 @@ class _Spool:
 
 
 def _mapped(file: IO[bytes]) -> mmap:
+    """A temporary file's content as bytes that stay on disk."""
     file.flush()
     return mmap(file.fileno(), 0, access=ACCESS_READ)
 
 
 def _progress(watch: Watch) -> str:
+    """The state of the watch, for the line that shows progress."""
     state = "No alarm" if watch.ready else "Not ready"
     if watch.alarm:
         state = "Refining the alarm"
