@@ -61,7 +61,7 @@ UNITS = {
     PHASE: "radians",
 }
 # A round cannot resolve a smaller rise of a gate's error, so better gates get the room of this one.
-_SMALLEST_RESOLVED_ERROR = 2e-4
+_SMALLEST_RESOLVED_ERROR = 3e-4
 
 
 class Range(NamedTuple):

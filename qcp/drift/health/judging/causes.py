@@ -42,8 +42,8 @@ _ZZ_WITH_CZ, _ZZ_OTHERWISE = 15e3, 100e3
 _RESET_PHASE = 0.4
 # The share by which an amplitude error of up to 0.1 rad changes the gain for the phase of sx.
 _PHASE_GAIN_ERROR = 0.1
-# How many one-qubit pulses go with each entangler of a train. An ecr holds an x.
-_PULSES_A_GATE = {"cz": 0, "ecr": 1, "cx": 2}
+# The one-qubit pulses that the control and the target get with each gate. An ecr holds an x.
+_PULSES_A_GATE = {"cz": (0, 0), "ecr": (1, 0), "cx": (1, 1)}
 
 
 class Causes:
@@ -262,12 +262,13 @@ class Causes:
         gain = gains[0, 1] - gains[0, 0]
         lengths, dimension = (gains[1:, 0] - gains[0, 0]) / gain, 2**width
         # That gate skews the phasor by its angle's error.
-        once = self._once_a_train(series) + gain * self._of(series.parameter, width)
-        bias = once.repeat(width)[:, None]
+        bias = gain * self._of(series.parameter, width).repeat(width)[:, None]
         if width == 1:
             loss = self._seconds("sx") * (self._of(T1) + self._of(T2)) / 2
         else:
-            loss, bias = self._entangler_loss(series), bias + self._pair_contrast(series, lengths)
+            loss = self._entangler_loss(series)
+            once = self._once_a_train(series).repeat(2)[:, None]
+            bias = bias + once + self._pair_contrast(series, lengths)
         usual = self._coherence_limit(series).repeat(width)
         added = np.maximum(loss * (dimension - 1) / dimension - usual, 0)
         return GateErrorEstimator(lengths, dimension, added, bias, whole, self._levels)
@@ -294,7 +295,9 @@ class Causes:
         if name != "cz":
             across[:, 1], flips[:, 1] = (decay + dephasing)[:, 1] / 2, dephasing[:, 1] / 2
         seconds = self._gate_seconds(series)[:, None]
-        pulses = 2 * _PULSES_A_GATE[name] * self._of(GATE_ERROR)[own].max(axis=1, keepdims=True)
+        # A pulse with the error r takes 2r of its own qubit's contrast, and r of the partner's.
+        errors = np.where(_PULSES_A_GATE[name], self._of(GATE_ERROR)[own], 0)
+        pulses = 2 * errors + errors[:, ::-1]
         waiting = (seconds.max() - seconds) * decay
         return (seconds * (across + flips[:, ::-1]) + pulses + waiting).ravel()
 

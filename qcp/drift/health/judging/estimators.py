@@ -67,10 +67,13 @@ class Tests(NamedTuple):
     Attributes:
         excess: The statistic for each pattern, indexed [row, test, side, pattern].
         valid: Which [row, test] may be used.
+        shared_error: The standard error of each [row, test]'s mean that all shots share, because
+            the first setting of the same round has gone into it.
     """
 
     excess: Array
     valid: Array
+    shared_error: Array | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ class AngleEstimator:
         """The component of the phasor at right angles to the phase that a limit would give."""
         origin, origin_errors = self._origin(self.origin)
         gains = self._gains()
-        margin = self.bias[:, None] * gains[..., 1] + self.phase_bias + origin_errors[-1][:, None]
+        margin = self.bias[:, None] * gains[..., 1] + self.phase_bias
         margin = -margin if inside else margin
         # The phase at each limit, indexed [row, setting, side, even or odd bursts].
         low = limits.low[:, None, None] * gains - margin[..., None]
@@ -103,12 +106,20 @@ class AngleEstimator:
         width = (high - low)[..., 1]
         # The half plane beyond one limit must not reach round to the other.
         valid = (gains[..., 0] > 0) & (width > 0) & (width < math.pi)
+        valid &= origin_errors[-1][:, None] < math.pi / 2
         phases = np.stack([low, high], axis=2) + origin[:, None, None, None]
         phases = np.where(valid[..., None, None], phases, 0)
         phasors = PATTERNS @ _PHASOR
         ahead = np.cos(phases[..., :1]) * phasors.imag - np.sin(phases[..., 1:]) * phasors.real
         beyond = ahead * np.array([[-1], [1]])
-        return Tests((-beyond if inside else beyond) - _IMBALANCE, valid)
+        excess = (-beyond if inside else beyond) - _IMBALANCE
+        if self.origin is None:
+            return Tests(excess, valid)
+        # An error of the origin turns a phasor, and so moves it in proportion to its contrast.
+        error = _phasor_error(self.origin.shots)[:, None]
+        contrasts = np.abs(self.origin.ones @ _PHASOR)
+        ratios = np.fmin((contrasts + self.levels.shown * error) / contrasts[:, :1], 1)
+        return Tests(excess, valid, ratios * error)
 
     def can_show_inside(self, sure: Span, limits: Span) -> Array:
         """The [row, test] that cannot take a phase which has wrapped around for one inside."""
@@ -248,23 +259,24 @@ class GateErrorEstimator:
     def tests(self, limits: Span, *, inside: bool) -> Tests:
         """Each phasor's component along its own mean, against the contrast that a limit gives.
 
-        The first setting is no test. Its contrast is taken at the unfavourable end of its interval.
+        The first setting is no test.
         """
         phasors = self.whole.ones @ _PHASOR
         contrasts, errors = _contrasts(self.whole)
-        first, first_error = contrasts[:, :1], self.levels.sure * errors[:, :1]
         if inside:
-            kept = self._kept(limits.high) + self.contrast_bias
+            kept = self._kept(limits.high) * (1 + self.contrast_bias)
             # A phasor's own direction flatters it, by less than one standard error.
-            least = kept * (first + first_error) + errors[:, 1:]
+            least = kept * contrasts[:, :1] + errors[:, 1:]
         else:
-            kept = self._kept(limits.high + self.added_error) - self.contrast_bias
-            least = np.maximum(kept, 0) * (first - first_error) - _lost_to_wander(self.whole)[:, 1:]
+            kept = self._kept(limits.high + self.added_error) * (1 - self.contrast_bias)
+            least = kept * contrasts[:, :1] - _lost_to_wander(self.whole)[:, 1:]
         valid = (least > 0) & (least < 1)
         along = (np.exp(-1j * np.angle(phasors))[..., None] * (PATTERNS @ _PHASOR)).real
         no_test = ((0, 0), (1, 0))
         beyond = np.pad(np.where(valid, least, 0), no_test)[..., None] - along
-        return Tests((-beyond if inside else beyond)[:, :, None], np.pad(valid, no_test))
+        shared_error = np.pad(np.where(valid, kept * errors[:, :1], 0), no_test)
+        excess = (-beyond if inside else beyond)[:, :, None]
+        return Tests(excess, np.pad(valid, no_test), shared_error)
 
     def estimate(self, tally: Tally) -> Estimate:
         contrasts, errors = _contrasts(tally)
@@ -272,7 +284,9 @@ class GateErrorEstimator:
         first = np.where(has_signal, contrasts[:, 0], np.nan)[:, None]
         kept = contrasts[:, 1:] / first
         error = np.hypot(errors[:, 1:], kept * errors[:, :1]) / first
-        rate, *spans = _decay_rate(kept, error, self.contrast_bias, self.lengths, self.levels)
+        rate, *spans = _decay_rate(
+            kept, error, kept * self.contrast_bias, self.lengths, self.levels
+        )
 
         def gate_error(rate: Array) -> Array:
             return -np.expm1(-rate) * (self.dimension - 1) / self.dimension

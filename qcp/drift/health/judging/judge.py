@@ -185,9 +185,14 @@ class _RoundJudge:
         """
         e_values = bounded_bets(tests.excess, _STAKES)
         e_values = despite_repeats(e_values, counted.repeats.reshape(-1, 1, 1, 1, 1))
-        pattern_scores = scored(e_values) * tests.valid[..., None, None, None]
+        # A bet 1 + λs on n shots that share a sub-Gaussian error σ gains exp((nλσ)²/2) from it on
+        # average. Each shot pays its share of that.
+        slopes = _STAKES / -tests.excess.min(axis=-1, keepdims=True)
+        shared = np.square(tests.shared_error)[..., None, None] * counted.bits.shape[-1]
+        pattern_scores = scored(e_values) - np.ceil(SCALE * slopes**2 * shared / 2)[..., None, :]
+        pattern_scores *= tests.valid[..., None, None, None]
         # Indexed [row, test, side, block, stake].
-        scores = counted.counts[:, :, None] @ pattern_scores.astype(float)
+        scores = counted.counts[:, :, None] @ pattern_scores
         scores = np.minimum(scores, _BLOCK_SHARE * self.level * SCALE)
         by_block = np.moveaxis(scores, 3, 0).astype(np.int64)
 
@@ -219,6 +224,7 @@ def _tests_against_state(estimator: Estimator, references: References, was_out: 
     return Tests(
         np.where(was_out[:, None, None, None], inside.excess, beyond.excess),
         np.where(was_out[:, None], inside.valid, beyond.valid),
+        np.where(was_out[:, None], inside.shared_error, beyond.shared_error),
     )
 
 
