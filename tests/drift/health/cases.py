@@ -6,6 +6,7 @@ import numpy as np
 
 import qcp
 from benchmarks.health_chip import Drifts, SimulatedChip, drawn
+from benchmarks.health_trials import OF_PAIRS, PARAMETER_OF
 from qcp.devices.ibm import fake_backend
 
 backend = cache(fake_backend)
@@ -26,16 +27,22 @@ def chip(gate="cz", **settings):
 
 def drifted(gate="cz", lopsided=0.5, **faults):
     """Faults on the second qubit, and on its pair with the third."""
-    name, (_, qubit, partner, _) = CHIPS[gate]
-    drifts = Drifts.none(backend(name).num_qubits)
+    drifts = Drifts.none(backend(CHIPS[gate][0]).num_qubits)
     drifts.lopsided = lopsided
     for parameter, amount in faults.items():
-        getattr(drifts, parameter)[(qubit, partner) if parameter == "entangler" else qubit] = amount
+        getattr(drifts, parameter)[site(gate, parameter)] = amount
     return drifts
 
 
-def site(gate, parameter):
-    return CHIPS[gate][1][1 : 2 + (parameter == "entangler")]
+def site(gate, field):
+    """Where `drifted` puts a field of `Drifts`."""
+    _, qubit, partner, _ = CHIPS[gate][1]
+    return (qubit, partner) if field in OF_PAIRS else (qubit,)
+
+
+def part(gate, field):
+    """The parameter and the qubits that a field of `Drifts` moves."""
+    return PARAMETER_OF.get(field, field), site(gate, field)
 
 
 def fed(log, simulated, drifts, rounds=1, shots=1000):

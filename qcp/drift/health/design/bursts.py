@@ -86,7 +86,7 @@ class Series:
 
 
 def all_series(chip: Chip, tolerances: dict[str, float], scheme: int) -> list[Series]:
-    """The series of a round, each after those whose parameters can bias it.
+    """The series of a round, in the order in which they are judged.
 
     Scheme 1 has no bursts for T2 or a phase, and none that are long enough for a gate's error.
     """
@@ -105,10 +105,10 @@ def all_series(chip: Chip, tolerances: dict[str, float], scheme: int) -> list[Se
     for gate in ENTANGLING_GATES:
         if pairs := [pair for pair, played in chip.entanglers if played.name == gate]:
             rotation, tolerance = _ROTATIONS[gate], tolerances[ENTANGLER]
-            angle = _rotation(ENTANGLER, pairs, rotation, tolerance, for_error=not is_first)
-            phase = _phase(pairs, _CYCLES[gate], tolerances[PHASE])
-            # The angle of a cz adds to its phases. The phases of an ecr or a cx add to its angle.
-            series += [angle, phase] if gate == "cz" else [phase, angle]
+            series += [
+                _rotation(ENTANGLER, pairs, rotation, tolerance, for_error=not is_first),
+                _phase(pairs, _CYCLES[gate], tolerances[PHASE]),
+            ]
     return [each for each in series if not (is_first and each.parameter in (PHASE, T2))]
 
 

@@ -5,7 +5,7 @@ a circuit. Static ZZ makes a qubit feel the state of its neighbours, so neighbou
 together. Broken parts keep their places, so that a new calibration moves no other part.
 """
 
-from itertools import combinations
+from itertools import combinations, zip_longest
 from typing import NamedTuple
 
 import rustworkx as rx
@@ -43,30 +43,23 @@ def schedule(chip: Chip, all_series: list[Series]) -> list[list[Turn]]:
     circuit of its own, while its neighbours have not yet left |0⟩. The bursts for readout and T1
     also need a qubit that has not, since the error of a reset would count as theirs.
     """
-    (relaxing,) = (series for series in all_series if series.parameter == T1)
-    others = [s for s in all_series if s is not relaxing and len(s.sites[0]) == 1]
-    qubits = tuple(site for site in chip.sites if len(site) == 1)
+    relaxing = next(series for series in all_series if series.parameter == T1)
     colours = _qubit_colours(chip)
     # Reading |0⟩ leaves |0⟩. Without reset the pause before a shot is long, so circuits are few.
     openers = [None, _READ_ONE, _LONG_WAIT, _SHORT_WAIT] if chip.resets else [_READ_ONE, _LONG_WAIT]
-    openers += [None] * (max(colours.values()) + 1 - len(openers))
-
     circuits = []
-    for colour, opener in enumerate(openers):
-        own = tuple(site for site in qubits if colours[site[0]] == colour)
-        rest = tuple(site for site in qubits if colours[site[0]] != colour)
-        turns = [
-            _turn(series, burst, own, own, cleared=True)
-            for series in others
-            for burst in range(len(series.trains))
-        ]
+    for colour, opener in zip_longest(range(max(len(openers), max(colours.values()) + 1)), openers):
+        own = tuple((qubit,) for qubit in colours if colours[qubit] == colour)
+        rest = tuple((qubit,) for qubit in colours if colours[qubit] != colour)
+        turns = _qubit_turns(all_series, own)
         if opener is not None:
-            turns = [_turn(relaxing, opener, own, own), *turns, _turn(relaxing, opener, rest, rest)]
+            turns = [_turn(relaxing, opener, own), *turns, _turn(relaxing, opener, rest)]
         circuits.append(turns)
-    circuits[0].insert(0, _turn(relaxing, _READ_ZERO, qubits, qubits))
+    qubits = tuple((qubit,) for qubit in colours)
+    circuits[0].insert(0, _turn(relaxing, _READ_ZERO, qubits))
     if not chip.resets:
-        circuits[-1].append(_turn(relaxing, _SHORT_WAIT, qubits, qubits))
-    circuits[-1] += _pair_turns(chip, [s for s in all_series if len(s.sites[0]) == 2])
+        circuits[-1].append(_turn(relaxing, _SHORT_WAIT, qubits))
+    circuits[-1] += _pair_turns(chip, all_series)
     return circuits
 
 
@@ -95,32 +88,36 @@ def first_schedule(chip: Chip, all_series: list[Series]) -> list[list[Turn]]:
     return opening
 
 
-def _turn(
-    series: Series,
-    burst: int,
-    layer: tuple[Site, ...],
-    places: tuple[Site, ...],
-    *,
-    cleared: bool = False,
-) -> Turn:
-    """The turn of those sites of `layer` that work. They may be `cleared` first."""
+def _turn(series: Series, burst: int, layer: tuple[Site, ...]) -> Turn:
+    """The turn of those sites of `layer` that work, which nothing has to clear."""
     playing = set(layer)
     players = [index for index, site in enumerate(series.sites) if tuple(sorted(site)) in playing]
-    qubits = [qubit for index in players for qubit in series.sites[index]]
-    return Turn(series, burst, players, places, qubits if cleared else None)
+    return Turn(series, burst, players, layer, None)
+
+
+def _cleared_turns(series: Series, layer: tuple[Site, ...]) -> list[Turn]:
+    """All bursts of a series on one layer, which is cleared before each."""
+    turn = _turn(series, 0, layer)
+    qubits = [qubit for player in turn.players for qubit in series.sites[player]]
+    return [turn._replace(burst=burst, cleared=qubits) for burst in range(len(series.trains))]
+
+
+def _qubit_turns(all_series: list[Series], layer: tuple[Site, ...]) -> list[Turn]:
+    chained = [each for each in all_series if len(each.sites[0]) == 1 and each.parameter != T1]
+    return [turn for series in chained for turn in _cleared_turns(series, layer)]
 
 
 def _pair_turns(chip: Chip, all_series: list[Series]) -> list[Turn]:
-    pairs, turns = tuple(site for site in chip.sites if len(site) == 2), []
-    layers = _distant_layers(pairs, _couplers(chip))
-    # The order of judging differs from gate to gate, and that of the bits must not.
-    for series in sorted(all_series, key=lambda series: series.parameter):
-        for layer in layers:
-            first = _turn(series, 0, layer, pairs, cleared=True)
-            if chip.resets:
-                first = first._replace(cleared=list(chip.qubits))
-            turns += [first._replace(burst=burst) for burst in range(len(series.trains))]
-    return turns
+    """All layers share a burst's bits. A reset goes to all qubits, to put neighbours in |0⟩."""
+    pairs = tuple(site for site in chip.sites if len(site) == 2)
+    layers, everyone = _distant_layers(pairs, _couplers(chip)), list(chip.qubits)
+    return [
+        turn._replace(places=pairs, cleared=everyone if chip.resets else turn.cleared)
+        for series in all_series
+        if len(series.sites[0]) == 2
+        for layer in layers
+        for turn in _cleared_turns(series, layer)
+    ]
 
 
 def _couplers(chip: Chip) -> list[Site]:

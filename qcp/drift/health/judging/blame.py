@@ -69,16 +69,10 @@ def merge_shift(
         return None
     spread = _Spread(measured, tolerance)
     was_shifted = any(memory[part].with_chip for part in parts)
-    for part, moves_with_chip in zip(spread.parts, spread.moves_with_chip, strict=True):
-        if memory[part].with_chip and memory[part].out and not moves_with_chip:
-            memory[part].with_chip, events[part] = False, PartEvent(OUT, None)
-        elif part in events and memory[part].out and moves_with_chip:
-            memory[part].with_chip = was_shifted or spread.is_shifted
-
-    followers = [part for part in parts if memory[part].with_chip]
-    still_out = [part for part in followers if memory[part].out]
+    followers = _followers(parts, spread, was_shifted or spread.is_shifted, events, memory)
+    is_out = [memory[part].out for part in followers]
     # Poor parts may never prove that they are back, so the median ends the shift for them.
-    has_ended = len(still_out) < len(followers) and not (still_out and spread.has_moved)
+    has_ended = not all(is_out) and not (any(is_out) and spread.has_moved)
     for part in followers:
         events.pop(part, None)
         if not memory[part].out:
@@ -91,6 +85,25 @@ def merge_shift(
     if has_ended:
         return Shift(BACK, spread.median(OK))
     return Shift(OUT, spread.median(OUT)) if followers and not was_shifted else None
+
+
+def _followers(
+    parts: list[Part],
+    spread: "_Spread",
+    is_shifted: bool,
+    events: dict[Part, PartEvent],
+    memory: dict[Part, PartMemory],
+) -> list[Part]:
+    """Those that follow the chip, after this round's new ones have joined and others have left.
+
+    One that leaves, because it has become worse than the rest, gets an event of its own.
+    """
+    for part, moves_with_chip in zip(spread.parts, spread.moves_with_chip, strict=True):
+        if memory[part].out and memory[part].with_chip and not moves_with_chip:
+            memory[part].with_chip, events[part] = False, PartEvent(OUT, None)
+        elif memory[part].out and part in events and moves_with_chip:
+            memory[part].with_chip = is_shifted
+    return [part for part in parts if memory[part].with_chip]
 
 
 class _Spread:

@@ -59,13 +59,15 @@ class Causes:
     def __init__(self, design: RoundDesign, readings: Tally, levels: Levels) -> None:
         self._design, self._chip, self._levels = design, design.chip, levels
         self._qubits = list(design.chip.qubits.values())
-        # By parameter and number of qubits: the greatest size that it can have in each row. For a
-        # lifetime T, both hold 1/T. Only the pairs of the gate that is being judged are kept.
-        self._worst: dict[tuple[str, int], Array] = {}
+        # By parameter and by the gate that its sites repeat: the greatest size that it can have in
+        # each row. For a lifetime T, this and the next hold 1/T.
+        self._worst: dict[tuple[str, str], Array] = {}
         self._usual_rate = {
             T1: np.array([1 / (qubit.t1 or np.inf) for qubit in self._qubits]),
             T2: np.array([1 / (qubit.t2 or np.inf) for qubit in self._qubits]),
         }
+        # How far each frequency can be from its reference. A phase's baseline holds the rest.
+        self._detuning = np.zeros(0)
         zero, one = readings.ones[:, 0, 0], readings.ones[:, 0, 1]
         # The probabilities of |1⟩ for a qubit that has not played yet, and for one that has.
         self._warm = np.maximum(zero - [qubit.misreads[0] for qubit in self._qubits], 0)
@@ -73,18 +75,20 @@ class Causes:
         self._unreset = misread if self._chip.resets else np.full(len(zero), 0.5)
 
     def learn(
-        self, parameter: str, width: int, sure: Span, steady: Array, reference: Array
+        self, parameter: str, series: Series, sure: Span, steady: Array, reference: Array
     ) -> None:
-        """Keep what is sure about a parameter of sites that have `width` qubits.
-
-        Nothing is sure about a row that was not `steady` throughout the round.
-        """
+        """Keep what is sure about a parameter. Nothing is, in a row that was not `steady`."""
         if parameter in (T1, T2):
             worst = 1 / sure.low
             self._usual_rate[parameter] = np.nan_to_num(1 / reference)
         else:
             worst = np.maximum(-sure.low, sure.high)
-        self._worst[parameter, width] = np.where(steady, np.fmin(worst, np.inf), np.inf)
+        worst = np.where(steady, np.fmin(worst, np.inf), np.inf)
+        self._worst[parameter, self._gate_name(series)] = worst
+        if parameter == FREQUENCY:
+            self._detuning = np.where(
+                steady, np.abs(np.array(sure) - reference).max(axis=0), np.inf
+            )
 
     def estimator(self, parameter: str, series: Series, whole: Tally) -> Estimator:
         """That of a parameter whose causes have been learnt. `whole` is the series' own tally."""
@@ -111,9 +115,17 @@ class Causes:
         stated = np.array([gate.error or np.nan for gate in self._gates(series)])
         return np.maximum(stated, self._coherence_limit(series)).repeat(len(series.read))
 
-    def _of(self, parameter: str, width: int = 1) -> Array:
-        """The worst of a parameter. One that the round's scheme does not measure counts as 0."""
-        return self._worst.get((parameter, width), np.zeros(len(self._qubits)))
+    def _of(self, parameter: str) -> Array:
+        """The worst of a parameter of the qubits. One that has not been measured counts as 0."""
+        return self._worst.get((parameter, "sx"), np.zeros(len(self._qubits)))
+
+    def _of_sites(self, parameter: str, series: Series) -> Array:
+        """Likewise for each site of a series, in the worse of its rows."""
+        rows = self._worst.get((parameter, self._gate_name(series)), np.zeros(len(series.sites)))
+        return rows.reshape(len(series.sites), -1).max(axis=1)
+
+    def _gate_name(self, series: Series) -> str:
+        return self._gates(series)[0].name
 
     def _gates(self, series: Series) -> list[NativeGate]:
         """The gate that each site repeats."""
@@ -179,9 +191,10 @@ class Causes:
         if series.parameter == T2:
             added_rate = np.maximum(self._of(T1) - self._usual_rate[T1], 0) / 2
             # A flawed pulse mixes in what has relaxed along z, and leaves a part without echo.
-            flaw = (2 * self._of(AMPLITUDE) + self._of(PHASE))[:, None]
+            # The qubit also decays during the pulses.
+            flaw = (2 * self._of(AMPLITUDE) + self._pulse_phase())[:, None]
             relaxed = -np.expm1(-np.outer(self._of(T1), series.decay.waits))
-            bias = flaw * relaxed + flaw**2
+            bias = flaw * relaxed + flaw**2 + 2 * (self._of(T1) * self._seconds("x"))[:, None]
         readable = is_readable(whole, self._levels.sure)
         return LifetimeEstimator(series.decay, readable, added_rate, bias, self._levels)
 
@@ -195,23 +208,28 @@ class Causes:
 
     def _phase_bias(self, series: Series) -> tuple[Array, Array]:
         """The `bias` and `phase_bias` of an `AngleEstimator`. A detuning leaves a phase too."""
-        precession, gains = 2 * math.pi * self._of(FREQUENCY), series.gains[..., 0]
+        precession, gains = 2 * math.pi * self._detuning, series.gains[..., 0]
         if len(series.read) == 1:
             bias = 4 / math.pi * precession * self._seconds("sx")
             bias += _PHASE_GAIN_ERROR * self._design.tolerances[PHASE]
             return bias, self._turn_by_zz(
                 series, 2 * gains * self._seconds("sx")[:, None], self._warm
             )
-        precession = precession[self._indices(series)].ravel()
-        if self._gates(series)[0].name == "cz":
-            seconds = self._gate_seconds(series).repeat(2)
-            # Half of the time the partner is in |1⟩, and then the angle's error is a phase.
-            bias = precession * seconds + self._of(ENTANGLER, 2).repeat(2) / 2
-            return bias, self._turn_by_zz(series, gains * seconds[:, None], self._unreset)
-        # As during sx, a target precesses for 4/π of the time that its gain stands for.
-        seconds = 4 / math.pi * self._step_seconds(series).repeat(2)
-        turned = self._turn_by_zz(series, gains * seconds[:, None], self._unreset)
-        return precession * seconds, turned + self._once_a_train(series).repeat(2)[:, None]
+        name = self._gate_name(series)
+        # As during sx, the target of an ecr or a cx precesses for 4/π of the time of its gain.
+        seconds = (
+            self._gate_seconds(series) if name == "cz" else 4 / math.pi * self._step_seconds(series)
+        )
+        bias = precession[self._indices(series)] * seconds[:, None]
+        if name != "ecr":
+            # An error of a controlled phase is a plain phase for half of the partner's states.
+            bias += self._of_sites(ENTANGLER, series)[:, None] / 2
+        seconds = gains * seconds.repeat(2)[:, None]
+        turned = self._turn_by_zz(series, seconds, self._unreset)
+        if name == "cx":
+            # The target gathers its phases only while the control is in |0⟩, to which that decays.
+            turned[1::2] += seconds[1::2] * self._of(T1)[self._indices(series)[:, :1]] / 2
+        return bias.ravel(), turned + self._once_a_train(series).repeat(2)[:, None]
 
     def _pulse_phase(self) -> Array:
         """The phase that an sx leaves, that of the qubit's detuning included."""
@@ -237,18 +255,13 @@ class Causes:
         """How much other causes can add to the angle of each site's gate."""
         if len(series.sites[0]) == 1:
             return _lengthening(self._pulse_phase())
-        if (name := self._gates(series)[0].name) == "cz":
+        if (name := self._gate_name(series)) == "cz":
             # Phases commute with cz, and no pulse stands between two of them.
             return np.zeros(len(series.sites))
         turn, pulse = self._pair_flaws(series)
-        phase = np.maximum(np.hypot(4 / math.pi * turn, 4 * pulse), self._pair_phase(series))
+        phase = np.maximum(np.hypot(4 / math.pi * turn, 4 * pulse), self._of_sites(PHASE, series))
         added = _lengthening(phase) + self._lengthening_by_zz(series) @ self._unreset
         return 2 * added if name == "cx" else added
-
-    def _pair_phase(self, series: Series) -> Array:
-        """The greater of the two phases that each pair's gate leaves."""
-        both = self._worst.get((PHASE, 2), np.zeros(2 * len(series.sites)))
-        return both.reshape(-1, 2).max(axis=1)
 
     def _lengthening_by_zz(self, series: Series) -> Array:
         """That of an ecr or a cx, indexed [pair, qubit], while that qubit rests in |1⟩."""
@@ -262,7 +275,7 @@ class Causes:
         gain = gains[0, 1] - gains[0, 0]
         lengths, dimension = (gains[1:, 0] - gains[0, 0]) / gain, 2**width
         # That gate skews the phasor by its angle's error.
-        bias = gain * self._of(series.parameter, width).repeat(width)[:, None]
+        bias = gain * self._of_sites(series.parameter, series).repeat(width)[:, None]
         if width == 1:
             loss = self._seconds("sx") * (self._of(T1) + self._of(T2)) / 2
         else:
@@ -275,10 +288,12 @@ class Causes:
 
     def _pair_contrast(self, series: Series, lengths: Array) -> Array:
         """The share of each [row, later setting]'s contrast that coherent errors can take."""
-        if self._gates(series)[0].name == "cz":
+        if self._gate_name(series) == "cz":
             # The odd gate's phase has no echo, and shrinks Q, which an error of the angle fills.
-            phase = self._pair_phase(series)
-            angle = np.maximum(self._of(ENTANGLER, 2), self._design.tolerances[ENTANGLER])
+            phase = self._of_sites(PHASE, series)
+            angle = np.maximum(
+                self._of_sites(ENTANGLER, series), self._design.tolerances[ENTANGLER]
+            )
             filled = np.minimum(np.outer(angle, lengths) / 2, 1) ** 2
             return ((phase * (_RESET_PHASE + phase))[:, None] * filled).repeat(2, axis=0)
         # A resting neighbour in |1⟩ makes the target turn out of step.
@@ -287,7 +302,7 @@ class Causes:
 
     def _entangler_loss(self, series: Series) -> Array:
         """The most of each row's contrast that one gate can lose by faults of the two qubits."""
-        own, name = self._indices(series), self._gates(series)[0].name
+        own, name = self._indices(series), self._gate_name(series)
         decay, dephasing = self._of(T1)[own], self._of(T2)[own]
         # Across the axis about which it turns, a qubit dephases. Along it, it flips, and that
         # reverses the turn of its partner. The target of an ecr or a cx has the axis x.

@@ -291,7 +291,9 @@ class GateErrorEstimator:
         def gate_error(rate: Array) -> Array:
             return -np.expm1(-rate) * (self.dimension - 1) / self.dimension
 
-        return Estimate(gate_error(rate), *(Span(*map(gate_error, span)) for span in spans))
+        lows = [np.fmax(gate_error(span.low) - self.added_error, 0) for span in spans]
+        highs = [gate_error(span.high) for span in spans]
+        return Estimate(gate_error(rate), *map(Span, lows, highs))
 
     def _kept(self, gate_error: Array) -> Array:
         """The share of the contrast that each [row, later setting] keeps."""

@@ -29,14 +29,13 @@ from qcp.drift.health.parts import (
     ENTANGLER,
     GATE_ERROR,
     OUT,
+    PHASE,
     READOUT,
     T1,
     T2,
     UNKNOWN,
     Part,
 )
-
-__all__ = ["Judgement", "PartMemory", "judge_round"]
 
 # The share of its capital that each bet stakes on a shot.
 _STAKES = np.geomspace(0.025, 0.8, 6)
@@ -59,6 +58,8 @@ def judge_round(design: RoundDesign, bits: Array, memory: dict[Part, PartMemory]
     # What is not known is infinite or NaN. No test is valid with it, and no comparison true.
     with np.errstate(divide="ignore", invalid="ignore"):
         for parameter, series in in_order_of_judging(design):
+            if parameter == ENTANGLER:
+                judge.preview_phases(series)
             judge.judge(parameter, series)
     readings, judgement = judge.readings, Judgement(events=judge.events)
 
@@ -133,9 +134,7 @@ class _RoundJudge:
         estimate = estimator.estimate(counted.tally(first_shots))
         references.adopt_baselines(estimate)
         reference, inner = references.values, references.inner
-        self.causes.learn(
-            parameter, len(series.sites[0]), estimate.sure, first_shots == 0, reference
-        )
+        self.causes.learn(parameter, series, estimate.sure, first_shots == 0, reference)
 
         # A part is inside only if it is so from both sides at once, so each keeps the lesser sum.
         cusum.sums[was_out] = cusum.sums[was_out].min(axis=2, keepdims=True)
@@ -164,6 +163,16 @@ class _RoundJudge:
             self._conclude(
                 part, by_part[index], numbers[index], sums, int(first_shots[rows[index]])
             )
+
+    def preview_phases(self, angles: Series) -> None:
+        """An entangler's angle and its phases bias each other, so the phases get a first look."""
+        for series in self.design.series:
+            if series.parameter == PHASE and series.sites == angles.sites:
+                counted = self.counted[series]
+                whole, rows = counted.tally(), len(counted.bits)
+                is_steady = counted.last_changes(np.ones(rows, bool), slice(None)) == 0
+                sure = self.causes.estimator(PHASE, series, whole).estimate(whole).sure
+                self.causes.learn(PHASE, series, sure, is_steady, np.zeros(rows))
 
     def _stated(self, parameter: str, series: Series, rows: int) -> Array:
         """Each row's reference by the calibration, or NaN where a round has to give it."""
