@@ -20,8 +20,8 @@ import qcp
 from benchmarks.health_chip import Drifts, SimulatedChip, drawn
 from benchmarks.health_trials import truths
 from qcp.devices.timing.alignment import check_alignment
+from qcp.drift.health.design.chip import remade
 from qcp.drift.health.design.circuits import round_circuits
-from qcp.drift.health.designs import remade
 from qcp.drift.health.findings import Reason, reading_of
 from qcp.drift.health.judging.judge import judge_round
 from qcp.drift.health.judging.memory import PartMemory
@@ -155,7 +155,7 @@ def without_reset(qubits, couplers=None):
 def test_neighbours_never_play_together_and_a_broken_part_moves_no_bit(couplers, resets):
     edges = [list(pair) for pair in sorted(couplers)] + [[5, 6]]
     design = qcp.health(without_reset(7, edges))._design
-    design = remade(design, chip=design.chip._with(resets=resets))
+    design = remade(design, chip=remade(design.chip, resets=resets))
     for circuit in design.turns:
         has_played = set()
         for turn in circuit:
@@ -206,6 +206,19 @@ def test_a_triangle_without_reset_has_a_circuit_for_each_colour():
     assert len(played) == 3 and all(names <= device.target.operation_names for names in played)
     events = health.start().rehearse(faults=["entangler:0-2=0.1"], seed=1)
     assert named(events) == {("entangler", (0, 2), "out")}
+
+
+def test_a_device_that_cannot_read_midway_has_a_circuit_for_each_burst():
+    health, _ = miami()
+    design, device = remade(health._design, reads_midway=False), backend("fake_miami")
+    circuits = round_circuits(design, device.target)
+    for circuit in circuits:
+        read = [step.qubits for step in circuit.data if step.name == "measure"]
+        assert read and len(read) == len(set(read))
+    simulated, drifts = SimulatedChip(device, circuits), Drifts.none(device.num_qubits)
+    drifts.t2[1] = 0.1
+    bits = drawn(simulated.probabilities(drifts), 1000, np.random.default_rng(0))
+    assert list(judge_round(design, bits, defaultdict(PartMemory)).events) == [("t2", (1,))]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A round's design: what is asked, which burst goes in which circuit, and where its bit lands."""
 
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +58,8 @@ class RoundDesign(Stored):
 
     Attributes:
         scheme: That of its circuits. A design that was stored without one has scheme 1.
+        reads_midway: Whether the device can read a qubit and go on. If it has no reset either,
+            every burst needs a circuit of its own.
     """
 
     chip: Chip
@@ -64,6 +67,7 @@ class RoundDesign(Stored):
     false_alarm: float
     baseline: bool
     scheme: int = Field(default=1, ge=1, le=SCHEME)
+    reads_midway: bool = True
 
     @field_validator("tolerances")
     @classmethod
@@ -99,7 +103,17 @@ class RoundDesign(Stored):
     @cached_property
     def turns(self) -> list[list[Turn]]:
         """The turns of each circuit."""
-        return (first_schedule if self.scheme == 1 else schedule)(self.chip, self.series)
+        if self.scheme == 1:
+            return first_schedule(self.chip, self.series)
+        circuits = schedule(self.chip, self.series)
+        if self.chip.resets or self.reads_midway:
+            return circuits
+        return [[turn._replace(cleared=None)] for turn in chain(*circuits) if turn.players]
+
+    @property
+    def uses_heralds(self) -> bool:
+        """Whether a reading takes the place of each reset."""
+        return self.scheme > 1 and self.reads_midway and not self.chip.resets
 
     @property
     def widths(self) -> list[int]:
@@ -152,7 +166,7 @@ class RoundDesign(Stored):
             end, starts = sum(widths), {}
             for turn in circuit:
                 series, size = turn.series, len(turn.places) * len(turn.series.read)
-                has_heralds = turn.cleared is not None and not self.chip.resets
+                has_heralds = self.uses_heralds and turn.cleared is not None
                 block = series.parameter, turn.burst, turn.places
                 if block not in starts:
                     starts[block] = end

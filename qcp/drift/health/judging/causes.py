@@ -12,7 +12,7 @@ from qcp.common.arrays import Array
 from qcp.drift.health.design.bursts import Series
 from qcp.drift.health.design.chip import NativeGate
 from qcp.drift.health.design.round import RoundDesign
-from qcp.drift.health.judging.counting import Tally
+from qcp.drift.health.judging.counting import Frequencies
 from qcp.drift.health.judging.estimators import (
     AngleEstimator,
     Estimator,
@@ -53,10 +53,10 @@ class Causes:
     A bound is infinite or NaN where nothing is sure.
 
     Args:
-        readings: The tally of the series for T1, whose first two bursts read |0⟩ and |1⟩.
+        readings: The frequencies of the series for T1, whose first two bursts read |0⟩ and |1⟩.
     """
 
-    def __init__(self, design: RoundDesign, readings: Tally, levels: Levels) -> None:
+    def __init__(self, design: RoundDesign, readings: Frequencies, levels: Levels) -> None:
         self._design, self._chip, self._levels = design, design.chip, levels
         self._qubits = list(design.chip.qubits.values())
         # By parameter and by the gate that its sites repeat: the greatest size that it can have in
@@ -72,7 +72,9 @@ class Causes:
         # The probabilities of |1⟩ for a qubit that has not played yet, and for one that has.
         self._warm = np.maximum(zero - [qubit.misreads[0] for qubit in self._qubits], 0)
         misread = wilson_interval((zero + 1 - one) / 2, 2 * readings.shots, levels.shown).high
-        self._unreset = misread if self._chip.resets else np.full(len(zero), 0.5)
+        self._unreset = misread if self._chip.resets else self._warm
+        if design.uses_heralds:
+            self._unreset = np.full(len(zero), 0.5)
 
     def learn(
         self, parameter: str, series: Series, sure: Span, steady: Array, reference: Array
@@ -90,8 +92,8 @@ class Causes:
                 steady, np.abs(np.array(sure) - reference).max(axis=0), np.inf
             )
 
-    def estimator(self, parameter: str, series: Series, whole: Tally) -> Estimator:
-        """That of a parameter whose causes have been learnt. `whole` is the series' own tally."""
+    def estimator(self, parameter: str, series: Series, whole: Frequencies) -> Estimator:
+        """That of a parameter whose causes have been learnt. `whole` are those of the series."""
         if parameter in (T1, T2):
             return self._lifetime(series, whole)
         if parameter == READOUT:
@@ -100,12 +102,13 @@ class Causes:
             return self._gate_error(series, whole)
         if parameter == FREQUENCY:
             # Scheme 1 resets the neighbours between bursts. Later ones leave them alone.
-            was_reset = self._design.scheme == 1 and self._chip.resets
+            excited = self._unreset if self._design.scheme == 1 else self._warm
             waits = series.gains[..., 0] / (2 * math.pi)
-            turned = self._turn_by_zz(series, waits, self._unreset if was_reset else self._warm)
+            turned = self._turn_by_zz(series, waits, excited)
             return AngleEstimator(series.gains, np.zeros(len(waits)), turned, whole, self._levels)
         if parameter == PHASE:
-            return AngleEstimator(series.gains, *self._phase_bias(series), whole, self._levels)
+            biases = self._pair_phase_bias if len(series.read) == 2 else self._pulse_phase_bias
+            return AngleEstimator(series.gains, *biases(series), whole, self._levels)
         gains = series.gains[series.target_rows]
         once = np.broadcast_to(self._once_a_train(series)[:, None], gains.shape[:2])
         return AngleEstimator(gains, self._angle_bias(series), once, None, self._levels)
@@ -184,17 +187,16 @@ class Causes:
         share = np.where(excited <= 0.5, excited, 1)
         return np.minimum(share * angles, greatest).sum(axis=-1)
 
-    def _lifetime(self, series: Series, whole: Tally) -> LifetimeEstimator:
+    def _lifetime(self, series: Series, whole: Frequencies) -> LifetimeEstimator:
         """T1 is moved by nothing. T2 includes half of 1/T1, and its echo needs good pulses."""
         assert series.decay is not None
         added_rate, bias = np.zeros(len(self._qubits)), np.zeros((len(self._qubits), 1))
         if series.parameter == T2:
             added_rate = np.maximum(self._of(T1) - self._usual_rate[T1], 0) / 2
             # A flawed pulse mixes in what has relaxed along z, and leaves a part without echo.
-            # The qubit also decays during the pulses.
             flaw = (2 * self._of(AMPLITUDE) + self._pulse_phase())[:, None]
             relaxed = -np.expm1(-np.outer(self._of(T1), series.decay.waits))
-            bias = flaw * relaxed + flaw**2 + 2 * (self._of(T1) * self._seconds("x"))[:, None]
+            bias = flaw * relaxed + flaw**2
         readable = is_readable(whole, self._levels.sure)
         return LifetimeEstimator(series.decay, readable, added_rate, bias, self._levels)
 
@@ -206,33 +208,41 @@ class Causes:
         decayed = added_decay * (seconds + self._seconds("measure"))
         return noisy + self._of(AMPLITUDE) ** 2 + (self._pulse_phase() / 2) ** 2 + decayed
 
-    def _phase_bias(self, series: Series) -> tuple[Array, Array]:
-        """The `bias` and `phase_bias` of an `AngleEstimator`. A detuning leaves a phase too."""
-        precession, gains = 2 * math.pi * self._detuning, series.gains[..., 0]
-        if len(series.read) == 1:
-            bias = 4 / math.pi * precession * self._seconds("sx")
-            bias += _PHASE_GAIN_ERROR * self._design.tolerances[PHASE]
-            return bias, self._turn_by_zz(
-                series, 2 * gains * self._seconds("sx")[:, None], self._warm
-            )
-        name = self._gate_name(series)
+    def _pulse_phase_bias(self, series: Series) -> tuple[Array, Array]:
+        """The `bias` and `phase_bias` for the phase of sx. A detuning f leaves 8fτ."""
+        seconds = self._seconds("sx")
+        bias = 8 * self._detuning * seconds + _PHASE_GAIN_ERROR * self._design.tolerances[PHASE]
+        # Every second pulse of a cycle counts towards the gain.
+        return bias, self._turn_by_zz(
+            series, 2 * series.gains[..., 0] * seconds[:, None], self._warm
+        )
+
+    def _pair_phase_bias(self, series: Series) -> tuple[Array, Array]:
+        """Likewise for the phases that an entangler leaves."""
+        name, own, gains = self._gate_name(series), self._indices(series), series.gains[..., 0]
         # As during sx, the target of an ecr or a cx precesses for 4/π of the time of its gain.
         seconds = (
             self._gate_seconds(series) if name == "cz" else 4 / math.pi * self._step_seconds(series)
         )
-        bias = precession[self._indices(series)] * seconds[:, None]
-        if name != "ecr":
+        # Indexed [pair, place].
+        bias = 2 * math.pi * self._detuning[own] * seconds[:, None]
+        phase_bias = self._turn_by_zz(series, gains * seconds.repeat(2)[:, None], self._unreset)
+        phase_bias += self._once_a_train(series).repeat(2)[:, None]
+        if name == "cx":
+            # Half of the target's precession can show on the control, and any decay on the target.
+            bias[:, 0] += bias[:, 1] / 2
+            bias[:, 1] += self._of(T1)[own].max(axis=1) * seconds
+        if name == "ecr":
+            # The errors of the control's x pulses add up, and turn it out of the plane.
+            tipped = 2 * self._pair_flaws(series)[1][:, None] * gains[::2]
+            phase_bias += tipped.repeat(2, axis=0) ** 2
+        else:
             # An error of a controlled phase is a plain phase for half of the partner's states.
             bias += self._of_sites(ENTANGLER, series)[:, None] / 2
-        seconds = gains * seconds.repeat(2)[:, None]
-        turned = self._turn_by_zz(series, seconds, self._unreset)
-        if name == "cx":
-            # The target gathers its phases only while the control is in |0⟩, to which that decays.
-            turned[1::2] += seconds[1::2] * self._of(T1)[self._indices(series)[:, :1]] / 2
-        return bias.ravel(), turned + self._once_a_train(series).repeat(2)[:, None]
+        return bias.ravel(), phase_bias
 
     def _pulse_phase(self) -> Array:
-        """The phase that an sx leaves, that of the qubit's detuning included."""
+        """The phase that an sx leaves. A detuning f leaves (4/π) 2πfτ = 8fτ in its time τ."""
         return np.maximum(self._of(PHASE), 8 * self._of(FREQUENCY) * self._seconds("sx"))
 
     def _pair_flaws(self, series: Series) -> tuple[Array, Array]:
@@ -258,17 +268,19 @@ class Causes:
         if (name := self._gate_name(series)) == "cz":
             # Phases commute with cz, and no pulse stands between two of them.
             return np.zeros(len(series.sites))
-        turn, pulse = self._pair_flaws(series)
-        phase = np.maximum(np.hypot(4 / math.pi * turn, 4 * pulse), self._of_sites(PHASE, series))
-        added = _lengthening(phase) + self._lengthening_by_zz(series) @ self._unreset
+        alone, by_zz = self._entangler_lengthening(series)
+        added = alone + by_zz @ self._unreset
         return 2 * added if name == "cx" else added
 
-    def _lengthening_by_zz(self, series: Series) -> Array:
-        """That of an ecr or a cx, indexed [pair, qubit], while that qubit rests in |1⟩."""
-        turn = self._zz(series)[series.target_rows] * self._step_seconds(series)[:, None]
-        return _lengthening(4 / math.pi * turn)
+    def _entangler_lengthening(self, series: Series) -> tuple[Array, Array]:
+        """That of each ecr or cx, and what a resting qubit in |1⟩ adds, as [pair, qubit]."""
+        turn, pulse = self._pair_flaws(series)
+        phase = np.maximum(np.hypot(4 / math.pi * turn, 4 * pulse), self._of_sites(PHASE, series))
+        by_zz = self._zz(series)[series.target_rows] * self._step_seconds(series)[:, None]
+        alone = _lengthening(phase)
+        return alone, _lengthening(phase[:, None] + 4 / math.pi * by_zz) - alone[:, None]
 
-    def _gate_error(self, series: Series, whole: Tally) -> GateErrorEstimator:
+    def _gate_error(self, series: Series, whole: Frequencies) -> GateErrorEstimator:
         """A shorter T1 or T2 lowers the contrast too, and so do a pair's one-qubit pulses."""
         width, gains = len(series.read), series.gains[0]
         # The odd bursts of a setting have one gate more than the even ones.
@@ -297,7 +309,7 @@ class Causes:
             filled = np.minimum(np.outer(angle, lengths) / 2, 1) ** 2
             return ((phase * (_RESET_PHASE + phase))[:, None] * filled).repeat(2, axis=0)
         # A resting neighbour in |1⟩ makes the target turn out of step.
-        lag = self._lengthening_by_zz(series)[:, None] * lengths[:, None]
+        lag = self._entangler_lengthening(series)[1][:, None] * lengths[:, None]
         return (np.minimum(lag**2 / 2, 2) @ self._unreset).repeat(2, axis=0)
 
     def _entangler_loss(self, series: Series) -> Array:

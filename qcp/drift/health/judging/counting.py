@@ -30,7 +30,7 @@ _MOST_GLITCH_BLOCKS, _MOST_GLITCH_SHARE = 4, 0.2
 _FALSE_CUT, _STRAY_SIGMAS = 1e-4, 3.5
 
 
-class Tally(NamedTuple):
+class Frequencies(NamedTuple):
     """What some shots of a series showed.
 
     Attributes:
@@ -66,24 +66,33 @@ class Counted:
     def only(self, rows: slice) -> "Counted":
         return Counted(self.bits[rows], self.counts[rows], self.starts, self.repeats[rows])
 
-    def tally(self, first: Array | int = 0) -> Tally:
-        """That of the blocks from each row's shot `first` on, and at least of the last block."""
+    def frequencies(self, first: Array | int = 0) -> Frequencies:
+        """Those of the blocks from each row's shot `first` on, and at least of the last block."""
         is_later = self.starts >= np.minimum(first, self.starts[-1]).reshape(-1, 1)
         counts = (is_later[:, None, None].astype(float) @ self.counts)[:, :, 0]
         shots = np.maximum(counts[:, 0].sum(axis=-1), 1)
         effective = shots * (1 - self.repeats) / (1 + self.repeats)
-        return Tally(counts / shots[:, None, None], effective)
+        return Frequencies(counts / shots[:, None, None], effective)
+
+    def strays(self, sigmas: float, bursts: slice = slice(None)) -> Array:
+        """The rows in which a running total of ones strays this far from its share of the last."""
+        # Indexed [row, block, burst].
+        ones = np.concatenate((self.counts @ PATTERNS).swapaxes(0, 1), axis=-1)[..., bursts]
+        running, sizes = (
+            ones.cumsum(axis=1),
+            self.counts[:, 0].sum(axis=-1, keepdims=True).cumsum(1),
+        )
+        total, share = running[:, -1:], sizes / sizes[:, -1:]
+        variance = total * (1 - total / sizes[:, -1:]) * share * (1 - share)
+        return ((running - share * total) ** 2 > sigmas**2 * variance).any(axis=(1, 2))
 
     def last_changes(self, wanted: Array, bursts: slice) -> Array:
         """For the `wanted` rows the shot from which these bursts were steady, glitches aside."""
         first = np.zeros(len(wanted), int)
         block_lengths = np.diff([*self.starts, self.bits.shape[-1]])
-        for row in np.flatnonzero(wanted):
-            sizes = self.counts[row, 0].sum(axis=-1)
-            ones = np.hstack(self.counts[row] @ PATTERNS)[:, bursts]
-            if not _strays(ones, sizes):
-                continue
-            shots = np.flatnonzero(np.repeat(sizes, block_lengths))
+        for row in np.flatnonzero(wanted & self.strays(_STRAY_SIGMAS, bursts)):
+            is_kept = self.counts[row, 0].any(axis=-1)
+            shots = np.flatnonzero(is_kept.repeat(block_lengths))
             # Two shots a bin, since single ones are shuffled where in doubt, which takes a second.
             bins = np.arange(0, len(shots), 2)
             binned = np.add.reduceat(self.bits[row, bursts][:, shots].T, bins)
@@ -156,11 +165,3 @@ def _repeats(bits: Array, probabilities: Array) -> Array:
     is_one_shot_copied = (flips == 0) & (np.ptp(probabilities, axis=1) > 0)
     repeats = np.maximum(1 - (flips + 1) / (expected + 1), 0)
     return np.where(is_one_shot_copied, 1 - 1 / shots, repeats)
-
-
-def _strays(ones: Array, sizes: Array) -> bool:
-    """Whether a running total of ones [block, burst] strays far from its share of the final one."""
-    running, total = ones.cumsum(axis=0), ones.sum(axis=0)
-    share = (sizes.cumsum() / sizes.sum())[:, None]
-    variance = total * (1 - total / sizes.sum()) * share * (1 - share)
-    return bool(((running - share * total) ** 2 > _STRAY_SIGMAS**2 * variance).any())

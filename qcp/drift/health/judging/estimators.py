@@ -12,7 +12,7 @@ import numpy as np
 
 from qcp.common.arrays import Array
 from qcp.drift.health.design.bursts import Decay
-from qcp.drift.health.judging.counting import PATTERNS, Tally
+from qcp.drift.health.judging.counting import PATTERNS, Frequencies
 
 # The weights of a setting's four bits in its phasor I + iQ, whose mean is c exp(i phase). The
 # contrast c is at most 1.
@@ -84,14 +84,14 @@ class AngleEstimator:
         gains: As in `Series`.
         bias: How far other causes may move each row's angle, either way.
         phase_bias: How far they may move the phase of each [row, setting] besides.
-        origin: The whole round's tally, if phases count from that of the first setting. That
+        origin: The whole round's frequencies, if phases count from that of the first setting. That
             removes a phase which all bursts share, such as the one that a reset leaves.
     """
 
     gains: Array
     bias: Array
     phase_bias: Array
-    origin: Tally | None
+    origin: Frequencies | None
     levels: Levels
 
     def tests(self, limits: Span, *, inside: bool) -> Tests:
@@ -126,11 +126,11 @@ class AngleEstimator:
         reach = np.maximum(sure.high - limits.low, limits.high - sure.low)
         return reach[:, None] * self._gains()[..., 1] < 2 * math.pi
 
-    def estimate(self, tally: Tally) -> Estimate:
+    def estimate(self, seen: Frequencies) -> Estimate:
         """Climb the ladder while each setting has a contrast, and agrees with the one before."""
         first = 0 if self.origin is None else 1
-        origin, origin_errors = self._origin(None if self.origin is None else tally)
-        phasors, gains = tally.ones @ _PHASOR * np.exp(-1j * origin)[:, None], self._gains()
+        origin, origin_errors = self._origin(None if self.origin is None else seen)
+        phasors, gains = seen.ones @ _PHASOR * np.exp(-1j * origin)[:, None], self._gains()
         # Where the first setting has a gain of its own, its phase tells the second's turn.
         own_gain = self.gains[:, 0, 0]
         value = np.divide(origin, own_gain, out=np.zeros(len(origin)), where=own_gain > 0)
@@ -139,7 +139,7 @@ class AngleEstimator:
         for setting in range(first, gains.shape[1]):
             gain = gains[:, setting, 0]
             found, contrast = _nearest_angle(phasors[:, setting], gains[:, setting], value)
-            errors = self._phase_errors(contrast, tally.shots)
+            errors = self._phase_errors(contrast, seen.shots)
             own_widths = (np.hypot(errors, origin_errors) + self.phase_bias[:, setting]) / gain
             is_climbing &= errors[-1] < math.pi / 2
             if setting == first:
@@ -157,12 +157,12 @@ class AngleEstimator:
     def _gains(self) -> Array:
         return self.gains if self.origin is None else self.gains - self.gains[:, :1]
 
-    def _origin(self, tally: Tally | None) -> tuple[Array, Array]:
+    def _origin(self, seen: Frequencies | None) -> tuple[Array, Array]:
         """The phase from which each row's phases count, and its errors, indexed [level, row]."""
-        if tally is None:
+        if seen is None:
             return np.zeros(len(self.gains)), np.zeros((len(self.levels), len(self.gains)))
-        phasor = tally.ones[:, 0] @ _PHASOR
-        return np.angle(phasor), self._phase_errors(np.abs(phasor), tally.shots)
+        phasor = seen.ones[:, 0] @ _PHASOR
+        return np.angle(phasor), self._phase_errors(np.abs(phasor), seen.shots)
 
     def _phase_errors(self, contrast: Array, shots: Array) -> Array:
         """Indexed [level, row], and π/2 where the phasor may be 0."""
@@ -219,8 +219,8 @@ class LifetimeEstimator:
         beyond = (1 - excited) * PATTERNS[:, 0] + excited * PATTERNS[:, 1] - PATTERNS[:, 2:].T
         return Tests((-beyond if inside else beyond)[:, :, None], valid)
 
-    def estimate(self, tally: Tally) -> Estimate:
-        ones, shots = tally.ones[:, 0], tally.shots[:, None]
+    def estimate(self, seen: Frequencies) -> Estimate:
+        ones, shots = seen.ones[:, 0], seen.shots[:, None]
         zero, one, later = ones[:, :1], ones[:, 1:2], ones[:, 2:]
         contrast = np.where(self.readable[:, None] & (one > zero), one - zero, np.nan)
         excited = (later - zero) / contrast
@@ -246,14 +246,14 @@ class GateErrorEstimator:
         dimension: d, which is 2 for a qubit and 4 for a pair.
         added_error: How much of r may be due to other parameters, which are then to blame.
         contrast_bias: The share by which other causes may move a [row, later setting]'s contrast.
-        whole: The tally of the whole round.
+        whole: The frequencies of the whole round.
     """
 
     lengths: Array
     dimension: int
     added_error: Array
     contrast_bias: Array
-    whole: Tally
+    whole: Frequencies
     levels: Levels
 
     def tests(self, limits: Span, *, inside: bool) -> Tests:
@@ -278,9 +278,9 @@ class GateErrorEstimator:
         excess = (-beyond if inside else beyond)[:, :, None]
         return Tests(excess, np.pad(valid, no_test), shared_error)
 
-    def estimate(self, tally: Tally) -> Estimate:
-        contrasts, errors = _contrasts(tally)
-        has_signal = contrasts[:, 0] > self.levels.sure * _phasor_error(tally.shots)
+    def estimate(self, seen: Frequencies) -> Estimate:
+        contrasts, errors = _contrasts(seen)
+        has_signal = contrasts[:, 0] > self.levels.sure * _phasor_error(seen.shots)
         first = np.where(has_signal, contrasts[:, 0], np.nan)[:, None]
         kept = contrasts[:, 1:] / first
         error = np.hypot(errors[:, 1:], kept * errors[:, :1]) / first
@@ -301,16 +301,16 @@ class GateErrorEstimator:
         return each_gate[:, None] ** self.lengths
 
 
-def _contrasts(tally: Tally) -> tuple[Array, Array]:
+def _contrasts(seen: Frequencies) -> tuple[Array, Array]:
     """The length of each [row, setting]'s phasor, less what noise adds, and its standard error."""
-    phasors, shots = tally.ones @ _PHASOR, tally.shots[:, None, None]
+    phasors, shots = seen.ones @ _PHASOR, seen.shots[:, None, None]
     weights = np.exp(-1j * np.angle(phasors))[..., None] * _PHASOR
-    variances = _variance(tally.ones, shots)
+    variances = _variance(seen.ones, shots)
     along, across = ((part**2 * variances).sum(axis=-1) for part in (weights.real, weights.imag))
     return np.sqrt(np.maximum(np.abs(phasors) ** 2 - across, 0)), np.sqrt(along)
 
 
-def _lost_to_wander(tally: Tally) -> Array:
+def _lost_to_wander(seen: Frequencies) -> Array:
     """The contrast that each [row, setting] has lost because its phase moved from shot to shot.
 
     Within one shot, opposite bursts disagree more often than adjacent ones by c²/4, whatever the
@@ -318,9 +318,9 @@ def _lost_to_wander(tally: Tally) -> Array:
     """
     adjacent, opposite = (np.roll(PATTERNS, apart, axis=1) != PATTERNS for apart in (1, 2))
     squared_contrast = opposite.sum(axis=1) - adjacent.sum(axis=1)
-    mean, mean_square = (tally.patterns @ squared_contrast**power for power in (1, 2))
-    error = np.sqrt(np.maximum(mean_square - mean**2, 0) / tally.shots[:, None])
-    return np.maximum(np.sqrt(np.maximum(mean - error, 0)) - np.abs(tally.ones @ _PHASOR), 0)
+    mean, mean_square = (seen.patterns @ squared_contrast**power for power in (1, 2))
+    error = np.sqrt(np.maximum(mean_square - mean**2, 0) / seen.shots[:, None])
+    return np.maximum(np.sqrt(np.maximum(mean - error, 0)) - np.abs(seen.ones @ _PHASOR), 0)
 
 
 def _decay_rate(
@@ -375,12 +375,12 @@ class ReadoutEstimator:
         beyond = errors - np.where(valid, edges, 0.25)[..., None]
         return Tests((-beyond if inside else beyond)[:, :, None], valid)
 
-    def estimate(self, tally: Tally) -> Estimate:
-        zero, one = tally.ones[:, 0, 0], tally.ones[:, 0, 1]
+    def estimate(self, seen: Frequencies) -> Estimate:
+        zero, one = seen.ones[:, 0, 0], seen.ones[:, 0, 1]
         error, spans = (zero + 1 - one) / 2, []
         for sigmas in self.levels:
-            low, high = wilson_interval(error, 2 * tally.shots, sigmas)
-            from_zero = wilson_interval(zero, tally.shots, sigmas).low / 2
+            low, high = wilson_interval(error, 2 * seen.shots, sigmas)
+            from_zero = wilson_interval(zero, seen.shots, sigmas).low / 2
             spans.append(Span(np.fmax(low - self.bias, from_zero), high))
         return Estimate(error, *spans)
 
@@ -388,9 +388,9 @@ class ReadoutEstimator:
 Estimator = AngleEstimator | LifetimeEstimator | GateErrorEstimator | ReadoutEstimator
 
 
-def is_readable(tally: Tally, sigmas: float) -> Array:
+def is_readable(seen: Frequencies, sigmas: float) -> Array:
     """Whether each row's second burst surely reads 1 more often than its first, by Hoeffding."""
-    return tally.ones[:, 0, 1] - tally.ones[:, 0, 0] > sigmas * _phasor_error(tally.shots)
+    return seen.ones[:, 0, 1] - seen.ones[:, 0, 0] > sigmas * _phasor_error(seen.shots)
 
 
 def wilson_interval(frequency: Array, shots: Array, sigmas: float) -> Span:

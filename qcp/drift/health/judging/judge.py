@@ -23,7 +23,7 @@ from qcp.drift.health.judging.counting import Counted, count_round
 from qcp.drift.health.judging.estimators import AngleEstimator, Estimator, Levels, Span, Tests
 from qcp.drift.health.judging.memory import Judgement, PartEvent, PartMemory
 from qcp.drift.health.judging.references import References
-from qcp.drift.health.judging.states import Evidence, transition
+from qcp.drift.health.judging.states import PartEvidence, transition
 from qcp.drift.health.parts import (
     AMPLITUDE,
     ENTANGLER,
@@ -103,12 +103,13 @@ class _RoundJudge:
         probability = design.false_alarm / len(design.parts)
         self.level = threshold(probability * _CUSUM_SHARE)
         # A sub-Gaussian error exceeds z standard errors with a probability of exp(−z²/2) at most.
-        sure = math.sqrt(2 * threshold(probability * (1 - _CUSUM_SHARE) / _BOUNDS_A_PART))
+        each_bound = probability * (1 - _CUSUM_SHARE) / _BOUNDS_A_PART
+        self.levels = Levels(_SHOWN_SIGMAS, _HEALTHY_SIGMAS, math.sqrt(2 * threshold(each_bound)))
 
         relaxing = next(series for series in design.series if series.parameter == T1)
-        tally = self.counted[relaxing].tally()
-        self.causes = Causes(design, tally, Levels(_SHOWN_SIGMAS, _HEALTHY_SIGMAS, sure))
-        contrasts = tally.ones[:, 0, 1] - tally.ones[:, 0, 0]
+        seen = self.counted[relaxing].frequencies()
+        self.causes = Causes(design, seen, self.levels)
+        contrasts = seen.ones[:, 0, 1] - seen.ones[:, 0, 0]
         self.is_readable = dict(zip(design.chip.qubits, contrasts >= _LEAST_CONTRAST, strict=True))
 
     def judge(self, parameter: str, series: Series) -> None:
@@ -125,13 +126,13 @@ class _RoundJudge:
             parameter, self.design.tolerances[parameter], stated, memories, qubits
         )
 
-        estimator = self.causes.estimator(parameter, series, counted.tally())
+        estimator = self.causes.estimator(parameter, series, counted.frequencies())
         tests = _tests_against_state(estimator, references, was_out)
         cusum, crossed = self._advance(tests, counted, memories)
         is_suspect = ~was_out & crossed.any(axis=(1, 2))
         bursts = _BURSTS_THAT_SHOW.get(parameter, slice(None))
         first_shots = counted.last_changes(was_out | is_suspect, bursts)
-        estimate = estimator.estimate(counted.tally(first_shots))
+        estimate = estimator.estimate(counted.frequencies(first_shots))
         references.adopt_baselines(estimate)
         reference, inner = references.values, references.inner
         self.causes.learn(parameter, series, estimate.sure, first_shots == 0, reference)
@@ -145,7 +146,7 @@ class _RoundJudge:
             shows_inside &= ~may_have_wrapped
         # The sums may stem from before a change, so the shots after it must be beyond on their own.
         must_avoid = Span(*np.where(first_shots > 0, inner, reference))
-        evidence = Evidence(
+        evidence = PartEvidence(
             has_signal=~np.isnan(estimate.value),
             has_reference=~np.isnan(reference),
             proved=np.where(was_out, shows_inside.any(axis=1), is_suspect),
@@ -169,10 +170,9 @@ class _RoundJudge:
         for series in self.design.series:
             if series.parameter == PHASE and series.sites == angles.sites:
                 counted = self.counted[series]
-                whole, rows = counted.tally(), len(counted.bits)
-                is_steady = counted.last_changes(np.ones(rows, bool), slice(None)) == 0
+                whole, is_steady = counted.frequencies(), ~counted.strays(self.levels.sure)
                 sure = self.causes.estimator(PHASE, series, whole).estimate(whole).sure
-                self.causes.learn(PHASE, series, sure, is_steady, np.zeros(rows))
+                self.causes.learn(PHASE, series, sure, is_steady, np.zeros(len(is_steady)))
 
     def _stated(self, parameter: str, series: Series, rows: int) -> Array:
         """Each row's reference by the calibration, or NaN where a round has to give it."""
@@ -215,7 +215,7 @@ class _RoundJudge:
         return cusum, statistic[-1] >= self.level
 
     def _conclude(
-        self, part: Part, evidence: Evidence, numbers: Array, sums: Array, first_shot: int
+        self, part: Part, evidence: PartEvidence, numbers: Array, sums: Array, first_shot: int
     ) -> None:
         """`numbers` are the part's value, the ends of its interval, and its reference."""
         memory = self.memory[part]
@@ -243,14 +243,16 @@ def _worst_rows(drift: Array, is_suspect: Array, rows_a_part: int) -> Array:
     return np.arange(0, len(drift), rows_a_part) + ranking[:, -1]
 
 
-def _evidence_by_part(by_row: Evidence, worst_rows: Array, was_out: Array) -> list[Evidence]:
+def _evidence_by_part(
+    by_row: PartEvidence, worst_rows: Array, was_out: Array
+) -> list[PartEvidence]:
     """That of each part's worst row, except that what speaks for its health must hold for all."""
 
     def in_all_rows(holds: Any) -> Any:
         return holds.reshape(len(worst_rows), -1).all(axis=1)
 
-    worst = Evidence(*np.array(by_row)[:, worst_rows])._replace(
+    worst = PartEvidence(*np.array(by_row)[:, worst_rows])._replace(
         clearly_inside=in_all_rows(by_row.clearly_inside), readable=in_all_rows(by_row.readable)
     )
     worst = worst._replace(proved=np.where(was_out, in_all_rows(by_row.proved), worst.proved))
-    return [Evidence(*part) for part in np.transpose(worst).tolist()]
+    return [PartEvidence(*part) for part in np.transpose(worst).tolist()]

@@ -19,7 +19,7 @@ from qcp.drift.health.findings import Reason
 from qcp.drift.health.parts import BACK, OK, OUT, UNKNOWN
 
 
-class Evidence(NamedTuple):
+class PartEvidence(NamedTuple):
     """What a round says about one part. The judge first fills it with an array for each field.
 
     Attributes:
@@ -49,7 +49,7 @@ class Transition(NamedTuple):
     restarts: bool = False
 
 
-def transition(was_out: bool, evidence: Evidence) -> Transition:
+def transition(was_out: bool, evidence: PartEvidence) -> Transition:
     if was_out:
         if evidence.proved and evidence.clearly_inside:
             return _without_event(evidence)._replace(event=BACK, restarts=True)
@@ -63,7 +63,7 @@ def transition(was_out: bool, evidence: Evidence) -> Transition:
     return Transition(UNKNOWN, Reason.NOT_YET_PROVED if evidence.has_signal else Reason.NO_SIGNAL)
 
 
-def _without_event(evidence: Evidence) -> Transition:
+def _without_event(evidence: PartEvidence) -> Transition:
     """The state of a part that is not out."""
     if not evidence.has_signal:
         return Transition(UNKNOWN, Reason.NO_SIGNAL)
@@ -73,6 +73,5 @@ def _without_event(evidence: Evidence) -> Transition:
         return Transition(UNKNOWN, Reason.NO_REFERENCE)
     if evidence.clearly_inside:
         return Transition(OK)
-    return Transition(
-        UNKNOWN, Reason.NEAR_LIMIT if evidence.value_inside else Reason.NOT_YET_PROVED
-    )
+    is_doubtful = evidence.value_inside or not evidence.clearly_moved
+    return Transition(UNKNOWN, Reason.NEAR_LIMIT if is_doubtful else Reason.NOT_YET_PROVED)
