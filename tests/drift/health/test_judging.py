@@ -129,7 +129,7 @@ def test_no_test_gains_at_the_true_value_whatever_the_other_causes(gate, seed, s
         readout=rng.uniform(0, 0.15, count),
         t2=0.05 ** rng.uniform(0, scale, count),
         gate_error=10 ** rng.uniform(0, scale, count),
-        phase=rng.uniform(-0.05, 0.05, count),
+        phase=rng.uniform(-0.2, 0.2, count) * scale,
         entangler=rng.uniform(-0.02, 0.02, square),
         pair_error=rng.uniform(1, 2, square),
         pair_phase=rng.uniform(-0.05, 0.05, square),
@@ -161,6 +161,9 @@ def test_no_test_gains_at_the_true_value_whatever_the_other_causes(gate, seed, s
         with np.errstate(divide="ignore", invalid="ignore"):
             tests = causes.estimator(name, series, whole).tests(Span(truth, truth), inside=False)
         means = (tests.excess * whole.patterns[:, :, None]).sum(axis=-1)
+        if field == "phase":
+            # Its allowance holds at the limits of the tolerance, where alone it is used.
+            means[abs(truth) > AT_THE_EDGE["phase"]] = 0
         # That is a twentieth of a round's standard error.
         assert means[tests.valid].max(initial=-1) < 1e-3, field
         usual = vars(simulated).get(name, np.zeros(count))[list(CHIPS[gate][1])]

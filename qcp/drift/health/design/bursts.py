@@ -230,10 +230,13 @@ def _rotation(
 ) -> Series:
     """Settings of 4k to 4k + 3 gates. If they are `for_error` too, both qubits are read."""
     longest = _PHASE_AT_TOLERANCE[parameter] / (rotation.gain * tolerance)
-    read: tuple[int, ...] = (len(sites[0]) - 1,)
+    shortest, read = BURSTS_A_SETTING + 1, tuple(range(len(sites[0])))
     if for_error:
-        longest, read = max(longest, rotation.gates_for_error), tuple(range(len(sites[0])))
-    lengths = _ladder(BURSTS_A_SETTING + 1, longest)
+        lengths = _ladder(shortest, max(longest, rotation.gates_for_error))
+        # Long trains show an error best, so each is as long as the ladder allows.
+        lengths = np.minimum(shortest * _LADDER_RATIO ** np.arange(len(lengths)), lengths[-1])
+    else:
+        lengths, read = _ladder(shortest, longest), read[-1:]
     firsts = np.unique(np.round((lengths - 1) / BURSTS_A_SETTING).astype(int)) * BURSTS_A_SETTING
     trains = [rotation.train(int(first) + j) for first in firsts for j in range(BURSTS_A_SETTING)]
     # The even bursts have 4k + 1 gates on average, and the odd ones 4k + 2.

@@ -231,11 +231,15 @@ class Causes:
         if name == "cx":
             # Half of the target's precession can show on the control, and any decay on the target.
             bias[:, 0] += bias[:, 1] / 2
-            bias[:, 1] += self._of(T1)[own].max(axis=1) * seconds
+            # What has decayed weighs the more, the less of the target's contrast is left.
+            fading = np.exp(gains[1::2, -1] * seconds * self._of(T2)[own[:, 1]])
+            bias[:, 1] += self._of(T1)[own].max(axis=1) * seconds * fading
         if name == "ecr":
-            # The errors of the control's x pulses add up, and turn it out of the plane.
-            tipped = 2 * self._pair_flaws(series)[1][:, None] * gains[::2]
+            # The amplitude errors of the control's x pulses add up, and turn it out of the plane.
+            # At second order, all their errors are a phase.
+            tipped = 2 * self._of(AMPLITUDE)[own[:, :1]] * gains[::2]
             phase_bias += tipped.repeat(2, axis=0) ** 2
+            bias += 4 * self._pair_flaws(series)[1][:, None] ** 2
         else:
             # An error of a controlled phase is a plain phase for half of the partner's states.
             bias += self._of_sites(ENTANGLER, series)[:, None] / 2
@@ -275,10 +279,12 @@ class Causes:
     def _entangler_lengthening(self, series: Series) -> tuple[Array, Array]:
         """That of each ecr or cx, and what a resting qubit in |1⟩ adds, as [pair, qubit]."""
         turn, pulse = self._pair_flaws(series)
-        phase = np.maximum(np.hypot(4 / math.pi * turn, 4 * pulse), self._of_sites(PHASE, series))
-        by_zz = self._zz(series)[series.target_rows] * self._step_seconds(series)[:, None]
-        alone = _lengthening(phase)
-        return alone, _lengthening(phase[:, None] + 4 / math.pi * by_zz) - alone[:, None]
+        phase = np.hypot(4 / math.pi * turn, 4 * pulse)
+        by_zz = (
+            4 / math.pi * self._zz(series)[series.target_rows] * self._step_seconds(series)[:, None]
+        )
+        alone = _lengthening(np.maximum(phase, self._of_sites(PHASE, series)))
+        return alone, _lengthening(phase[:, None] + by_zz) - _lengthening(phase)[:, None]
 
     def _gate_error(self, series: Series, whole: Frequencies) -> GateErrorEstimator:
         """A shorter T1 or T2 lowers the contrast too, and so do a pair's one-qubit pulses."""

@@ -128,7 +128,7 @@ class _RoundJudge:
 
         estimator = self.causes.estimator(parameter, series, counted.frequencies())
         tests = _tests_against_state(estimator, references, was_out)
-        cusum, crossed = self._advance(tests, counted, memories)
+        cusum, crossed = self._advance(parameter, tests, counted, memories)
         is_suspect = ~was_out & crossed.any(axis=(1, 2))
         bursts = _BURSTS_THAT_SHOW.get(parameter, slice(None))
         first_shots = counted.last_changes(was_out | is_suspect, bursts)
@@ -186,7 +186,7 @@ class _RoundJudge:
         return self.causes.stated_errors(series) if parameter == GATE_ERROR else np.zeros(rows)
 
     def _advance(
-        self, tests: Tests, counted: Counted, memories: list[PartMemory]
+        self, parameter: str, tests: Tests, counted: Counted, memories: list[PartMemory]
     ) -> tuple[Cusum, Array]:
         """The CUSUM after this round, and which [row, test, side] end it above the threshold.
 
@@ -202,6 +202,9 @@ class _RoundJudge:
         pattern_scores *= tests.valid[..., None, None, None]
         # Indexed [row, test, side, block, stake].
         scores = counted.counts[:, :, None] @ pattern_scores
+        if parameter == GATE_ERROR:
+            # The first setting is no test. Its place goes to the product of the others' e-values.
+            scores[:, 0] = scores.sum(axis=1)
         scores = np.minimum(scores, _BLOCK_SHARE * self.level * SCALE)
         by_block = np.moveaxis(scores, 3, 0).astype(np.int64)
 

@@ -28,13 +28,13 @@ class References:
         self._parameter, self._tolerance = parameter, tolerance
         self._stated, self._memories = stated, memories
         # A memory has the lower qubit first, whichever is the control.
-        self._ranks = np.argsort(qubits, axis=1)
-        kept = [
-            np.resize(memory.baseline, (len(ranks), 3))[ranks]
-            for memory, ranks in zip(memories, self._ranks, strict=True)
-        ]
+        # These indices go either way.
+        self._order = np.arange(len(qubits))[:, None], np.argsort(qubits, axis=1)
+        kept = np.empty((*qubits.shape, 3))
+        for own, memory in zip(kept, memories, strict=True):
+            own[:] = memory.baseline.reshape(-1, 3)
         # Indexed [row, reference or lower limit or upper limit].
-        self._baselines = np.concatenate(kept)
+        self._baselines = kept[self._order].reshape(-1, 3)
         if parameter in (T1, T2):
             # A log may hold a lifetime of 0, against which nothing could ever be out.
             self._baselines[self._baselines[:, 0] == 0] = np.nan
@@ -63,9 +63,9 @@ class References:
         high = np.maximum(self._around(shown.high).high, sure.high)
         is_new = is_precise & np.isnan(self._baselines[:, 0])
         self._baselines[is_new] = np.column_stack([value, low, high])[is_new]
-        by_site = self._baselines.reshape(*self._ranks.shape, 3)
-        for memory, own, ranks in zip(self._memories, by_site, self._ranks, strict=True):
-            memory.baseline = own[ranks].ravel()
+        by_site = self._baselines.reshape(len(self._memories), -1, 3)[self._order]
+        for memory, own in zip(self._memories, by_site, strict=True):
+            memory.baseline = own.ravel()
 
     def _around(self, reference: Array) -> Span:
         return Span(*limits(self._parameter, reference, self._tolerance))

@@ -11,6 +11,7 @@ from functools import cache, reduce
 from itertools import pairwise
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from qcp.common.arrays import PAULIS, Array, dagger
 from qcp.drift.health.design.bursts import Pulse, Series
@@ -94,17 +95,16 @@ class _DriftedQubits:
 
     def play(self, pulse: Pulse) -> Array:
         if pulse.name == "rz":
-            return _transfer(_turn((np.array([pulse.argument]), _Z)))
+            return _rotation(about_x=0, about_z=pulse.argument)
         if pulse.name == "delay":
-            turn = _turn((self.precession * pulse.argument, _Z))
-            return self.relaxation(pulse.argument) @ _transfer(turn)
+            return self.relaxation(pulse.argument) @ _rotation(0, self.precession * pulse.argument)
         gates = [qubit.gates[pulse.name] for qubit in self.stated]
         seconds, error = _timed(gates, self.usual_error_rate, self.drift[GATE_ERROR])
         quarters = 2 if pulse.name == "x" else 1
         angle = quarters * (math.pi / 2 + self.drift[AMPLITUDE])
         # During a quarter turn about x, an angle about z leaves a phase 4/π times as large.
         lean = quarters * math.pi / 4 * self.drift[PHASE] + self.precession * seconds
-        return self.relaxation(seconds) @ _transfer(_turn((angle, _X), (lean, _Z)), error)
+        return self.relaxation(seconds) @ _depolarised(_rotation(angle, lean), error)
 
     def read(self, z: Array) -> Array:
         """The probability of a 1. The stated errors hold the usual decay in half of a reading."""
@@ -159,7 +159,8 @@ def _entangler(
         axis = _Z if gates[0].name == "cz" else _X
         turn = _turn((math.pi + drift, np.kron(_ONE, axis - _I)), control, target)
     turn = _turn((phase, np.kron(_I, _Z))) @ turn
-    return _kron(*(qubits.relaxation(seconds) for qubits in own)) @ _transfer(turn, error)
+    matrices = _depolarised(np.array(list(map(pauli_transfer_matrix, turn))), error)
+    return _kron(*(qubits.relaxation(seconds) for qubits in own)) @ matrices
 
 
 def _timed(gates: list[NativeGate], error_rate: Array, log_factor: Array) -> tuple[Array, Array]:
@@ -175,11 +176,18 @@ def _turn(*terms: tuple[Array, Array]) -> Array:
     return vectors * np.exp(-0.5j * values)[:, None] @ dagger(vectors)
 
 
-def _transfer(unitaries: Array, error: Array | float = 0.0) -> Array:
-    """The Pauli transfer matrices of unitaries, depolarised to this average error or wholly."""
-    size = unitaries.shape[-1]
-    matrices = np.array(list(map(pauli_transfer_matrix, unitaries)))
-    matrices[:, 1:] *= np.maximum(1 - np.reshape(error, (-1, 1, 1)) * size / (size - 1), 0)
+def _rotation(about_x: Array | float, about_z: Array | float) -> Array:
+    """The Pauli transfer matrices of one-qubit rotations, by these two angles at once."""
+    vectors = np.column_stack(np.broadcast_arrays(about_x, 0.0, about_z))
+    matrices = np.tile(np.eye(4), (len(vectors), 1, 1))
+    matrices[:, 1:, 1:] = Rotation.from_rotvec(vectors).as_matrix()
+    return matrices
+
+
+def _depolarised(matrices: Array, error: Array) -> Array:
+    """Pauli transfer matrices, depolarised in place to this average error, or else wholly."""
+    dimension = math.isqrt(matrices.shape[-1])
+    matrices[:, 1:] *= np.maximum(1 - error * dimension / (dimension - 1), 0)[:, None, None]
     return matrices
 
 
