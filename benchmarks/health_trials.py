@@ -102,6 +102,10 @@ def truths(chip, drifts):
     }
 
 
+def name_of(field):
+    return f"`{PARAMETER_OF.get(field, field)}` of a {'pair' if field in OF_PAIRS else 'qubit'}"
+
+
 def _not_worst(values):
     return values <= np.quantile(values, 0.75)
 
@@ -150,10 +154,15 @@ def delays(benches, rng, runs=5):
     rows, wrong, cleared = [], 0, 0
     for fault in FAULTS:
         cells = [delay_cell(bench, fault, rng, runs) for bench in benches]
-        name = f"{PARAMETER_OF.get(fault.field, fault.field)} of a "
-        name += "pair" if fault.field in OF_PAIRS else "qubit"
         by = "×" if fault.field in ("t1", "t2", "gate_error", "pair_error") else ""
-        rows.append([name, f"{by}{fault.amount:,g}", fault.rounds, *(cell[0] for cell in cells)])
+        rows.append(
+            [
+                name_of(fault.field),
+                f"{by}{fault.amount:,g}",
+                fault.rounds,
+                *(cell[0] for cell in cells),
+            ]
+        )
         wrong += sum(cell[1] for cell in cells)
         cleared += sum(cell[2] for cell in cells)
     header = ["fault", "amount", "rounds", *(f"`{name}`: median parts, all" for name in DEVICES)]
@@ -211,3 +220,11 @@ def healthy(bench, rng):
 def measure(rounds=500):
     benches, rng = [Bench(name) for name in DEVICES], np.random.default_rng(SEED)
     publish(PAGE, "delays", delays(benches, rng))
+    labels = [name_of(field) for field in RANGES]
+    header = ["", *(f"`{name}`" for name in DEVICES)]
+    rows = ["events in ten rounds", *(f'"ok", {label}' for label in labels)]
+    columns = [healthy(bench, rng) for bench in benches]
+    publish(PAGE, "healthy", table(header, zip(rows, *columns, strict=True)))
+    rows = [f"events in {rounds:,} rounds", *(f"coverage, {label}" for label in labels)]
+    columns = [wander(bench, rng, rounds) for bench in benches]
+    publish(PAGE, "wander", table(header, zip(rows, *columns, strict=True)))

@@ -198,9 +198,17 @@ def reading_from(
 ) -> HealthReading:
     """`numbers` are the value, the two ends of its interval, and the reference, or NaN."""
     value, low, high, reference = map(float, numbers)
-    measured = (None, None) if math.isnan(value) else (value, (low, high))
-    words = reason and str(reason)
-    return HealthReading(*part, state, *measured, _finite(reference), reason=words, cause=cause)
+    has_signal = not math.isnan(value)
+    return HealthReading(
+        part.parameter,
+        part.qubits,
+        state,
+        value if has_signal else None,
+        (low, high) if has_signal else None,
+        _finite(reference),
+        reason=reason and str(reason),
+        cause=cause,
+    )
 
 
 def row_of(reading: HealthReading) -> Array:

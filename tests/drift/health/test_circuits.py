@@ -19,10 +19,12 @@ from qiskit_ibm_runtime.utils.validations import validate_isa_circuits
 import qcp
 from benchmarks.health_chip import Drifts, SimulatedChip, drawn
 from benchmarks.health_trials import truths
+from qcp.devices.device import as_device
 from qcp.devices.timing.alignment import check_alignment
 from qcp.drift.health.design.chip import remade
 from qcp.drift.health.design.circuits import round_circuits
 from qcp.drift.health.findings import Reason, reading_of
+from qcp.drift.health.health import Health
 from qcp.drift.health.judging.judge import judge_round
 from qcp.drift.health.judging.memory import PartMemory
 from qcp.drift.health.rehearsal.faults import read_fault
@@ -155,7 +157,7 @@ def without_reset(qubits, couplers=None):
 def test_neighbours_never_play_together_and_a_broken_part_moves_no_bit(couplers, resets):
     edges = [list(pair) for pair in sorted(couplers)] + [[5, 6]]
     design = qcp.health(without_reset(7, edges))._design
-    design = remade(design, chip=remade(design.chip, resets=resets))
+    design = remade(design, chip=remade(design.chip, resets=resets), reads_midway=True, scheme=2)
     for circuit in design.turns:
         has_played = set()
         for turn in circuit:
@@ -201,7 +203,9 @@ def test_another_compiler_does_not_merge_the_trains():
 
 def test_a_triangle_without_reset_has_a_circuit_for_each_colour():
     device = without_reset(3)
-    health = qcp.health(device)
+    health = Health(
+        remade(qcp.health(device)._design, reads_midway=True, scheme=2), as_device(device)
+    )
     played = [set(each.count_ops()) - {"barrier"} for each in health.circuits()]
     assert len(played) == 3 and all(names <= device.target.operation_names for names in played)
     events = health.start().rehearse(faults=["entangler:0-2=0.1"], seed=1)

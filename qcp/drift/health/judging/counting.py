@@ -84,7 +84,8 @@ class Counted:
         )
         total, share = running[:, -1:], sizes / sizes[:, -1:]
         variance = total * (1 - total / sizes[:, -1:]) * share * (1 - share)
-        return ((running - share * total) ** 2 > sigmas**2 * variance).any(axis=(1, 2))
+        # Where few ones are expected, one more in the variance keeps a single count from straying.
+        return ((running - share * total) ** 2 > sigmas**2 * (variance + 1)).any(axis=(1, 2))
 
     def last_changes(self, wanted: Array, bursts: slice) -> Array:
         """For the `wanted` rows the shot from which these bursts were steady, glitches aside."""

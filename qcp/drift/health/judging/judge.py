@@ -139,7 +139,7 @@ class _RoundJudge:
 
         # A part is inside only if it is so from both sides at once, so each keeps the lesser sum.
         cusum.sums[was_out] = cusum.sums[was_out].min(axis=2, keepdims=True)
-        shows_inside = crossed.all(axis=2)
+        shows_inside = np.asarray(crossed.all(axis=2))
         if isinstance(estimator, AngleEstimator):
             may_have_wrapped = was_out[:, None] & ~estimator.can_show_inside(estimate.sure, inner)
             cusum.restart(may_have_wrapped)
@@ -166,13 +166,21 @@ class _RoundJudge:
             )
 
     def preview_phases(self, angles: Series) -> None:
-        """An entangler's angle and its phases bias each other, so the phases get a first look."""
+        """An entangler's angle and its phases bias each other, so the phases get a first look.
+
+        What moves the angle is the phase as it appears, whatever its cause.
+        """
         for series in self.design.series:
             if series.parameter == PHASE and series.sites == angles.sites:
                 counted = self.counted[series]
                 whole, is_steady = counted.frequencies(), ~counted.strays(self.levels.sure)
-                sure = self.causes.estimator(PHASE, series, whole).estimate(whole).sure
-                self.causes.learn(PHASE, series, sure, is_steady, np.zeros(len(is_steady)))
+                unbiased = np.zeros(series.gains.shape[:2])
+                estimator = AngleEstimator(
+                    series.gains, unbiased[:, 0], unbiased, whole, self.levels
+                )
+                self.causes.learn(
+                    PHASE, series, estimator.estimate(whole).sure, is_steady, unbiased[:, 0]
+                )
 
     def _stated(self, parameter: str, series: Series, rows: int) -> Array:
         """Each row's reference by the calibration, or NaN where a round has to give it."""
@@ -258,4 +266,4 @@ def _evidence_by_part(
         clearly_inside=in_all_rows(by_row.clearly_inside), readable=in_all_rows(by_row.readable)
     )
     worst = worst._replace(proved=np.where(was_out, in_all_rows(by_row.proved), worst.proved))
-    return [PartEvidence(*part) for part in np.transpose(worst).tolist()]
+    return [PartEvidence(*part) for part in np.array(worst).T.tolist()]
