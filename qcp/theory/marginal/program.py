@@ -33,7 +33,7 @@ from qcp.theory.solvers.program import Program
 
 # With fewer iterations of SCS, a bound is too rough to beat one from fewer uses: if the conditions
 # are balanced as below, and if they are not. Beyond the last number little is gained.
-_LEAST_BALANCED, _LEAST_PLAIN, _MOST_ITERATIONS = 350, 1_200, 4_000
+_LEAST_BALANCED, _LEAST_PLAIN, _MOST_ITERATIONS = 250, 1_200, 4_000
 # Nearly parallel paths slow SCS down. So it gets each condition between two factors G^(1/3), for
 # the sector's typical Gram matrix G. The power 1/2 would make the dual as uneven as 0 leaves the
 # primal. Eigenvalues of G count as at least this share of the largest. The factors make the
@@ -95,12 +95,14 @@ class Cost(NamedTuple):
         clarabel: For Clarabel to solve it.
         iteration: For one iteration of SCS, with its share of the final runs.
         balancing: What the factors that balance the conditions add to an iteration.
+        least_plain: The iterations that SCS needs without them.
     """
 
     assembly: float
     clarabel: float
     iteration: float
     balancing: float
+    least_plain: int
 
     @staticmethod
     def of(chain: Chain) -> "Cost":
@@ -121,16 +123,17 @@ class Cost(NamedTuple):
                     1.8e-3 * len(sides),
                     clarabel,
                     eigenvalues if kraus.real else 2 * eigenvalues,
-                    1.7e-8 * np.sum(unknowns**2),
+                    np.sum(1e-5 + 1.7e-8 * unknowns**2),
                 ]
             )
-        return Cost(*sums)
+        # The many answers of a window slow SCS down.
+        return Cost(*sums, _LEAST_PLAIN * (1 + chain.overlap.criterion.within))
 
     @property
     def least(self) -> float:
         """The time for a useful bound."""
         balanced = _LEAST_BALANCED * (self.iteration + self.balancing)
-        return self.assembly + min(self.clarabel, balanced, _LEAST_PLAIN * self.iteration)
+        return self.assembly + min(self.clarabel, balanced, self.least_plain * self.iteration)
 
     @property
     def precise(self) -> float:

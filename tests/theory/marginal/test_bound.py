@@ -14,6 +14,7 @@ from qcp.theory.marginal.one_use import one_use_bound
 from qcp.theory.one_use.region import region_of
 from qcp.theory.result import checked_bounds
 from qcp.theory.solvers.backends import Solver
+from qcp.theory.with_errors.square_root import square_root_bounds
 from tests.theory.pairs import damping, pure_states
 from tests.theory.strategies import problems
 
@@ -49,13 +50,19 @@ def test_one_use_makes_the_default_bounds_meet_for_damping():
     assert found.upper_method == "one-use marginal bound"
 
 
-@pytest.mark.parametrize("prior", [None, "minimax", "geometric(0.02)", "geometric(0.7)", "rough"])
+@pytest.mark.parametrize("prior", [None, "minimax", "geometric(0.02)", "geometric(0.7)"])
 def test_it_is_just_above_the_optimum_of_a_long_sequence_of_pure_states(prior):
     """Those have an optimum for any length, by a program that shares nothing with this one."""
-    weights = np.random.default_rng(0).random(151) if prior == "rough" else prior
-    problem = qcp.Problem(*pure_states(0.3), 150, weights)
+    problem = qcp.Problem(*pure_states(0.3), 150, prior)
     optimum = qcp.bounds(problem, exact=True).optimum
     assert optimum - 1e-7 <= alone(problem, UNAMBIGUOUS) < optimum + 0.02
+
+
+def test_a_rough_prior_is_bounded_by_levels():
+    problem = qcp.Problem(*pure_states(0.6), 400, np.random.default_rng(0).random(401))
+    attained, _ = square_root_bounds(problem)
+    one_use = one_use_bound(region_of(problem, MIN_ERROR), problem.prior)
+    assert attained <= alone(problem, MIN_ERROR, 1) < one_use + 0.02
 
 
 def test_weight_that_is_cut_off_counts_as_a_success(monkeypatch):
@@ -66,9 +73,9 @@ def test_weight_that_is_cut_off_counts_as_a_success(monkeypatch):
     assert optimum <= alone(problem, UNAMBIGUOUS) < optimum + 0.1
 
 
-def test_a_budget_gains_on_the_default_bounds():
-    theory, budget = theory_of(qcp.Problem(*DAMPING, 1000)), Criterion("max-wrong", 0.01)
-    assert alone(theory.problem, budget) < 0.4193 < 0.44 < theory.bounds(budget, tight=False).upper
+def test_damping_under_a_budget():
+    budget = Criterion("max-wrong", 0.01)
+    assert 0.389 < alone(qcp.Problem(*DAMPING, 1000), budget) < 0.4193
 
 
 def test_it_stops_once_it_no_longer_falls(monkeypatch):

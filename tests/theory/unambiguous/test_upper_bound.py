@@ -7,7 +7,7 @@ from scipy.optimize import linprog, minimize_scalar
 from qcp import bounds
 from qcp.errors import NumericalError
 from qcp.problem.problem import Problem
-from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS
+from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, as_criterion
 from qcp.theory.one_use.region import region_of
 from qcp.theory.one_use.tradeoff import tradeoff
 from qcp.theory.solvers.linear import by_highs
@@ -43,7 +43,8 @@ def test_the_chain_agrees_with_theorem_1(criterion, g):
     theorem = -min(
         loss(grid[best]), minimize_scalar(loss, bounds=around, options={"xatol": 1e-8}).fun
     )
-    found = bounds(Problem("id", damping(g), steps), criterion).upper
+    problem = Problem("id", damping(g), steps)
+    found = upper_bound(region_of(problem, as_criterion(criterion)), problem.prior)
     assert found == pytest.approx(theorem, abs=2e-6)
 
 
