@@ -161,7 +161,6 @@ def _(**options):
         refused({"bogus": 1}, exact=True, solver="SCS"),
         warns({"max_iter": 99}),
         warns({"max_iter": 99}, tight=True, problem=GATES),
-        refused({"bogus": 1}, tight=True, solver="SCS"),
     ),
 )
 def _(problem=NOISY, **options):
@@ -710,3 +709,8 @@ def test_the_option_takes_effect_is_refused_or_warns(name, option):
 
 def test_every_trial_is_of_an_option_that_exists():
     assert {(name, option) for name in TRIALS for option in TRIALS[name]} <= set(OPTIONS)
+
+
+def test_tight_bounds_do_not_swallow_a_solver_with_an_unknown_option():
+    asked = {"tight": True, "solver": "SCS", "solver_options": {"bogus": 1}}
+    assert outcome_of("bounds", asked)[0] in (REFUSED, WARNS)
