@@ -6,6 +6,7 @@ from qcp.common.messages import note
 from qcp.common.text import counted, number
 from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import Tester
+from qcp.testers.unitary.flag_tester import FlagTester
 from qcp.testers.unitary.gram import GramTester
 from qcp.theory.result import Bounds
 
@@ -27,9 +28,9 @@ def warn_of_zero_success(tester: Tester) -> None:
         note(f"this {tester.kind} tester can never succeed, on any device. {why}")
 
 
-def weaknesses(tester: Tester) -> tuple[str, ...]:
+def weaknesses(tester: Tester, *, noisy: bool) -> tuple[str, ...]:
     """A sentence, with its remedy, for each way in which the tester is weak on an ideal device."""
-    return tuple(filter(None, (_shortfall(tester), _blind_spot(tester))))
+    return tuple(filter(None, (_shortfall(tester, noisy), _blind_spot(tester))))
 
 
 def attains(success: float, limits: Bounds) -> bool:
@@ -44,7 +45,7 @@ def attains(success: float, limits: Bounds) -> bool:
     return success >= proven * (1 - ATTAINED)
 
 
-def _shortfall(tester: Tester) -> str | None:
+def _shortfall(tester: Tester, noisy: bool) -> str | None:
     limits, success = tester.limits, tester.success
     attainable = limits.lower if limits.optimum is None else limits.optimum
     if success < attainable * (1 - ATTAINED) - _NO_PROBABILITY:
@@ -54,15 +55,15 @@ def _shortfall(tester: Tester) -> str | None:
         how_far = f"may be up to {1 - success / limits.upper:.0%}"
     else:
         return None
-    return f"This tester {how_far} short of the optimum. {_better_tester(tester)}"
+    # More gates can cost a noisy device more than they gain.
+    caveat = " That holds on an ideal device; `qcp compare` tells of this one." if noisy else ""
+    return f"This tester {how_far} short of the optimum. {_better_tester(tester)}{caveat}"
 
 
 def _better_tester(tester: Tester) -> str:
     """The kind to try next, as far as that can be told without building it."""
     problem, request, criterion = tester.problem, tester.request, tester.request.criterion
-    if request.device_wrong is not None:
-        return "It was chosen for the device's noise; `qcp compare` shows how the others do there."
-    if problem.is_unitary and not criterion.within and tester.kind != "online":
+    if problem.is_unitary and not criterion.within and not isinstance(tester, FlagTester):
         return "--tester online attains it."
     if problem.is_unitary and tester.kind != "gram":
         if problem.steps <= (most := GramTester.most_steps(problem)):

@@ -165,7 +165,7 @@ def make_plan(
         device_confidence=confidence,
         sample=sample,
         averages={} if sample is None else averages,
-        notes=weaknesses(tester),
+        notes=weaknesses(tester, noisy=device.noisy),
     )
 
 
