@@ -118,7 +118,7 @@ class Monitor:
             >>> qcp.monitor("id", "x").start().shots
             0
         """
-        return Watch(WatchRecord.fresh(self.specification))
+        return Watch(WatchRecord.fresh(self.specification), self._device)
 
     def delay(self, drift: float | None = None, change_point: int = LEARNING_SHOTS) -> float | None:
         """The delay to expect on the stated device, to within a few percent.

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from qcp.common.messages import shortened
 from qcp.devices.compiled import CompiledSkeleton
-from qcp.devices.device import Device, as_device
+from qcp.devices.device import Device
 from qcp.devices.patch import DescribedBackend
 from qcp.devices.waiting import PROTECTED, Waiting
 from qcp.drift.monitor.design.family import Family
@@ -105,10 +105,10 @@ class Specification(Stored):
         return family
 
     def with_tolerance(
-        self, tolerance: object, max_noise: object, max_readout_error: object
+        self, device: Device, tolerance: object, max_noise: object, max_readout_error: object
     ) -> "Specification":
         """The same shot, with a detector for this tolerance."""
-        device, error = as_device(self.backend), self.readout_error
+        error = self.readout_error
         hardware = Hardware(self.gate_circuit, device, self.layout, error, mid_circuit=True)
         ranges = Ranges.checked(self.family(), hardware, tolerance, max_noise, max_readout_error)
         band = ranges.band(self.bursts)

@@ -10,6 +10,7 @@ import numpy as np
 
 from qcp.common.arrays import Array
 from qcp.common.messages import note, shortened
+from qcp.devices.device import Device, as_device
 from qcp.drift.monitor.detectors.response import LEARNING_SHOTS
 from qcp.drift.monitor.findings.alarm import Alarm
 from qcp.drift.monitor.findings.causes import DriftEstimate
@@ -50,8 +51,9 @@ class Watch:
         (None, 400, False)
     """
 
-    def __init__(self, record: WatchRecord) -> None:
-        self.record = record
+    def __init__(self, record: WatchRecord, device: Device | None = None) -> None:
+        # A watch from a file has no device at hand, only the name that its record holds.
+        self.record, self._device = record, device
         self._reader = self._journal_reader()
         self._cached_findings: Findings | None = None
 
@@ -219,7 +221,10 @@ class Watch:
         if self.alarm is not None:
             raise InputError("tolerance: acknowledge this watch's alarm first")
         record, events = self.record, self.events
-        record.monitor = record.monitor.with_tolerance(tolerance, max_noise, max_readout_error)
+        device = self._device or as_device(record.monitor.backend)
+        record.monitor = record.monitor.with_tolerance(
+            device, tolerance, max_noise, max_readout_error
+        )
         self._begin_anew(events)
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from qiskit.providers.fake_provider import GenericBackendV2
 
 import qcp
 from benchmarks.monitor_laboratory import CZ, SX, T1, Conditions, Laboratory, probabilities
@@ -177,3 +178,11 @@ def test_a_damaged_watch_is_refused(part, key, value, tmp_path):
     (path := tmp_path / "watch.json").write_text(json.dumps(content))
     with pytest.raises(qcp.InputError, match=f"damaged.*{part}"):
         qcp.load_watch(path)
+
+
+def test_a_tolerance_can_be_set_on_a_device_that_has_no_name_to_look_up(monkeypatch):
+    monkeypatch.setattr("qcp.devices.device.real_backend", lambda name: pytest.fail(name))
+    target = GenericBackendV2(2, seed=1).target
+    watch = qcp.monitor("sx", "rx(pi/2+{x})", (0.2, 0.5), backend=target).start()
+    watch.set_tolerance(0.05)
+    assert watch.to_dict()["monitor"]["tolerance"] == 0.05
