@@ -185,4 +185,4 @@ def test_a_tolerance_can_be_set_on_a_device_that_has_no_name_to_look_up(monkeypa
     target = GenericBackendV2(2, seed=1).target
     watch = qcp.monitor("sx", "rx(pi/2+{x})", (0.2, 0.5), backend=target).start()
     watch.set_tolerance(0.05)
-    assert watch.to_dict()["monitor"]["tolerance"] == 0.05
+    assert watch.record.monitor.request["tolerance"] == 0.05
