@@ -208,6 +208,7 @@ def _opened(flags: ChipFlags, path: Path | None) -> tuple["Health", "HealthLog |
     from qcp.devices.device import as_device
     from qcp.drift.health import designs
     from qcp.drift.health.design.chip import remade
+    from qcp.drift.health.design.round import SCHEME
     from qcp.drift.health.health import Health, health
     from qcp.drift.health.log import HealthLog
     from qcp.drift.health.store import Store
@@ -225,8 +226,9 @@ def _opened(flags: ChipFlags, path: Path | None) -> tuple["Health", "HealthLog |
         designs.require_same_request(fixed, {"backend": device.name} | settings)
         return health(device, **settings), earlier
     designs.require_same_request(fixed, settings)
+    # A log of version 1 goes on with the present scheme, and may get the tolerances that it lacks.
     tolerances = design.tolerances | settings["tolerances"]
-    return Health(remade(design, tolerances=tolerances), None), earlier
+    return Health(remade(design, scheme=SCHEME, tolerances=tolerances), None), earlier
 
 
 def _task(

@@ -102,7 +102,6 @@ def test_yes_does_not_lift_the_cap_on_device_time(health, monkeypatch):
     assert status == 2 and "in 30 days" in said and "give --yes" in said and not server.requests
 
 
-@pytest.mark.slow
 def test_a_laboratory_names_its_chip_once(health, tmp_path):
     (tmp_path / "Lab.toml").write_text(TEXT)
     chip = as_device(tmp_path / "Lab.toml").backend

@@ -95,7 +95,9 @@ def design_played(
             continue
         # A part that was once left out, and has given no 1 since, is not dead: it is not played.
         if named is None and (unplayed := _silent_sites(design, has_ones) & left_out):
-            design = remade(design, chip=design.chip.without(unplayed))
+            reduced = remade(design, chip=design.chip.without(unplayed))
+            # Where each burst has its own circuit, fewer parts can mean fewer circuits.
+            design = reduced if reduced.widths == widths else design
         strays = _stray_bits(design, has_ones)
         if best is None or strays < best[0]:
             best = strays, design
@@ -117,7 +119,9 @@ def design_played(
             "them, or export the round again"
         )
     tables.keep(left_out=sorted(left_out & {*silent, *design.chip.broken, *present.chip.broken}))
-    return remade(present, chip=design.chip.recalibrated(present.chip), scheme=design.scheme)
+    return remade(
+        design, chip=design.chip.recalibrated(present.chip), tolerances=present.tolerances
+    )
 
 
 def unmeasured(part: Part, design: RoundDesign) -> HealthReading:

@@ -142,15 +142,13 @@ def health(
         raise InputError(f"backend: {device.name} is no chip; try a device such as fake_marrakesh")
     chosen = _chosen_qubits(qubits, device.backend.num_qubits)
     refresh_calibration(device.backend)
-    chip = read_chip(device.backend, device.name, chosen)
-    # Only the first scheme can do without reading a qubit twice. It has a circuit for each burst.
-    chains_bursts = chip.resets or MID_CIRCUIT in device.abilities.features
     design = RoundDesign(
-        chip=chip,
+        chip=read_chip(device.backend, device.name, chosen),
         tolerances=checked,
         false_alarm=false_alarm,
         baseline=baseline,
-        scheme=SCHEME if chains_bursts else 1,
+        scheme=SCHEME,
+        reads_midway=MID_CIRCUIT in device.abilities.features,
     )
     return Health(design, device)
 

@@ -137,8 +137,6 @@ class HealthLog:
     def not_watched(self) -> list[str]:
         """What no round measures, in words. A state of "ok" says nothing about these."""
         chip, phrases = self._design.chip, list(NOT_WATCHED)
-        if self._design.scheme == 1:
-            phrases.insert(0, "t2, gate_error and phase, for which these circuits have no bursts")
         if chip.unwatched_pairs:
             phrases.append(f"{site_name(*chip.unwatched_pairs)}, for want of cz, ecr or cx")
         if chip.width is not None and (others := chip.width - len(self.qubits)):

@@ -64,7 +64,9 @@ def shots_of(health, seed=0):
     return simulated.round(drifts, np.random.default_rng(seed), 500)
 
 
-@pytest.mark.parametrize(("chip", "change"), [([NO_RESET], BROKEN_PAIR), ([], BROKEN_QUBIT)])
+@pytest.mark.parametrize(
+    ("chip", "change"), [([NO_RESET, HERALDS], BROKEN_PAIR), ([], BROKEN_QUBIT)]
+)
 def test_shots_are_judged_by_the_design_that_gave_them(tmp_path, chip, change):
     whole, reduced = lab(*chip), lab(*chip, change)
     for name, exported, later in (("a", whole, reduced), ("b", reduced, whole)):
@@ -136,8 +138,16 @@ def test_a_chip_that_reads_only_at_the_end_gets_a_circuit_for_each_burst():
         assert len(read) == len(set(read)) and "reset" not in circuit.count_ops()
     log = health.start()
     assert named(log.rehearse(faults=["frequency:3=3e4"], seed=1)) == {("frequency", (3,), "out")}
-    assert log.status()["t2", (0,)].state == "unknown" and "t2" in log.not_watched()[0]
+    assert log.status()["t2", (0,)].state == "ok"
     assert len(lab(NO_RESET, HERALDS).circuits()) == 2
+
+
+def test_a_silent_pair_whose_own_circuits_were_run_is_not_taken_as_left_out(tmp_path):
+    whole = lab(NO_RESET)
+    lab(NO_RESET, BROKEN_PAIR).start(tmp_path / "log")
+    log = whole.start(tmp_path / "log")
+    log.update([BitArray.from_samples([0] * 20, each.num_clbits) for each in whole.circuits()])
+    assert log.status()["entangler", (0, 2)].state == "unknown"
 
 
 def test_a_target_is_rehearsed_as_its_file_is(save):

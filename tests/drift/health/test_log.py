@@ -29,6 +29,7 @@ def a_round(seed=0, **faults):
     return chip()[1].round(drifted(**faults), np.random.default_rng(seed))
 
 
+@pytest.mark.slow
 def test_a_log_that_is_reopened_each_round_says_what_one_in_memory_says(path):
     health, simulated = chip()
     whole = health.start()
