@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qcp.common.arrays import Array
-from qcp.theory.marginal.program import Chain, Marginal, Multipliers
+from qcp.theory.marginal.program import Chain, Marginal, Payment
 from qcp.theory.marginal.shape import Shape
 
 # Ratios of neighbouring weights that differ by less are one ratio, as in a geometric prior.
@@ -31,7 +31,7 @@ def whole(shape: Shape, prior: Array) -> Chain:
 
 def endless(shape: Shape, overlap: Shape) -> Chain:
     """An endless uniform sequence: one marginal, which agrees with itself."""
-    shared = Multipliers(_SHARED, 1.0)
+    shared = Payment(_SHARED, 1.0)
     return _chain([(_inner(shape, 1.0, shared, shared), 1.0)], overlap)
 
 
@@ -43,14 +43,14 @@ def along_trend(shape: Shape, overlap: Shape, prior: Array) -> Chain:
     """
     scales = prior[: len(prior) - overlap.uses]
     parts = [
-        (_first(overlap, prior, Multipliers(_SHARED, scales[0])), 1.0),
-        (_last(overlap, prior, Multipliers(_SHARED, scales[-1])), 1.0),
+        (_first(overlap, prior, Payment(_SHARED, scales[0])), 1.0),
+        (_last(overlap, prior, Payment(_SHARED, scales[-1])), 1.0),
     ]
     totals, shares = _ratios(scales)
     nodes = np.unique([shares.min(), _median(shares, totals), shares.max()])
     nodes = nodes[np.diff(nodes, prepend=-1) > _SAME_RATIO]
     for node, indicator in zip(nodes, np.eye(len(nodes)), strict=True):
-        inner = _inner(shape, node, Multipliers(_SHARED, 1 - node), Multipliers(_SHARED, node))
+        inner = _inner(shape, node, Payment(_SHARED, 1 - node), Payment(_SHARED, node))
         parts.append((inner, totals @ np.interp(shares, nodes, indicator)))
     return _chain(parts, overlap)
 
@@ -70,8 +70,8 @@ def by_levels(shape: Shape, overlap: Shape, prior: Array, count: int) -> Chain:
     )
     heights, uses = np.interp(prior, levels, np.arange(len(levels))), shape.uses
 
-    def multipliers(pattern: Array) -> Multipliers:
-        return Multipliers(pattern.tobytes(), prior.mean())
+    def multipliers(pattern: Array) -> Payment:
+        return Payment(pattern.tobytes(), prior.mean())
 
     parts = [
         (_first(overlap, prior, multipliers(p)), n) for p, n in _patterns(heights[:uses], uses)
@@ -113,15 +113,15 @@ def _patterns(heights: Array, length: int) -> Iterable[tuple[Array, float]]:
     return zip(patterns, np.bincount(index.ravel(), shares[shares > 0]), strict=True)
 
 
-def _first(overlap: Shape, prior: Array, later: Multipliers) -> Marginal:
+def _first(overlap: Shape, prior: Array, later: Payment) -> Marginal:
     return Marginal(overlap, (prior[0],), later=later)
 
 
-def _inner(shape: Shape, weight: float, earlier: Multipliers, later: Multipliers) -> Marginal:
+def _inner(shape: Shape, weight: float, earlier: Payment, later: Payment) -> Marginal:
     return Marginal(shape, (0.0, weight), earlier, later)
 
 
-def _last(overlap: Shape, prior: Array, earlier: Multipliers) -> Marginal:
+def _last(overlap: Shape, prior: Array, earlier: Payment) -> Marginal:
     return Marginal(overlap, (0.0, *prior[-overlap.uses :]), earlier)
 
 

@@ -41,8 +41,8 @@ _LEAST_BALANCED, _LEAST_PLAIN, _MOST_ITERATIONS = 250, 1_200, 4_000
 _BALANCING_POWER, _LEAST_EIGENVALUE = 1 / 3, 1e-4
 
 
-class Multipliers(NamedTuple):
-    """The Y of one overlap: `scale` times the unknown matrices that `label` names."""
+class Payment(NamedTuple):
+    """The multipliers Y of one overlap: `scale` times the unknown matrices that `label` names."""
 
     label: Hashable
     scale: float
@@ -59,8 +59,8 @@ class Marginal(NamedTuple):
 
     shape: Shape
     weights: tuple[float, ...]
-    earlier: Multipliers | None = None
-    later: Multipliers | None = None
+    earlier: Payment | None = None
+    later: Payment | None = None
 
 
 class Chain(NamedTuple):

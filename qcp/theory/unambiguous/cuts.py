@@ -47,15 +47,17 @@ _LEAST_SUCCESS = 1e-3
 def cut_bound(problem: Problem, marginals: MarginalBound, region: Region) -> float:
     """A success that no never-wrong tester exceeds. `region` holds the cuts of one use."""
     seconds = marginals.seconds
+    # Minimax needs only the longest cut.
+    for_longest = seconds if problem.minimax else _LONGEST_TIME * seconds
     shapes = [
         shape
         for shape in marginals.shapes(problem.steps)
-        if shape.uses in _LENGTHS and _least_seconds(shape) <= _LONGEST_TIME * seconds
+        if shape.uses in _LENGTHS and _least_seconds(shape) <= for_longest
     ]
     if not shapes:
         return 1.0
     # The longest cut decides the middle of the chain, and the others its ends.
-    longest = _cut(shapes[-1], _LONGEST_TIME * seconds)
+    longest = _cut(shapes[-1], for_longest)
     if problem.minimax:
         return longest.ceiling
     cuts = [longest, *(_cut(shape, _SHORTER_TIME * seconds) for shape in shapes[:-1])]
