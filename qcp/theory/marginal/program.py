@@ -23,13 +23,12 @@ from scipy import sparse
 from qcp.common.arrays import Array, dagger
 from qcp.common.subspaces import positive_part
 from qcp.errors import NumericalError
-from qcp.theory.exact.gram_program import seconds_for_sectors
 from qcp.theory.marginal.shape import Element, Shape
 from qcp.theory.solvers.affine import Affine, total
 from qcp.theory.solvers.backends import EIGHT_DIGITS, Solver
 from qcp.theory.solvers.conic import Backend
 from qcp.theory.solvers.first_order import by_scs
-from qcp.theory.solvers.program import Program
+from qcp.theory.solvers.program import Program, work
 
 # With fewer iterations of SCS, a bound is too rough to beat one from fewer uses: if the conditions
 # are balanced as below, and if they are not. Beyond the last number little is gained.
@@ -108,12 +107,12 @@ class Cost(NamedTuple):
     def of(chain: Chain) -> "Cost":
         kraus, sums = chain.overlap.kraus, np.zeros(4)
         for shape, count in Counter(marginal.shape for marginal in chain.counts).items():
-            sides = shape.sides
+            sides = np.concatenate(list(shape.sides.values()), dtype=float)
             # Clarabel takes a complex matrix as a real one of twice the size.
             rows = sides * (sides + 1) / 2 if kraus.real else sides * (2 * sides + 1)
             unknowns = rows if kraus.real else sides**2
             if len(chain.counts) == 1 and shape is chain.overlap:
-                clarabel = 2 * seconds_for_sectors(kraus, shape.children, shape.criterion, np.inf)
+                clarabel = 3 * sum(work(sizes, kraus.real)[0] for sizes in shape.sides.values())
             else:
                 # The multipliers couple all the matrices of a marginal.
                 clarabel = np.sum(5e-4 + 1e-6 * rows**2) + 1e-10 * rows.sum() ** 3

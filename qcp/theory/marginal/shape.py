@@ -64,11 +64,13 @@ class Shape:
         return grams
 
     @cached_property
-    def sides(self) -> Array:
-        """The size of each matrix of the marginal: the X, and then the M of the open sectors."""
+    def sides(self) -> dict[Sector, list[int]]:
+        """The sizes of each sector's matrices: its X if it is closed, and its M if it is open."""
         inputs = [product.shape[2] for product in self.kraus.products]
-        memories = [s.size * count for s in self.children if s.open for count in inputs]
-        return np.array([*map(len, self.supports.values()), *memories], dtype=float)
+        found = {s: [s.size * count for count in inputs] if s.open else [] for s in self.children}
+        for element, support in self.supports.items():
+            found[element.sector].append(len(support))
+        return found
 
     def _add_answers(self, sector: Sector) -> None:
         criterion, within = self.criterion, self.criterion.within
