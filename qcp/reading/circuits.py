@@ -95,7 +95,8 @@ class _Writer:
         if depth > MAX_NESTING:
             raise InputError(f"the circuit's definitions are nested over {MAX_NESTING} deep")
         # An empty body counts too, or a long loop over one would pass the limit.
-        self._count_gates(max(1, len(circuit.data)))
+        self.count += max(1, len(circuit.data))
+        check_gates(self.count, self.flat.num_qubits)
         if circuit.global_phase:
             self.flat.global_phase += circuit.global_phase
         for instruction in circuit.data:
@@ -135,10 +136,6 @@ class _Writer:
                 f"the circuit has classical control ({operation.name}), but one use of a device is"
                 " gates only; remove it, or give the channel's Kraus operators"
             )
-
-    def _count_gates(self, gates: int) -> None:
-        self.count += gates
-        check_gates(self.count, self.flat.num_qubits)
 
 
 def _exact_matrix(operation: Any) -> Array | None:

@@ -122,6 +122,11 @@ class Scan:
             return "changed"
         return "none" if self.visible_step is None else "steady"
 
+    @property
+    def partial(self) -> bool:
+        """Whether something that could be shots was not read. `layout.unread` names it."""
+        return bool(self.layout.unread)
+
     @cached_property
     def visible_step(self) -> float | None:
         """The step in any bit's probability, at half time, that is seen in 95% of records or more.
@@ -151,8 +156,9 @@ class Scan:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain data, which `--json` prints."""
-        names = ("verdict", "steady", "shots", "width", "tolerance", "false_alarm", "visible_step")
+        names = ("verdict", "steady", "partial", "shots", "width", "tolerance", "false_alarm")
         return {name: getattr(self, name) for name in names} | {
+            "visible_step": self.visible_step,
             "dependence": {
                 "name": self._most_dependent.name,
                 "correlation": self.correlation,

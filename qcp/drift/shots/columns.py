@@ -1,7 +1,7 @@
 """Which columns of a table or a data frame hold the shots, their times and their jobs."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,12 +16,13 @@ from qcp.drift.shots.roles import (
     INDEX_NAME,
     JOB_NAME,
     KEY_NAME,
+    SAMPLE_ROWS,
     TIME_NAME,
     bit_columns,
     could_be_shots,
     is_another_register,
-    is_bit,
     named,
+    spread_sample,
 )
 from qcp.drift.shots.shots import ShotOptions, Shots, side_by_side
 from qcp.drift.shots.times import NUMBER, column_times, jobs_by_id
@@ -29,6 +30,7 @@ from qcp.errors import InputError
 from qcp.reading.text.cells import unmarked
 
 HEADER_ADVICE = "name the columns in a first line such as time,key"
+_CHOOSE_COLUMNS = "name all the columns of shots with --column"
 _DATED = re.compile(r"\d:\d\d|^\d{1,4}([-/.])\w{1,3}\1\d{2,4}$")
 _COUNT_NAME = re.compile(r"counts?|probability|occurrences")
 
@@ -45,7 +47,7 @@ class ShotColumns:
 
     def __init__(self, names: list[str], rows: list[list[str]], options: ShotOptions) -> None:
         """`names` is empty if there is no header, and `rows` are the first rows."""
-        self._names, self._bit_order = names, options.bit_order
+        self._names, self._options = names, options
         self._rows = [row + [""] * (len(names) - len(row)) for row in rows]
         self._all = range(len(self._rows[0]))
         times = self._time_columns(options.time_column)
@@ -62,7 +64,10 @@ class ShotColumns:
         has_numbers = any(NUMBER.fullmatch(self._rows[0][column]) for column in others)
         is_lone_key = len(self.read) == 1 and options.column is None
         self.may_be_counts = is_lone_key and has_numbers and not (is_stated and self.times)
-        self._side, self._layout = self._assumed_side(options), self._described(options)
+        self._side = self._assumed_side()
+        # The columns that could be shots, and are not read.
+        self._unread: list[int] = []
+        self._find_unread(self._cells)
         self._may_be_a_sweep = not self._jobs and not self._has_a_time_for_each_shot()
 
     @property
@@ -76,12 +81,15 @@ class ShotColumns:
         for column, notation in self.keys.items():
             keys = _keys(columns[column], notation)
             if len(self.read) > 1:
-                keys = keys.with_bit_order(self._bit_order).as_register(self._name(column))
+                keys = keys.with_bit_order(self._options.bit_order).as_register(self._name(column))
             registers.append(keys)
         shots = side_by_side(registers)
         jobs = jobs_by_id(columns[self._jobs[0]]) if self._jobs else shots.jobs
         times = column_times([columns[column] for column in self.times])
-        layout = self._layout._replace(encoding=shots.layout.encoding)
+        # A column may be empty or fixed in the first rows, and show only later what it is.
+        if len(shots) > SAMPLE_ROWS:
+            self._find_unread(lambda c: [unmarked(str(cell)) for cell in spread_sample(columns[c])])
+        layout = self._layout()._replace(encoding=shots.layout.encoding)
         return replace(shots, times=times, jobs=jobs, side=self._side, layout=layout)
 
     def check_numbering(self, columns: Sequence[Any]) -> None:
@@ -112,7 +120,7 @@ class ShotColumns:
             are_bits = len(chosen) > 1 and self._matching(chosen, BIT) == chosen
         else:
             chosen = self._likeliest_shots(spoken_for, width)
-            are_bits = len(chosen) > 1 and all(is_bit(self._rows[0][c]) for c in chosen)
+            are_bits = len(chosen) > 1 and all(BIT.fullmatch(self._rows[0][c]) for c in chosen)
             # A stated width is that of the likeliest columns, and leaves no room for more.
             if self._names and not width:
                 free, cells = _without(self._all, chosen + spoken_for), self._cells(chosen[0])
@@ -124,11 +132,11 @@ class ShotColumns:
             for column in _without(chosen + more, self.bits)
         }
 
-    def _assumed_side(self, options: ShotOptions) -> str | None:
+    def _assumed_side(self) -> str | None:
         """Where bit 0 is taken to stand, or None if the columns' names or the user say so."""
         if not self.bits:
             return "right" if len(self.keys) == 1 else None
-        is_stated = options.column is not None or self.bits[0] in bit_columns(self._names)
+        is_stated = self._options.column is not None or self.bits[0] in bit_columns(self._names)
         return None if is_stated else "left"
 
     def _likeliest_shots(self, spoken_for: list[int], width: int | None) -> list[int]:
@@ -159,7 +167,7 @@ class ShotColumns:
         """Where no column holds whole keys: several of single bits, or one of numbers."""
         first = self._rows[0]
         bits = free if len(free) == width else self._matching(free, BIT)
-        if len(bits) == (width or len(bits)) > 1 and all(is_bit(first[c]) for c in bits):
+        if len(bits) == (width or len(bits)) > 1 and all(BIT.fullmatch(first[c]) for c in bits):
             return bits
         if len(bits) == len(first):
             raise not_a_key(" ".join(first), width)
@@ -213,20 +221,23 @@ class ShotColumns:
         stamps = {tuple(row[column] for column in self.times) for row in self._rows}
         return bool(self.times) and len(stamps) > len(self._rows) / 2
 
-    def _described(self, options: ShotOptions) -> ShotLayout:
-        """The layout. It warns of what could be shots, unless the user chose the columns."""
-        left = _without(self._all, self.read + self.times + self._jobs)
-        numbering = self._indices + named(self._names, JOB_NAME) + named(self._names, TIME_NAME)
-        unread = [c for c in _without(left, numbering) if could_be_shots(self._cells(c))]
-        if options.column is None:
-            advice = "name all the columns of shots with --column"
-            note_unread([self._name(column) for column in unread], advice)
+    def _find_unread(self, sample: Callable[[int], list[str]]) -> None:
+        """From a sample of each column. It warns of them, unless the user chose the columns."""
+        numbering = self._indices + self.times
+        numbering += named(self._names, JOB_NAME) + named(self._names, TIME_NAME)
+        left = _without(self._all, self.read + self._jobs + self._unread)
+        found = [c for c in left if could_be_shots(sample(c), is_numbering=c in numbering)]
+        self._unread += found
+        if self._options.column is None:
+            note_unread(list(map(self._name, found)), _CHOOSE_COLUMNS)
+
+    def _layout(self) -> ShotLayout:
         roles = {
             "bits": self.read,
             "times": self.times,
             "jobs": self._jobs,
-            "unread": unread,
-            "unused": _without(left, unread),
+            "unread": self._unread,
+            "unused": _without(self._all, self.read + self.times + self._jobs + self._unread),
         }
         names = {role: tuple(map(self._name, columns)) for role, columns in roles.items()}
         return ShotLayout(format=(TABLE,), **names)
@@ -279,6 +290,8 @@ def _bits(column: Any) -> Any:
     values = {}
     for cell in dict.fromkeys(column):
         if not (match := BIT.fullmatch(unmarked(str(cell)))):
-            raise InputError(f"{shown(cell)} is not a bit")
+            raise InputError(
+                f"{shown(cell)} is not a bit; if its column holds none, {_CHOOSE_COLUMNS}"
+            )
         values[cell] = bool(match["one"])
     return np.fromiter(map(values.__getitem__, column), bool, len(column))

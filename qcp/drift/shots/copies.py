@@ -8,6 +8,7 @@ given again. Logs and watches store the digests that are made here, so those mus
 import hashlib
 import os
 import zlib
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
 from mmap import mmap
@@ -27,6 +28,8 @@ _DISTINCTIVE = 20
 # A job's start is sought at every place of many others, so it needs twice that.
 _SOUGHT = 2 * _DISTINCTIVE
 _SHORTEST_START = 64
+# Fewer bytes are never distinctive, so a copy has at least these in common with its original.
+_FIRST_BYTES = 9
 # Entropy is estimated from no more bytes than this.
 _ENTROPY_BYTES = 1 << 20
 # The files whose progress is remembered, so that a saved watch stays small.
@@ -64,20 +67,23 @@ def digest_of(bits: Array) -> str | None:
 
 def without_copies(jobs: list[Shots]) -> list[Shots]:
     """Of two jobs of which one is the start of the other, as of a growing file, only the longer."""
-    kept: list[tuple[Shots, bytes]] = []
+    kept: list[Shots] = []
+    # By their first bytes, the bytes of the jobs that are kept, each under its place among those.
+    alike: dict[bytes, dict[int, bytes]] = defaultdict(dict)
     for job in jobs:
         keys = job.packed.tobytes()
-        for place, (other, others) in enumerate(kept):
-            shared = min(keys, others, key=len)
-            is_copy = keys.startswith(shared) and others.startswith(shared)
-            if is_copy and is_distinctive(shared) and job.time(0) == other.time(0):
+        rivals = alike[keys[:_FIRST_BYTES]]
+        for place, others in rivals.items():
+            shorter, longer = sorted((keys, others), key=len)
+            is_copy = longer.startswith(shorter) and job.time(0) == kept[place].time(0)
+            if is_copy and is_distinctive(shorter):
                 note(f"{_name(job)} starts as an earlier job does; those shots count only once")
-                if len(job) > len(other):
-                    kept[place] = job, keys
+                kept[place], rivals[place] = max(kept[place], job, key=len), longer
                 break
         else:
-            kept.append((job, keys))
-    return [job for job, _ in kept]
+            rivals[len(kept)] = keys
+            kept.append(job)
+    return kept
 
 
 def without_overlaps(jobs: list[Shots]) -> list[Shots]:

@@ -109,14 +109,14 @@ class Notation:
     def __init__(self, width: int | None, *, are_bits: bool) -> None:
         self.width, self._are_bits = width, are_bits
         self.base: int | None = None
-        self.is_padded = self._has_cells = False
+        self.is_padded = False
         self.doubtful: str | None = None
 
     def learn(self, cells: Iterable[str]) -> None:
         """Take what more cells of the column show."""
         if self.is_padded or self.base == 10:
             return
-        cells, self._has_cells = list(cells), True
+        cells = list(cells)
         if any(map(is_padded_key, cells)):
             self.base, self.is_padded = 2, True
         if self.base is None:
@@ -147,7 +147,7 @@ class Notation:
             )
         if self.is_in_doubt:
             note(f"{shown(self.doubtful)} is read as bits, and not as a decimal number")
-        if self.base is None and self._has_cells and (self.width or 1) > 1:
+        if self.base is None and (self.width or 1) > 1:
             note(f"its keys are all 0 or 1, and are read as keys of {self.width} bits")
         self.base = self.base or 2
 

@@ -49,7 +49,9 @@ class ShotLayout(NamedTuple):
 
 def merged_layout(layouts: Iterable[ShotLayout]) -> ShotLayout:
     """One layout that says all that these do, and each thing once."""
-    return ShotLayout(*(tuple(dict.fromkeys(chain(*f))) for f in zip(*layouts, strict=True)))
+    merged = ShotLayout(*(tuple(dict.fromkeys(chain(*f))) for f in zip(*layouts, strict=True)))
+    unread = set(merged.unread)
+    return merged._replace(unused=tuple(name for name in merged.unused if name not in unread))
 
 
 def listed(names: Iterable[object]) -> str:

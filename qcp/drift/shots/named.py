@@ -28,18 +28,24 @@ from qcp.drift.shots.roles import (
     bit_columns,
     could_be_shots,
     is_another_register,
+    spread_sample,
 )
 from qcp.drift.shots.shots import ShotOptions, Shots, side_by_side
 from qcp.drift.shots.times import jobs_by_id, timed
 from qcp.drift.shots.vendors.fields import decoded, first_item
 from qcp.drift.shots.vendors.known import known_format
 from qcp.errors import InputError
+from qcp.reading.formats.isolated import PLACEHOLDER
 
 _SHOTS_NAME = re.compile(rf"{KEY_NAME.pattern}|shots|data|measured.?states")
 # The name of a count, which is its key, or that of all the counts.
 _COUNTS_NAME = re.compile(r"[\d\s(),]+|0[xb][0-9a-f]+|counts|measurement.?(counts|probabilities)")
 # Beside longer shots, an array of fewer entries is a setting, such as a list of qubits.
 _LEAST_SHOTS = 100
+# The fields of vendors' results that hold their shots, or are as long as those by accident.
+_VENDORS_OWN = re.compile(
+    r"array|data|shots|(pub_|program)?[rR]esults|measure(ments|dQubits|ment_flips\..*)|.*(_\d+){3}"
+)
 _ONLY_PLAIN_ARRAYS = "qcp reads only plain arrays of numbers or text, and none in another file"
 
 
@@ -178,12 +184,15 @@ class NamedArrays:
         least = min(_LEAST_SHOTS, *map(len, circuits.values()))
         left = [name for name in self._arrays if name not in used]
         numbering = self._clocks + _matching(left, JOB_NAME) + _matching(left, INDEX_NAME)
-        unread = [n for n in left if n not in numbering and _may_hold_shots(self._arrays[n], least)]
+        unread = [n for n in left if _may_hold_shots(self._arrays[n], least, n in numbering)]
         if not by_user:
             note_unread(unread, "list all registers with --register, or choose with --array")
             note_unread(self._placeholders(), _ONLY_PLAIN_ARRAYS)
         unread += self._placeholders()
-        unused = [name for name in left if name not in unread]
+        lone_times = [
+            n for n in _matching(list(map(str, self._source)), TIME_NAME) if n not in used
+        ]
+        unused = [name for name in left + lone_times if name not in unread]
         return {
             number: shots.described(format=NAMED_ARRAYS, unread=unread, unused=unused)
             for number, shots in circuits.items()
@@ -208,11 +217,28 @@ class NamedArrays:
     def _is_written_like(self, name: str, main: str) -> bool:
         """Whether an array is as long as the shots, and holds keys as text or like values."""
         array, shots = self._arrays[name], self._arrays[main]
+        if known_format(first_item(array)) and known_format(first_item(shots)):
+            return True
         if len(array) != len(shots) or not (values := _first_values(array)):
             return False
         if all(isinstance(value, str) and KEY.fullmatch(value) for value in values):
             return True
         return is_another_register(list(map(str, values)), list(map(str, _first_values(shots))))
+
+
+def unread_beside(result: object, circuits: Circuits) -> list[str]:
+    """The arrays that a user has added to a vendor's result, if they could be shots."""
+    if not isinstance(result, dict):
+        return []
+    read = {name for shots in circuits.values() for name in shots.layout.bits}
+    lengths = {len(shots) for shots in circuits.values() if len(shots) >= _LEAST_SHOTS}
+    added = {str(n): decoded(a) for n, a in result.items() if not _VENDORS_OWN.fullmatch(str(n))}
+    return [
+        name
+        for name, array in added.items()
+        if name not in read and isinstance(array, list | np.ndarray) and len(array) in lengths
+        if _may_hold_shots(array, _LEAST_SHOTS)
+    ]
 
 
 def is_many(value: object) -> bool:
@@ -229,8 +255,10 @@ def _flattened(source: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[st
     for name, stored in source.items():
         value, path = decoded(stored), f"{prefix}{name}"
         if isinstance(value, str | Number):
-            continue
-        if not isinstance(value, list) and known_format(value) is not None:
+            # One long text of 0s and 1s may be a bit of each shot, so it has to be named.
+            if isinstance(value, str) and len(value) >= _LEAST_SHOTS and KEY.fullmatch(value):
+                yield path, PLACEHOLDER
+        elif not isinstance(value, list) and known_format(value) is not None:
             yield path, [value]
         elif isinstance(value, Mapping):
             yield from _flattened(value, f"{path}/")
@@ -252,8 +280,7 @@ def _last_part(name: str) -> str:
 
 
 def _is_placeholder(value: object) -> bool:
-    """The readers of .mat and HDF5 files put empty raw bytes for what they cannot read."""
-    return isinstance(value, np.ndarray) and value.dtype == "V1"
+    return isinstance(value, np.ndarray) and value.dtype == PLACEHOLDER.dtype
 
 
 def _size(value: Any) -> float:
@@ -267,17 +294,22 @@ def _first_values(array: Any) -> list[Any]:
     """The first entries of an array or of nested lists, row by row."""
     if hasattr(array, "__array__"):
         return np.asarray(array).flat[:SAMPLE_ROWS].tolist()
-    rows = (_first_values(row) if is_many(row) else [row] for row in array)
+    rows = (_first_values(r) if is_many(r) and not known_format(r) else [r] for r in array)
     return list(islice(chain.from_iterable(rows), SAMPLE_ROWS))
 
 
-def _may_hold_shots(array: Any, least: int) -> bool:
+def _may_hold_shots(array: Any, least: int, is_numbering: bool = False) -> bool:
     """Whether an array has `least` entries that could be shots, or is a list of jobs that do."""
-    if isinstance(first := first_item(array), Mapping):
-        inner = (values for _, values in _flattened(first))
-        is_job = known_format(first) or any(_may_hold_shots(values, least) for values in inner)
-        return bool(is_job) or len(array) >= _LEAST_SHOTS
-    return _size(array) >= least and could_be_shots(list(map(str, _first_values(array))))
+    if known_format(first := first_item(array)):
+        return True
+    if isinstance(first, Mapping):
+        inner = (values for _, values in _flattened(dict(enumerate(array))))
+        return len(array) >= _LEAST_SHOTS or any(_may_hold_shots(each, least) for each in inner)
+    parts = [array, spread_sample(array)] if isinstance(array, list | np.ndarray) else [array]
+    samples = (list(map(str, _first_values(part))) for part in parts)
+    return _size(array) >= least and any(
+        could_be_shots(sample, is_numbering=is_numbering) for sample in samples
+    )
 
 
 def _with_first_clock(shots: Shots, clocks: Mapping[str, Any]) -> Shots:

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from qcp.common.messages import shown
+from qcp.common.messages import note, shown
 from qcp.drift.shots.arrays import USUAL_CHIP, from_array
 from qcp.drift.shots.circuits import Circuits, one_record
 from qcp.drift.shots.columns import ShotColumns
-from qcp.drift.shots.keys import from_keys
-from qcp.drift.shots.named import NamedArrays, is_many
+from qcp.drift.shots.keys import KEY, from_keys
+from qcp.drift.shots.layout import note_unread
+from qcp.drift.shots.named import NamedArrays, is_many, unread_beside
 from qcp.drift.shots.order import NO_ORDER
-from qcp.drift.shots.roles import SAMPLE_ROWS
+from qcp.drift.shots.roles import KEY_NAME, SAMPLE_ROWS
 from qcp.drift.shots.shots import ShotOptions, Shots, joined
 from qcp.drift.shots.vendors.fields import decoded
 from qcp.drift.shots.vendors.known import known_format, read_known
@@ -27,7 +28,11 @@ def from_object(source: Any, options: ShotOptions) -> Circuits:
     if isinstance(source, Shots):
         return {"0": source}
     if (known := known_format(source)) is not None:
-        return read_known(known, source, options)
+        circuits = read_known(known, source, options)
+        if unread := unread_beside(source, circuits):
+            note_unread(unread, "save it in a file of its own, and scan that too")
+            return {number: shots.described(unread=unread) for number, shots in circuits.items()}
+        return circuits
     if hasattr(source, "to_frame") or hasattr(source, "columns"):
         frame = source if hasattr(source, "columns") else source.to_frame()
         return {"0": _from_frame(frame, options)}
@@ -66,7 +71,7 @@ def _from_list(items: list[Any], options: ShotOptions) -> Shots:
         return from_keys(items, options.stored_width)
     if all(map(_is_row, items)) and _are_one_matrix(items, kinds, options):
         return _from_sequence(np.array(items), options)
-    if kinds == {dict} and _is_one_shot(items[0]):
+    if kinds == {dict} and _are_single_shots(items, options):
         names = dict.fromkeys(chain.from_iterable(items))
         return _record({name: [item.get(name) for item in items] for name in names}, options)
     return _from_jobs(items, options)
@@ -98,10 +103,34 @@ def _are_one_matrix(rows: list[Any], kinds: set[type], options: ShotOptions) -> 
     return False
 
 
-def _is_one_shot(record: dict[Any, Any]) -> bool:
-    """Whether a dictionary holds only single values, and so cannot be a whole job."""
-    values = map(decoded, record.values())
-    return known_format(record) is None and not any(map(is_many, values))
+def _are_single_shots(records: list[dict[Any, Any]], options: ShotOptions) -> bool:
+    """Whether each dictionary is one shot, such as {"key": "01"} or {"bits": [1, 0]}, or a job."""
+    first = {name: decoded(value) for name, value in records[0].items()}
+    arrays = [name for name, value in first.items() if is_many(value)]
+    if known_format(records[0]) or not all(_is_row(first[name]) for name in arrays):
+        return False
+    usual = [name for name in first if KEY_NAME.fullmatch(str(name).lower())]
+    if not arrays or any(isinstance(first[n], str) and KEY.fullmatch(first[n]) for n in usual):
+        return True
+    name = max(arrays, key=lambda name: (name in usual, len(first[name])))
+    return _are_rows_of_shots([decoded(record.get(name, ())) for record in records], name, options)
+
+
+def _are_rows_of_shots(rows: list[Any], name: str, options: ShotOptions) -> bool:
+    """Whether the numbers that each dictionary holds under this name are the bits of one shot."""
+    length = len(rows[0])
+    if options.jobs == "rows" or not all(len(r) == length and set(r) <= {-1, 0, 1} for r in rows):
+        return False
+    if options.jobs == "none" or options.one_job or options.stored_width:
+        return options.stored_width in (None, length)
+    # Equal rows of bits or signs may be either. There mostly are more shots than bits.
+    are_shots = len(rows) > length
+    if are_shots or length <= USUAL_CHIP:
+        note(
+            f"each {shown(name)} may be one shot of {length:,} bits (--width {length}) or a job of"
+            f" {length:,} shots (--jobs rows), and is read as {'a shot' if are_shots else 'a job'}"
+        )
+    return are_shots
 
 
 def _from_frame(frame: Any, options: ShotOptions) -> Shots:

@@ -103,7 +103,7 @@ def _sources(source: Any) -> list[Any]:
 
 def _read_each(sources: list[Any], options: ShotOptions, *, use_times: bool) -> list[Shots]:
     """The shots of each source. With `use_times`, they are sorted, and each shot is kept once."""
-    parts = []
+    parts, count = [], 0
     for source in sources:
         with _about(source):
             stored = one_record(_circuits(source, options), options)
@@ -112,7 +112,7 @@ def _read_each(sources: list[Any], options: ShotOptions, *, use_times: bool) -> 
                 check_grouping(shots)
             if use_times:
                 _check_time_order(shots)
-            check_shots(sum(map(len, parts)), shots.width)
+            check_shots(count := count + len(shots), shots.width)
     if not use_times:
         return parts
     # The numbers in the names of files say nothing across folders.

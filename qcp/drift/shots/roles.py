@@ -5,6 +5,8 @@ A pattern has to match the whole of a name, in lower case.
 
 import re
 from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -30,11 +32,15 @@ INDEX_NAME = re.compile(
 )
 JOB_NAME = re.compile(r"job([\W_]?(id|index|name|number))?")
 BIT = re.compile(r"(0(\.0*(e\+00)?)?|false)|(?P<one>1(\.0*(e\+00)?)?|true)", re.IGNORECASE)
+# A longer one would overflow a float.
+_PLAIN_KEY = re.compile("[01]{1,300}")
 _SHOT_VALUE = re.compile(
-    rf"{KEY.pattern}|{WHOLE_NUMBER.pattern}|-1(\.0*)?|true|false", re.IGNORECASE
+    rf"{KEY.pattern}|{WHOLE_NUMBER.pattern}|-1(\.0*)?|true|false|[\[(][01., ]+[\])]", re.IGNORECASE
 )
 # A column of shots with a few damaged entries is still named in a warning.
 _MOSTLY = 0.75
+# Outcomes may be words, such as g, e and f, or dark and bright.
+_MOST_WORDS = 3
 
 
 def named(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:
@@ -50,22 +56,35 @@ def bit_columns(names: list[str]) -> list[int]:
     return sorted(found, key=lambda column: int(found[column][2])) if is_one_register else []
 
 
-def is_bit(cell: str) -> bool:
-    return bool(BIT.fullmatch(cell))
+def spread_sample(values: Any) -> Any:
+    """At most `SAMPLE_ROWS` values, evenly spaced from the first to the last."""
+    return values[:: len(values) // SAMPLE_ROWS + 1]
 
 
-def could_be_shots(cells: Sequence[str]) -> bool:
-    """Whether first values are mostly bits, ±1 or keys, and no counter or fixed setting."""
+def could_be_shots(cells: Sequence[str], *, is_numbering: bool = False) -> bool:
+    """Whether values are mostly bits, ±1, keys or a few words, and no counter or fixed setting.
+
+    Those that are named as an index, a job or a time have to be keys that both fall and repeat.
+    """
+    if is_numbering:
+        return all(map(_PLAIN_KEY.fullmatch, cells)) and {-1, 0} <= _directions(cells)
     filled = [cell for cell in cells if cell.lower() not in ("", "nan", "none")]
+    runs = [cell for cell, _ in groupby(filled)]
+    if all(map(str.isalpha, runs)) and len(set(runs)) <= _MOST_WORDS < len(runs):
+        return True
     valid = list(filter(_SHOT_VALUE.fullmatch, filled))
     if len(valid) <= _MOSTLY * len(filled):
         return False
-    if all(is_bit(cell) or is_padded_key(cell) or cell.startswith("-") for cell in valid):
+    if all(BIT.fullmatch(cell) or is_padded_key(cell) or cell.startswith("-") for cell in valid):
         return True
-    numbers = [float(cell) for cell in valid if WHOLE_NUMBER.fullmatch(cell)]
+    numbers = list(filter(WHOLE_NUMBER.fullmatch, valid))
     # A counter or a setting always rises, always falls, or never moves.
-    directions = set(np.sign(np.diff(numbers)))
-    return len(numbers) < 3 or len(directions) > 1
+    return len(numbers) < 3 or len(_directions(numbers)) > 1
+
+
+def _directions(numbers: Sequence[str]) -> set[int]:
+    """The signs of the steps from each number to the next."""
+    return set(np.sign(np.diff(np.array(numbers, float))))
 
 
 def is_another_register(cells: Sequence[str], shot_cells: Sequence[str]) -> bool:
@@ -78,7 +97,7 @@ def is_another_register(cells: Sequence[str], shot_cells: Sequence[str]) -> bool
         return True
     if any(map(is_padded_key, shot_cells)):
         return False
-    if all(map(is_bit, cells)):
+    if all(map(BIT.fullmatch, cells)):
         return True
     if not all(map(WHOLE_NUMBER.fullmatch, [*cells, *shot_cells])):
         return False

@@ -10,7 +10,7 @@ from qcp.common.messages import about, note, shown
 from qcp.drift.shots.columns import HEADER_ADVICE, ShotColumns
 from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, plain_bits
 from qcp.drift.shots.order import NO_ORDER, is_cut_short
-from qcp.drift.shots.roles import KEY_NAME, SAMPLE_ROWS, TIME_NAME, bit_columns, is_bit, named
+from qcp.drift.shots.roles import BIT, KEY_NAME, SAMPLE_ROWS, TIME_NAME, bit_columns, named
 from qcp.drift.shots.shots import ShotOptions, Shots
 from qcp.errors import InputError
 from qcp.reading.text.cells import MISSING, delimiter_of, is_comment, text_cells, unmarked
@@ -203,12 +203,12 @@ class ShotTable:
     def _is_header(self, lines: list[str], delimiter: str) -> bool:
         """Whether the first of these lines is a title, names columns, or gives their units."""
         cells = text_cells(lines[0], delimiter)
-        if _are_column_numbers(cells, "".join(lines[1:2])):
+        if _are_column_numbers(cells, text_cells("".join(lines[1:2]), delimiter)):
             return True
         if any(map(MISSING.fullmatch, cells)):
             return False
         words = sum(bool(_WORD.match(cell)) for cell in cells)
-        has_shot = any(KEY.fullmatch(cell) or is_bit(cell) for cell in cells)
+        has_shot = any(KEY.fullmatch(cell) or BIT.fullmatch(cell) for cell in cells)
         if self._headers:
             is_units = not has_shot and not re.search(r"\d|nan", lines[0], re.IGNORECASE)
             if is_units:
@@ -252,13 +252,20 @@ class ShotTable:
         return fits and max(lengths) > 1 and bool(KEY.fullmatch(" ".join(rows[0])))
 
 
-def _are_column_numbers(cells: list[str], next_line: str) -> bool:
-    """Whether a line is pandas' header for columns without names, and cannot be a shot."""
+def _are_column_numbers(cells: list[str], below: list[str]) -> bool:
+    """Whether a line is pandas' header for columns without names. `below` is the next row."""
     has_index = cells[:1] == [""]
     numbers = cells[1:] if has_index else cells
-    if numbers != list(map(str, range(len(numbers)))):
+    if numbers != list(map(str, range(len(numbers)))) or (has_index and below[:1] == [""]):
         return False
-    heads_padded_keys = cells == ["0"] and bool(re.match("0[01x]", next_line))
+    # Unless an index from 0 follows, ",0,1" may also be a shot whose time is missing.
+    may_be_a_shot = has_index and len(numbers) <= 2 and all(map(BIT.fullmatch, below[1:]))
+    if may_be_a_shot and below and below[0] != "0":
+        note(
+            f"each line {shown(','.join(cells))} is taken for pandas' header; if it is a shot"
+            " without its time, put a first line such as time,c0,c1 above it, and fill in the time"
+        )
+    heads_padded_keys = cells == ["0"] and bool(re.match("0[01x]", "".join(below)))
     return has_index or len(numbers) > 2 or heads_padded_keys
 
 

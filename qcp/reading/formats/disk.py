@@ -27,6 +27,8 @@ _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
 # Text copied from a web page or a notebook can bring its Markdown fence along.
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _LONGEST_PATH = 4096
+# Unlike `Path.exists`, this raises on no name, however long or odd.
+_exists = os.path.exists
 PICKLE_MARKS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 # Undoes what a word processor makes of quotes and of a minus sign.
 PLAIN_QUOTES = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "−": "-"})
@@ -49,10 +51,8 @@ def looks_like_path(text: str) -> bool:
 def locate(name: str, folder: Path) -> Path:
     """The path that `name` means. One written on Windows is found elsewhere too."""
     path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path's raises on an unknown user)
-    if "\\" in name and not _exists(path):
-        portable = folder / name.replace("\\", "/")
-        return portable if _exists(portable) else path
-    return path
+    portable = folder / name.replace("\\", "/")
+    return portable if not _exists(path) and _exists(portable) else path
 
 
 def is_file(name: str, folder: Path) -> bool:
@@ -119,13 +119,6 @@ def decode(data: bytes) -> str:
         text = text.translate(_INVISIBLE)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return _FENCE.sub("", text) if "```" in text else text
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except (OSError, ValueError):
-        return False
 
 
 def _in_full(path: Path) -> str:

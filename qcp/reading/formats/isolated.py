@@ -4,13 +4,17 @@ On a damaged file, SciPy's MAT reader can crash the process and Qiskit's QPY rea
 on, and neither can be caught. Both also trust the sizes that the file claims.
 """
 
+import io
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+from qcp.common.arrays import Array
 from qcp.common.messages import shortened
 from qcp.errors import InputError
 
@@ -22,10 +26,12 @@ _PROCESSOR_SECONDS = 15
 _MEMORY = 10**9
 _REFUSED = 3
 _STARTED = b"+"
+# What stands for a part of a file that is no plain array, so that the user can be told of it.
+PLACEHOLDER = np.empty(0, "V1")
 
 
-def run_isolated(module: str, data: bytes, damaged: str, *arguments: str) -> bytes:
-    """What the module's reader returns for `data`; `damaged` is the message if it crashes."""
+def run_isolated(module: str, data: bytes, damaged: str, *arguments: str) -> dict[str, Array]:
+    """The arrays that the module's reader finds in `data`; `damaged` is said if it crashes."""
     # The child must find this copy of qcp, and nothing in the working directory.
     folders = [str(Path(__file__).parents[3]), *filter(None, sys.path)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders), "OPENBLAS_NUM_THREADS": "1"}
@@ -45,20 +51,24 @@ def run_isolated(module: str, data: bytes, damaged: str, *arguments: str) -> byt
         raise InputError(done.stdout[1:].decode(errors="replace"))
     if done.returncode != 0:
         raise InputError(damaged)
-    return done.stdout[1:]
+    with np.load(io.BytesIO(done.stdout[1:]), allow_pickle=False) as fields:
+        names, *arrays = (fields[f"arr_{number}"] for number in range(len(fields)))
+    return dict(zip(names.tolist(), arrays, strict=True))
 
 
-def serve(reader: Callable[..., bytes]) -> None:
-    """The child's side: from standard input, through the reader, to standard output."""
-    output = sys.stdout.buffer
+def serve(reader: Callable[..., Mapping[str, Array]]) -> None:
+    """The child's side. It answers with an .npz of the arrays' names, and then of each array."""
+    output, answer = sys.stdout.buffer, io.BytesIO()
     output.write(_STARTED)
     output.flush()
     _limit_resources()
     try:
-        output.write(reader(sys.stdin.buffer.read(), *sys.argv[1:]))
+        arrays = reader(sys.stdin.buffer.read(), *sys.argv[1:])
     except InputError as error:
         output.write(str(error).encode(errors="replace"))
         sys.exit(_REFUSED)
+    np.savez(answer, np.array(list(arrays), str), *arrays.values())
+    output.write(answer.getbuffer())
 
 
 def _limit_resources() -> None:

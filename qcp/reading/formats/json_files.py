@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 from qcp.channels.limits import check_entries
-from qcp.common.arrays import Array
 from qcp.common.messages import shortened, shown
 from qcp.errors import InputError
 from qcp.reading.formats.disk import PLAIN_QUOTES
@@ -96,11 +95,7 @@ def _is_parts(value: object) -> bool:
 
 
 def _stored(value: object, limit: int) -> StoredArray:
-    return StoredArray(_array(value, limit, 0))
-
-
-def _array(value: Any, limit: int, depth: int) -> Array:
-    return numeric_array(_resolved(value, limit, depth), limit)
+    return StoredArray(numeric_array(_resolved(value, limit, 0), limit))
 
 
 def _resolved(value: Any, limit: int, depth: int) -> Any:
@@ -112,7 +107,10 @@ def _resolved(value: Any, limit: int, depth: int) -> Any:
             return value
         return [_resolved(item, limit, depth + 1) for item in value]
     if _is_parts(value):
-        imaginary, real = (_array(value[k], limit, depth + 1) for k in sorted(value, key=str.lower))
+        imaginary, real = (
+            numeric_array(_resolved(value[part], limit, depth + 1), limit)
+            for part in sorted(value, key=str.lower)
+        )
         return joined(real, imaginary)
     if value is None or isinstance(value, bool | dict):
         raise InputError(

@@ -3,7 +3,6 @@
 import io
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from qcp.channels.limits import check_entries
 from qcp.common.arrays import Array
 from qcp.common.messages import refusing, shown
 from qcp.errors import InputError
-from qcp.reading.formats.isolated import run_isolated, serve
+from qcp.reading.formats.isolated import PLACEHOLDER, run_isolated, serve
 from qcp.reading.formats.stored import StoredArray, choose
 
 _DAMAGED = "is a damaged .mat file"
@@ -19,25 +18,16 @@ _DAMAGED = "is a damaged .mat file"
 
 def read_mat(data: bytes, wanted: str | None, limit: int) -> StoredArray:
     """The wanted variable, or the only one, read in a process of its own."""
-    fields = _isolated(data, str(limit), wanted or "")
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError("is an HDF5 file (MATLAB 7.3); save it again with save(FILE, '-v7')")
+    fields = run_isolated(__name__, data, _DAMAGED, str(limit), wanted or "")
     form, layout, title = map(str, fields["words"])
     return StoredArray(fields["array"], form or None, layout, title)
 
 
 def mat_arrays(data: bytes, limit: int) -> dict[str, Array]:
-    """Every variable. One that is no array of numbers or text, such as a struct, is left empty.
-
-    Its type is then NumPy's void, so that a caller can tell the user what was not read.
-    """
-    return _isolated(data, str(limit))
-
-
-def _isolated(data: bytes, *arguments: str) -> dict[str, Array]:
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError("is an HDF5 file (MATLAB 7.3); save it again with save(FILE, '-v7')")
-    answer = run_isolated(__name__, data, _DAMAGED, *arguments)
-    with np.load(io.BytesIO(answer), allow_pickle=False) as fields:
-        return {name.removeprefix("_"): fields[name] for name in fields}
+    """Every variable. One that is no array of numbers or text is a `PLACEHOLDER`."""
+    return run_isolated(__name__, data, _DAMAGED, str(limit))
 
 
 def load_mat(data: bytes, wanted: str | None, limit: int) -> StoredArray:
@@ -87,23 +77,17 @@ def _all_variables(data: bytes, limit: int) -> dict[str, Array]:
         if kind == "cell" and all(part.dtype.kind == "U" and part.size == 1 for part in value.flat):
             value = np.array([part.item() for part in value.flat])
         is_plain = isinstance(value, np.ndarray) and not value.dtype.hasobject
-        found[name] = value if is_plain else np.empty(0, "V1")
+        found[name] = value if is_plain else PLACEHOLDER
     return found
 
 
-def _answer(data: bytes, limit: str, wanted: str | None = None) -> bytes:
-    """The child process's reply, as an .npz file: one chosen array, or with no `wanted` all."""
+def _answer(data: bytes, limit: str, wanted: str | None = None) -> dict[str, Array]:
+    """The child process's reply: one chosen array, or with no `wanted` all."""
     if wanted is None:
-        fields = _all_variables(data, int(limit))
-    else:
-        stored = load_mat(data, wanted or None, int(limit))
-        words = np.array([stored.form or "", stored.layout, stored.title])
-        fields = {"array": stored.array, "words": words}
-    answer = io.BytesIO()
-    # The mark keeps a variable's name apart from the names of savez's own arguments.
-    marked: dict[str, Any] = {f"_{name}": value for name, value in fields.items()}
-    np.savez(answer, **marked)
-    return answer.getvalue()
+        return _all_variables(data, int(limit))
+    stored = load_mat(data, wanted or None, int(limit))
+    words = np.array([stored.form or "", stored.layout, stored.title])
+    return {"array": stored.array, "words": words}
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ def npz_arrays(data: bytes, most_bytes: int) -> dict[str, Array]:
     """Every array of an .npz file as it was saved."""
     with _members(data) as members:
         if sum(size for _, size in members.values()) > most_bytes:
-            raise _too_large(most_bytes)
+            raise too_large(most_bytes)
         return {name: read_array(member(), most_bytes) for name, (member, _) in members.items()}
 
 
@@ -60,7 +60,7 @@ def read_array(file: IO[bytes], most_bytes: int, most_entries: int | None = None
             )
         check_entries(math.prod(shape), most_entries or most_bytes)
         if (size := math.prod(shape) * dtype.itemsize) > most_bytes:
-            raise _too_large(most_bytes)
+            raise too_large(most_bytes)
         body = head.read()
         body += file.read(max(0, size + 1 - len(body)))
         if len(body) < size:
@@ -98,5 +98,5 @@ def _numbers(file: IO[bytes], limit: int) -> StoredArray:
     return StoredArray(array.astype(complex if array.dtype.kind == "c" else float), layout="fixed")
 
 
-def _too_large(most_bytes: int) -> InputError:
+def too_large(most_bytes: int) -> InputError:
     return InputError(f"unpacks to over the limit of {most_bytes // 10**6} MB; save a part of it")

@@ -6,6 +6,7 @@ import warnings
 from qiskit import QuantumCircuit, qpy
 
 from qcp.channels.limits import check_qubits
+from qcp.common.arrays import Array
 from qcp.common.messages import refusing
 from qcp.errors import InputError
 from qcp.reading.circuits import flattened
@@ -46,9 +47,9 @@ def _check_width(data: bytes) -> None:
             check_qubits(qubits)
 
 
-def _trial(data: bytes) -> bytes:
+def _trial(data: bytes) -> dict[str, Array]:
     load_qpy(data)
-    return b""
+    return {}
 
 
 if __name__ == "__main__":

@@ -272,3 +272,98 @@ def test_an_option_that_does_not_apply_is_named(options):
 def test_a_bad_option_is_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         read(STEADY, **options)
+
+
+FLAG = STEPPED[:, 1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("syn", [None] * 300 + FLAG[300:]),
+        ("syn", [11] * 300 + [10 * bit + 1 for bit in FLAG[300:]]),
+        ("state", ["ge"[bit] for bit in FLAG]),
+        ("syn", STEPPED.tolist()),
+        ("n", FLAG),
+        ("job_index", FLAG),
+    ],
+    ids=["late", "late keys", "words", "lists", "named as an index", "named as a job"],
+)
+def test_shots_that_look_like_something_else_make_a_scan_partial(name, values, tmp_path):
+    columns = {"time": range(1200), "job": [0] * 1200, "key": keys(STEADY), name: values}
+    for source in (columns, pd.DataFrame(columns), as_csv(tmp_path, columns)):
+        with pytest.warns(QcpWarning, match=f"could be shots: '{name}'"):
+            found = qcp.scan(source)
+        assert found.steady and found.to_dict()["partial"] and name not in found.layout.unused
+    assert not qcp.scan(keys(STEADY)).to_dict()["partial"]
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"memory": keys(STEADY), "syn": "".join(map(str, FLAG))},
+        {"memory": keys(STEADY), "syn": [{"gain": 1}, {"bits": FLAG}]},
+        {"measurements": STEADY.tolist(), "measuredQubits": [0, 1, 2], "syn": FLAG},
+        {"status": "completed", "results": {"c": keys(STEADY)}, "syn": FLAG},
+        {"c": STEADY == 1, "measurement_flips.c": np.zeros((1, 3), bool), "syn": STEPPED[:, 1]},
+    ],
+    ids=["one text", "a later item", "Braket", "Quantinuum", "an executor"],
+)
+def test_an_array_beside_the_shots_is_named(source):
+    with pytest.warns(QcpWarning, match="could be shots: 'syn'"):
+        shots = read(source)
+    assert shots.layout.unread == ("syn",) and np.array_equal(shots.bits(), STEADY)
+
+
+def test_a_bit_does_not_pass_for_a_part_of_the_time(tmp_path):
+    rows = zip(range(1200), keys(STEADY), FLAG, strict=True)
+    path = written(tmp_path, "a.txt", "".join(f"{t} {key} {flag}\n" for t, key, flag in rows))
+    with pytest.warns(QcpWarning, match="could be shots: 'column 2'"):
+        assert qcp.scan(path).partial
+
+
+def test_a_first_shot_without_its_time_is_not_lost_in_silence(tmp_path):
+    untimed = written(tmp_path, "a.csv", ",0,1\n,1,1\n,0,1\n")
+    assert read(untimed).bits().tolist() == [[0, 1], [1, 1], [0, 1]]
+    with pytest.warns(QcpWarning, match="',0,1' is taken for pandas' header"):
+        read(written(tmp_path, "b.csv", ",0,1\n2.5,1,1\n3.5,0,1\n"))
+    assert np.array_equal(read(as_csv(tmp_path, STEPPED)).bits(), STEPPED)
+
+
+def test_records_with_a_row_of_bits_may_be_shots_or_jobs():
+    records = [{"t": t, "bits": row} for t, row in enumerate(STEPPED.tolist())]
+    with pytest.warns(QcpWarning, match=r"--width 2.*--jobs rows.*read as a shot"):
+        shots = read(records)
+    assert np.array_equal(shots.bits(), STEPPED) and shots.time(700) == 700
+    for options in ({"width": 2}, {"expected_width": 2}):
+        assert np.array_equal(read(records, **options).bits(), STEPPED)
+    assert np.array_equal(read(records, jobs="rows").keys(), STEPPED.ravel())
+    jobs = [{"bits": row} for row in STEPPED[:, 1].reshape(12, 100).tolist()]
+    with pytest.warns(QcpWarning, match="read as a job"):
+        assert read(jobs).keys().tolist() == FLAG
+    jobs = [{"keys": row} for row in numbers(STEPPED).reshape(120, 10).tolist()]
+    assert np.array_equal(read(jobs).bits(), STEPPED)
+
+
+def test_the_qubits_in_each_record_are_not_taken_for_its_shots():
+    with pytest.warns(QcpWarning, match="could be shots: 'qubits'"):
+        shots = read([{"key": key, "qubits": [0, 1]} for key in keys(STEPPED)])
+    assert np.array_equal(shots.bits(), STEPPED)
+
+
+def test_a_dictionary_of_bit_arrays_holds_registers():
+    meas, syn = (BitArray.from_bool_array(bits == 1, "little") for bits in (STEADY, STEPPED))
+    assert np.array_equal(read({"meas": meas, "syn": syn}).bits(), np.c_[STEADY, STEPPED])
+
+
+def test_what_only_resembles_a_vendors_result_is_read():
+    assert len(read({"status": "ok", "results": {}, "memory": keys(STEADY)})) == 1200
+    # IBM's schema does not require num_bits.
+    download = {"results": [{"data": {"c": {"samples": list(map(hex, numbers(STEPPED)))}}}]}
+    assert np.array_equal(read(download).bits(), STEPPED)
+    assert read(download, expected_width=4).width == 4
+
+
+def test_events_before_the_first_shot_are_refused(tmp_path):
+    with pytest.raises(InputError, match="does not begin with the word shot"):
+        read(written(tmp_path, "a.dets", "D0\nshot D1\nshot\n"))

@@ -7,27 +7,22 @@ import io
 import os
 from typing import Any
 
-import numpy as np
-
 from qcp.common.arrays import Array
 from qcp.common.messages import refusing
-from qcp.errors import InputError
-from qcp.reading.formats.isolated import run_isolated, serve
+from qcp.reading.formats.isolated import PLACEHOLDER, run_isolated, serve
+from qcp.reading.formats.numpy_files import too_large
 
 HDF5_MARKS = (b"\x89HDF\r\n", b"MATLAB 7.3")
 _DAMAGED = "is a damaged HDF5 file"
 
 
 def hdf5_arrays(data: bytes, most_bytes: int) -> dict[str, Array]:
-    """Each dataset by its path. One that qcp does not read is an empty array of raw bytes."""
-    answer = run_isolated(__name__, data, _DAMAGED, str(most_bytes))
-    with np.load(io.BytesIO(answer), allow_pickle=False) as fields:
-        paths, *arrays = (fields[f"arr_{number}"] for number in range(len(fields)))
-    return dict(zip(paths.tolist(), arrays, strict=True))
+    """Each dataset by its path. One that qcp does not read is a `PLACEHOLDER`."""
+    return run_isolated(__name__, data, _DAMAGED, str(most_bytes))
 
 
-def _answer(data: bytes, most_bytes: str) -> bytes:
-    """An .npz of the datasets' paths, and then of each dataset."""
+def _answer(data: bytes, most_bytes: str) -> dict[str, Array]:
+    """`hdf5_arrays` in this process, which a damaged file can crash."""
     # A dataset may name a filter, for which the library would otherwise look for plug-ins on disk.
     os.environ["HDF5_PLUGIN_PRELOAD"] = "::"
     import h5py
@@ -35,16 +30,10 @@ def _answer(data: bytes, most_bytes: str) -> bytes:
     with refusing(_DAMAGED), h5py.File(io.BytesIO(data), "r") as file:
         datasets = _datasets(file)
         if sum(dataset.nbytes for dataset in datasets.values()) > int(most_bytes):
-            raise InputError(
-                f"unpacks to over the limit of {int(most_bytes) // 10**6} MB; save a part of it"
-            )
-        arrays = [_values(dataset) for dataset in datasets.values()]
-    if data.startswith(b"MATLAB"):
-        # MATLAB stores its arrays column by column, so HDF5 shows their axes reversed.
-        arrays = [array.T for array in arrays]
-    answer = io.BytesIO()
-    np.savez(answer, np.array(list(datasets), str), *arrays)
-    return answer.getvalue()
+            raise too_large(int(most_bytes))
+        arrays = {path: _values(dataset) for path, dataset in datasets.items()}
+    # MATLAB stores its arrays column by column, so HDF5 shows their axes reversed.
+    return {path: a.T for path, a in arrays.items()} if data.startswith(b"MATLAB") else arrays
 
 
 def _datasets(file: Any) -> dict[str, Any]:
@@ -54,15 +43,15 @@ def _datasets(file: Any) -> dict[str, Any]:
     links: dict[str, Any] = {}
     # This visit follows only hard links, which cannot leave the file.
     file.visititems_links(links.__setitem__)
-    datasets, placeholder = {}, np.empty(0, "V1")
+    datasets = {}
     for path, link in links.items():
         if isinstance(link, h5py.ExternalLink):
-            datasets[path] = placeholder
+            datasets[path] = PLACEHOLDER
         # A soft link is a second name for something that is listed anyway.
         elif isinstance(link, h5py.HardLink) and isinstance(dataset := file[path], h5py.Dataset):
             is_plain = not dataset.dtype.hasobject or h5py.check_string_dtype(dataset.dtype)
             if dataset.is_virtual or dataset.external or not is_plain:
-                datasets[path] = placeholder
+                datasets[path] = PLACEHOLDER
             # MATLAB keeps the contents of its cell arrays under #refs#.
             elif dataset.shape and not path.startswith("#refs#"):
                 datasets[path] = dataset

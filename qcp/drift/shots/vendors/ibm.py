@@ -32,7 +32,7 @@ def _start_time(result: object) -> Time:
     metadata = field(result, "metadata")
     spans = field(metadata, "execution", "execution_spans")
     chunks = field(metadata, "executor", "chunk_timing") or field(metadata, "chunk_timing")
-    # In a REST download, a span is a list that begins with {"date": ...}.
+    # In a REST download, a span is the list [{"date": start}, {"date": stop}, its shots].
     starts = [
         field(span, "start") or field(first_item(span), "date")
         for span in chunks or field(spans, "spans") or spans or ()
@@ -70,22 +70,24 @@ def _sampler_circuits(source: Any, options: ShotOptions) -> Iterator[tuple[str, 
         data = field(pub, "data")
         if (names := field(data, "field_names")) is not None:
             data = {name: data["fields"][name] for name in names}
-        if any(field(register, "num_bits") is None for register in data.values()):
+        if any(field(r, "num_bits") is None and not field(r, "samples") for r in data.values()):
             raise InputError(
                 "holds no measured bits; expected a sampler's result, not an estimator's"
             )
-        shots = side_by_side(_sampler_register(name, bits) for name, bits in data.items())
+        # A download need not state its width.
+        width = options.stored_width if len(data) == 1 else None
+        shots = side_by_side(_sampler_register(name, bits, width) for name, bits in data.items())
         count = options.randomizations or field(pub, "metadata", "num_randomizations") or 1
         yield from _parameter_sets(number, shots, _count_sets(next(iter(data.values()))), count)
 
 
-def _sampler_register(name: str, register: object) -> Shots:
+def _sampler_register(name: str, register: object, width: int | None) -> Shots:
     """From a `BitArray`, whose last byte holds bit 0, or from a download's keys in hexadecimal."""
-    width, array = field(register, "num_bits"), field(register, "array")
+    width, array = field(register, "num_bits") or width, field(register, "array")
     if array is None:
         shots = from_keys(np.array(field(register, "samples"), object).ravel().tolist(), width)
     else:
-        shots = Shots.from_bytes(array.reshape(-1, array.shape[-1])[:, ::-1], width)
+        shots = Shots.from_bytes(array.reshape(-1, array.shape[-1])[:, ::-1], width or 0)
     return shots.as_register(name) if name else shots
 
 

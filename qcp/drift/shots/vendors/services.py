@@ -42,7 +42,7 @@ def _are_decimal(keys: object) -> bool:
 
 def _is_quantinuum(source: object) -> bool:
     registers = field(source, "results")
-    if field(source, "status") is None or not isinstance(registers, dict):
+    if field(source, "status") is None or not isinstance(registers, dict) or not registers:
         return False
     return all(isinstance(first_item(keys), str) for keys in registers.values())
 

@@ -64,6 +64,8 @@ def read_dets(texts: Iterable[str], options: ShotOptions) -> Shots:
         check_shots(count, 1)
     codes = np.concatenate(blocks)
     is_event = codes != _NEW_SHOT
+    if is_event[:1].any():
+        raise InputError("does not begin with the word shot, as each line of Stim's dets does")
     shot_of_event = np.cumsum(~is_event, dtype=np.int32)[is_event] - 1
     kinds, indices = np.divmod(codes[is_event], MAX_SHOT_WIDTH)
     sizes = _sizes(kinds, indices, options.stored_width)
