@@ -72,7 +72,7 @@ class Size:
         return max(1, min(limits))
 
     def circuits_a_job(self, shots: int) -> int:
-        """The most circuits in one job.
+        """The most circuits of this size that fit in one job, if each runs for `shots` shots.
 
         Raises:
             InputError: If the service would fail or cancel a job of a single circuit.

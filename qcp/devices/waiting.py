@@ -15,7 +15,8 @@ class Waiting:
 
     Attributes:
         echo: Whether a long wait has an X pulse in its middle, which cancels a static detuning.
-        frame: Whether the qubit is turned, for a long wait, to where it decays least.
+        frame: Whether pulses rotate the qubit, for a long wait, into the basis in which it decays
+            least, and back afterwards. This is not the phase frame that a virtual `rz` turns.
         detuning: In Hz, how far every qubit's frequency is off in a simulation. Neither the
             circuits nor the calibrated decoder know of it.
         scheduled: False leaves time out altogether: no delays, no `measure_2`, no echo and no

@@ -22,6 +22,7 @@ from qcp.testers.tester import Tester
 ZERO_PROBABILITY = 1e-13
 # A probability below this is written with an exponent, and a given one may miss [0, 1] by as much.
 FAINTEST = 1e-3
+# The probabilities that are labelled on the colour bar.
 SCALE_TICKS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1)
 MAX_ANNOTATED_COLUMNS = 10
 # From this place on the colour scale, a cell is too dark for black text.

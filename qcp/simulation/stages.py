@@ -332,14 +332,18 @@ def _local_block(variants: Sequence[Block], live: list[int], cases: list[_Case])
 
 
 def _follow_block(
-    variants: tuple[_BareBlock, ...], known: tuple[_Known, ...], live: int, slot: int, base: int
+    variants: tuple[_BareBlock, ...],
+    known: tuple[_Known, ...],
+    live: int,
+    slot_qubits: int,
+    base: int,
 ) -> _BlockBranches:
     """Run a local block on the identity map of its first `live` qubits, for each case.
 
-    The qubits that are live afterwards are the first `slot` ones and those of any branch.
+    The qubits that are live afterwards are the first `slot_qubits` ones and those of any branch.
     """
     identity = np.eye(base**live, dtype=complex if base == AMPLITUDES else float)[None]
-    found, live_after = [], set(range(slot))
+    found, live_after = [], set(range(slot_qubits))
     for ops in variants:
         block = list(map(Op._make, ops))
         # Cases that differ only in the state of the decoding have the same branches.

@@ -76,8 +76,8 @@ class RelayTester(Tester):
     def wire_names(self) -> list[str]:
         if self._local:
             return self._local.wire_names
-        slot = self.skeleton.slot_qubits
-        return [*["probe"] * slot, "memory", *["ancilla"] * (self.qubits - slot - 2), "flag"]
+        probes = ["probe"] * self.skeleton.slot_qubits
+        return [*probes, "memory", *["ancilla"] * (self.qubits - len(probes) - 2), "flag"]
 
     @cached_property
     def limits(self) -> Bounds:

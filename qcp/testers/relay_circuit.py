@@ -65,7 +65,7 @@ class _Choice:
         frame: Array (reference, device output, basis), in which the rows are written.
         alarm: The rows that sound the alarm.
         quiet: The other rows.
-        slot: The number of the device's qubits.
+        slot_qubits: The number of the device's qubits.
         steers: Whether it has to set the steering qubit.
     """
 
@@ -74,7 +74,7 @@ class _Choice:
     frame: Array
     alarm: Array
     quiet: _QuietRows
-    slot: int
+    slot_qubits: int
     steers: bool
 
     @property
@@ -83,25 +83,27 @@ class _Choice:
 
         They can if no outcome leaves the classical bit e, and do if that saves a qubit.
         """
-        others = max(2 * len(self.quiet.steered_f), 2 << self.slot)
+        others = max(2 * len(self.quiet.steered_f), 2 << self.slot_qubits)
         saves = qubits_for(2 * len(self.quiet.classical_f)) > qubits_for(others)
         return self.steers and saves and not len(self.quiet.classical_e)
 
     @property
-    def strides(self) -> tuple[int, int, int, int]:
+    def strides(self) -> list[int]:
         """For each part of `quiet`, how many levels apart its rows go. 2 skips the memory qubit."""
-        return 2, 2, 1 if self.borrows_memory else 2, 2
+        return [
+            1 if part == "classical_f" and self.borrows_memory else 2 for part in _QuietRows._fields
+        ]
 
     @property
     def width(self) -> int:
         """Its qubits, without the flag."""
         levels = [len(rows) * stride for rows, stride in zip(self.quiet, self.strides, strict=True)]
-        measuring = qubits_for(max(*levels, 2 << self.slot)) + (1 if self.steers else 0)
-        return max(self.slot + qubits_for(len(self.probe)), measuring)
+        measuring = qubits_for(max(*levels, 2 << self.slot_qubits)) + (1 if self.steers else 0)
+        return max(self.slot_qubits + qubits_for(len(self.probe)), measuring)
 
 
-def relay_skeleton(steps: list[Moves], slot: int) -> Skeleton:
-    """The circuit for a `RelayStrategy`'s moves, on a device of `slot` qubits.
+def relay_skeleton(steps: list[Moves], slot_qubits: int) -> Skeleton:
+    """The circuit for a `RelayStrategy`'s moves, on a device of `slot_qubits` qubits.
 
     Bit n is the alarm at use n + 1, bit N is the memory at the end, and bit N + 1 steers.
 
@@ -109,7 +111,7 @@ def relay_skeleton(steps: list[Moves], slot: int) -> Skeleton:
         InputError: If a move needs more than `MAX_RELAY_QUBITS`.
     """
     steered = _needs_steering(steps)
-    by_use = _choices_by_use(steps, slot, steered)
+    by_use = _choices_by_use(steps, slot_qubits, steered)
     distinct = dict.fromkeys(choice for choices in by_use for choice in choices)
     qubits = 1 + max(choice.width for choice in distinct)
     if qubits > MAX_RELAY_QUBITS:
@@ -119,7 +121,7 @@ def relay_skeleton(steps: list[Moves], slot: int) -> Skeleton:
         )
     pending = with_progress(distinct, len(distinct), "Synthesizing the relay's moves")
     gates = {choice: _gates(choice, qubits) for choice in pending}
-    memory, steering, flag, steering_bit = slot, qubits - 2, qubits - 1, len(steps) + 1
+    memory, steering, flag, steering_bit = slot_qubits, qubits - 2, qubits - 1, len(steps) + 1
     stages = {
         choices: _branched([gates[choice] for choice in choices], steering_bit)
         for choices in dict.fromkeys(by_use)
@@ -135,7 +137,7 @@ def relay_skeleton(steps: list[Moves], slot: int) -> Skeleton:
         blocks.append((*measure, Op("measure", (flag,), bit=use), *clear))
     blocks[-1] += (Op("measure", (memory,), bit=len(steps)),)
     bits = steering_bit + 1 if steered else steering_bit
-    return Skeleton(qubits, bits, slot, tuple(blocks))
+    return Skeleton(qubits, bits, slot_qubits, tuple(blocks))
 
 
 def _needs_steering(steps: list[Moves]) -> bool:
@@ -144,7 +146,9 @@ def _needs_steering(steps: list[Moves]) -> bool:
     return any(len(move.rest) or len(move.onward[0]) for move in used)
 
 
-def _choices_by_use(steps: list[Moves], slot: int, steered: bool) -> list[tuple[_Choice, ...]]:
+def _choices_by_use(
+    steps: list[Moves], slot_qubits: int, steered: bool
+) -> list[tuple[_Choice, ...]]:
     """For each use its one choice, or those for the steering bits 1 and 0.
 
     Uses with the same moves get the same objects, so that each is synthesized once.
@@ -159,7 +163,7 @@ def _choices_by_use(steps: list[Moves], slot: int, steered: bool) -> list[tuple[
             if present := tuple(filter(None, alternatives)):
                 # After the last use, the steering qubit only keeps outcomes apart.
                 steers = steered and (not last or any(len(move.onward[1]) for move in present))
-                found.append(choice_of(present, present == (zero,), slot, steers))
+                found.append(choice_of(present, present == (zero,), slot_qubits, steers))
         return tuple(found)
 
     return [*(choices(moves, False) for moves in steps[:-1]), choices(steps[-1], True)]
@@ -177,7 +181,7 @@ def _branched(options: list[_Stages], bit: int) -> _Stages:
     return _Stages(*(only_if(1, first) + only_if(0, second) for first, second in pairs))
 
 
-def _choice(moves: tuple[Move, ...], flipped: bool, slot: int, steers: bool) -> _Choice:
+def _choice(moves: tuple[Move, ...], flipped: bool, slot_qubits: int, steers: bool) -> _Choice:
     """One move, or two side by side between which the memory's classical bit chooses."""
     size = 1 << qubits_for(max(len(move.probe) for move in moves))
 
@@ -197,23 +201,23 @@ def _choice(moves: tuple[Move, ...], flipped: bool, slot: int, steers: bool) -> 
         classical_e=block_diag(*(move.onward[0][:, 1] for move in moves)),
     )
     probe, frame = joined([move.probe for move in moves]), joined([move.frame for move in moves])
-    return _Choice(probe, flipped, frame, alarm, quiet, slot, steers)
+    return _Choice(probe, flipped, frame, alarm, quiet, slot_qubits, steers)
 
 
 def _gates(choice: _Choice, qubits: int) -> _Stages:
     """The gates of one choice, in a circuit of `qubits` qubits."""
-    slot, width = choice.slot, choice.width
-    memory, steering, flag = slot, qubits - 2, qubits - 1
+    slot_qubits, width = choice.slot_qubits, choice.width
+    memory, steering, flag = slot_qubits, qubits - 2, qubits - 1
     reference = max(1, qubits_for(len(choice.probe)))
     # The qubits from the lowest bit of an index up, and the first level at which steering reads 1.
-    order, steered_level = [memory, *range(slot), *range(slot + 1, width)], 0
+    order, steered_level = [memory, *range(slot_qubits), *range(slot_qubits + 1, width)], 0
     if choice.steers:
         order[-1], steered_level = steering, 1 << (width - 1)
 
     def columns(states: Array) -> Array:
         """An array (reference, device, column) as columns on the qubits in `order`."""
-        padded = pad(np.moveaxis(states, 2, 0), 1 << reference, 1 << slot)
-        reordered = padded.reshape(len(padded), -1, 2, 1 << slot).swapaxes(2, 3)
+        padded = pad(np.moveaxis(states, 2, 0), 1 << reference, 1 << slot_qubits)
+        reordered = padded.reshape(len(padded), -1, 2, 1 << slot_qubits).swapaxes(2, 3)
         return reordered.reshape(len(padded), -1).T
 
     # The memory is the lowest bit, so F takes the even levels and e the odd ones.
@@ -222,7 +226,7 @@ def _gates(choice: _Choice, qubits: int) -> _Stages:
     for rows, first, stride in zip(choice.quiet, first_levels, choice.strides, strict=True):
         target[first::stride][: len(rows)] = rows
     flip = [Op("x", (memory,))] if choice.flipped else []
-    prepare = synthesize(columns(choice.probe), order[: slot + reference])
+    prepare = synthesize(columns(choice.probe), order[: slot_qubits + reference])
     measure = synthesize_with_alarm(columns(choice.frame), choice.alarm, target, order, flag)
     clear = GateList()
     if choice.borrows_memory:

@@ -10,15 +10,15 @@ from qcp.devices.timing.clock import Clock
 from qcp.errors import InputError
 
 
-def margins(use: QuantumCircuit, slot: int, clock: Clock) -> tuple[int, int]:
+def margins(use: QuantumCircuit, slot_qubits: int, clock: Clock) -> tuple[int, int]:
     """The ticks to wait before and after a use, for its first pulse and all later ones to align.
 
-    `slot` is the number of the use's first qubits that belong to the device under test.
+    `slot_qubits` is the number of the use's first qubits that belong to the device under test.
     """
     ready = [0] * use.num_qubits
     starts = [start for start, _, _ in _pulse_starts(use, clock, ready)]
     before = _to_grid(min(starts, default=0), clock)
-    return before, _to_grid(before + max(ready[:slot]), clock)
+    return before, _to_grid(before + max(ready[:slot_qubits]), clock)
 
 
 def check_alignment(circuit: QuantumCircuit, target: Target) -> None:

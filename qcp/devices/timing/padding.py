@@ -20,15 +20,17 @@ FEED_FORWARD_LATENCY = 600e-9
 
 
 def padded(
-    pieces: Sequence[Instructions], qubits: Sequence[Qubit], clock: Clock, steered: int
+    pieces: Sequence[Instructions], qubits: Sequence[Qubit], clock: Clock, chip_qubits: int
 ) -> list[Instructions]:
     """The pieces of a circuit with their gaps filled.
 
-    The first `steered` qubits all stop for a conditional.
+    The first `chip_qubits` of the `qubits` are on the chip, and all stop for a conditional. The
+    others only simulate the environment of a noisy slot.
+
     Aer has no `measure_2`, so it becomes a plain measurement for which the others wait as long.
     """
     latency = round(FEED_FORWARD_LATENCY / clock.tick / clock.grid) * clock.grid
-    timeline = Timeline(qubits, clock, steered, latency)
+    timeline = Timeline(qubits, clock, chip_qubits, latency)
 
     def written(events: Iterable[Event]) -> Iterator[CircuitInstruction]:
         for event in events:
@@ -44,11 +46,15 @@ def padded(
                 yield event
 
     def with_waiting_bystanders(part: CircuitInstruction) -> CircuitInstruction:
-        """A conditional whose branch also holds the waits of the qubits that it halts."""
+        """A conditional whose branch also holds the waits of the qubits that it halts.
+
+        The branch is widened to all of those, and delays fill it until they end together. So a
+        simulator lets the bystanders decay for that time only in the shots that take the branch.
+        """
         halted = timeline.halted(part)
         wide = QuantumCircuit([qubits[index] for index in halted], list(part.clbits))
         body = wide.compose(part.operation.blocks[0], part.qubits, part.clbits)
-        inner = Timeline(qubits, clock, steered)
+        inner = Timeline(qubits, clock, chip_qubits)
         for step in written([*inner.events(body.data), *inner.meet(halted)]):
             wide.append(step)
         branch = IfElseOp(part.operation.condition, wide)

@@ -1,4 +1,4 @@
-"""What a qubit does during a long wait: the frame that it waits in, and an echo."""
+"""What a qubit does during a long wait: the basis that it waits in (its *frame*), and an echo."""
 
 import math
 from collections.abc import Collection, Iterator

@@ -50,7 +50,7 @@ def scheduled(
     protector: Protector,
     expected: Expectation,
 ) -> Template:
-    """The template with a delay for each wait, and an echo and a frame for the long ones.
+    """The template with a delay for each wait, and for long ones an echo and a change of basis.
 
     Args:
         template: A skeleton in native gates.

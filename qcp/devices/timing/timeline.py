@@ -46,16 +46,16 @@ class Timeline:
     Args:
         qubits: The circuit's qubits.
         clock: The durations.
-        steered: How many of the first qubits stop for a conditional, whether it acts on them or
-            not. The others are the environment of a noisy slot.
+        chip_qubits: How many of the first qubits are on the chip. They all stop for a conditional,
+            whether it acts on them or not. The others are the environment of a noisy slot.
         latency: The ticks from the end of a measurement until a conditional can use its bit.
     """
 
     def __init__(
-        self, qubits: Sequence[Qubit], clock: Clock, steered: int, latency: int = 0
+        self, qubits: Sequence[Qubit], clock: Clock, chip_qubits: int, latency: int = 0
     ) -> None:
         self._index = {qubit: index for index, qubit in enumerate(qubits)}
-        self._clock, self._steered, self._latency = clock, steered, latency
+        self._clock, self._chip_qubits, self._latency = clock, chip_qubits, latency
         # For each qubit: the tick at which it is free, and whether it is in a basis state.
         self._ready, self._fresh = [0] * len(qubits), [True] * len(qubits)
         self._gates: list[Instructions] = [[] for _ in qubits]
@@ -71,7 +71,7 @@ class Timeline:
 
     def halted(self, part: CircuitInstruction) -> list[int]:
         """The qubits that stop for a conditional."""
-        return sorted({*range(self._steered), *self.where(part)})
+        return sorted({*range(self._chip_qubits), *self.where(part)})
 
     def events(self, parts: Iterable[CircuitInstruction]) -> Iterator[Event]:
         """A qubit's own gates are held back until its next meeting, perhaps in a later piece."""
@@ -128,21 +128,23 @@ class Timeline:
             self._fresh[qubit] = fresh
 
 
-def slot_ticks(use: QuantumCircuit, slot: int, clock: Clock) -> int:
-    """How long a use keeps the first `slot` qubits busy."""
-    timeline = Timeline(use.qubits, clock, slot)
+def slot_ticks(use: QuantumCircuit, slot_qubits: int, clock: Clock) -> int:
+    """How long a use keeps the first `slot_qubits` qubits busy."""
+    timeline = Timeline(use.qubits, clock, slot_qubits)
     list(timeline.events(use.data))
-    return timeline.ready(range(slot))
+    return timeline.ready(range(slot_qubits))
 
 
-def block_events(template: Template, own: int, clock: Clock, ticks: int) -> Iterator[list[Event]]:
+def block_events(
+    template: Template, chip_qubits: int, clock: Clock, ticks: int
+) -> Iterator[list[Event]]:
     """The events of each block, with `ticks` for each slot.
 
-    Qubits past the first `own` are the environment of a noisy slot, so none of their gates is held
-    back past one.
+    Qubits past the first `chip_qubits` are the environment of a noisy slot, so none of their gates
+    is held back past one.
     """
     qubits = template.empty.qubits
-    timeline, environment = Timeline(qubits, clock, own), range(own, len(qubits))
+    timeline, environment = Timeline(qubits, clock, chip_qubits), range(chip_qubits, len(qubits))
     for block in template.blocks[:-1]:
         yield [
             *timeline.events(block),

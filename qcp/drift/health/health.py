@@ -57,14 +57,22 @@ class Health:
     def export(self, folder: str | os.PathLike[str], format: str = "qasm3") -> list[Path]:
         """Write the circuits as "qasm3" or "qpy", and return their files in order.
 
-        Beside them goes `manifest.json`, with the meaning of each bit.
+        Beside them goes `manifest.json`, with the meaning of each bit. The files of an earlier
+        export are replaced. If any other file has one of these names, nothing is written.
         """
         home, circuits = as_path(folder, "folder"), self.circuits()
-        contents = [circuit_content(each, format, "standard", each.name) for each in circuits]
-        digits, suffix = len(str(len(circuits) - 1)), format.rstrip("3")
+        contents = [
+            circuit_content(each, format, dialect="standard", comment=each.name)
+            for each in circuits
+        ]
+        digits, suffix = len(str(len(circuits) - 1)), "qpy" if format == "qpy" else "qasm"
         paths = [home / f"circuit_{index:0{digits}}.{suffix}" for index in range(len(circuits))]
         for path in paths:
-            check_output(path, "a round's circuit", lambda p: _MARK in p.read_bytes()[:_HEAD_BYTES])
+            check_output(
+                path,
+                "a round's circuit",
+                is_replaceable=lambda old: _MARK in old.read_bytes()[:_HEAD_BYTES],
+            )
         check_output(home / MANIFEST_NAME, RoundManifest.noun(), RoundManifest.is_at)
         for path, content in zip(paths, contents, strict=True):
             write_atomically(path, content)

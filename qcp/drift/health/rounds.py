@@ -1,4 +1,4 @@
-"""A round's way into the log: its shots and time are checked, judged and stored."""
+"""Adding a round to the log: its shots and time are checked, judged and stored."""
 
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta

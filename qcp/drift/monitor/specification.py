@@ -45,7 +45,7 @@ class Specification(Stored):
         layout: Its physical qubits, if it has any.
         qubits: How many the gate acts on.
         gate: The gate under test, without noise.
-        bursts: The parts of one shot, each of which reads one bit.
+        bursts: The parts of one shot. Each repeats the gate to amplify a drift, and reads one bit.
         response: Their probabilities of reading 1, for each drift.
         hypotheses: The changes that the detector tests for.
         band: The tolerance, if there is one.
@@ -71,7 +71,11 @@ class Specification(Stored):
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
-        """Refuse a stored design whose parts are for other qubits or other bursts."""
+        """Refuse a stored design whose parts are for other qubits or other bursts.
+
+        Each `expect` takes a condition, what the error says that a field is not, and that field.
+        The hypotheses' probabilities are indexed [hypothesis, burst], and the band's ends [burst].
+        """
         expect(all(max(g.qubits) < self.qubits for g in self.gate), "on its qubits", "gate")
         expect(all(b.fits(self.qubits) for b in self.bursts), "made of plain gates", "bursts")
         lengths = [burst.length for burst in self.bursts]

@@ -3,6 +3,9 @@
 Between uses the probe's |0⟩ means that the answer is the last flag so far, and its |1⟩ that the
 answer is still to come. Under a budget, the |1⟩ of a veto qubit means that there will be none.
 A real state cos x |0⟩ + sin x |1⟩ = Ry(2x)|0⟩ is called by its angle x.
+
+A *flag* is a qubit that is read after a use, `reads` times over to catch readout errors. The
+`probabilities` are arrays [change point 0..N]: of an answer that is `early`, a `success` or `late`.
 """
 
 import math
@@ -132,7 +135,9 @@ def _flaggings(
     """What follows each use but the last: with the probability sin²ξ, |1⟩ raises the flag.
 
     Here cos ξ = tan β / tan χ, for the probe's angle χ before this and β after it.
-    The probe is then put into the state in which an unchanged device leaves it anyway.
+    That is amplitude damping, with the flag as its environment. A raised flag leaves the probe in
+    |1⟩, and a reflection takes it from there to β, where an unchanged device leaves it anyway.
+    The flag is then read, and reset if the next use has the same qubit for its own.
     """
     early, success, late, _ = probabilities
     damping = np.arctan2(np.sqrt(success * (early + success + late)), np.sqrt(early * late))

@@ -145,7 +145,7 @@ def _within_budget(
 def weights_of_others(weights: Array, prior: Array, answer: int, within: int = 0) -> Array:
     """For each path x, its weight when `answer` is wrong: Σ η_k weights[x, k] over those k."""
     points = np.arange(weights.shape[1])
-    return weights @ (prior[points] * (np.abs(points - answer) > within))
+    return weights @ np.where(np.abs(points - answer) > within, prior[points], 0)
 
 
 def require_budget(program: Program, errors: list[Affine], budget: float) -> None:

@@ -86,7 +86,9 @@ def _designs(
         angle = (checkpoints[1] - checkpoints[0]) * theta
         probabilities, _ = best_probabilities(angle, weights / weights.sum(), minimax, planned)
         neighbours, named, answered = _between(theta, steps, checkpoints, probabilities)
-        right = (named * (abs(answers[neighbours] - np.arange(steps + 1)) <= within)).sum(axis=0)
+        right = np.where(abs(answers[neighbours] - np.arange(steps + 1)) <= within, named, 0).sum(
+            axis=0
+        )
         wrong = float(prior @ (answered - right))
         kept = budget / max(wrong, budget)
         success = kept * overall(right, prior, minimax)

@@ -3,6 +3,9 @@
 The result is a *band* for each burst: the least and the greatest probability of reading 1 over all
 tolerated drifts, noises and readout errors. Channels are Pauli transfer matrices. Rows and columns
 from 1 on are the linear map of the Bloch vector, and the rest of column 0 shifts that vector.
+
+A *burst* is a run of uses of the gate that ends in one reading. *Stated* means as the user's
+channels and the device's calibration have it, with no drift.
 """
 
 from collections.abc import Sequence
@@ -85,8 +88,10 @@ class Ranges:
         misread = round(float(hardware.readout[:, [0, 1], [1, 0]].max()), _DECIMALS)
         usual = max(_NOISE_FACTOR * noise, _LEAST_MAX_NOISE[len(hardware.readout)])
         limits = (
-            _limit(max_noise, "max_noise", noise, usual),
-            _limit(max_readout_error, "max_readout_error", misread, misread + _MORE_READOUT_ERROR),
+            _checked_limit(max_noise, "max_noise", noise, usual),
+            _checked_limit(
+                max_readout_error, "max_readout_error", misread, misread + _MORE_READOUT_ERROR
+            ),
         )
         return cls(family, hardware, float(tolerance), noise, *limits)
 
@@ -141,7 +146,7 @@ class Ranges:
         )
 
 
-def _limit(given: object, name: str, stated: float, default: float) -> float:
+def _checked_limit(given: object, name: str, stated: float, default: float) -> float:
     """The limit that was `given`, which may not be below the `stated` value, or its default."""
     if given is None:
         return min(1.0, round(default, _DECIMALS))

@@ -25,6 +25,7 @@ from qcp.gates.synthesis import synthesize
 # pulses that may drift too, and the inverse of a two-qubit gate is made of the very gate under
 # test. The factors are judgements, not measurements. The last two are by the number of qubits.
 _PAULI_PREFERENCE = {"i": 1.0, "z": 0.97, "x": 0.85, "y": 0.84}
+# For a control that undoes the gate, and for a probe that needs a change of basis (a `frame`).
 _INVERSE_PREFERENCE = {1: 0.7, 2: 0.3}
 _FRAME_PREFERENCE = {1: 0.98, 2: 0.8}
 # The Bloch vectors of |0⟩, |1⟩, |+⟩, |−⟩, |+i⟩ and |−i⟩.

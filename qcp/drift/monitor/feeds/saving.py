@@ -1,4 +1,4 @@
-"""Saving a watch while it is being fed."""
+"""Saving a watch, which is a monitor's running detector, while it is being fed shots."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -14,10 +14,11 @@ _SAVE_SECONDS = 5.0
 
 @contextmanager
 def saving(watch: Watch, path: Path | None) -> Iterator[Callable[..., None]]:
-    """A call for after each batch, which saves the watch now and then, or with `force` at once.
+    """Yield a function to call after each batch, which saves now and then, or with `force` at once.
 
-    The block's end saves it too. After bad input the watch is whole, and is saved. After an
-    interruption it may be halfway through a batch, so the file stays as it was.
+    The block's end saves the watch too. Bad input leaves it consistent, so any shots that it has
+    gained are saved. After an interruption it may be halfway through a batch, so the file stays as
+    it was. Without a `path` nothing is saved.
     """
     due = time.monotonic()
 
