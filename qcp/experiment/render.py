@@ -99,7 +99,7 @@ def _scope(report: Tally) -> list[str]:
     )
     if run == 1:
         only = f"Only the change point below was run, {of_all}."
-    return [_beside_the_limit(plan), only]
+    return [_beside_the_optimum(plan), only]
 
 
 def _table(report: Tally) -> list[list[str]]:
@@ -119,7 +119,7 @@ def _tail(report: Tally) -> list[str]:
     plan = report.plan
     lines = _averages(report)
     if report.averaged_over == PRIOR:
-        lines.append(_beside_the_limit(plan))
+        lines.append(_beside_the_optimum(plan))
     if report.predicted_actual is not None:
         lines.append(f"Exact, with the actual channels: {_rates(report.predicted_actual)}")
     if report.confidence is not None:
@@ -177,7 +177,7 @@ def _outside_the_bound(report: Tally) -> list[str]:
     ]
 
 
-def _beside_the_limit(plan: Plan) -> str:
+def _beside_the_optimum(plan: Plan) -> str:
     limits = plan.bounds
     title, scope = "Optimum", ""
     if plan.prior == "minimax":

@@ -15,14 +15,15 @@ from qcp.gates.template import Template
 
 
 def expressible(waiting: Waiting, format: str, dialect: str) -> Waiting:
-    """The choices to compile with, so that the timing is right for what the file can say.
+    """`waiting` without the choices that the file cannot express, so that its timing is right.
 
-    No reader of OpenQASM takes IBM's `measure_2`. An echo and a frame are timed by delays.
+    QPY expresses all of them. No reader of OpenQASM takes IBM's `measure_2`. Without delays, a
+    waiting qubit can have neither an echo nor a frame (the basis in which it decays least).
     """
-    if (words := spelling(format, dialect)) is None:
+    if (syntax := spelling(format, dialect)) is None:
         return waiting
     waiting = replace(waiting, measure_2=False)
-    return waiting if words.delays else replace(waiting, echo=False, frame=False)
+    return waiting if syntax.delays else replace(waiting, echo=False, frame=False)
 
 
 class CircuitWriter:
@@ -42,18 +43,18 @@ class CircuitWriter:
         barriers: bool,
         template: bool,
     ) -> None:
-        words = spelling(format, dialect)
-        self.barriers = bool(barriers) and (words is None or words.barriers)
-        delays = words is None or words.delays
+        syntax = spelling(format, dialect)
+        self.barriers = bool(barriers) and (syntax is None or syntax.barriers)
+        delays = syntax is None or syntax.delays
         self.plain = PlainBlocks(
             compiled, barriers=self.barriers, open_slots=template, delays=delays
         )
         self._qasm = None
-        if words is not None:
+        if syntax is not None:
             self._qasm = QasmWriter(
                 self.plain.template,
                 self.plain.parts,
-                words,
+                syntax,
                 physical=self.plain.physical,
                 open_slots=self.plain.open_slots,
             )
@@ -67,13 +68,13 @@ class CircuitWriter:
 
 def circuit_content(circuit: QuantumCircuit, format: str, dialect: str, comment: str) -> bytes:
     """A finished circuit in native gates on physical qubits. QPY keeps the circuit's own name."""
-    if (words := spelling(format, dialect)) is None:
+    if (syntax := spelling(format, dialect)) is None:
         return _qpy(circuit.copy(), circuit.name)
-    if "delay" in circuit.count_ops() and not words.delays:
+    if "delay" in circuit.count_ops() and not syntax.delays:
         raise InputError("format: these circuits need delays; use qpy, or standard qasm3")
-    parts = [part for part in circuit.data if words.barriers or part.name != "barrier"]
+    parts = [part for part in circuit.data if syntax.barriers or part.name != "barrier"]
     template = Template(circuit.copy_empty_like(), [parts], (0,))
-    return QasmWriter(template, [parts], words, physical=True).text([0], comment).encode()
+    return QasmWriter(template, [parts], syntax, physical=True).text([0], comment).encode()
 
 
 def _qpy(circuit: QuantumCircuit, name: str) -> bytes:

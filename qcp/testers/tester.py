@@ -132,6 +132,8 @@ class Tester:
         try:
             success = cls.attainable(problem, request)
         except SolverOptionError:
+            # The user has to mend this. Any other `InputError` only says that the kind is too
+            # large, or does not take the problem.
             raise
         except InputError:
             return found

@@ -35,7 +35,7 @@ def test_export_and_submission(server, tmp_path, path, kind, criterion):
     with warnings.catch_warnings(record=True) as caveats:
         warnings.simplefilter("always", qcp.QcpWarning)
         qcp.export(tester, tmp_path / "braket", dialect="braket", template=True)
-    assert bool(caveats) == (kind in ("online", "local", "relay"))
+    assert bool(caveats) == (kind in ("online", "local", "relay", "variational"))
 
     qcp.submit(tester, DEVICE, path, 40, change_points=[1])
     assert answer_row(server.program("job-1").items[0].circuit, plan.decoding, steps) == expected

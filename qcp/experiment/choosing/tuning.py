@@ -1,7 +1,9 @@
 """The most success on a device, for a limit on the wrong answers with all of its errors counted.
 
 Every kind is tried once. The two most promising are then tried with other budgets, and the winner
-on other qubits. Each trial is judged with both decoders, from its prediction alone.
+on other qubits. Each trial is judged with both decoders, from its prediction alone: the plain
+one, which trusts every bit, and the calibrated one, which knows the device's noise and abstains
+where its posterior is below a threshold, the confidence.
 """
 
 import math
@@ -118,12 +120,12 @@ class _Search:
         return replace(self._request, criterion=replace(criterion, within=within))
 
     def _tried(self, tester: Tester, qubits: Sequence[int] | None = None) -> Contender:
-        """Judge a tester with both decoders, and give the plain one's result."""
+        """Record a tester's results with both decoders, and give the plain one's."""
         with activity(f"Predicting the {tester.kind} tester, trial {len(self._found) + 1}"):
             predictor = placed(tester, self._device, qubits)
             plain = contender(predictor)
             if plain.method == ROUGH:
-                # No limit can rest on that.
+                # A rough estimate cannot vouch for the limit, so it is not recorded.
                 return plain
             self._found.append(plain)
             self._curves.append((np.array([plain.success]), np.array([plain.wrong])))
