@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from qiskit.quantum_info import Statevector
 from scipy.special import softmax
 
 import qcp
@@ -24,7 +23,6 @@ PAIRS = {
     "flips": ("bit_flip(0.1)", "bit_flip(0.4)"),
     "damping": ("id", "amplitude_damping(0.9)"),
     "gates": ("sx then depolarizing(1e-3)", "rx(pi/2+0.03) then depolarizing(1e-3)"),
-    "states": (Statevector([1, 0]), Statevector([0.6, 0.8])),
 }
 RULES: dict[str, dict[str, Any]] = {
     "min-error": {"criterion": "min-error"},
@@ -35,14 +33,12 @@ LONG, RECORDS = 1_000, 100_000
 
 def gaps() -> str:
     rows = []
-    for (name, pair), (rule, settings) in product(PAIRS.items(), RULES.items()):
-        steps = 200 if name == "states" else LONG
-        plain = qcp.bounds(qcp.Problem(*pair, steps), **settings)
-        seconds, tight = timed(
-            partial(qcp.bounds, qcp.Problem(*pair, steps), tight=True, **settings)
-        )
+    for name, (rule, settings) in product(("flips", "gates"), RULES.items()):
+        plain = qcp.bounds(qcp.Problem(*PAIRS[name], LONG), **settings)
+        problem = qcp.Problem(*PAIRS[name], LONG)
+        seconds, tight = timed(partial(qcp.bounds, problem, tight=True, **settings))
         figures = (f"{x:.4g}" for x in (plain.lower, tight.lower, tight.upper, plain.upper))
-        rows.append([name, f"{steps:,}", rule, *figures, duration(seconds)])
+        rows.append([name, f"{LONG:,}", rule, *figures, duration(seconds)])
     header = ["pair", "N", "criterion", "lower", "tight lower", "tight upper", "upper", "time"]
     return table(header, rows)
 
