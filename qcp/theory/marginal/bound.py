@@ -29,6 +29,8 @@ _ROUNDS = (1 / 64, 1 / 16, 1 / 4, 1)
 _MAX_USES, _MAX_ELEMENTS = 20, 50_000
 # A gap or a gain is not worth another round below both of these: outright, and as a share.
 _NEGLIGIBLE, _NEGLIGIBLE_SHARE = 1e-4, 2e-3
+# Nor is a gain that closes less than this share of the gap.
+_LEAST_SHARE_OF_GAP = 0.01
 # All later rounds together are taken to gain at most this many times what the last one did.
 _MOST_TO_COME = 4
 # A prior that is rougher than this is rounded to levels, and these are the numbers of them to try.
@@ -116,7 +118,8 @@ class MarginalBound:
             found = with_upper(found, ceiling, "marginal bound")
             gain, best, solved = abs(best - ceiling), min(best, ceiling), chosen
             is_hopeless = best - _MOST_TO_COME * gain > found.upper
-            if gain < _negligible(found) or is_hopeless or not is_worth_narrowing(found):
+            least_gain = max(_negligible(found), _LEAST_SHARE_OF_GAP * (found.upper - found.lower))
+            if gain < least_gain or is_hopeless or not is_worth_narrowing(found):
                 break
         return found
 
