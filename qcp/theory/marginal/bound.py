@@ -153,7 +153,7 @@ def _trimmed(prior: Array) -> tuple[Array, float]:
     A tester is also one for the uses within that run. Some change points are kept on either side,
     because even one of no weight limits a tester that is never wrong.
     """
-    first = np.searchsorted(np.cumsum(prior), _NEGLIGIBLE_WEIGHT)
-    from_end = np.searchsorted(np.cumsum(prior[::-1]), _NEGLIGIBLE_WEIGHT)
+    first = int(np.searchsorted(np.cumsum(prior), _NEGLIGIBLE_WEIGHT))
+    from_end = int(np.searchsorted(np.cumsum(prior[::-1]), _NEGLIGIBLE_WEIGHT))
     start, stop = max(first - _MAX_USES, 0), len(prior) - max(from_end - _MAX_USES, 0)
     return prior[start:stop], float(prior[:start].sum() + prior[stop:].sum())

@@ -51,7 +51,7 @@ def along_trend(shape: Shape, overlap: Shape, prior: Array) -> Chain:
     nodes = nodes[np.diff(nodes, prepend=-1) > _SAME_RATIO]
     for node, indicator in zip(nodes, np.eye(len(nodes)), strict=True):
         inner = _inner(shape, node, Payment(_SHARED, 1 - node), Payment(_SHARED, node))
-        parts.append((inner, totals @ np.interp(shares, nodes, indicator)))
+        parts.append((inner, float(totals @ np.interp(shares, nodes, indicator))))
     return _chain(parts, overlap)
 
 
@@ -88,7 +88,7 @@ def by_levels(shape: Shape, overlap: Shape, prior: Array, count: int) -> Chain:
 def roughness(prior: Array) -> float:
     """How far the weights stray from a geometric prior. Independent random weights give 1/3."""
     totals, shares = _ratios(prior[:-1])
-    return float(totals @ np.abs(shares - _median(shares, totals)))
+    return float(totals @ np.abs(shares - _median(shares, totals))) if len(totals) else 0.0
 
 
 def _ratios(weights: Array) -> tuple[Array, Array]:

@@ -126,7 +126,8 @@ class Cost(NamedTuple):
                 ]
             )
         # The many answers of a window slow SCS down.
-        return Cost(*sums, _LEAST_PLAIN * (1 + chain.overlap.criterion.within))
+        least_plain = _LEAST_PLAIN * (1 + chain.overlap.criterion.within)
+        return Cost._make([*sums, least_plain])
 
     @property
     def least(self) -> float:
