@@ -60,13 +60,16 @@ def independent(kraus: Array, error: float = 0.0) -> Array:
     # Diagonalise the smaller of the Choi matrix and the operators' Gram matrix. Up to 64 operators
     # the latter is cheap in any case, and it keeps those that are independent as they were given.
     if len(rows) > max(rows.shape[1], 64):
+        # The rounding of each operator adds about error² to an eigenvalue that should be 0.
         return kraus_from_choi(choi_matrix(kraus), inputs, error**2 * len(rows))
     decision = _RankDecision(inputs)
     result = rows.copy()
     used = np.ones(len(rows), dtype=bool)
     for block, values, vectors in _spectra(rows @ dagger(rows)):
         height, width = len(block), int(rows[block].any(axis=0).sum())
-        # Errors in all entries add up to `worst`. Random ones have a norm near `typical`.
+        # Rounding can lift a zero eigenvalue to `worst`, if the errors of all entries add up. A
+        # lone operator has no such eigenvalue. A matrix of random errors has a norm near `typical`,
+        # and `likely` leaves room of one half above its square.
         worst = error**2 * height * width if height > 1 else 0.0
         typical = error * (math.sqrt(height) + math.sqrt(width))
         likely = min(worst, 1.5 * typical**2)

@@ -67,7 +67,7 @@ def columns(shots: Shots, tolerance: float) -> Iterator[ScanColumn]:
 
 
 def _correlated_pairs(shots: Shots, circuit_of_bit: Array) -> list[list[int]]:
-    """The pairs of bits of one circuit that go together most at any time, in order."""
+    """The pairs of bits of one circuit that go together most at any time, by rising index."""
     # The sum over the samples of the squared covariance, indexed [bit, bit].
     score = np.zeros((shots.width, shots.width), np.float32)
     length = math.ceil(len(shots) / SAMPLES)

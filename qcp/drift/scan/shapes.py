@@ -123,7 +123,12 @@ def _runs_to_one_side(off: dict[int, float], clear: set[int]) -> list[list[int]]
 
 
 def _sharpness(bits: Array, start: int, at: int, stop: int) -> float:
-    """The χ² that a step explains, less that of a short slope or of one over both its pieces."""
+    """The χ² that a step explains, less that of a short slope or of one over both its pieces.
+
+    `bits` has one bit for each shot, and the step at shot `at` divides the shots from `start` to
+    `stop`. If one piece is much shorter than the other, or the bit never varies, a slope cannot be
+    told from a step. The result is then infinite, so that the step stands.
+    """
     shorter, longer = sorted((at - start, stop - at))
     probability = float(bits[start:stop].mean())
     if shorter < BRIEF * longer or probability in (0, 1):
