@@ -1,6 +1,7 @@
 """A round beside Qiskit Experiments, in equal device time on the same simulated qubits."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import transpile
@@ -9,16 +10,26 @@ from qiskit_experiments.library import T1, FineSXAmplitude, T2Ramsey
 
 import qcp
 from benchmarks.health_chip import Drifts, SimulatedChip
-from benchmarks.health_trials import DEVICES, PAGE, SEED, SHOTS, Bench
+from benchmarks.health_trials import DEVICES, PAGE, SEED, SHOTS, Bench, shot_seconds, truths
 from benchmarks.measuring import publish, table
 
 QUBITS, RUNS, OWN_RUNS = 10, 12, 60
 RAMSEY_HERTZ = 5e4
-# For each parameter: the experiment's name, its result, and the unit in which errors are shown.
+
+
+class Rival(NamedTuple):
+    """An experiment, the name of its result, and the unit in which errors are shown."""
+
+    experiment: str
+    result: str
+    unit: float
+    symbol: str
+
+
 RIVALS = {
-    "amplitude": ("FineSXAmplitude", "d_theta", 1e-3, "mrad"),
-    "frequency": ("T2Ramsey", "Frequency", 1, "Hz"),
-    "t1": ("T1", "T1", 1e-6, "µs"),
+    "amplitude": Rival("FineSXAmplitude", "d_theta", 1e-3, "mrad"),
+    "frequency": Rival("T2Ramsey", "Frequency", 1, "Hz"),
+    "t1": Rival("T1", "T1", 1e-6, "µs"),
 }
 
 
@@ -38,7 +49,7 @@ def their_values(bench, parameter, qubit, drifts, rng):
     circuits = transpile(
         rival.circuits(), bench.backend, initial_layout=[qubit], optimization_level=0
     )
-    shots = int(bench.seconds(bench.health.circuits()) * SHOTS / bench.seconds(circuits))
+    shots = int(bench.round_seconds / shot_seconds(bench.backend, circuits))
     probabilities = SimulatedChip(bench.backend, circuits).probabilities(drifts)
     for _ in range(RUNS):
         data = ExperimentData(experiment=rival)
@@ -55,8 +66,9 @@ def their_values(bench, parameter, qubit, drifts, rng):
             ]
         )
         done = rival.analysis.run(data).block_for_results()
-        found = done.analysis_results(RIVALS[parameter][1], dataframe=True).iloc[0].value
-        yield found.nominal_value - RAMSEY_HERTZ * (parameter == "frequency")
+        found = done.analysis_results(RIVALS[parameter].result, dataframe=True).iloc[0].value
+        # Their Ramsey fringes are detuned on purpose.
+        yield found.nominal_value - (RAMSEY_HERTZ if parameter == "frequency" else 0)
 
 
 def rows(name, rng):
@@ -64,7 +76,7 @@ def rows(name, rng):
     qubits = sorted(site[0] for site in bench.of_median_quality() if len(site) == 1)[:QUBITS]
     drifts = Drifts.none(bench.chip.count)
     drifts.amplitude[:], drifts.frequency[:] = 0.003, 3e3
-    truths = bench.truths(drifts)
+    true = truths(bench.chip, drifts)
     health = qcp.health(bench.backend, qubits)
     log, chip = health.start(), SimulatedChip(bench.backend, health.circuits())
     for _ in range(OWN_RUNS):
@@ -74,7 +86,7 @@ def rows(name, rng):
         places = [history.parts.index((parameter, (qubit,))) for qubit in qubits]
         theirs = [list(their_values(bench, parameter, qubit, drifts, rng)) for qubit in qubits]
         own, other = (
-            np.sqrt(np.mean((values - truths[parameter][qubits]) ** 2)) / unit
+            np.sqrt(np.mean((values - true[parameter][qubits]) ** 2)) / unit
             for values in (history.value[:, places], np.transpose(theirs))
         )
         errors = [f"{own:.3g} {symbol}", f"{other:.3g} {symbol}"]

@@ -62,7 +62,9 @@ class Bench:
     def __init__(self, name):
         self.backend = backend = fake_backend(name)
         self.health = qcp.health(backend)
-        self.chip = SimulatedChip(backend, self.health.circuits())
+        circuits = self.health.circuits()
+        self.chip = SimulatedChip(backend, circuits)
+        self.round_seconds = SHOTS * shot_seconds(backend, circuits)
         status = self.health.start().status()
         self.parts = [part for part, reading in status.items() if reading.state != "broken"]
 
@@ -70,11 +72,6 @@ class Bench:
         """The parts that a field of `Drifts` moves."""
         kind = PARAMETER_OF.get(field, field), 2 if field in OF_PAIRS else 1
         return [part for part in self.parts if (part.parameter, len(part.qubits)) == kind]
-
-    def seconds(self, circuits):
-        """The device time of one shot of each circuit, with the pause before it."""
-        pause = self.backend.configuration().default_rep_delay
-        return sum(each.estimate_duration(self.backend.target) + pause for each in circuits)
 
     def of_median_quality(self):
         """In the middle half by what limits a part most, and in the worst quarter by nothing."""
@@ -85,6 +82,12 @@ class Bench:
         qubits = np.flatnonzero(fair & _middle(chip.t1) & _middle(readout))
         pairs = pairs[_middle(chip.stated(chip.gate, pairs)[1]) & fair[pairs].all(axis=1)]
         return {tuple(sorted(site)) for site in [*qubits[:, None].tolist(), *pairs.tolist()]}
+
+
+def shot_seconds(backend, circuits):
+    """The device time of one shot of each circuit, with the pause before it."""
+    pause = backend.configuration().default_rep_delay
+    return sum(each.estimate_duration(backend.target) + pause for each in circuits)
 
 
 def truths(chip, drifts):

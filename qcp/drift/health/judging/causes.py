@@ -2,6 +2,10 @@
 
 docs/theory/health.md lists these bounds. Those for an entangling gate and for an echo are not
 derived: a test holds them above a simulation of the pulses.
+
+A row is one qubit that a series reads, so a series of pairs has the rows control, target, control,
+target, and so on. A setting is four bursts, and its gain is the phase that a unit of the parameter
+gives them. "Usual" is as under the reference, and "worst" is at the far end of a sure interval.
 """
 
 import math
@@ -88,9 +92,8 @@ class Causes:
         worst = np.where(steady, np.fmin(worst, np.inf), np.inf)
         self._worst[parameter, self._gate_name(series)] = worst
         if parameter == FREQUENCY:
-            self._detuning = np.where(
-                steady, np.abs(np.array(sure) - reference).max(axis=0), np.inf
-            )
+            farthest = np.maximum(reference - sure.low, sure.high - reference)
+            self._detuning = np.where(steady, farthest, np.inf)
 
     def estimator(self, parameter: str, series: Series, whole: Frequencies) -> Estimator:
         """That of a parameter whose causes have been learnt. `whole` are those of the series."""
@@ -158,6 +161,7 @@ class Causes:
 
     def _coherence_limit(self, series: Series) -> Array:
         """The average gate error that the usual T1 and T2 give each site, to first order."""
+        # Each qubit adds t (1/T1 + 2/T2), over 6 for a gate on one qubit and over 5 for one on two.
         rates = (self._usual_rate[T1] + 2 * self._usual_rate[T2])[self._indices(series)]
         return self._gate_seconds(series) * rates.sum(axis=1) / (5 if rates.shape[1] == 2 else 6)
 
@@ -213,17 +217,15 @@ class Causes:
         seconds = self._seconds("sx")
         bias = 8 * self._detuning * seconds + _PHASE_GAIN_ERROR * self._design.tolerances[PHASE]
         # Every second pulse of a cycle counts towards the gain.
-        return bias, self._turn_by_zz(
-            series, 2 * series.gains[..., 0] * seconds[:, None], self._warm
-        )
+        lasting = 2 * series.gains[..., 0] * seconds[:, None]
+        return bias, self._turn_by_zz(series, lasting, self._warm)
 
     def _pair_phase_bias(self, series: Series) -> tuple[Array, Array]:
         """Likewise for the phases that an entangler leaves."""
         name, own, gains = self._gate_name(series), self._indices(series), series.gains[..., 0]
         # As during sx, the target of an ecr or a cx precesses for 4/π of the time of its gain.
-        seconds = (
-            self._gate_seconds(series) if name == "cz" else 4 / math.pi * self._step_seconds(series)
-        )
+        is_cz = name == "cz"
+        seconds = self._gate_seconds(series) if is_cz else 4 / math.pi * self._step_seconds(series)
         # Indexed [pair, place].
         bias = 2 * math.pi * self._detuning[own] * seconds[:, None]
         phase_bias = self._turn_by_zz(series, gains * seconds.repeat(2)[:, None], self._unreset)
@@ -277,8 +279,12 @@ class Causes:
         return 2 * added if name == "cx" else added
 
     def _entangler_lengthening(self, series: Series) -> tuple[Array, Array]:
-        """That of each ecr or cx, and what a resting qubit in |1⟩ adds, as [pair, qubit]."""
+        """How much phases about z add to the quarter turn of each ecr or cx.
+
+        The second array is what a resting qubit in |1⟩ adds besides, indexed [pair, qubit].
+        """
         turn, pulse = self._pair_flaws(series)
+        # The factor 4 on a pulse's error, like the 8 in `_once_a_train`, is from the simulation.
         phase = np.hypot(4 / math.pi * turn, 4 * pulse)
         by_zz = (
             4 / math.pi * self._zz(series)[series.target_rows] * self._step_seconds(series)[:, None]

@@ -149,9 +149,10 @@ class AngleEstimator:
                 is_climbing &= (np.abs(found - value) <= doubt) & (doubt * gain < math.pi)
             value = np.where(is_climbing, found, value)
             half_widths = np.where(is_climbing, own_widths, half_widths)
-        spans = [
-            Span(value - half, value + half) for half in np.fmin(half_widths + self.bias, np.inf)
-        ]
+        half_widths += self.bias
+        # An interval that goes all round the first setting's circle says nothing.
+        half_widths[~(half_widths * gains[:, first, 0] < math.pi)] = np.inf
+        spans = [Span(value - half, value + half) for half in half_widths]
         return Estimate(np.where(has_signal, value, np.nan), *spans)
 
     def _gains(self) -> Array:

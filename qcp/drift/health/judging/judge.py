@@ -1,7 +1,9 @@
 """Judging a round: for each part a CUSUM of e-values, on leaving its tolerance or coming back.
 
 A row is one qubit that a series reads. The phase and the gate error of a pair have two rows, and
-every other part has one. A part is out if one of its rows is, and healthy if all are.
+every other part has one. A part is out if one of its rows is, and healthy if all are. Each row has
+some tests, from `estimators`, and each test one side for each limit. A bet turns a test's statistic
+s into the e-value 1 + λs, whose mean is at most 1 while the part's state is right.
 """
 
 import math
@@ -37,7 +39,7 @@ from qcp.drift.health.parts import (
     Part,
 )
 
-# The share of its capital that each bet stakes on a shot.
+# The share of its e-value that each bet stakes, and loses on the worst shot.
 _STAKES = np.geomspace(0.025, 0.8, 6)
 # The CUSUMs get this share of the false-alarm probability. The rest goes to the sure intervals, of
 # which a part has two ends on each of about four settings.
@@ -56,7 +58,7 @@ def judge_round(design: RoundDesign, bits: Array, memory: dict[Part, PartMemory]
     """Judge the bits of all circuits, indexed [shot, column], and bring `memory` up to date."""
     judge = _RoundJudge(design, bits, memory)
     # What is not known is infinite or NaN. No test is valid with it, and no comparison true.
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for parameter, series in in_order_of_judging(design):
             if parameter == ENTANGLER:
                 judge.preview_phases(series)
@@ -95,6 +97,8 @@ def in_order_of_judging(design: RoundDesign) -> list[tuple[str, Series]]:
 
 
 class _RoundJudge:
+    """Judges one round's parameters in turn, and collects their readings and events."""
+
     def __init__(self, design: RoundDesign, bits: Array, memory: dict[Part, PartMemory]) -> None:
         self.design, self.memory = design, memory
         self.readings: dict[Part, HealthReading] = {}
@@ -113,7 +117,11 @@ class _RoundJudge:
         self.is_readable = dict(zip(design.chip.qubits, contrasts >= _LEAST_CONTRAST, strict=True))
 
     def judge(self, parameter: str, series: Series) -> None:
-        """Give each site of `series` its reading of a parameter, its event and its new memory."""
+        """Give each site of `series` its reading of a parameter, its event and its new memory.
+
+        The CUSUM takes in the round first. Where it suspects a row, or the row was out, the value
+        then comes from the shots after the last change. Both go into each part's transition.
+        """
         counted, read = self.counted[series], series.read
         if parameter == ENTANGLER:
             counted, read = counted.only(series.target_rows), read[-1:]
@@ -174,13 +182,9 @@ class _RoundJudge:
             if series.parameter == PHASE and series.sites == angles.sites:
                 counted = self.counted[series]
                 whole, is_steady = counted.frequencies(), ~counted.strays(self.levels.sure)
-                unbiased = np.zeros(series.gains.shape[:2])
-                estimator = AngleEstimator(
-                    series.gains, unbiased[:, 0], unbiased, whole, self.levels
-                )
-                self.causes.learn(
-                    PHASE, series, estimator.estimate(whole).sure, is_steady, unbiased[:, 0]
-                )
+                zeros, no_bias = np.zeros(len(is_steady)), np.zeros(series.gains.shape[:2])
+                estimator = AngleEstimator(series.gains, zeros, no_bias, whole, self.levels)
+                self.causes.learn(PHASE, series, estimator.estimate(whole).sure, is_steady, zeros)
 
     def _stated(self, parameter: str, series: Series, rows: int) -> Array:
         """Each row's reference by the calibration, or NaN where a round has to give it."""

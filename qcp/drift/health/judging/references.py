@@ -36,7 +36,7 @@ class References:
         # Indexed [row, reference or lower limit or upper limit].
         self._baselines = kept[self._order].reshape(-1, 3)
         if parameter in (T1, T2):
-            # A log may hold a lifetime of 0, against which nothing could ever be out.
+            # A log of version 1 may hold a lifetime of 0, against which nothing could be out.
             self._baselines[self._baselines[:, 0] == 0] = np.nan
 
     @property
