@@ -40,6 +40,8 @@ NOT_WATCHED = (
     "gates other than sx, x, cz, ecr and cx",
 )
 
+# At these, 100 pulses, 16 µs, 25 entanglers or 10 phases gather half a radian. The lifetimes and
+# the errors get several times the room that they ordinarily wander through.
 DEFAULT_TOLERANCES = {
     AMPLITUDE: 0.005,
     FREQUENCY: 5e3,
@@ -72,7 +74,8 @@ class Range(NamedTuple):
     meaning: str
 
 
-# Below these ranges the bursts outlast a qubit. Above them the shortest burst wraps around.
+# Below these ranges, the experiments of a round would have to outlast a qubit. Above them, the
+# phase of even the shortest would wrap around.
 _TOLERANCE_RANGES = {
     AMPLITUDE: Range(5e-4, 0.1, "radians a pulse"),
     FREQUENCY: Range(200, 5e5, "hertz"),
@@ -103,6 +106,7 @@ def checked_parameter(name: object) -> str:
 
 
 def checked_tolerances(given: Mapping[str, float]) -> dict[str, float]:
+    """Those that the user gave, under lower-case names. No defaults are added."""
     require(given, Mapping, "tolerances", 'a mapping such as {"amplitude": 0.005}')
     tolerances = {checked_parameter(name): value for name, value in given.items()}
     for name, value in tolerances.items():
@@ -118,6 +122,7 @@ def checked_tolerances(given: Mapping[str, float]) -> dict[str, float]:
 def limits(parameter: str, reference: Array, tolerance: float) -> tuple[Array, Array]:
     """The least and the greatest value within tolerance of each reference.
 
+    A reference is a part's value by the calibration or by its baseline, in its `UNITS`.
     No lifetime is too long, and no error too small.
     """
     endless = np.full(np.shape(reference), np.inf)

@@ -63,7 +63,7 @@ class Causes:
     def __init__(self, design: RoundDesign, readings: Frequencies, levels: Levels) -> None:
         self._design, self._chip, self._levels = design, design.chip, levels
         self._qubits = list(design.chip.qubits.values())
-        # By parameter and by the gate that its sites repeat: the greatest size that it can have in
+        # By parameter and by the gate that its sites repeat: the greatest |value| it can have in
         # each row. For a lifetime T, this and the next hold 1/T.
         self._worst: dict[tuple[str, str], Array] = {}
         self._usual_rate = {

@@ -326,7 +326,7 @@ def _lost_to_wander(seen: Frequencies) -> Array:
 
 def _decay_rate(
     survival: Array, error: Array, bias: Array, lengths: Array, levels: Levels
-) -> tuple[Array, Span, Span, Span]:
+) -> Estimate:
     """The rate that leaves `survival` after each of some `lengths`, and its three intervals.
 
     The first three arrays are indexed [row, length]. Each row takes the greatest length, unless so
@@ -350,7 +350,7 @@ def _decay_rate(
         Span(rate(survival + sigmas * error + bias), rate(survival - sigmas * error - bias))
         for sigmas in levels
     )
-    return rate(survival), shown, healthy, sure
+    return Estimate(rate(survival), shown, healthy, sure)
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,11 @@ _UNSTATED_LIFETIME = 200e-6
 def rehearsed_bits(
     design: RoundDesign, faults: Sequence[Fault], number: int, shots: int, rng: np.random.Generator
 ) -> Array:
-    """The bits of round `number`, indexed [shot, column]."""
+    """The bits of round `number`, indexed [shot, column], with all circuits' bits side by side.
+
+    A fault's start and end count rounds, and may fall inside this one. The shots are cut there
+    into stretches, in each of which the drifts are constant.
+    """
     moments = {moment - number for fault in faults for moment in (fault.start, fault.end)}
     edges = sorted({0, 1, *(moment for moment in moments if 0 < moment < 1)})
     bits = np.zeros((shots, sum(design.widths)), np.uint8)
@@ -59,7 +63,8 @@ def rehearsed_bits(
             probabilities[columns] = _probabilities(design.chip, series, drifts)
         stretch = bits[round(start * shots) : round(end * shots)]
         stretch[:] = rng.random(stretch.shape, np.float32) < probabilities
-    # A burst whose herald is 1 starts from |1⟩, and gives the opposite bit.
+    # Without reset, a reading after sx precedes each burst. That bit, the herald, is a coin toss.
+    # If it is 1, the burst starts from |1⟩ and gives the opposite bit.
     for series, heralds in design.heralds.items():
         has_herald = heralds != NO_HERALD
         starts = rng.integers(2, size=(shots, has_herald.sum()), dtype=np.uint8)
