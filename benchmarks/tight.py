@@ -42,7 +42,6 @@ IRREGULAR = [
     ("id → AD(0.9)", "random", "budget"),
     ("random 0", "random", "minimum error"),
     ("random 0", "random", "budget"),
-    ("random 0", "random", "unambiguous"),
     ("random 0", "bell", "unambiguous"),
 ]
 DRAWN = ("id → AD(0.9)", "random 0", "random 2")

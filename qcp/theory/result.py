@@ -42,8 +42,8 @@ class Bounds:
         max_wrong: Under "max-wrong", the budget of wrong answers; otherwise None.
         within: The window: an answer at most this many uses from the change point is a success.
         lower_method: What gave the lower bound, such as "relay tester".
-        upper_method: What gave the upper bound, such as "Theorem 1". Both are empty in a record
-            from qcp 0.2 or earlier.
+        upper_method: What gave the upper bound, such as "Theorem 1". The manual's page on noisy
+            channels explains every name.
 
     Example:
         >>> import qcp

@@ -22,7 +22,8 @@ from qcp.theory.marginal.shape import Shape
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.result import Bounds, with_upper
 
-# The seconds of the last round, and each round's share of that.
+# The seconds of the last round, and each round's share of that. With four times the time the
+# marginals are clearly longer, and all earlier rounds together add only a third.
 SECONDS = 20.0
 _ROUNDS = (1 / 64, 1 / 16, 1 / 4, 1)
 # Longer marginals gain less than 1e-5 for damping. More elements take seconds only to list.

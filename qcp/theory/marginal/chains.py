@@ -107,7 +107,8 @@ def _patterns(heights: Array, length: int) -> Iterable[tuple[Array, float]]:
     # Axes: (place, threshold, change point).
     below, fractions = np.divmod(sliding_window_view(heights, length)[:, None], 1)
     thresholds = np.sort(np.pad(fractions[:, 0], [(0, 0), (1, 1)], constant_values=(0, 1)))
-    rounded = (below + (fractions > thresholds[:, :-1, None])).astype(int)
+    rounded = np.where(fractions > thresholds[:, :-1, None], below + 1, below).astype(int)
+    # All thresholds between two neighbouring ones round the place's heights alike.
     shares = np.diff(thresholds)
     patterns, index = np.unique(rounded[shares > 0], axis=0, return_inverse=True)
     return zip(patterns, np.bincount(index.ravel(), shares[shares > 0]), strict=True)

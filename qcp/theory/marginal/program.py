@@ -116,7 +116,9 @@ class Cost(NamedTuple):
             else:
                 # The multipliers couple all the matrices of a marginal.
                 clarabel = np.sum(5e-4 + 1e-6 * rows**2) + 1e-10 * rows.sum() ** 3
+            # An iteration of SCS finds the eigenvalues of every matrix.
             eigenvalues = np.sum(5e-6 + 2e-7 * sides**2 + 1.4e-9 * sides**3)
+            # In the order of the attributes.
             sums += count * np.array(
                 [
                     1.8e-3 * len(sides),

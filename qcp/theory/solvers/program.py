@@ -78,11 +78,20 @@ class Program:
 
 
 def work(sizes: Iterable[int], real: bool, inherited: float = 0) -> tuple[float, float]:
-    """Roughly the seconds that Clarabel takes on one core for inequalities of these sizes.
+    """Roughly the seconds that Clarabel takes on one core for some matrix inequalities.
 
-    Each adds a dense block, as wide as its triangle is long, to every linear system. It fills in
-    against the blocks that it is coupled to, whose width `inherited` comes back increased. The
-    constants are a fit to timings, good to a factor of about three.
+    An inequality of the order n adds a dense block of the width n(n + 1)/2 to every linear system.
+    The three terms pay for setting it up, for filling that block, and for eliminating it against
+    the blocks that it is coupled to. They are a fit to timings, good to a factor of about three.
+
+    Args:
+        sizes: The order of each inequality. They are coupled to each other.
+        real: False for complex matrices, which count twice their order.
+        inherited: The total width of other blocks that these are coupled to, such as those of a
+            parent sector.
+
+    Returns:
+        The seconds, and `inherited` plus the widths of these blocks, to pass on for the next ones.
     """
     sides = np.array([_side(size, real) for size in sizes], dtype=float)
     triangles = sides * (sides + 1) / 2

@@ -151,8 +151,10 @@ def _completed(
     stack = np.vstack([stack, root(np.eye(size) - dagger(stack) @ stack, zero)])
     projectors = []
     for index, outcome in enumerate(outcomes):
-        # The alarm, which comes first, has only the row of F.
-        support = outcome.support[: 2 if index else 1] if outcome else np.zeros((1, size, 0))
+        support = outcome.support if outcome else np.zeros((1, size, 0))
+        if index == 0:
+            # The alarm has only the row of F.
+            support = support[:1]
         basis = np.vstack(list(support))
         projectors.append(basis @ dagger(basis))
     for _ in range(_PROJECTIONS):
