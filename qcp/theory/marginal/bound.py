@@ -35,7 +35,7 @@ _LEAST_SHARE_OF_GAP = 0.01
 # All later rounds together are taken to gain at most this many times what the last one did.
 _MOST_TO_COME = 4
 # A prior that is rougher than this is rounded to levels, and these are the numbers of them to try.
-_ROUGH, _LEVELS = 0.01, (3, 4, 6, 9, 14, 22)
+_ROUGH, _LEVELS = 0.01, (2, 3, 4, 5, 6, 8)
 # Up to this many change points, each weight may also be a level of its own.
 _MAX_OWN_LEVELS = 300
 # The ends of a prior are cut off where they weigh less than this in all.
@@ -129,10 +129,10 @@ class MarginalBound:
         if roughness(prior) <= _ROUGH:
             yield along_trend(shape, overlap, prior)
             return
-        # Two levels are too coarse to be worth longer marginals, but may be all that fits.
-        counts = (2, *_LEVELS) if shape.uses == 2 else _LEVELS
-        rounded = (by_levels(shape, overlap, prior, n) for n in counts if n < len(prior))
-        yield from takewhile(self._fits, rounded)
+        # More levels gain more than more uses, whose patterns also couple too densely to solve.
+        if shape.uses == 2:
+            rounded = (by_levels(shape, overlap, prior, n) for n in _LEVELS if n < len(prior))
+            yield from takewhile(self._fits, rounded)
         if len(prior) <= _MAX_OWN_LEVELS:
             yield by_levels(shape, overlap, prior, len(prior))
 
