@@ -45,7 +45,7 @@ def nearest(process: object, form: str | None = None, *, rank: int | None = None
 
     Among all completely positive, trace-preserving maps, it minimises the Frobenius distance
     between the Choi matrices. A ``QcpWarning`` gives that distance, for Choi matrices of trace 1,
-    and the Kraus rank. See "Measured processes" in ``docs/guides/inputs.md``.
+    and the Kraus rank. See "Measured processes" in ``docs/reference/inputs.md``.
 
     Args:
         process: Anything that ``Problem`` takes as a channel, though it need not be one: an array,
