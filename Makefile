@@ -5,7 +5,8 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test quick lint docs notebooks benchmarks clean
 
-demo: $(VENV)/.core
+# With IBM's fake devices, so that every command of the README runs after this.
+demo: $(VENV)/.with-ibm
 	$(BIN)/qcp run --before id --after "rz(0.8*pi)" --steps 7
 
 # The tests run in parallel processes, so each keeps to one thread.
@@ -43,10 +44,6 @@ clean:
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qcp needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/.core: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
 
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'

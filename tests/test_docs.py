@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,8 @@ from qcp.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "circuits" / "README.md"]
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+README_COMMANDS = re.findall(r"\| `(qcp .*?)` \|", README)
 
 
 def examples(page, language):
@@ -45,6 +48,25 @@ def test_command_examples_run(page, tmp_path, monkeypatch):
         with pytest.raises(SystemExit) as stop:
             main(shlex.split(example)[1:])
         assert stop.value.code == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", README_COMMANDS, ids=lambda command: command[4:40])
+def test_the_commands_of_the_readme_run_as_typed(command, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit) as stop:
+        main(shlex.split(command)[1:])
+    # The status 5 reports a change. A rehearsed week is random, and may end during a fault.
+    expected = {"scan": [5], "health": [0, 5]}.get(command.split()[1], [0])
+    assert stop.value.code in expected
+    printed = capsys.readouterr()
+    assert printed.out and "warning" not in printed.err
+
+
+def test_every_row_of_the_readme_has_a_command():
+    rows = [line for line in README.splitlines() if line.startswith("| ") and "](" in line]
+    assert len(rows) == len(README_COMMANDS) > 0
 
 
 def test_the_readme_names_the_job_that_make_demo_runs():
