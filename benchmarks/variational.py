@@ -84,7 +84,7 @@ def gaps(pairs: dict[str, tuple[Any, Any]]) -> str:
 
 def short_sequences() -> str:
     rows = []
-    for name, steps in (("random 0", 3), ("AD(0.1) → AD(0.9)", 5), ("states", 6)):
+    for name, steps in (("random 0", 2), ("id → AD(0.9)", 5), ("states", 6)):
         for criterion, request in CRITERIA.items():
             problem = qcp.Problem(*REFERENCE[name], steps)
             row = trained(name, problem, criterion)

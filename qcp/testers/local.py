@@ -32,6 +32,9 @@ from qcp.theory.result import Bounds
 from qcp.theory.with_errors.strategies import AlarmStrategy, LikelihoodStrategy, TableStrategy
 from qcp.theory.with_errors.within import MAX_WINDOW_STEPS
 
+# The first two outcomes of an unambiguous test. The third is inconclusive.
+_BEFORE, _AFTER = 0, 1
+# The qubit that reads 1 for the outcome before.
 _BEFORE_QUBIT = 0
 
 
@@ -64,30 +67,32 @@ class LocalTester(Tester):
                 f"steps: with a window the local tester takes at most {MAX_WINDOW_STEPS:,}, not"
                 f" {problem.steps:,}"
             )
-        check_width(slot := slot_qubits(problem.before))
+        check_width(slot_width := slot_qubits(problem.before))
         self.theory = theory_of(problem)
         self._likelihood: LikelihoodCircuit | None = None
         found = self.theory.local(request.criterion)
         parts: tuple[Skeleton, Decoding]
         match None if found is None else found.strategy:
             case LikelihoodStrategy() as strategy:
-                self._likelihood = LikelihoodCircuit(strategy, slot, request.criterion.within)
+                self._likelihood = LikelihoodCircuit(strategy, slot_width, request.criterion.within)
                 self.rates_of_readings = self._likelihood.rates_of_readings
                 parts = self._likelihood.skeleton, self._likelihood.decoding
             case AlarmStrategy() as strategy:
-                parts = alarm_circuit(strategy, slot)
+                parts = alarm_circuit(strategy, slot_width)
             case TableStrategy() as strategy:
-                parts = table_circuit(strategy, slot)
+                parts = table_circuit(strategy, slot_width)
             case None:
-                parts = _unambiguous_circuit(self.theory, slot)
+                parts = _unambiguous_circuit(self.theory, slot_width)
         super().__init__(problem, request, *parts)
 
     @property
     def wire_names(self) -> list[str]:
         names = super().wire_names
         # A test's probe is prepared before the first use, and the other qubits only read it out.
-        slot = self.skeleton.slot_qubits
-        prepared = {qubit for op in self.skeleton.blocks[0] for qubit in op.qubits if qubit >= slot}
+        slot_width = self.skeleton.slot_qubits
+        prepared = {
+            qubit for op in self.skeleton.blocks[0] for qubit in op.qubits if qubit >= slot_width
+        }
         return ["reference" if qubit in prepared else name for qubit, name in enumerate(names)]
 
     @cached_property
@@ -109,22 +114,29 @@ class LocalTester(Tester):
         return self._likelihood.confusion_rows(before, after, change_points)
 
 
-def _unambiguous_circuit(theory: Theory, slot: int) -> tuple[Skeleton, FirstFlag]:
-    """The paper's strategy. A test's `rows` are those of before, after and inconclusive."""
+def _unambiguous_circuit(theory: Theory, slot_width: int) -> tuple[Skeleton, FirstFlag]:
+    """The paper's strategy, for a device of `slot_width` qubits.
+
+    A test's `rows` hold a matrix R for each outcome, whose POVM element is R†R. With no rows, that
+    outcome never occurs. The *recovery* is the test that follows any outcome other than before.
+    """
     tests, order, recovery = _tests(theory)
+    # `scratch` counts the bits at the end of the record that the decoding ignores.
     steps, scratch = theory.problem.steps, 0
-    if any(len(test.rows[0]) for test in tests):
-        readouts = [_readout(test, slot) for test in tests]
+    if any(len(test.rows[_BEFORE]) > 0 for test in tests):
+        readouts = [_readout(test, slot_width) for test in tests]
         qubits, blocks = _adaptive_blocks(readouts, order, recovery, steps)
-    elif len(tests[order[0]].rows[1]):
+    elif len(tests[order[0]].rows[_AFTER]) > 0:
         # Nothing proves before, so only the first use can raise an alarm that is never wrong.
-        qubits, blocks = _first_use_only(tests[order[0]], slot, steps)
+        qubits, blocks = _first_use_only(tests[order[0]], slot_width, steps)
     else:
         # Nothing can be named. Backends refuse a circuit that measures nothing, so it ends in a
         # reading that the decoding ignores.
-        qubits, scratch = slot, 1
+        qubits, scratch = slot_width, 1
         blocks = [*[()] * steps, (Op("measure", (0,), bit=steps),)]
-    return Skeleton(qubits, steps + 1, slot, tuple(blocks)), FirstFlag(steps + 1, scratch=scratch)
+    return Skeleton(qubits, steps + 1, slot_width, tuple(blocks)), FirstFlag(
+        steps + 1, scratch=scratch
+    )
 
 
 def _tests(theory: Theory) -> tuple[list[OneUseTest], list[int], int]:
@@ -151,8 +163,8 @@ class _Readout:
     fresh: bool
 
 
-def _readout(test: OneUseTest, slot: int) -> _Readout:
-    probe, frame = on_register(test, slot)
+def _readout(test: OneUseTest, slot_width: int) -> _Readout:
+    probe, frame = on_register(test, slot_width)
     inputs = qubits_for(len(frame))
     # The ranks of the three POVM elements.
     before, after, rest = map(len, test.rows)
@@ -173,11 +185,11 @@ def _readout(test: OneUseTest, slot: int) -> _Readout:
     )
 
 
-def _first_use_only(test: OneUseTest, slot: int, steps: int) -> tuple[int, list[Block]]:
+def _first_use_only(test: OneUseTest, slot_width: int, steps: int) -> tuple[int, list[Block]]:
     """The width and the blocks of a circuit that tests the first use and no other."""
     before, after, rest = test.rows
     # With the two outcomes swapped, the alarm takes the place of the qubit that reads "before".
-    readout = _readout(replace(test, rows=[after, before, rest]), slot)
+    readout = _readout(replace(test, rows=[after, before, rest]), slot_width)
     alarm = Op("measure", (_BEFORE_QUBIT,), bit=0)
     return readout.width, [readout.prepare, (*readout.rotate, alarm)] + [()] * (steps - 1)
 

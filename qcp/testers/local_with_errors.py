@@ -46,15 +46,15 @@ def check_width(qubits: int) -> None:
         )
 
 
-def on_register(test: OneUseTest, slot: int) -> tuple[Array, Array]:
+def on_register(test: OneUseTest, slot_width: int) -> tuple[Array, Array]:
     """A test's probe and its frame, as columns on a register of qubits.
 
-    The device is on the first `slot` qubits, and the reference above them.
+    The device is on the first `slot_width` qubits, and the reference above them.
     """
     reference = qubits_for(len(test.probe))
-    check_width(slot + reference)
-    state = pad(test.probe, 1 << reference, 1 << slot).reshape(-1, 1)
-    frame = pad(np.moveaxis(test.frame, 2, 0), 1 << reference, 1 << slot)
+    check_width(slot_width + reference)
+    state = pad(test.probe, 1 << reference, 1 << slot_width).reshape(-1, 1)
+    frame = pad(np.moveaxis(test.frame, 2, 0), 1 << reference, 1 << slot_width)
     return state, frame.reshape(len(frame), -1).T
 
 
@@ -67,8 +67,8 @@ class _TestGates:
     outcomes: Array
 
     @classmethod
-    def of(cls, test: OneUseTest, slot: int) -> "_TestGates":
-        probe, frame = on_register(test, slot)
+    def of(cls, test: OneUseTest, slot_width: int) -> "_TestGates":
+        probe, frame = on_register(test, slot_width)
         ranks, width = [len(rows) for rows in test.rows], qubits_for(len(frame))
         rows, outcomes = np.vstack(test.rows), np.repeat(range(len(ranks)), ranks)
         largest = int(np.argmax(ranks))
@@ -106,14 +106,14 @@ class LikelihoodCircuit:
     and from the stored rule. Following the rule's states instead would reach only short sequences.
     """
 
-    def __init__(self, strategy: LikelihoodStrategy, slot: int, within: int) -> None:
-        self._gates = [_TestGates.of(test, slot) for test in strategy.tests]
+    def __init__(self, strategy: LikelihoodStrategy, slot_width: int, within: int) -> None:
+        self._gates = [_TestGates.of(test, slot_width) for test in strategy.tests]
         self._width = width = max(gates.width for gates in self._gates)
         self._order, self._offsets, self._within = strategy.order, strategy.offsets, within
         coin = strategy.coin if len(strategy.margins) > 1 else None
         self._toss = () if coin is None else coin_toss(coin, qubit=0, bit=0)[:1]
         tests = [self._gates[test] for test in strategy.order.tolist()]
-        self.skeleton = _recording(tests, width, coin, slot)
+        self.skeleton = _recording(tests, width, coin, slot_width)
         self._rule = Likelihood(
             self.skeleton.bits,
             scores=tuple(
@@ -192,9 +192,9 @@ class LikelihoodCircuit:
         return [(margins, share) for margins, share in pairs if margins is not None]
 
 
-def table_circuit(strategy: TableStrategy, slot: int) -> tuple[Skeleton, Table]:
+def table_circuit(strategy: TableStrategy, slot_width: int) -> tuple[Skeleton, Table]:
     """The record of a likelihood circuit, with a coin if one answer is given only sometimes."""
-    gates, steps = _TestGates.of(strategy.test.test, slot), strategy.answers.ndim
+    gates, steps = _TestGates.of(strategy.test.test, slot_width), strategy.answers.ndim
     # The first use fills the lowest bits of a record, so its axis has to come last.
     readings = np.ix_(*[gates.outcomes] * steps)
     answers, shares = (part[readings].T.ravel() for part in (strategy.answers, strategy.shares))
@@ -202,11 +202,13 @@ def table_circuit(strategy: TableStrategy, slot: int) -> tuple[Skeleton, Table]:
     # Array (record, side of the coin): whether the answer is given.
     given = np.column_stack([shares == 1, shares > 0] if coin else [shares == 1])
     table = np.where(given, answers[:, None], np.array(None)).ravel().tolist()
-    skeleton = _recording([gates] * steps, gates.width, coin if coin > 0 else None, slot)
+    skeleton = _recording([gates] * steps, gates.width, coin if coin > 0 else None, slot_width)
     return skeleton, Table(skeleton.bits, table=tuple(table))
 
 
-def _recording(tests: list[_TestGates], width: int, coin: float | None, slot: int) -> Skeleton:
+def _recording(
+    tests: list[_TestGates], width: int, coin: float | None, slot_width: int
+) -> Skeleton:
     """Read `width` bits for each use's test, after one bit for the `coin` if there is one."""
     coins, toss = (0, ()) if coin is None else (1, coin_toss(coin, qubit=0, bit=0))
     resets = tuple(Op("reset", (qubit,)) for qubit in range(width))
@@ -215,15 +217,15 @@ def _recording(tests: list[_TestGates], width: int, coin: float | None, slot: in
         blocks[-1] += (resets if use else ()) + gates.prepare
         reads = (Op("measure", (q,), bit=coins + use * width + q) for q in range(width))
         blocks.append((*gates.rotate, *reads))
-    return Skeleton(width, coins + len(tests) * width, slot, tuple(blocks))
+    return Skeleton(width, coins + len(tests) * width, slot_width, tuple(blocks))
 
 
-def alarm_circuit(strategy: AlarmStrategy, slot: int) -> tuple[Skeleton, FirstFlag]:
+def alarm_circuit(strategy: AlarmStrategy, slot_width: int) -> tuple[Skeleton, FirstFlag]:
     """The outcome of use n + 1 turns a flag qubit, which is read into bit n. Bit N always reads 1.
 
     If it answers in only a share of the shots, a coin in bit N + 1 decides whether the flag turns.
     """
-    gates, steps = _TestGates.of(strategy.test.test, slot), len(strategy.alarms)
+    gates, steps = _TestGates.of(strategy.test.test, slot_width), len(strategy.alarms)
     flag, coins = gates.width, int(strategy.share < 1)
     when = (steps + 1, 1) if coins else None
     resets = tuple(Op("reset", (qubit,)) for qubit in range(flag))
@@ -237,7 +239,7 @@ def alarm_circuit(strategy: AlarmStrategy, slot: int) -> tuple[Skeleton, FirstFl
         blocks.append((*gates.rotate, *turned, Op("measure", (flag,), bit=use)))
     blocks[-1] += Op("x", (flag,), when=when), Op("measure", (flag,), bit=steps)
     bits = steps + 1 + coins
-    return Skeleton(flag + 1, bits, slot, tuple(blocks)), FirstFlag(bits, scratch=coins)
+    return Skeleton(flag + 1, bits, slot_width, tuple(blocks)), FirstFlag(bits, scratch=coins)
 
 
 def _preparation(columns: Array) -> list[Op]:

@@ -204,14 +204,14 @@ def _usual_memory(problem: Problem) -> int:
 
 
 def _check_register(problem: Problem, memory: int) -> None:
-    slot = slot_qubits(problem.before)
-    if slot > MAX_KEPT_QUBITS or not InstrumentSearch(sequence_of(problem), memory).stages:
+    slot_width = slot_qubits(problem.before)
+    if slot_width > MAX_KEPT_QUBITS or not InstrumentSearch(sequence_of(problem), memory).stages:
         raise InputError(
-            f"the variational tester has no room for a device of {slot} qubits; keep only the"
+            f"the variational tester has no room for a device of {slot_width} qubits; keep only the"
             " qubits on which the two channels differ, or use the local tester"
         )
-    if slot + memory > MAX_KEPT_QUBITS:
+    if slot_width + memory > MAX_KEPT_QUBITS:
         raise InputError(
             f"memory: the variational tester keeps at most {MAX_KEPT_QUBITS} qubits, and the device"
-            f" takes {slot}; expected at most {MAX_KEPT_QUBITS - slot}, got {memory}"
+            f" takes {slot_width}; expected at most {MAX_KEPT_QUBITS - slot_width}, got {memory}"
         )

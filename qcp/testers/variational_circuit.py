@@ -56,7 +56,7 @@ class _Dilated:
 
 
 class VariationalCircuit:
-    """The circuit of a strategy, for a device on `slot` qubits.
+    """The circuit of a strategy, for a device on `slot_width` qubits.
 
     The record has one bit for a coin, if the strategy answers only in a share of the shots, and
     then the same number of bits for each reading.
@@ -68,14 +68,14 @@ class VariationalCircuit:
         isometry_gates: The gates that follow each use.
     """
 
-    def __init__(self, strategy: VariationalStrategy, slot: int) -> None:
+    def __init__(self, strategy: VariationalStrategy, slot_width: int) -> None:
         instrument = strategy.instrument
         _, outputs, inputs = strategy.stand_in.shape
-        kept = range(slot + instrument.memory)
+        kept = range(slot_width + instrument.memory)
         # No operation needs more fresh qubits than it has operators.
         most = max(len(instrument.kraus), len(strategy.stand_in))
         fresh = range(len(kept), len(kept) + qubits_for(most))
-        memory_levels = np.arange(1 << instrument.memory)[:, None] << slot
+        memory_levels = np.arange(1 << instrument.memory)[:, None] << slot_width
         input_levels = (memory_levels + np.arange(inputs)).ravel()
         output_levels = (memory_levels + np.arange(outputs)).ravel()
 
@@ -90,13 +90,15 @@ class VariationalCircuit:
         stand_in: Block = ()
         if rule.delay:
             levels = np.arange(outputs), np.arange(inputs)
-            channel = _Dilated.of(strategy.stand_in, range(slot), fresh, *levels)
+            channel = _Dilated.of(strategy.stand_in, range(slot_width), fresh, *levels)
             stand_in = channel.gates + channel.resets
             self.performed = replace(self.performed, stand_in=channel.kraus)
-        self.skeleton = self._skeleton(start, reading, stand_in, slot)
+        self.skeleton = self._skeleton(start, reading, stand_in, slot_width)
         self.decoding = self._decoding()
 
-    def _skeleton(self, start: _Dilated, reading: _Dilated, stand_in: Block, slot: int) -> Skeleton:
+    def _skeleton(
+        self, start: _Dilated, reading: _Dilated, stand_in: Block, slot_width: int
+    ) -> Skeleton:
         strategy, toss, coins = self.performed, Block(), 0
         if strategy.share < 1:
             toss, coins = coin_toss(strategy.share, reading.fresh[0], bit=0), 1
@@ -110,7 +112,7 @@ class VariationalCircuit:
         qubits = 1 + max(
             qubit for block in (*blocks[:2], blocks[-1]) for op in block for qubit in op.qubits
         )
-        return Skeleton(qubits, coins + readings * width, slot, tuple(blocks))
+        return Skeleton(qubits, coins + readings * width, slot_width, tuple(blocks))
 
     def _decoding(self) -> Decoding:
         strategy, rule = self.performed, self.performed.instrument.rule

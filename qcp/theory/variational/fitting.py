@@ -72,9 +72,8 @@ def fitted_strategy(
     variant = max(variants, key=lambda each: loss.merit(rates[each]))
     found = _Judged(trained, rates[variant], budget)
     found = _spending_the_budget(search, found, loss, partial(judged, variant))
-    return Fitted(
-        replace(variant.strategy(problem, found.trained), share=found.share), found.success
-    )
+    strategy = replace(variant.strategy(problem, found.trained), share=found.share)
+    return Fitted(strategy, found.success)
 
 
 def endless_success(
@@ -91,9 +90,8 @@ def endless_success(
         instrument = trained.instrument.with_depth(depth)
         return GeometricRates(sequence, instrument).evaluate(instrument)
 
-    return _spending_the_budget(
-        search, _Judged(trained, judged(trained), budget), loss, judged
-    ).success
+    first = _Judged(trained, judged(trained), budget)
+    return _spending_the_budget(search, first, loss, judged).success
 
 
 @dataclass(frozen=True)

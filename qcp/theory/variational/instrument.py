@@ -60,7 +60,7 @@ class RepeatedInstrument:
     @cached_property
     def kraus_by_score(self) -> Array:
         """Array (distinct score, reading, ·, ·), in which readings of another score are zero."""
-        return self.rule.has_score * self.kraus
+        return np.where(self.rule.has_score, self.kraus, 0)
 
     def with_depth(self, depth: int) -> "RepeatedInstrument":
         return replace(self, rule=replace(self.rule, depth=depth))

@@ -68,12 +68,14 @@ _STAGES = (
 _EVEN, _WIDE = (-3, -2, -1, 0, 1, 2, 3), (-6, -2, -1, 0, 1, 2, 6)
 # For a weak signal: small scores, with more readings for the smallest.
 _SMALL = (-2, -1, -1, 1, 1, 2, 3, 4)
+# The margins (0, 1) name the last highest total, so they always answer. Each depth is beyond the
+# largest fall, so that no single reading reaches it.
 _ALWAYS_ANSWERING = (
     ScoreRule(_SMALL, margins=(0, 1), depth=8),
     ScoreRule(_EVEN, margins=(0, 1), depth=6),
     ScoreRule(_WIDE, margins=(0, 1), depth=8),
 )
-# The more often successful come first. The last is for a budget that lets nearly every shot answer.
+# Under a budget: those that won most often come first, and the last suits a very large budget.
 _CAUTIOUS = (
     ScoreRule(_EVEN, margins=(2, 2), depth=6),
     ScoreRule(_EVEN, margins=(3, 3), depth=6),

@@ -134,7 +134,7 @@ def best_scores(probabilities: Array, prior: Array, effort: Effort) -> tuple[Arr
 def _loss(probabilities: Array, points: int, rounded: Array) -> Array:
     """Roughly the success that is lost by each column of `rounded` log-ratios."""
     ratios = log_ratios(probabilities)
-    weights = probabilities.mean(axis=0) * (np.abs(ratios) < _MAX_EVIDENCE)
+    weights = np.where(np.abs(ratios) < _MAX_EVIDENCE, probabilities.mean(axis=0), 0)
     errors = ratios[:, None] - rounded
     # An error in the mean adds up over all uses that the decision rests on, about 4/σ².
     uses = min(points, 1 + 4 / max(separation(probabilities), _EXACT))
@@ -144,5 +144,5 @@ def _loss(probabilities: Array, points: int, rounded: Array) -> Array:
 def multiples(values: Array, unit: float | Array) -> Array:
     """The nearest whole multiples, but not 0 for real evidence: that would make ties."""
     nearest = np.round(values / unit)
-    signs = np.sign(values) * (np.abs(values) > _NO_EVIDENCE)
+    signs = np.where(np.abs(values) > _NO_EVIDENCE, np.sign(values), 0)
     return np.where(nearest == 0, signs, nearest).astype(np.int64)
