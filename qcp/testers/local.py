@@ -134,9 +134,8 @@ def _unambiguous_circuit(theory: Theory, slot_width: int) -> tuple[Skeleton, Fir
         # reading that the decoding ignores.
         qubits, scratch = slot_width, 1
         blocks = [*[()] * steps, (Op("measure", (0,), bit=steps),)]
-    return Skeleton(qubits, steps + 1, slot_width, tuple(blocks)), FirstFlag(
-        steps + 1, scratch=scratch
-    )
+    skeleton = Skeleton(qubits, steps + 1, slot_width, tuple(blocks))
+    return skeleton, FirstFlag(steps + 1, scratch=scratch)
 
 
 def _tests(theory: Theory) -> tuple[list[OneUseTest], list[int], int]:
