@@ -1,4 +1,4 @@
-"""How soon `qcp.health` names faults, and how rarely it errs. About fifteen minutes, no timings."""
+"""How soon `qcp.health` names faults, and how rarely it errs. About twenty minutes, no timings."""
 
 from collections import defaultdict
 from typing import NamedTuple
