@@ -41,7 +41,6 @@ PRIORS = {
 IRREGULAR = [
     ("id → AD(0.9)", "random", "budget"),
     ("random 0", "random", "minimum error"),
-    ("random 0", "random", "budget"),
     ("random 0", "bell", "unambiguous"),
 ]
 DRAWN = ("id → AD(0.9)", "random 0", "random 2")
