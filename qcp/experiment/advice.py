@@ -57,7 +57,8 @@ def _shortfall(tester: Tester, noisy: bool) -> str | None:
         return None
     # More gates can cost a noisy device more than they gain.
     caveat = " That holds on an ideal device; `qcp compare` tells of this one." if noisy else ""
-    return f"This tester {how_far} short of the optimum. {_better_tester(tester)}{caveat}"
+    shortfall = f"In relative terms, this tester {how_far} short of the optimum."
+    return f"{shortfall} {_better_tester(tester)}{caveat}"
 
 
 def _better_tester(tester: Tester) -> str:

@@ -89,7 +89,8 @@ def _refusal(kind: type[Tester], request: Request) -> str | None:
     """Why a kind does not take this request, if it does not."""
     if (name := request.criterion.name) not in kind.criteria:
         others = ", ".join(other.kind for other in KINDS.values() if name in other.criteria)
-        return f"the {kind.kind} tester is {' or '.join(kind.criteria)}; for {name} use {others}"
+        criteria = " or ".join(kind.criteria)
+        return f"the {kind.kind} tester needs the criterion {criteria}; for {name} use {others}"
     if request.criterion.within and not kind.takes_within:
         others = ", ".join(k.kind for k in KINDS.values() if takes(k, request.criterion))
         return f"within: the {kind.kind} tester names only the exact use; use one of {others}"

@@ -204,7 +204,7 @@ def _verdict(report: Tally) -> str:
         loss = report.observed.success - report.predicted.success
         return (
             f"Noisy backend, so no verdict. Against the ideal device, success is {loss:+.4f} "
-            f"and wrong is {report.observed.wrong - report.predicted.wrong:+.4f}."
+            f"and wrong is {report.observed.wrong - report.predicted.wrong:+z.4f}."
         )
     if report.forbidden_answers:
         wrong = counted(report.forbidden_answers, "wrong answer")

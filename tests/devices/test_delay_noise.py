@@ -112,7 +112,9 @@ def test_run_agrees_with_the_scheduled_circuit(form):
     backend = make()
     # Where there are no physical qubits to choose, a model's first ones are used.
     qubits = as_device(backend).backend and [0, 1]
-    report = qcp.run(slow_tester(), backend, SHOTS, seed=1, change_points=[2], qubits=qubits)
+    # A sampler keeps a seed of its own.
+    seed = 1 if as_device(backend).takes_seed else None
+    report = qcp.run(slow_tester(), backend, SHOTS, seed=seed, change_points=[2], qubits=qubits)
     scheduled, timeless = reference(runner)
     assert agreement(report.counts[0], scheduled) > 1e-3
     assert agreement(report.counts[0], timeless) < 1e-9

@@ -40,7 +40,7 @@ def test_a_new_kind_is_one_class_and_one_line(monkeypatch, tmp_path):
 
 
 def test_a_kind_refuses_a_criterion_that_it_does_not_meet():
-    with pytest.raises(qcp.InputError, match="relay tester is unambiguous or max-wrong; for min"):
+    with pytest.raises(qcp.InputError, match="the criterion unambiguous or max-wrong; for min"):
         qcp.design(qcp.Problem("id", "s", 2), "relay", criterion="min-error")
 
 
