@@ -50,7 +50,8 @@ def test_a_report_counts_its_own_tester_towards_the_lower_bound():
     tester = qcp.design(problem, criterion="min-error")
     report, tight = qcp.run(tester, shots=10), qcp.bounds(problem, "min-error", tight=True)
     assert tester.kind == "online" and tight.lower >= tester.success == report.bounds.lower
-    assert report.bounds.upper == pytest.approx(tight.upper) and tight.upper < 0.262
+    # The report has the fidelity chain, on which the marginal bound gains a little.
+    assert tight.upper <= report.bounds.upper < min(0.262, tight.upper + 1e-5)
     assert not report.to_dict()["echo"]
 
 
