@@ -62,7 +62,10 @@ def _shortfall(tester: Tester, noisy: bool) -> str | None:
 
 
 def _better_tester(tester: Tester) -> str:
-    """The kind to try next, as far as that can be told without building it."""
+    """A sentence that names the kind to try next, as far as can be told without building it.
+
+    It follows one on the optimum, which is its "it". A `FlagTester` is online or deferred.
+    """
     problem, request, criterion = tester.problem, tester.request, tester.request.criterion
     if problem.is_unitary and not criterion.within and not isinstance(tester, FlagTester):
         return "--tester online attains it."

@@ -112,7 +112,10 @@ def checked_request(
     solver_options: Mapping[str, Any] | None = None,
     tight: object = False,
 ) -> Request:
-    """The request that these arguments of `design` make. `on_qubits` adds the device's part."""
+    """The request that these arguments of `design` make. `on_qubits` adds the device's part.
+
+    `tight`, which `design` does not take, asks for the best bounds known in place of the paper's.
+    """
     request = Request(
         criterion=as_criterion(criterion, max_wrong, within),
         reads=whole_number(reads, "reads", 1, MAX_READS),

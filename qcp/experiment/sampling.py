@@ -106,9 +106,10 @@ def drawn_sample(prior: Array, predicted: Array, seed: int) -> tuple[tuple[int, 
 
 
 def _strata(ordered: Array, prior: Array) -> list[Array]:
-    """These change points, cut into at most `_STRATA` runs of about equal prior probability."""
-    if not len(ordered):
-        return []
+    """These change points, cut into at most `_STRATA` runs of about equal prior probability.
+
+    Each goes to the run that holds the middle of its own probability. No points give no runs.
+    """
     shares = prior[ordered] / prior[ordered].sum()
     middles = shares.cumsum() - shares / 2
     cuts = np.searchsorted(middles, np.arange(1, _STRATA) / _STRATA)
@@ -118,7 +119,7 @@ def _strata(ordered: Array, prior: Array) -> list[Array]:
 def evenly_spread(problem: Problem) -> tuple[int, ...]:
     """All change points if they are few, or else about sixteen to look at. They give no average.
 
-    These are both ends, the likeliest point, and evenly spaced ones that are odd and even in turn.
+    These are both ends, the likeliest point, and twelve evenly spaced ones, odd and even in turn.
     Job records of version 3 and earlier hold exactly this choice, so it must not change.
     """
     steps, parts = problem.steps, 13

@@ -9,7 +9,7 @@ import numpy as np
 
 from qcp.common.messages import note, shortened, shown
 from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, Notation, from_keys, is_padded_key, not_a_key
-from qcp.drift.shots.layout import TABLE, ShotLayout, note_unread
+from qcp.drift.shots.layout import TABLE, ShotLayout, as_choices, note_unread
 from qcp.drift.shots.order import NO_ORDER, check_column, check_index
 from qcp.drift.shots.roles import (
     BIT,
@@ -167,7 +167,11 @@ class ShotColumns:
         """Where no column holds whole keys: several of single bits, or one of numbers."""
         first = self._rows[0]
         bits = free if len(free) == width else self._matching(free, BIT)
-        if len(bits) == (width or len(bits)) > 1 and all(BIT.fullmatch(first[c]) for c in bits):
+        if (
+            len(bits) > 1
+            and (not width or len(bits) == width)
+            and all(BIT.fullmatch(first[c]) for c in bits)
+        ):
             return bits
         if len(bits) == len(first):
             raise not_a_key(" ".join(first), width)
@@ -255,7 +259,7 @@ class ShotColumns:
         for name in map(str.strip, wanted.split(",")):
             found = named(self._names, re.compile(re.escape(name.lower())))
             if not found and name not in map(str, self._all):
-                known = shortened(", ".join(self._names), 120)
+                known = as_choices(self._names)
                 numbers = f"those numbered 0 to {self._all[-1]}"
                 raise InputError(f"has no column {shown(name)}, only {known or numbers}")
             columns.append(found[0] if found else int(name))

@@ -23,6 +23,8 @@ from qcp.reading.formats.mat import mat_arrays
 from qcp.reading.formats.numpy_files import npz_arrays, read_array
 
 _BLOCK_BYTES = 1 << 18
+# So much of a file's start is searched for zero bytes or JSON. It covers MATLAB's header of 128.
+_SNIFFED_BYTES = 200
 _GZIP, _NPY = b"\x1f\x8b", b"\x93NUMPY"
 # This setting makes zlib expect the header of gzip.
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
@@ -73,14 +75,14 @@ def contents(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iter
         yield npz_arrays(_whole(content), MAX_WHOLE_SHOT_BYTES)
     elif head.startswith(HDF5_MARKS):
         yield hdf5_arrays(_whole(content), MAX_WHOLE_SHOT_BYTES)
-    elif head.startswith(b"MATLAB") and b"\0" in head[:200]:
+    elif head.startswith(b"MATLAB") and b"\0" in head[:_SNIFFED_BYTES]:
         yield mat_arrays(_whole(content), MAX_WHOLE_SHOT_BYTES)
     elif head.startswith(PICKLE_MARKS):
         raise InputError(
             "is a pickle, which is never loaded, since that can run any code; save the shots with"
             " numpy.save, or a result as JSON"
         )
-    elif b"\0" in head[:200] or _MAY_BE_JSON.match(head):
+    elif b"\0" in head[:_SNIFFED_BYTES] or _MAY_BE_JSON.match(head):
         # Text with zero bytes is UTF-16 or UTF-32, which cannot be cut at the byte of a line end.
         text = decode(_whole(content))
         yield from [_from_json(text)] if _JSON.match(text) else _from_text([text], suffix, options)
@@ -89,7 +91,7 @@ def contents(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iter
 
 
 def _is_json(head: bytes) -> bool:
-    return bool(_JSON.match(head[:200].decode("utf-8-sig", "replace")))
+    return bool(_JSON.match(head[:_SNIFFED_BYTES].decode("utf-8-sig", "replace")))
 
 
 def _from_text(pieces: Iterable[str], suffix: str, options: ShotOptions) -> Iterator[Shots]:

@@ -41,9 +41,16 @@ class ShotLayout(NamedTuple):
         >>> ShotLayout(format=("a table",), bits=("c", "syn"), unused=("note",)).line()
         'Read as a table; bits from c, syn; not used: note.'
         """
-        openings = "Read as ", "bits from ", "", "times from ", "jobs from ", ""
-        stated = self._replace(format=self.format or ("an array or a list",))
-        fields = zip((*openings, "NOT READ: ", "not used: "), stated, strict=True)
+        fields = [
+            ("Read as ", self.format or ("an array or a list",)),
+            ("bits from ", self.bits),
+            ("", self.encoding),
+            ("times from ", self.times),
+            ("jobs from ", self.jobs),
+            ("", self.order),
+            ("NOT READ: ", self.unread),
+            ("not used: ", self.unused),
+        ]
         return "; ".join(start + listed(entries) for start, entries in fields if entries) + "."
 
 
@@ -59,6 +66,11 @@ def listed(names: Iterable[object]) -> str:
     texts = [shortened(str(name), 80) for name in names]
     more = f" and {len(texts) - _ENTRIES_SHOWN:,} more" if len(texts) > _ENTRIES_SHOWN else ""
     return ", ".join(texts[:_ENTRIES_SHOWN]) + more
+
+
+def as_choices(names: Iterable[str]) -> str:
+    """As many of the names as fit on a line, for a message that asks the user to choose."""
+    return shortened(", ".join(names), 120)
 
 
 def note_unread(names: list[str], advice: str) -> None:

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from qcp.common.messages import about, note, shortened, shown
+from qcp.common.messages import about, note, shown
 from qcp.drift.shots.circuits import Circuits
 from qcp.drift.shots.keys import KEY
-from qcp.drift.shots.layout import NAMED_ARRAYS, listed, note_unread
+from qcp.drift.shots.layout import NAMED_ARRAYS, as_choices, listed, note_unread
 from qcp.drift.shots.order import NO_ORDER
 from qcp.drift.shots.roles import (
     INDEX_NAME,
@@ -137,7 +137,7 @@ class NamedArrays:
         if has_the_largest and (registers := self._evident_registers(names)):
             return side_by_side(registers)
         raise InputError(
-            f"holds several arrays ({shortened(', '.join(candidates), 120)}); choose one with"
+            f"holds several arrays ({as_choices(candidates)}); choose one with"
             " --array, list registers of the same shots with --register, or list jobs that ran"
             " one after another with --array"
         )
@@ -207,7 +207,7 @@ class NamedArrays:
     def _named(self, wanted: str) -> list[str]:
         names = [name.strip() for name in wanted.split(",")]
         if missing := [name for name in names if name not in self._arrays]:
-            known = shortened(", ".join(self._arrays or map(str, self._source)), 120)
+            known = as_choices(self._arrays or map(str, self._source))
             raise InputError(f"holds no array {shown(missing[0])}, only {known}")
         return names
 
@@ -251,11 +251,15 @@ def is_many(value: object) -> bool:
 
 
 def _flattened(source: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each array with its path. A whole result is put in a list, so that it has a length too."""
+    """Each array with its path, such as "run/state", unwrapped if IBM's JSON encoder wrote it.
+
+    A vendor's whole result is put in a list, so that it has a length too. `PLACEHOLDER` stands for
+    what may be shots and cannot be read. Other single numbers and texts are left out.
+    """
     for name, stored in source.items():
         value, path = decoded(stored), f"{prefix}{name}"
         if isinstance(value, str | Number):
-            # One long text of 0s and 1s may be a bit of each shot, so it has to be named.
+            # One long text of 0s and 1s may be a bit of each shot, so a warning has to name it.
             if isinstance(value, str) and len(value) >= _LEAST_SHOTS and KEY.fullmatch(value):
                 yield path, PLACEHOLDER
         elif not isinstance(value, list) and known_format(value) is not None:

@@ -144,7 +144,7 @@ def _from_frame(frame: Any, options: ShotOptions) -> Shots:
     for column, notation in table.keys.items():
         are_numbers = columns[column].dtype.kind in "biuf"
         cells = columns[column] = list(map(str, columns[column].tolist()))
-        if table.may_be_counts and len(set(cells)) == len(cells) > 1:
+        if table.may_be_counts and len(cells) > 1 and len(set(cells)) == len(cells):
             raise InputError(f"{NO_ORDER}; or if they are shots, name their column")
         notation.learn(dict.fromkeys(cells))
         # Whole numbers that are keys as they stand are not suspected of being bits.

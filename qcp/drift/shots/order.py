@@ -67,6 +67,7 @@ class _Moment(NamedTuple):
 
 def check_grouping(shots: Shots) -> None:
     """Refuse shots that were sorted by key, or made from counts, as a whole or job by job."""
+    # A key of fewer than 64 bits fits into one integer.
     keys = shots.keys() if shots.width < 64 else _ranks(shots.packed)
     jobs = np.split(keys, [job.start for job in shots.jobs[1:]])
     long = [job for job in jobs if len(job) >= _GROUPED_SHOTS]

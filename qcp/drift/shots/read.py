@@ -17,7 +17,7 @@ from qcp.drift.shots.circuits import Circuits, chosen_circuits, one_record, with
 from qcp.drift.shots.copies import without_copies, without_overlaps
 from qcp.drift.shots.files import check_size, contents
 from qcp.drift.shots.keys import KEY
-from qcp.drift.shots.layout import TABLE
+from qcp.drift.shots.layout import TABLE, as_choices
 from qcp.drift.shots.objects import from_object
 from qcp.drift.shots.order import check_grouping, check_times, in_time_order, note_blocks
 from qcp.drift.shots.shots import ENCODINGS, ShotOptions, Shots, Time, joined, label_part
@@ -184,15 +184,20 @@ def _with_options(shots: Shots, options: ShotOptions, *, note_unused: bool = Tru
     if options.randomizations and not shots.takes_turns:
         shots = _with_stated_randomizations(shots, options.randomizations)
     if options.expected_width or options.one_job:
-        _check_own_circuit(shots, options.expected_width)
+        _check_as_designed(shots, options.expected_width)
     return shots
 
 
-def _check_own_circuit(shots: Shots, width: int | None) -> None:
-    """For the shots of a watch or of a chip's round, whose circuits qcp designed."""
+def _check_as_designed(shots: Shots, width: int | None) -> None:
+    """Refuse another width, and warn of twirling, in shots of `qcp monitor` or `qcp health`.
+
+    qcp designed their circuits, so it knows what they must give. A width of None allows any.
+    """
     if width is not None and shots.width != width:
         registers = _registers(shots)
-        choice = f"; choose among {_listing(registers)} with --register" if registers[1:] else ""
+        choice = (
+            f"; choose among {as_choices(registers)} with --register" if len(registers) > 1 else ""
+        )
         raise InputError(f"expected keys of {counted(width, 'bit')}, got {shots.width}{choice}")
     if shots.is_twirled:
         note(
@@ -224,7 +229,7 @@ def _with_registers(shots: Shots, wanted: str) -> Shots:
         labels = enumerate(shots.labels)
         bits = [bit for bit, label in labels if name in (label, label_part(label, "register"))]
         if not bits:
-            others = f", only {_listing(_registers(shots))}" if shots.labels else ""
+            others = f", only {as_choices(_registers(shots))}" if shots.labels else ""
             raise InputError(f"has no register {shown(name)}{others}")
         chosen += bits
     selected = shots.with_bits(chosen)
@@ -244,7 +249,3 @@ def _with_stated_randomizations(shots: Shots, count: int) -> Shots:
 
 def _registers(shots: Shots) -> list[str]:
     return list(dict.fromkeys(label_part(label, "register") for label in shots.labels))
-
-
-def _listing(names: list[str]) -> str:
-    return shortened(", ".join(names), 120)

@@ -58,7 +58,10 @@ def plain_times(times: Any) -> list[Time]:
 
 
 def plain_time(stamp: object) -> Time:
-    """One time stamp as a number or text, or None if it is missing."""
+    """One time stamp as a number or text, or None if it is missing.
+
+    A duration becomes seconds. A whole number beyond 2^53 stays one, since a float would round it.
+    """
     if isinstance(stamp, str | np.datetime64):
         return shortened(text, _LONGEST_TIME) if len(text := str(stamp)) > _LONGEST_TIME else text
     if isinstance(stamp, timedelta | np.timedelta64):

@@ -103,7 +103,10 @@ def _median(values: Array, weights: Array) -> float:
 
 
 def _patterns(heights: Array, length: int) -> Iterable[tuple[Array, float]]:
-    """The runs of `length` rounded heights, and how often each occurs on average."""
+    """The runs of `length` rounded heights, and how often each occurs on average.
+
+    A weight's height is its place among the levels: 1.5 is halfway from level 1 to level 2.
+    """
     # Axes: (place, threshold, change point).
     below, fractions = np.divmod(sliding_window_view(heights, length)[:, None], 1)
     thresholds = np.sort(np.pad(fractions[:, 0], [(0, 0), (1, 1)], constant_values=(0, 1)))
@@ -132,6 +135,8 @@ def _chain(parts: Iterable[tuple[Marginal, float]], overlap: Shape) -> Chain:
     for (shape, weights, *sides), count in parts:
         size = max([*weights, *(side.scale for side in sides if side)])
         if size * count > 0:
-            earlier, later = (side and side._replace(scale=side.scale / size) for side in sides)
+            earlier, later = (
+                None if side is None else side._replace(scale=side.scale / size) for side in sides
+            )
             counts[Marginal(shape, tuple(np.divide(weights, size)), earlier, later)] += size * count
     return Chain(counts, overlap)

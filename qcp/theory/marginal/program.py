@@ -105,7 +105,12 @@ class Cost(NamedTuple):
 
     @staticmethod
     def of(chain: Chain) -> "Cost":
-        kraus, sums = chain.overlap.kraus, np.zeros(4)
+        """The sum over the chain's marginals. Every decimal below is a fitted time in seconds.
+
+        For each matrix, `sides` holds its size, `unknowns` its real parameters, and `rows` what it
+        adds to Clarabel's constraints. Each fit is a fixed time for a matrix, plus powers of these.
+        """
+        kraus, sums = chain.overlap.kraus, np.zeros(len(Cost._fields))
         for shape, count in Counter(marginal.shape for marginal in chain.counts).items():
             sides = np.concatenate(list(shape.sides.values()), dtype=float)
             # Clarabel takes a complex matrix as a real one of twice the size.
@@ -118,18 +123,18 @@ class Cost(NamedTuple):
                 clarabel = np.sum(5e-4 + 1e-6 * rows**2) + 1e-10 * rows.sum() ** 3
             # An iteration of SCS finds the eigenvalues of every matrix.
             eigenvalues = np.sum(5e-6 + 2e-7 * sides**2 + 1.4e-9 * sides**3)
-            # In the order of the attributes.
             sums += count * np.array(
-                [
-                    1.8e-3 * len(sides),
-                    clarabel,
-                    eigenvalues if kraus.real else 2 * eigenvalues,
-                    np.sum(1e-5 + 1.7e-8 * unknowns**2),
-                ]
+                Cost(
+                    assembly=1.8e-3 * len(sides),
+                    clarabel=clarabel,
+                    iteration=eigenvalues if kraus.real else 2 * eigenvalues,
+                    balancing=np.sum(1e-5 + 1.7e-8 * unknowns**2),
+                    least_plain=0,
+                )
             )
         # The many answers of a window slow SCS down.
         least_plain = _LEAST_PLAIN * (1 + chain.overlap.criterion.within)
-        return Cost._make([*sums, least_plain])
+        return Cost._make(sums)._replace(least_plain=least_plain)
 
     @property
     def least(self) -> float:

@@ -5,6 +5,9 @@ are `before` and all later ones `after`. Its change points are counted from 0 to
 w its answers run from −w to m + w, where −w stands for all earlier answers too, and m + w for all
 later ones. It is a point of the exact program: a matrix X for each closed sector and answer. See
 docs/theory/marginal.md#marginals.
+
+A *path* is one Kraus operator for each use so far. A *sector* holds paths that can interfere. It is
+*closed* once later uses tell nothing. Its `weights` are indexed [path, change point].
 """
 
 from functools import cache, cached_property

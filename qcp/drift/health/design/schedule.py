@@ -1,5 +1,8 @@
 """Which sites play each burst at the same time, and in which circuit.
 
+A *site* is a qubit or a coupled pair. A *burst* is a short experiment on a site that ends with a
+reading, and a *series* is the bursts for one parameter.
+
 The pause before a shot costs as much as forty bursts or more, so bursts follow one another within
 a circuit. Static ZZ makes a qubit feel the state of its neighbours, so neighbours never play
 together. Broken parts keep their places, so that a new calibration moves no other part.
@@ -40,12 +43,17 @@ def schedule(chip: Chip, all_series: list[Series]) -> list[list[Turn]]:
     """The turns of each circuit.
 
     The qubits are coloured so that neighbours differ. Each colour plays its one-qubit bursts in a
-    circuit of its own, while its neighbours have not yet left |0⟩. The bursts for readout and T1
-    also need a qubit that has not, since the error of a reset would count as theirs.
+    circuit of its own, while its neighbours are still in |0⟩. The pairs play last.
+
+    The bursts for readout and T1 need a qubit that has not played in this circuit, since the error
+    of a reset would count as theirs. So a circuit has room for one of them, its *opener*. The
+    circuit's own colour plays it first, and the other colours once that one is done. Two need no
+    such room: reading |0⟩ leaves |0⟩, and on a device without reset the short wait begins with sx,
+    which excites a qubit by half whether it was in |0⟩ or in |1⟩.
     """
-    relaxing = next(series for series in all_series if series.parameter == T1)
+    t1_series = next(series for series in all_series if series.parameter == T1)
     colours = _qubit_colours(chip)
-    # Reading |0⟩ leaves |0⟩. Without reset the pause before a shot is long, so circuits are few.
+    # Without reset the pause before a shot is long, so circuits are few.
     openers = [None, _READ_ONE, _LONG_WAIT, _SHORT_WAIT] if chip.resets else [_READ_ONE, _LONG_WAIT]
     circuits = []
     for colour, opener in zip_longest(range(max(len(openers), max(colours.values()) + 1)), openers):
@@ -53,12 +61,12 @@ def schedule(chip: Chip, all_series: list[Series]) -> list[list[Turn]]:
         rest = tuple((qubit,) for qubit in colours if colours[qubit] != colour)
         turns = _qubit_turns(all_series, own)
         if opener is not None:
-            turns = [_turn(relaxing, opener, own), *turns, _turn(relaxing, opener, rest)]
+            turns = [_turn(t1_series, opener, own), *turns, _turn(t1_series, opener, rest)]
         circuits.append(turns)
     qubits = tuple((qubit,) for qubit in colours)
-    circuits[0].insert(0, _turn(relaxing, _READ_ZERO, qubits))
+    circuits[0].insert(0, _turn(t1_series, _READ_ZERO, qubits))
     if not chip.resets:
-        circuits[-1].append(_turn(relaxing, _SHORT_WAIT, qubits))
+        circuits[-1].append(_turn(t1_series, _SHORT_WAIT, qubits))
     circuits[-1] += _pair_turns(chip, all_series)
     return circuits
 

@@ -144,6 +144,7 @@ class _Spread:
 
     def median(self, state: str) -> HealthReading:
         """Its interval is the 95% one of the sign test, which holds for any distribution."""
+        # The share of n values below the true median has the standard error 0.5 / √n.
         half = min(1.96 * 0.5 / math.sqrt(len(self._values)), 0.5)
         ends = np.quantile(self._values, [0.5, 0.5 - half, 0.5 + half], method="nearest")
         parameter, qubits = self.parts[0]

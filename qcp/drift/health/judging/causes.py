@@ -5,7 +5,8 @@ derived: a test holds them above a simulation of the pulses.
 
 A row is one qubit that a series reads, so a series of pairs has the rows control, target, control,
 target, and so on. A setting is four bursts, and its gain is the phase that a unit of the parameter
-gives them. "Usual" is as under the reference, and "worst" is at the far end of a sure interval.
+gives them. A train is all the pulses of one burst. "Usual" is as under the reference, and "worst"
+is at the far end of a sure interval.
 """
 
 import math
@@ -46,6 +47,9 @@ _ZZ_WITH_CZ, _ZZ_OTHERWISE = 15e3, 100e3
 _RESET_PHASE = 0.4
 # The share by which an amplitude error of up to 0.1 rad changes the gain for the phase of sx.
 _PHASE_GAIN_ERROR = 0.1
+# A pair's one-qubit pulses with the error e act like a phase of at most 4e about z after each gate,
+# and offset a train's phase by at most 8e². Both factors are from the simulation.
+_PHASE_BY_PULSE, _OFFSET_BY_PULSE = 4, 8
 # The one-qubit pulses that the control and the target get with each gate. An ecr holds an x.
 _PULSES_A_GATE = {"cz": (0, 0), "ecr": (1, 0), "cx": (1, 1)}
 
@@ -89,6 +93,7 @@ class Causes:
             self._usual_rate[parameter] = np.nan_to_num(1 / reference)
         else:
             worst = np.maximum(-sure.low, sure.high)
+        # `fmin` turns NaN into infinity.
         worst = np.where(steady, np.fmin(worst, np.inf), np.inf)
         self._worst[parameter, self._gate_name(series)] = worst
         if parameter == FREQUENCY:
@@ -113,8 +118,8 @@ class Causes:
             biases = self._pair_phase_bias if len(series.read) == 2 else self._pulse_phase_bias
             return AngleEstimator(series.gains, *biases(series), whole, self._levels)
         gains = series.gains[series.target_rows]
-        once = np.broadcast_to(self._once_a_train(series)[:, None], gains.shape[:2])
-        return AngleEstimator(gains, self._angle_bias(series), once, None, self._levels)
+        offset = np.broadcast_to(self._phase_offset(series)[:, None], gains.shape[:2])
+        return AngleEstimator(gains, self._angle_bias(series), offset, None, self._levels)
 
     def stated_errors(self, series: Series) -> Array:
         """Each row's stated gate error, or what T1 and T2 alone give if more. NaN if unstated."""
@@ -153,7 +158,7 @@ class Causes:
         """For each pair, the time of one gate and of one pulse beside it."""
         return self._gate_seconds(series) + self._seconds("x")[self._indices(series)].max(axis=1)
 
-    def _flaw(self, series: Series) -> Array:
+    def _error_with_dephasing(self, series: Series) -> Array:
         """For each site, the stated error of its gate together with the dephasing in that time."""
         dephasing = self._usual_rate[T2][self._indices(series)].max(axis=1)
         errors = np.array([gate.error for gate in self._gates(series)])
@@ -229,7 +234,7 @@ class Causes:
         # Indexed [pair, place].
         bias = 2 * math.pi * self._detuning[own] * seconds[:, None]
         phase_bias = self._turn_by_zz(series, gains * seconds.repeat(2)[:, None], self._unreset)
-        phase_bias += self._once_a_train(series).repeat(2)[:, None]
+        phase_bias += self._phase_offset(series).repeat(2)[:, None]
         if name == "cx":
             # Half of the target's precession can show on the control, and any decay on the target.
             bias[:, 0] += bias[:, 1] / 2
@@ -257,15 +262,15 @@ class Causes:
         turn = 2 * math.pi * self._of(FREQUENCY)[own].max(axis=1) * self._step_seconds(series)
         return turn, np.hypot(self._of(AMPLITUDE), self._of(PHASE) / 2)[own].max(axis=1)
 
-    def _once_a_train(self, series: Series) -> Array:
-        """For each site, the phase that a train can pick up whatever its length."""
+    def _phase_offset(self, series: Series) -> Array:
+        """For each site, a bound in radians on the phase that a train gets at any length."""
         if len(series.sites[0]) == 1:
             # The axis leans by half of the phase, towards the part that the reset has turned.
-            return self._flaw(series) + _RESET_PHASE * self._pulse_phase() / 2
+            return self._error_with_dephasing(series) + _RESET_PHASE * self._pulse_phase() / 2
         turn, pulse = self._pair_flaws(series)
         # A pair may have to wait for the slowest one before it is read.
         decayed = self._of(T1)[self._indices(series)].max(axis=1) * self._step_seconds(series).max()
-        return self._flaw(series) + 8 * pulse**2 + turn**2 + decayed
+        return self._error_with_dephasing(series) + _OFFSET_BY_PULSE * pulse**2 + turn**2 + decayed
 
     def _angle_bias(self, series: Series) -> Array:
         """How much other causes can add to the angle of each site's gate."""
@@ -284,8 +289,7 @@ class Causes:
         The second array is what a resting qubit in |1⟩ adds besides, indexed [pair, qubit].
         """
         turn, pulse = self._pair_flaws(series)
-        # The factor 4 on a pulse's error, like the 8 in `_once_a_train`, is from the simulation.
-        phase = np.hypot(4 / math.pi * turn, 4 * pulse)
+        phase = np.hypot(4 / math.pi * turn, _PHASE_BY_PULSE * pulse)
         by_zz = (
             4 / math.pi * self._zz(series)[series.target_rows] * self._step_seconds(series)[:, None]
         )
@@ -304,8 +308,8 @@ class Causes:
             loss = self._seconds("sx") * (self._of(T1) + self._of(T2)) / 2
         else:
             loss = self._entangler_loss(series)
-            once = self._once_a_train(series).repeat(2)[:, None]
-            bias = bias + once + self._pair_contrast(series, lengths)
+            offset = self._phase_offset(series).repeat(2)[:, None]
+            bias = bias + offset + self._pair_contrast(series, lengths)
         usual = self._coherence_limit(series).repeat(width)
         added = np.maximum(loss * (dimension - 1) / dimension - usual, 0)
         return GateErrorEstimator(lengths, dimension, added, bias, whole, self._levels)

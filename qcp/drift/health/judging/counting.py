@@ -1,10 +1,12 @@
 """A round's bits as counts in blocks of shots, without glitches, and how often shots repeat.
 
-A row is one qubit that a series reads. A pattern is the four bits of one setting in one shot.
+A row is one qubit that a series reads. A setting is four bursts, and a pattern their four bits in
+one shot. A glitch is a block of shots whose counts stand out from those of the round.
 """
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from qcp.drift.health.design.round import NO_HERALD, RoundDesign
 from qcp.drift.scan.segmentation import segment
 
 # The bit of burst j in each pattern, indexed [pattern, j]. It is bit j of the pattern's number.
-PATTERNS = (np.arange(2**BURSTS_A_SETTING)[:, None] >> np.arange(BURSTS_A_SETTING) & 1) * 1.0
+PATTERNS = np.array(list(product((0.0, 1.0), repeat=BURSTS_A_SETTING)))[:, ::-1].copy()
 # A block holds the longest glitch. A long round has longer blocks, and no more of them.
 _BLOCK_SHOTS, _MOST_BLOCKS = 20, 50
 # The probability that an ordinary block is taken for a glitch, which costs only its shots.
@@ -121,7 +123,9 @@ def count_round(design: RoundDesign, bits: Array) -> dict[Series, Counted]:
         repeats = _repeats(pooled, ones.sum(axis=-1) / shots)
         for series, own in zip(pool, outcomes, strict=True):
             rows, reads = own.reshape(-1, len(series.trains), shots), len(series.read)
-            counts = _pattern_counts(rows, block_of) * is_kept.repeat(reads, 0)[:, None, :, None]
+            counts = np.where(
+                is_kept.repeat(reads, 0)[:, None, :, None], _pattern_counts(rows, block_of), 0
+            )
             counted[series] = Counted(rows, counts, starts, repeats.repeat(reads))
     return counted
 

@@ -1,7 +1,11 @@
 """From the bits of a series to a parameter: its estimate, and statistics that test its limits.
 
 A row is one qubit that a series reads. A setting is four bursts, and a pattern their four bits in
-one shot. docs/theory/health.md derives each estimator.
+one shot. `PATTERNS` holds the 16 of them, indexed [pattern, burst]. `Frequencies` has the arrays
+`patterns` [row, setting, pattern], `ones` [row, setting, burst] and `shots` [row].
+
+A setting's *gain* is the phase that a unit of the parameter gives it. Its even bursts measure the
+cosine I of that phase, and its odd bursts the sine Q. docs/theory/health.md derives each estimator.
 """
 
 import math
@@ -81,7 +85,7 @@ class AngleEstimator:
     """An angle or a frequency, from the phases of a ladder of settings.
 
     Attributes:
-        gains: As in `Series`.
+        gains: Indexed [row, setting, even or odd bursts].
         bias: How far other causes may move each row's angle, either way.
         phase_bias: How far they may move the phase of each [row, setting] besides.
         origin: The whole round's frequencies, if phases count from that of the first setting. That
@@ -111,6 +115,7 @@ class AngleEstimator:
         phases = np.where(valid[..., None, None], phases, 0)
         phasors = PATTERNS @ _PHASOR
         ahead = np.cos(phases[..., :1]) * phasors.imag - np.sin(phases[..., 1:]) * phasors.real
+        # Beyond the lower limit the phase lags, and beyond the upper one it is ahead.
         beyond = ahead * np.array([[-1], [1]])
         excess = (-beyond if inside else beyond) - _IMBALANCE
         if self.origin is None:
@@ -177,7 +182,9 @@ def _phasor_error(shots: Array) -> Array:
 
 
 def _nearest_angle(phasor: Array, gains: Array, guess: Array) -> tuple[Array, Array]:
-    """The angle near `guess` that gives each row's phasor, and its contrast.
+    """The parameter near `guess` that gives each row's phasor, and the phasor's contrast.
+
+    The parameter is an angle in radians, or a frequency in hertz.
 
     `gains` is indexed [row, even or odd bursts]. The odd bursts may have one more gate, which
     skews Q by the very angle that is sought. Three steps of iteration settle that.
@@ -337,6 +344,7 @@ def _decay_rate(
     def rates(survived: Array) -> Array:
         return np.abs(np.log(np.clip(survived, 0, 1))) / lengths
 
+    # A bias that is not known, NaN, becomes infinite.
     bias = np.fmin(bias, np.inf)
     bounds = rates(survival - levels.sure * error)
     is_useful = bounds < 2 * bounds.min(axis=1, keepdims=True)

@@ -110,8 +110,8 @@ class _RoundJudge:
         each_bound = probability * (1 - _CUSUM_SHARE) / _BOUNDS_A_PART
         self.levels = Levels(_SHOWN_SIGMAS, _HEALTHY_SIGMAS, math.sqrt(2 * threshold(each_bound)))
 
-        relaxing = next(series for series in design.series if series.parameter == T1)
-        seen = self.counted[relaxing].frequencies()
+        t1_series = next(series for series in design.series if series.parameter == T1)
+        seen = self.counted[t1_series].frequencies()
         self.causes = Causes(design, seen, self.levels)
         contrasts = seen.ones[:, 0, 1] - seen.ones[:, 0, 0]
         self.is_readable = dict(zip(design.chip.qubits, contrasts >= _LEAST_CONTRAST, strict=True))
@@ -211,7 +211,7 @@ class _RoundJudge:
         slopes = _STAKES / -tests.excess.min(axis=-1, keepdims=True)
         shared = np.square(tests.shared_error)[..., None, None] * counted.bits.shape[-1]
         pattern_scores = scored(e_values) - np.ceil(SCALE * slopes**2 * shared / 2)[..., None, :]
-        pattern_scores *= tests.valid[..., None, None, None]
+        pattern_scores = np.where(tests.valid[..., None, None, None], pattern_scores, 0)
         # Indexed [row, test, side, block, stake].
         scores = counted.counts[:, :, None] @ pattern_scores
         if parameter == GATE_ERROR:

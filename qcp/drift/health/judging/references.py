@@ -7,6 +7,9 @@ from qcp.drift.health.judging.estimators import Estimate, Span
 from qcp.drift.health.judging.memory import PartMemory
 from qcp.drift.health.parts import T1, T2, limits
 
+# The three numbers of a baseline: its value, and its lower and upper limit.
+_VALUE, _LIMITS = 0, slice(1, 3)
+
 
 class References:
     """The references and limits of one parameter, with an entry for each qubit that is read.
@@ -37,11 +40,11 @@ class References:
         self._baselines = kept[self._order].reshape(-1, 3)
         if parameter in (T1, T2):
             # A log of version 1 may hold a lifetime of 0, against which nothing could be out.
-            self._baselines[self._baselines[:, 0] == 0] = np.nan
+            self._baselines[self._baselines[:, _VALUE] == 0] = np.nan
 
     @property
     def values(self) -> Array:
-        return np.where(np.isnan(self._stated), self._baselines[:, 0], self._stated)
+        return np.where(np.isnan(self._stated), self._baselines[:, _VALUE], self._stated)
 
     @property
     def inner(self) -> Span:
@@ -51,7 +54,7 @@ class References:
     @property
     def outer(self) -> Span:
         """The limits that a faulty part is beyond. They allow for the error of a baseline."""
-        return Span(*np.where(np.isnan(self._stated), self._baselines[:, 1:].T, self.inner))
+        return Span(*np.where(np.isnan(self._stated), self._baselines[:, _LIMITS].T, self.inner))
 
     def adopt_baselines(self, estimate: Estimate) -> None:
         """The first value that is known to within its tolerance becomes the baseline."""
@@ -61,7 +64,7 @@ class References:
             is_precise &= shown.low > 0
         low = np.minimum(self._around(shown.low).low, sure.low)
         high = np.maximum(self._around(shown.high).high, sure.high)
-        is_new = is_precise & np.isnan(self._baselines[:, 0])
+        is_new = is_precise & np.isnan(self._baselines[:, _VALUE])
         self._baselines[is_new] = np.column_stack([value, low, high])[is_new]
         by_site = self._baselines.reshape(len(self._memories), -1, 3)[self._order]
         for memory, own in zip(self._memories, by_site, strict=True):

@@ -85,7 +85,7 @@ class _DriftedQubits:
         self.precession = 2 * math.pi * self.drift[FREQUENCY]
         self.usual_decay = 1 / np.array([qubit.t1 or _UNSTATED_LIFETIME for qubit in self.stated])
         usual_dephasing = 1 / np.array([qubit.t2 or _UNSTATED_LIFETIME for qubit in self.stated])
-        # The rate at which the usual relaxation adds to the average error of a one-qubit gate.
+        # In a time t, relaxation adds t (1/T1 + 2/T2) / 6 to the average error of a one-qubit gate.
         self.usual_error_rate = (self.usual_decay + 2 * usual_dephasing) / 6
         self.decay = self.usual_decay * np.exp(-self.drift[T1])
         pure_dephasing = usual_dephasing * np.exp(-self.drift[T2]) - self.usual_decay / 2

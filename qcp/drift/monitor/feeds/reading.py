@@ -155,7 +155,11 @@ def _mapped(file: IO[bytes]) -> mmap:
 
 
 def _progress(watch: Watch) -> str:
-    """The state of the watch, for the line that shows progress."""
+    """The state of the watch, for the line that shows progress.
+
+    A watch is ready once its forecast of the delay holds: at once if it has a tolerance, or else
+    when it has learnt the unchanged device. It can raise an alarm before that.
+    """
     state = "No alarm" if watch.ready else "Not ready"
     if watch.alarm:
         state = "Refining the alarm"
