@@ -13,6 +13,7 @@ from qcp import sweep
 from qcp.sweeps.grid import Grid, Recipes
 from qcp.sweeps.study import Point, Study
 from qcp.sweeps.workers import Workers
+from qcp.testers.request import Request
 
 SETTINGS = {"values": [0.5, 2.0], "steps": [1, 2, 3], "task": "run", "shots": 50, "seed": 3}
 
@@ -71,13 +72,11 @@ def test_a_broken_executor_and_a_dying_worker_cost_one_point_only():
             future.set_exception(BrokenProcessPool())
             return future
 
-    case = Grid(Recipes("id", "z"), None, 1).case(None)
+    grid = Grid(Recipes("id", "z"), None, 1)
+    case, study = grid.case(None), Deadly("bounds", Request(), grid.settings)
     points = [Point(None, steps, case) for steps in (1, 2, 3, 4)]
     with pytest.warns(qcp.QcpWarning, match="4 of the points go to local processes"):
-        rows = {
-            row["steps"]: row
-            for row in Workers(None, Breaking(), None).rows(Deadly("bounds", "uniform"), points)
-        }
+        rows = {row["steps"]: row for row in Workers(None, Breaking(), None).rows(study, points)}
     assert "died" in rows.pop(2)["error"]
     assert [(row["optimum"], row["threads"]) for row in rows.values()] == [(1, "1")] * 3
 
@@ -96,7 +95,7 @@ def test_a_worker_does_not_outlive_a_killed_parent_whose_id_it_cannot_watch(tmp_
         "        time.sleep(100)\n"
         "        print('outlived', flush=True)\n"
         "        os._exit(0)\n"
-        "list(Workers(1, None, None).rows(Slow(), [None]))\n"
+        "list(Workers(1, None, None).rows(Slow('bounds', None, {}), [None]))\n"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, script], text=True, **pipes) as parent:
