@@ -7,7 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qcp.common.arrays import Array
-from qcp.decoding import Decoding, Likelihood
+from qcp.decoding import Decoding, Likelihood, Relabelled
 from qcp.devices.timing.clock import Clock
 from qcp.devices.timing.schedule import measured, with_fast_readings
 from qcp.devices.timing.timeline import Stretch, block_events, slot_ticks
@@ -114,5 +114,6 @@ def _expected_ones(skeleton: Skeleton, decoding: Decoding | None, reads: Array) 
     ops = [op for block in skeleton.blocks for op in block]
     steering = {op.when[0] for op in ops if op.when}
     tests = np.isin(range(len(reads)), [op.qubits[0] for op in ops if op.bit in steering])
-    tests |= isinstance(decoding, Likelihood)
+    rule = decoding.inner if isinstance(decoding, Relabelled) else decoding
+    tests |= isinstance(rule, Likelihood)
     return np.where(tests, reads, np.minimum(reads, 1)) / 2
