@@ -4,7 +4,11 @@ If each step M of the chain is taken with the probability q, the sum over all le
 resolvent (1 − qM)^(−1). On the track `ALL`, M is a band matrix of blocks, one for each pair of
 deficits. Gaussian elimination removes the deficits from the deepest down to 0. The track
 `ANSWERING` has the same blocks but no deficit below the second margin, so it needs the same
-elimination, stopped early. See `chain` for states, values and tracks.
+elimination, stopped early.
+
+As in `chain`, the *deficit* is the highest total of the scores so far less the latest one. The
+track `ALL` holds every record of readings, and `ANSWERING` those that would now give an answer. A
+*state* holds density matrices and a *value* POVM elements, both as (track, deficit, coordinate).
 """
 
 import numpy as np
@@ -69,11 +73,12 @@ class Resolvent:
         return np.array([everything, named + kept])
 
     def values(self, value: Array) -> Array:
-        """The adjoint of `visits`."""
+        """The adjoint of `visits`: the value before the stretch, given that after it."""
         kept = self._solve_value(value[ANSWERING], self._rule.margins[1])
         answering = value[ANSWERING] + self._value_before(kept)[ANSWERING]
-        named = value[ALL] + self._value_before(answering)[ALL]
-        return np.array([self._solve_value(named, least_deficit=0), answering])
+        # A record on the track `ALL` gains the value of each answer that its next step can name.
+        everything = value[ALL] + self._value_before(answering)[ALL]
+        return np.array([self._solve_value(everything, least_deficit=0), answering])
 
     def _answering_after(self, everything: Array, answering: Array) -> Array:
         return self.step.forward(self.go_on * np.array([everything, answering]))[ANSWERING]

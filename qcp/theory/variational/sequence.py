@@ -2,6 +2,10 @@
 
 One pass of the chain forwards gives the state at each change point, and one pass backwards the
 value of what follows it. Both take time linear in N. See `chain` for states and values.
+
+Each reading has a score, and a *total* is the sum of the scores so far. The tester names the total
+that exceeds all earlier and all later ones by its margins. `JUST_NAMED` indexes the records in
+which the latest total exceeds the earlier ones so.
 """
 
 import math
@@ -58,7 +62,7 @@ class VariationalStrategy:
         found = self.share * np.array(rows[::-1])
         if delay:
             # The totals before the delay has passed also stand for the change point 0.
-            early = self._naming(changed)[:delay].sum()
+            early = self._probabilities_of_naming(changed)[:delay].sum()
             found[0] += early, -early
         return found
 
@@ -66,11 +70,17 @@ class VariationalStrategy:
         """Array (change point, answer): the probability of each answer from 0 to N."""
         unchanged, changed = self._steps(before), self._steps(after)
         points = with_progress(change_points, len(change_points), "Predicting the confusion matrix")
-        named = (self._naming(unchanged[:point] + changed[point:]) for point in points)
+        named = (
+            self._probabilities_of_naming(unchanged[:point] + changed[point:]) for point in points
+        )
         return np.array([np.bincount(self.answers, row) for row in named])
 
-    def _naming(self, steps: list[ChainStep]) -> Array:
-        """The probability that each total is the one that is named."""
+    def _probabilities_of_naming(self, steps: list[ChainStep]) -> Array:
+        """For the totals after 0, 1, … of these steps: the probability that each is named.
+
+        It has to exceed the earlier totals, which the state tells, and then the later ones, which
+        the value tells.
+        """
         states = accumulate(steps, _forward, initial=initial_state(self.instrument))
         named = np.array([state[JUST_NAMED].copy() for state in states])
         values = _values(steps, final_value(self.instrument))

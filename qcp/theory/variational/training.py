@@ -11,8 +11,9 @@ from qcp.common.arrays import Array, dagger
 from qcp.theory.variational.geometric import GeometricRates, GeometricSequence, MeanRates
 from qcp.theory.variational.instrument import RepeatedInstrument
 
-# The `escape` of `GeometricRates`, times the depth. A much smaller one would make training fear
-# returns from a depth that the real rule exceeds. A much larger one would hide returns that happen.
+# Training caps the deficit at a small depth, and at that cap ends the sequence with at least this
+# probability a use, divided by the depth. A much smaller one would make training fear returns from
+# a depth that the real rule exceeds. A much larger one would hide returns that happen.
 _ESCAPE = 0.6
 # How sharply the price of wrong answers rises past the budget. More makes the loss stiff.
 _SHARPNESS = 8.0
@@ -71,7 +72,13 @@ class Loss:
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """An instrument, and what `GeometricRates` says of it in training."""
+    """An instrument, and what `GeometricRates` says of it in training.
+
+    Attributes:
+        rates: On the sequence of random length, and not on the problem's.
+        typical_input: The mean density matrix that the instrument acts on around the change.
+        steady_state: The density matrix of the memory and the device's input at the change.
+    """
 
     instrument: RepeatedInstrument
     rates: MeanRates
@@ -147,7 +154,7 @@ def assessed(sequence: GeometricSequence, instrument: RepeatedInstrument) -> Tra
 def train(
     sequence: GeometricSequence, origin: RepeatedInstrument, loss: Loss, evaluations: int
 ) -> Trained:
-    """Descend from `origin` for about so many evaluations.
+    """Descend from `origin` for about so many evaluations of the loss on `sequence`.
 
     However L-BFGS ends, the result is an instrument, and is judged by its rates alone.
     """
