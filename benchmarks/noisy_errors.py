@@ -12,6 +12,7 @@ from scipy.special import softmax
 import qcp
 from benchmarks.measuring import duration, machine, publish, save_picture, table, timed
 from qcp.plots.style import BLUE, GREEN, GREY, PURPLE, RED
+from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import MIN_ERROR
 from qcp.theory.one_use.kraus_basis import kraus_basis
 from qcp.theory.unitary.optimum import certified_upper
@@ -104,7 +105,8 @@ def draw_bounds(ax: Axes, steps: int = 20) -> None:
         kraus, plain = kraus_basis(problem), qcp.bounds(problem, "min-error")
         chain = certified_upper(fidelity_angle(kraus), problem.prior, False, MIN_ERROR)
         mixture = observer_bound(mixture_probabilities(kraus), problem.prior)
-        rows.append([plain.upper, mixture, chain, plain.lower])
+        paper = theory_of(problem).may_be_wrong.theorem_1
+        rows.append([paper, mixture, chain, plain.lower])
     names = "the paper's Theorem 1", "classical mixture", "fidelity chain", "local tester"
     looks = zip(names, (RED, "black", GREEN, PURPLE), ("--", ":", "-.", "-"), strict=True)
     for values, (name, color, dashes) in zip(np.transpose(rows), looks, strict=True):

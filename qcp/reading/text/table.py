@@ -34,7 +34,8 @@ def parse_table(
 ) -> Array:
     """A matrix with one row for each line that has entries.
 
-    `title` is the line above them, with its number.
+    `title` is the line above them, with its number. `vector` says that one list of numbers is
+    expected, such as a prior, and not a channel's matrix.
     """
     header = title[1]
     if _TWO_PAIRS.search(text[:10_000]):

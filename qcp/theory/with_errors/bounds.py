@@ -98,7 +98,7 @@ class MayBeWrong:
         elif tight:
             limits.append(_Limit("fidelity chain", lambda: self._fidelity_chain(criterion)))
         if not criterion.within:
-            limits.append(_Limit("Theorem 1", lambda: self._theorem_1, self._theorem_1_floor))
+            limits.append(_Limit("Theorem 1", lambda: self.theorem_1, self._theorem_1_floor))
         for limit in limits:
             if found.upper - max(limit.floor, local) > NEGLIGIBLE_GAIN * found.upper:
                 found = with_upper(found, limit.find(), limit.method)
@@ -163,5 +163,5 @@ class MayBeWrong:
         return observer_bound(self._mixture, self._problem.prior)
 
     @cached_property
-    def _theorem_1(self) -> float:
+    def theorem_1(self) -> float:
         return upper_bound(self._region, self._problem.prior, minimax=self._problem.minimax)

@@ -158,7 +158,7 @@ def opened(browser, tmp_path):
         pages.append(page := browser.new_page(viewport={"width": width, "height": 800}, **options))
         page.on("request", lambda request: requests.add(request.url))
         page.on("console", lambda message: errors.append(message.text))
-        page.on("pageerror", errors.append)
+        page.on("pageerror", lambda error: errors.append(error))
         page.goto(path.as_uri())
         return page
 
