@@ -35,7 +35,7 @@ Within = Annotated[
     int, Option(metavar="w", help="Count an answer at most w uses from the change point as right.")
 ]
 Tight = Annotated[
-    bool, Option("--tight", help="Give the best bounds known, in place of the paper's.")
+    bool, Option("--tight", help="Give the best bounds known, in place of the default ones.")
 ]
 Kind = Annotated[
     str,

@@ -43,7 +43,7 @@ def budget(
         max_wrong: The budgets. By default they run from 0 to the error rate of the best known
             tester that always answers, and lie closer together near 0, where the curve is steep.
         exact: Solve for the optimum where the bounds do not meet.
-        tight: Draw the best bounds known in place of the paper's.
+        tight: Draw the best bounds known in place of the default ones.
         within: Count an answer at most this many uses from the change point as a success.
         solver: The semidefinite solver, as for `qcp.bounds`.
         solver_options: That solver's own settings.

@@ -54,7 +54,7 @@ def bounds(
             there are more. Noisy channels with `tight` or `within` get a spread of 6.
         criterion: "unambiguous" or "min-error".
         exact_up_to: Up to this N, solve for the optimum where the bounds do not meet.
-        tight: Draw the best bounds known in place of the paper's.
+        tight: Draw the best bounds known in place of the default ones.
         max_wrong: Allow wrong answers up to this probability, averaged over the prior.
         within: Count an answer at most this many uses from the change point as a success.
         limit: Also draw where the curves end, as `qcp.asymptotic_bounds` gives it: a dotted line,

@@ -45,7 +45,7 @@ def bounds(
         criterion: "unambiguous" (never wrong, but may be inconclusive) or "min-error".
         exact: Also find the optimum, by a semidefinite program. That reaches a few uses, but any
             number for two pure states and the unambiguous criterion.
-        tight: Give the best bounds known in place of the paper's. The lower one is then below no
+        tight: Give the best bounds known, not the default ones. The lower one is then below no
             tester that `design` can build. They can take a minute, or a few near the `sdp`
             tester's limit.
         max_wrong: Allow wrong answers up to this probability, averaged over the prior.

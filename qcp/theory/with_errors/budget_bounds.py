@@ -6,7 +6,7 @@ They limit the average over the prior, and so under the uniform prior also the w
 import math
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 
 from qcp.common.arrays import Array
 from qcp.theory.one_use.extremes import OneUse
@@ -17,6 +17,8 @@ from qcp.theory.with_errors.window_bounds import chains
 PENALTIES = 1e-3, 1e5
 # The search ends when the bound moves by less than this, or after this many one-use programs.
 _PRECISION, _MAX_SOLVES = 1e-5, 120
+# An error this small in the logarithm of the penalty costs the bound about `_PRECISION`.
+_LOG_PENALTY_PRECISION = 5e-4
 # The most ratios of neighbouring weights that are solved for, and the digits that tell them apart.
 _MAX_NODES, _DIGITS = 5, 14
 # The odds against a change point lie on a grid. Its least and largest number of points, and that
@@ -70,9 +72,16 @@ def one_use_budget_bound(one_use: OneUse, prior: Array, budget: float) -> float:
     tries = _MAX_SOLVES // (len(nodes) + 2)
     options = {"initial_simplex": simplex, "maxfev": tries, "fatol": _PRECISION, "xatol": 0.3}
     limits = [(0, 1), np.log(PENALTIES)]
-    return float(
-        minimize(bound, simplex[0], method="Nelder-Mead", bounds=limits, options=options).fun
+    found = minimize(bound, simplex[0], method="Nelder-Mead", bounds=limits, options=options)
+    # The best split is often 0 or 1, along a crease on which the simplex stalls. So the penalty is
+    # also searched on its own, at the nearer of these two ends.
+    end, centre = round(found.x[0]), found.x[1]
+    at_end = minimize_scalar(
+        lambda log_penalty: bound(np.array([end, log_penalty])),
+        bounds=(centre - 1, centre + 1),
+        options={"xatol": _LOG_PENALTY_PRECISION},
     )
+    return float(min(found.fun, at_end.fun))
 
 
 def odds_bound(probabilities: Array, prior: Array, budget: float, spacing: int = 1) -> float:

@@ -199,3 +199,11 @@ def test_a_tiny_budget_does_not_lower_the_best_known_tester():
 def test_equal_channels_spend_the_budget_on_guessing():
     found = bounds(Problem(damping(0.3), damping(0.3), 2, [1, 5, 2]), max_wrong=0.03)
     assert found.optimum == pytest.approx(0.03 * 5 / 3, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("after", "least"), [("phase_damping(0.7)", 0.071074), ("erasure(0.3)", 0.088585)]
+)
+def test_the_search_of_the_one_use_bound_reaches_a_split_at_the_end_of_its_range(after, least):
+    # The simplex alone stalls more than 1e-4 above these values.
+    assert bounds(Problem("id", after, 4), max_wrong=0.02).upper < least + 2e-5
