@@ -25,6 +25,7 @@ def examples(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p, "python")], ids=lambda p: p.name)
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     matplotlib.use("agg")
@@ -38,6 +39,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
         assert report[-1].startswith("Verdict: consistent")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", ["docs/reference/commands.md", "docs/guides/hardware.md", "docs/guides/figures.md"]
 )
@@ -81,6 +83,7 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "complaints"),
     [

@@ -27,6 +27,7 @@ def shots_at(tester, point, shots=2000, **settings):
     return qcp.run(tester, shots=shots, seed=1, change_points=[point], **settings).raw_counts[point]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("angle", [0.05, 0.2])
 def test_misread_flags_are_no_change(tmp_path, angle, noisy):
@@ -46,6 +47,7 @@ def test_a_clear_signal_is_found_through_misread_flags(tmp_path, point):
     assert (found.change_point, found.reason) == (point, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("angle", [0.3, 1.0, 2.0])
 def test_a_drift_of_the_other_sign_is_not_called_no_change(tmp_path, angle, noisy):
@@ -75,6 +77,7 @@ def test_equal_channels_are_named_as_the_reason(tmp_path):
     assert "the same channel" in qcp.locate(tmp_path, shots_at(tester, 1)).reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("criterion", ["unambiguous", "min-error"])
 def test_a_window_holds_the_change_point(tmp_path, criterion, noisy):

@@ -43,6 +43,7 @@ def by_cvxpy(choi, inputs):
     return nearby.value, program.value / inputs
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.sampled_from([(2, 2, 1), (2, 2, 2), (2, 2, 4), (3, 3, 1), (2, 3, 2), (3, 2, 2), (4, 4, 1)]),

@@ -95,6 +95,7 @@ def test_a_rehearsal_needs_no_confirmation(qcp):
     assert (status, json.loads(out)["complete"], json.loads(out)["consistent"]) == (0, True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("terminal", "typed", "sent"),
     [(False, "y\n", 0), (True, "\n", 0), (True, "", 0), (True, "Y\n", 2)],

@@ -50,6 +50,7 @@ def test_a_rehearsal_with_a_jump(command):
     assert all(word in Path("a.svg").read_text() for word in ("alarm", "threshold", "95% interval"))
 
 
+@pytest.mark.slow
 def test_a_rehearsal_goes_on_from_its_file(command):
     command(*DESIGN, *STATE, "--shots", 700, "--seed", 3)
     status, out, _ = command(*STATE, "--shots", "1.5e3", "--json", "--plot", "a.png")
@@ -57,6 +58,7 @@ def test_a_rehearsal_goes_on_from_its_file(command):
     assert "holds a rehearsal" in command("-", *STATE)[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "load"),
     [

@@ -49,6 +49,7 @@ def written(channel, path):
     return f"kraus({path})"
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(CHANNELS, CHANNELS, st.sampled_from([1, 2, 5]), CRITERIA, PRIORS)
 @example("bit_flip(0.1)", "bit_flip(0.4)", 3, (), "uniform")
@@ -72,6 +73,7 @@ def test_every_command_has_a_result(before, after, steps, criterion, prior):
         assert result("collect", folder / "jobs.json")["counts"] == report["counts"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pair",
     [

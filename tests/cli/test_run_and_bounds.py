@@ -20,6 +20,7 @@ def qcp_command(capsys):
     return call
 
 
+@pytest.mark.slow
 def test_the_main_job_as_a_process(tmp_path):
     command = [sys.executable, "-m", "qcp", "run", *MAIN_JOB, "--seed", "1"]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=tmp_path)
@@ -52,6 +53,7 @@ def test_a_contradicted_prediction_exits_1(qcp_command):
     assert "NOT consistent" in printed
 
 
+@pytest.mark.slow
 def test_noise_exits_0(qcp_command):
     status, printed, _ = qcp_command(
         "run", *MAIN_JOB, "--shots", 100, "--backend", "fake_manila", "--qubits", "1,0", "--json"

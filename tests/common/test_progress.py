@@ -1,6 +1,7 @@
 import time
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from qcp.common import progress
@@ -24,6 +25,7 @@ def test_a_command_logs_slow_work_and_a_program_stays_silent(monkeypatch, capsys
     assert slow_work(capsys, 0.2) == ""
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_slow_work_and_keeps_no_trace_of_it():
     source = (
         "import time; from qcp.common import progress\n"

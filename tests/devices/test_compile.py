@@ -68,6 +68,7 @@ def idle_qubits_removed(circuit, qubits):
     return small
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Marrakesh", "Sherbrooke", "CairoV2", "Miami", "Boston"])
 def test_online_keeps_its_gates_on_ibm_devices(name):
     backend = getattr(fake_provider, f"Fake{name}")()
@@ -155,6 +156,7 @@ def test_a_noisy_slot_becomes_a_stinespring_circuit(name, environment):
     assert circuit_row(tester, compiled.compact_circuit(0)) == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_auto_fits_a_device_without_mid_circuit_measurement():
     backend = fake_provider.FakeVigoV2()
     kinds = [qcp.design(qcp.Problem("id", "s", n), backend=backend).kind for n in (4, 7)]
@@ -176,6 +178,7 @@ def test_a_qubit_that_reads_both_values_needs_to_read_both_well(marrakesh):
     assert errors[qubit] <= np.quantile(errors, 0.1)
 
 
+@pytest.mark.slow
 def test_without_the_runtime_client_the_message_says_what_to_install():
     program = (
         "import sys; sys.modules['qiskit_ibm_runtime'] = None; from qcp.cli import main; "

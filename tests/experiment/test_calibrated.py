@@ -46,6 +46,7 @@ def assert_likelihood_is_that_of_the_records(report, shots):
         assert chisquare(*(np.bincount(classes, each) for each in (seen, expected))).pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pair", "steps", "options"),
     [
@@ -68,6 +69,7 @@ def test_the_likelihood_is_that_of_aers_records(pair, steps, options):
     assert_likelihood_is_that_of_the_records(report, 2500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "backend"),
     [
@@ -131,6 +133,7 @@ def test_without_noise_the_likelihood_is_exact_and_the_decoders_agree():
     assert np.exp(found) == pytest.approx(list(exact.values()), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_it_cuts_the_wrong_answers_on_marrakesh():
     tester = qcp.design(qcp.Problem("id", "rz(0.8*pi)", 15))
     report = qcp.run(tester, "fake_marrakesh", shots=400, seed=1, decoder="calibrated")

@@ -26,6 +26,7 @@ def manila():
     return as_device("fake_manila")
 
 
+@pytest.mark.slow
 def test_auto_passes_over_a_tester_that_another_beats_on_the_device(boston):
     problem = qcp.Problem("id", "amplitude_damping(0.9)", 2)
     chosen = qcp.design(problem, backend=boston)
@@ -66,6 +67,7 @@ def test_the_rule_of_auto(monkeypatch, recwarn, manila, first, rival, taken, not
     assert qcp.design(qcp.Problem("id", "z", 2), backend=manila).kind == "online"
 
 
+@pytest.mark.slow
 def test_device_wrong_is_kept_on_fresh_shots_and_its_choice_travels(boston):
     tester = qcp.design(PHASE, "local", backend=boston, device_wrong=0.02, qubits=[22])
     choice, report = tester.choice, qcp.run(tester, boston, 1500, 7)
@@ -81,6 +83,7 @@ def test_device_wrong_is_kept_on_fresh_shots_and_its_choice_travels(boston):
     assert qcp.compile(tester, "fake_manila").qubits != choice.qubits
 
 
+@pytest.mark.slow
 def test_a_limit_out_of_reach_gives_the_least_that_can_be_reached(manila):
     with pytest.raises(qcp.InputError, match="least that can be reached") as refusal:
         qcp.design(PHASE, "online", backend=manila, device_wrong=1e-7)

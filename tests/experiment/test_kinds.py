@@ -44,6 +44,7 @@ def test_a_kind_refuses_a_criterion_that_it_does_not_meet():
         qcp.design(qcp.Problem("id", "s", 2), "relay", criterion="min-error")
 
 
+@pytest.mark.slow
 def test_a_report_counts_its_own_tester_towards_the_lower_bound():
     gates = "sx then depolarizing(1e-3)", "rx(pi/2+0.03) then depolarizing(1e-3)"
     problem = qcp.Problem(*gates, 3)

@@ -33,6 +33,7 @@ def predictor_of(tester, device):
     return Predictor(CompiledTester(tester, as_device(device)), tester.problem.prior)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pair", "steps", "options"),
     [
@@ -107,6 +108,7 @@ def test_drawn_records_estimate_the_exact_sum_and_err_on_the_safe_side(monkeypat
     assert 2 * mean[1] / 20_000**0.5 < margin < 2 * (0.4 * mean[1] / 20_000) ** 0.5
 
 
+@pytest.mark.slow
 def test_independent_swap_errors_are_near_the_truth(marrakesh, monkeypatch):
     tester = qcp.design(qcp.Problem(*PHASE, 5), "deferred")
     predictor = predictor_of(tester, marrakesh)

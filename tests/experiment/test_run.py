@@ -27,6 +27,7 @@ def depolarized(gate="cx", strength=0.1):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["online", "deferred", "gram"])
 @pytest.mark.parametrize(
     "pair", [("h", "rx(0.4)"), ("iswap", "xx_plus_yy(2, 0.3)"), pair_with_phases([0, 1, 2], 0)]
@@ -40,6 +41,7 @@ def test_aer_agrees_with_the_bound(kind, pair):
     assert abs(report.observed.success - qcp.bounds(problem).optimum) < 0.035
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "steps"), [("deferred", 100), ("gram", 63)])
 def test_long_sequences_run(kind, steps):
     report = qcp.run(online(steps, kind=kind), shots=1000, seed=1, change_points=[40, steps])
@@ -79,6 +81,7 @@ def test_a_noisy_actual_channel_is_sampled_as_predicted():
     assert report.counts / 4000 == pytest.approx(expected, abs=0.03)
 
 
+@pytest.mark.slow
 def test_large_n_runs_a_sample_and_says_so():
     report = qcp.run(online(200), shots=10, seed=1)
     assert {0, 1, 199, 200} < set(report.change_points)
@@ -113,6 +116,7 @@ def test_ideal_backends_get_a_verdict(backend):
     assert report.observed.success == pytest.approx(0.691, abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "backend",
     [
@@ -180,6 +184,7 @@ def test_bad_requests_are_refused(arguments, message):
         qcp.run(online(), **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("after", "steps", "kind"),
     [

@@ -26,6 +26,7 @@ def windowed():
     return qcp.design(SMALL_DRIFT, "online", within=19)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("after", "steps", "options", "success"),
     [
@@ -42,6 +43,7 @@ def test_the_prediction_is_the_true_average(after, steps, options, success):
     assert abs(report.observed.success - success) < 4 * report.standard_error
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.floats(0.05, 3),
@@ -74,6 +76,7 @@ def devices(ideal):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", ["ideal", "decaying", "unrelated"])
 @pytest.mark.parametrize("rough", [False, True])
 def test_the_estimate_is_unbiased_and_its_error_is_its_scatter(windowed, device, rough):
@@ -120,6 +123,7 @@ def test_one_shot_a_change_point_still_has_an_error():
     assert report.standard_error == pytest.approx(0.25)
 
 
+@pytest.mark.slow
 def test_other_channels_and_a_device_are_averaged_over_the_prior_too():
     problem = qcp.Problem("id", "rz(0.4)", 35, "geometric(0.05)")
     tester = qcp.design(problem, "online", within=4)

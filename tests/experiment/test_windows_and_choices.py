@@ -36,6 +36,7 @@ def test_a_submission_keeps_to_its_window(tmp_path):
         qcp.submit(qcp.design(DRIFT, within=1), "aer", tmp_path / "jobs.json", 10)
 
 
+@pytest.mark.slow
 def test_a_run_takes_what_was_chosen_for_its_device(tmp_path):
     tester = qcp.design(qcp.Problem("id", "rz(2.5)", 2), backend="fake_manila", device_wrong=0.03)
     report = qcp.run(tester, "fake_manila", 50, seed=1)
@@ -103,6 +104,7 @@ def test_the_least_wrong_is_above_a_limit_that_is_refused():
     assert float(str(refusal.value).split()[-1]) > 0.002
 
 
+@pytest.mark.slow
 def test_qubits_that_suit_only_some_kinds(tmp_path):
     problem, qubits = qcp.Problem("id", "rz(2.5)", 2), [0, 1, 3]
     chosen = qcp.design(problem, backend="fake_manila", device_wrong=0.05, qubits=qubits)

@@ -58,6 +58,7 @@ def assert_exact(tester, paths):
     assert np.abs(row - tester.confusion()[1]).max() < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize(
     ("before", "after", "kind"),
@@ -82,6 +83,7 @@ def test_reloaded_circuits_are_exact_and_plain(tmp_path, format, before, after, 
         assert "gate " not in paths[1].read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", FORMATS)
 def test_a_burst_keeps_the_gates_that_it_was_given(tmp_path, format):
     tester = shared("repeat(sx, 50)", "repeat(sx then rz(0.01), 50)", 3)
@@ -129,6 +131,7 @@ def test_angles_are_neither_dropped_nor_snapped(tmp_path, format, angle):
         qasm2.loads(path.read_text(), strict=True)
 
 
+@pytest.mark.slow
 def test_the_same_bytes_in_another_process(tmp_path):
     export(built("cz", "iswap"), tmp_path / "here")
     code = (
@@ -140,6 +143,7 @@ def test_the_same_bytes_in_another_process(tmp_path):
     assert contents(tmp_path / "here") == contents(tmp_path / "there")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize(
     ("after", "kind", "entangler"),
@@ -169,6 +173,7 @@ def kingston():
     return as_device("fake_kingston")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("format", "timed", "fast"),
     [("qpy", True, True), ("qasm3", True, False), ("qasm2", False, False)],

@@ -44,6 +44,7 @@ def test_every_folder_has_its_command():
     assert {path.name for path in GALLERY.iterdir() if path.is_dir()} == set(COMMANDS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_gallery_is_current(tmp_path, monkeypatch, name):
     monkeypatch.chdir(GALLERY)

@@ -47,6 +47,7 @@ def on_braket(text, bits, seed):
     return Counter("".join(map(str, row)) for row in braket_run(text, SHOTS).measurements)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:these circuits run on Braket's local simulator")
 @pytest.mark.parametrize(("before", "after", "steps", "kind", "best"), CASES)
 @pytest.mark.parametrize(
@@ -142,6 +143,7 @@ def test_an_export_says_if_brakets_devices_cannot_run_it(tmp_path, after, kind, 
     assert (at_the_end and "reset" not in "".join(lines)) == (said is None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulator", "format", "dialect"),
     [(on_cirq, "qasm2", "cirq"), (on_cirq, "qasm3", "cirq"), (on_braket, "qasm3", "braket")],

@@ -16,6 +16,7 @@ from tests.jobs.stand_in import DEVICE
 AFTER = dict.fromkeys(("local", "relay", "sdp"), "amplitude_damping(0.9)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "criterion"), [(kind, name) for kind in KINDS for name in KINDS[kind].criteria]
 )

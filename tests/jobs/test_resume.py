@@ -69,6 +69,7 @@ def test_a_record_of_version_1_resumes_without_echo_or_frame(server, path):
     assert (after["version"], after["created"]) == (4, before["created"])
 
 
+@pytest.mark.slow
 def test_a_record_resumes_with_the_kind_that_auto_chose_then(server, path):
     server.fake = FakeMarrakesh()
     shutil.copy(STORED / "jobs_local.json", path)
@@ -86,6 +87,7 @@ def test_only_an_automatic_choice_gives_way_to_the_record(server, path):
     assert sent(server, "job-2").num_nonlocal_gates() == sent(server).num_nonlocal_gates() > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fake", "kind", "after"),
     [(FakeManilaV2, "online", GATES.after), (FakeKingston, "local", DAMPING.after)],

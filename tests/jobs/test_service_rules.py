@@ -74,6 +74,7 @@ def test_a_reading_is_broadcast_once_however_often_it_is_tested():
     assert broadcasts(circuit) == 3
 
 
+@pytest.mark.slow
 def test_feed_forward_is_shared_among_jobs(server, send, monkeypatch):
     server.fake, tester = FakeMarrakesh(), local(3)
     each = broadcasts(tester.circuit(0))

@@ -45,6 +45,7 @@ def test_other_paths_are_refused(tmp_path, name):
         check_figure_path(tmp_path / name)
 
 
+@pytest.mark.slow
 def test_saving_needs_no_pyplot_and_changes_no_setting(tmp_path):
     code = """if True:
         import pathlib, sys, matplotlib

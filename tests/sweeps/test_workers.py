@@ -25,6 +25,7 @@ def serial():
     return rows
 
 
+@pytest.mark.slow
 def test_default_processes_serve_a_script_with_no_main_guard(serial, tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -42,6 +43,7 @@ def test_the_users_executor_is_used_and_left_open(serial):
         assert threads.submit(int).result() == 0
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_rows(serial):
     with LocalCluster(
         n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
@@ -55,6 +57,7 @@ def test_an_address_that_dask_cannot_read_is_refused():
         sweep("id", "s", steps=1, scheduler="no-such-protocol://127.0.0.1:0")
 
 
+@pytest.mark.slow
 def test_a_broken_executor_and_a_dying_worker_cost_one_point_only():
     class Deadly(Study):
         def evaluate(self, point):
@@ -81,6 +84,7 @@ def test_a_broken_executor_and_a_dying_worker_cost_one_point_only():
     assert [(row["optimum"], row["threads"]) for row in rows.values()] == [(1, "1")] * 3
 
 
+@pytest.mark.slow
 def test_a_worker_does_not_outlive_a_killed_parent_whose_id_it_cannot_watch(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

@@ -24,6 +24,7 @@ WEAK_NOISE = "depolarizing(1e-6)", "rz(0.8*pi) then depolarizing(1e-6)"
 RULES = [{}, {"max_wrong": 0.02}, {"criterion": "min-error"}]
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(problems(steps=(1, 2)), st.sampled_from(RULES))
 @example(qcp.Problem("id", "rz(1) then bit_flip(1e-3)", 12), {"criterion": "min-error"})
@@ -45,6 +46,7 @@ def test_the_tight_lower_bound_is_below_no_tester(problem, rule):
         )
 
 
+@pytest.mark.slow
 def test_bounds_runs_and_sweeps_agree_on_gates_with_weak_noise():
     problem = qcp.Problem(*WEAK_NOISE, 15)
     local = qcp.design(problem, "local", max_wrong=0.01)
@@ -56,6 +58,7 @@ def test_bounds_runs_and_sweeps_agree_on_gates_with_weak_noise():
     assert all(row[key] == getattr(found, key) for key in ("lower", "upper", "lower_method"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_one_design_finds_the_basis_once_and_nothing_keeps_it(rule, monkeypatch):
     calls, find = [], single_use.kraus_basis

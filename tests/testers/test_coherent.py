@@ -23,6 +23,7 @@ def confusion_in_numpy(tester):
     return np.array(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule", [{}, {"criterion": "min-error"}, {"max_wrong": 0.01}, {"max_wrong": 0.01, "within": 1}]
 )

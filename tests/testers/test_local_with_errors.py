@@ -40,6 +40,7 @@ def check(problem, budget):
     return tester
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(problems(steps=(1, 2, 5)), st.sampled_from([None, 1e-6, 0.02]))
 def test_random_pairs(problem, budget):
@@ -86,6 +87,7 @@ def test_the_prediction_follows_other_channels_in_the_slots():
     assert tester.confusion(before="ry(0.4)", after="rx(1)")[1] == pytest.approx(row, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [None, 0.01])
 def test_ten_thousand_uses(budget):
     problem = qcp.Problem("depolarizing(0.1)", "depolarizing(0.7)", 10_000)

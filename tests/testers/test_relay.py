@@ -35,12 +35,14 @@ def check(problem):
     return tester
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(problems(steps=(2, 3, 5)))
 def test_random_pairs(problem):
     check(problem)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "least"),
     [
@@ -65,6 +67,7 @@ def test_a_long_chain_repeats_one_small_step():
     assert tester.designed_rates.wrong.max() < 1e-10
 
 
+@pytest.mark.slow
 def test_solver_error_costs_success_and_not_truth(monkeypatch):
     noise, solve = np.random.default_rng(0), moves.checked
 

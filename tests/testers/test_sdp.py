@@ -41,6 +41,7 @@ def confusion_on_aer(tester):
     return np.array(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pair", "steps", "criterion"),
     [
@@ -62,6 +63,7 @@ def test_random_pairs_meet_the_optimum(problem, criterion):
     check(problem, criterion, design(problem, "sdp", criterion=criterion).confusion())
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(problems(), st.sampled_from([1e-8, 1e-3, 0.1]))
 def test_random_pairs_meet_the_optimum_within_a_budget(problem, budget):

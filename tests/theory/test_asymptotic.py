@@ -50,6 +50,7 @@ def test_flips_of_two_kinds_need_one_of_each():
     assert 0.18 - 1e-3 < found.lower <= 0.18 <= found.upper + 1e-9 < 0.18 + 1e-4
 
 
+@pytest.mark.slow
 def test_a_classical_pair_has_the_limit_of_sparre_andersen():
     """A walk stays above 0 for ever with the probability exp(−Σ P(S_n ≤ 0) / n)."""
     from scipy.stats import binom

@@ -39,6 +39,7 @@ def test_reference_values(before, after, steps, lower, upper):
     assert found.gap is None
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(problems(steps=(2,)), CRITERIA)
 def test_the_optimum_lies_between_the_bounds(problem, criterion):

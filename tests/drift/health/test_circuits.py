@@ -49,6 +49,7 @@ def with_faults(circuit, qubit, tick, gate):
     return played
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gate", CHIPS)
 def test_the_circuits_on_aer_name_planted_faults_with_their_signs(gate):
     device, pair = backend(CHIPS[gate][0]), site(gate, "entangler")
@@ -225,6 +226,7 @@ def test_a_device_that_cannot_read_midway_has_a_circuit_for_each_burst():
     assert list(judge_round(design, bits, defaultdict(PartMemory)).events) == [("t2", (1,))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("field", "amount", "where"),
     [

@@ -49,6 +49,7 @@ def test_five_faults_on_one_qubit_are_all_named_and_come_back(gate):
     assert len(log.events()) == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gate", CHIPS)
 @pytest.mark.parametrize("field", COMMONEST)
 def test_the_commonest_faults_are_named_in_three_rounds_and_come_back(gate, field):
@@ -103,6 +104,7 @@ def test_an_angle_that_jumps_from_shot_to_shot_within_tolerance_is_no_gate_error
         assert log.update(simulated.as_result(bits)) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gate", CHIPS)
 @pytest.mark.parametrize("cause", LARGE)
 def test_a_large_fault_is_not_blamed_on_parameters_at_the_edge_of_tolerance(gate, cause):
@@ -216,6 +218,7 @@ def test_a_fault_that_changes_its_sign_does_not_come_back():
         assert tables.memory()["amplitude", (13,)].sums.max() < 5 * SCALE
 
 
+@pytest.mark.slow
 def test_wander_at_the_edge_with_glitches_and_repeats_gives_no_event_either_way():
     """The false-alarm chance is made large, so that a fault in its account would show."""
     health, simulated = chip(false_alarm=0.01)
@@ -269,6 +272,7 @@ def test_two_glitches_do_not_move_a_reading():
     assert reading.state == "ok" and abs(reading.drift) < 0.005
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_are_not_much_wider_than_they_need_be():
     health, simulated = chip()
     log, drifts = health.start(), drifted(amplitude=0.002, frequency=-2e3, entangler=0.01, t1=0.9)

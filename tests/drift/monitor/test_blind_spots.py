@@ -54,6 +54,7 @@ def test_matrices_and_functions_are_compared_and_not_their_labels(tmp_path):
             run(**other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [None, 0.1])
 def test_the_design_has_the_error_of_the_reading_that_the_shot_uses(tolerance):
     backend = FakeKingston()

@@ -191,6 +191,7 @@ def test_refusals(arguments, options, message):
         qcp.monitor(*arguments, **options)
 
 
+@pytest.mark.slow
 def test_a_range_may_end_where_the_channel_does():
     """Amplitude damping has an infinite slope at 1, which must not set the grid of drifts."""
     monitor = qcp.monitor("id", "amplitude_damping({x})", (0.5, 1), readout_error=0.01)

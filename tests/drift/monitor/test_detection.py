@@ -82,6 +82,7 @@ def test_false_alarms_on_a_device_unlike_the_stated_one(correlated, most):
     assert sum(bets.detector().read(run, bets)[1] for run in keys) <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("drift", "target"), [(0.005, 28), (-0.02, 8), (0.1, 7)])
 def test_delay_interval_and_drift(drift, target):
     monitor = sx_monitor()

@@ -24,6 +24,7 @@ def assert_same(alarm, released):
     assert abs(found["drift"]) == pytest.approx(abs(released["drift"]), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASED)
 def test_without_a_tolerance_the_circuit_and_the_alarm_are_the_released_ones(name):
     released = RELEASED[name]

@@ -35,6 +35,7 @@ def test_every_e_value_has_a_mean_of_at_most_1_and_of_1_at_some_corner(seed):
     assert np.max(means, axis=0) == pytest.approx(np.ones((4, 3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subject", [SX, CZ, T1], ids=lambda subject: subject.name)
 def test_the_band_is_what_another_simulation_gives_within_the_ranges(subject):
     monitor = monitor_of(subject)

@@ -64,6 +64,7 @@ def test_a_long_record_changes_exactly_where_the_union_bound_says(
     assert segment(bits, false_alarm=1.1 * bound) and not segment(bits, false_alarm=0.99 * bound)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("probabilities", "least"), [([0.5], 0.14), ([0.05], 0.1), ([0.5, 0.2], 0.1)]
 )
@@ -126,6 +127,7 @@ def test_a_step_is_found_and_its_interval_holds_it(no_shuffles):
     assert len(found) >= 295 and 0.92 < np.mean(held) < 0.985
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("probability", "shots", "tolerance", "correlation"),
     [

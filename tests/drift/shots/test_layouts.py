@@ -110,6 +110,7 @@ def test_whatever_could_be_shots_is_read_or_named(first, second, forms, containe
         assert name in layout.bits or (name in layout.unread and f"'{name}'" in said)
 
 
+@pytest.mark.slow
 def test_what_is_not_read_is_named_in_the_verdict(tmp_path):
     path = as_csv(tmp_path, {"key": keys(STEADY), "herald": STEPPED[:, 1], "qubit": 5, "f": 0.5})
     with pytest.warns(QcpWarning, match="could be shots: 'herald'; name all the columns"):

@@ -130,6 +130,7 @@ def test_every_width_comes_back(width, seed):
         assert np.array_equal(filed(content).bits(), bits)
 
 
+@pytest.mark.slow
 def test_a_matlab_file_with_jobs_of_repeated_readings():
     states = np.random.default_rng(1).integers(0, 2, (30, 5, 1), np.uint8)
     savemat("spin.mat", {"repeats": 30, "kind": "spin", "states": states})

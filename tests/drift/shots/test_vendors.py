@@ -39,6 +39,7 @@ def read(source, **options):
     return read_shots(source, None, ShotOptions(**options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_each_format_gives_its_bits_and_its_time_to_every_command(name, tmp_path):
     _, format, ran = FILES[name]
@@ -208,6 +209,7 @@ def test_stim(tmp_path):
         read(written(tmp_path, "a.hits", results.stim_file("hits")))
 
 
+@pytest.mark.slow
 def test_hdf5_with_groups_text_and_times(tmp_path):
     datasets = {"run/memory": KEYS, "run/time": np.arange(60.0), "iq": np.full((60, 2), 0.5)}
     shots = read(written(tmp_path, "a.h5", results.hdf5(**datasets)))
@@ -215,6 +217,7 @@ def test_hdf5_with_groups_text_and_times(tmp_path):
     assert (shots.layout.bits, shots.layout.unused) == (("run/memory",), ("iq",))
 
 
+@pytest.mark.slow
 def test_matlabs_hdf5_has_its_axes_reversed(tmp_path):
     with h5py.File(path := tmp_path / "a.mat", "w", userblock_size=512) as file:
         file["states"] = BITS.T
@@ -223,6 +226,7 @@ def test_matlabs_hdf5_has_its_axes_reversed(tmp_path):
     assert np.array_equal(read(path).bits(), BITS)
 
 
+@pytest.mark.slow
 def test_hdf5_leads_to_no_other_file(tmp_path):
     other = written(tmp_path, "other.h5", results.hdf5(state=1 - BITS))
     raw = written(tmp_path, "raw", (1 - BITS).tobytes())
@@ -272,6 +276,7 @@ def huge_files():
     ]
 
 
+@pytest.mark.slow
 def test_a_stated_shape_is_checked_before_it_is_allocated(tmp_path):
     for name, content, message in huge_files():
         path = written(tmp_path, name, content)

@@ -46,6 +46,7 @@ def test_never_wrong_with_few_gates_and_at_least_the_endless_optimum(drift, with
     assert not tester.optimal or tester.success == pytest.approx(1, abs=1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(drifts(), st.integers(1, 4), st.sampled_from([MIN_ERROR, BUDGET, {"max_wrong": 1e-5}]))
 def test_with_errors_the_budget_holds_and_the_design_is_no_boast(drift, within, allowed):

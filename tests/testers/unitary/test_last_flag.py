@@ -34,6 +34,7 @@ def assert_optimal(tester, **allowed):
         assert tester.problem.prior @ rates.wrong <= tester.max_wrong + 1e-12
 
 
+@pytest.mark.slow
 @both
 @given(st.lists(st.floats(-2, 2).map(lambda x: round(x, 3)), min_size=2, max_size=4), priors)
 def test_random_gates_attain_the_optimum(allowed, phases, prior):

@@ -38,6 +38,7 @@ def test_deferred_measures_last():
     assert names[names.index("measure") :] == ["measure"] * 7
 
 
+@pytest.mark.slow
 def test_a_long_sequence_stays_exact():
     tester = qcp.design(qcp.Problem("id", "rz(0.8*pi)", 5000))
     assert_optimal(tester)

@@ -37,6 +37,7 @@ def test_reference_values(pair, steps, optimum):
     assert (found.lower, found.upper) == (plain.lower, plain.upper)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("criterion", ["unambiguous", "min-error"])
 @pytest.mark.parametrize(

@@ -50,6 +50,7 @@ def test_one_use_makes_the_default_bounds_meet_for_damping():
     assert found.upper_method == "one-use marginal bound"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [None, "minimax", "geometric(0.02)", "geometric(0.7)"])
 def test_it_is_just_above_the_optimum_of_a_long_sequence_of_pure_states(prior):
     """Those have an optimum for any length, by a program that shares nothing with this one."""

@@ -125,6 +125,7 @@ def test_the_bound_falls_as_the_marginals_grow():
     assert np.diff(found).max() < -1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", RULES)
 @pytest.mark.parametrize("pair", [qutrit_states(), GENERIC])
 @pytest.mark.parametrize("balanced", [True, False])

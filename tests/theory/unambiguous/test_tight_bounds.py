@@ -28,6 +28,7 @@ def check_order(problem):
     return exact, found
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(problems(steps=(2,)))
 def test_the_five_figures_are_in_order(problem):

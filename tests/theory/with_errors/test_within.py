@@ -100,6 +100,7 @@ def test_under_a_budget_margins_beat_answering_at_random():
     assert tester.success > 1.5 * always * 0.01 / (1 - always)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(problems(steps=(3,)).filter(lambda p: p.before.input_dimension == 1), st.sampled_from(RULES))
 @example(qcp.Problem("id", damping(0.2), 5, [5, 1, 0, 2, 3, 9]), RULES[0])
