@@ -78,7 +78,8 @@ def _designs(
 ) -> Iterator[Design]:
     """Testers for these checkpoints, whose own wrong answers come ever closer to the budget."""
     steps, within, budget = len(prior) - 1, criterion.within, criterion.wrong_allowed
-    answers = np.clip(checkpoints, within, steps - within)
+    useful = criterion.answers(steps)
+    answers = np.clip(checkpoints, useful[0], useful[-1])
     weights = window_weights(prior, within)[answers] + _TINY
 
     def trial(planned: Criterion) -> tuple[Design, float]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import qcp
@@ -49,6 +49,7 @@ def test_never_wrong_with_few_gates_and_at_least_the_endless_optimum(drift, with
 @pytest.mark.slow
 @settings(max_examples=30)
 @given(drifts(), st.integers(1, 4), st.sampled_from([MIN_ERROR, BUDGET, {"max_wrong": 1e-5}]))
+@example((0, qcp.Problem("sx", "sx", 1)), 4, MIN_ERROR)
 def test_with_errors_the_budget_holds_and_the_design_is_no_boast(drift, within, allowed):
     theta, problem = drift
     tester = qcp.design(problem, "online", within=within, **allowed)
