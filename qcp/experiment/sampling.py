@@ -86,7 +86,9 @@ def drawn_sample(prior: Array, predicted: Array, seed: int) -> tuple[tuple[int, 
         seed: Of the draw.
     """
     steps, success = len(prior) - 1, predicted[:, 0]
-    ranks = np.round(success / (success.max() or 1), _TIE_DECIMALS)
+    # Each success as a share of the highest. Those of a tester that never succeeds stay at 0.
+    relative = success / success.max() if success.any() else success
+    ranks = np.round(relative, _TIE_DECIMALS)
     hardest = int(np.argmin(np.where(prior > 0, ranks, np.inf)))
     certain = {0, 1, steps - 1, steps, int(np.argmax(prior)), hardest}
     others = np.setdiff1d(np.flatnonzero(prior), list(certain))

@@ -85,13 +85,15 @@ def bounds_for(problem: Problem, request: Request, *, exact: bool) -> Bounds:
         is_solved = is_open and theory.is_solved(criterion, solver)
         if not is_solved:
             found = VariationalTester.counted_in(found, problem, plain)
-    known = theory.exact_without_program(found, criterion) if exact or is_solved else found
-    if known is None:
-        optimum = theory.exact(criterion, solver)
-        return with_optimum(found, optimum.value, optimum.gap, optimum.error)
+    if exact or is_solved:
+        settled = theory.exact_without_program(found, criterion)
+        if settled is None:
+            optimum = theory.exact(criterion, solver)
+            return with_optimum(found, optimum.value, optimum.gap, optimum.error)
+        found = settled
     if solver.is_given and not is_solved:
         note(_UNUSED_SOLVER)
-    return known
+    return found
 
 
 def asymptotic_bounds(

@@ -115,8 +115,9 @@ def _with_guards(block: Theory, criterion: Criterion) -> float:
     steps, guards = block.problem.steps, np.arange(1, block.problem.steps)
     log_coefficient = -max(separation(test.probabilities) for test in block.may_be_wrong.tests) / 8
     powers = np.exp(log_coefficient * guards)
-    # The sum of the series is 2 B^g / (1 − B^g), which says nothing once B^g is over a third.
-    mistaken = 2 * powers / np.maximum(1 - powers, 2 * powers)
+    # The sum of the series is 2 B^g / (1 − B^g). From B^g = 1/3 on that is no limit at all.
+    is_limit = powers < 1 / 3
+    mistaken = np.divide(2 * powers, 1 - powers, out=np.ones(len(powers)), where=is_limit)
     spoiled = min(float(np.min(guards / (steps + guards) + mistaken)), 1.0)
     if not criterion.has_budget:
         return block.local_success(criterion) * (1 - spoiled)
