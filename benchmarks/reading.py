@@ -11,7 +11,7 @@ import qcp
 from benchmarks.measuring import duration, isolated, machine, publish, table
 
 PAGE = "performance/shots.md"
-_READ = "from qcp.drift.shots.read import read_shots"
+_READ = "from qcp.shots.read import read_shots"
 _PLAIN = "import csv, gzip, json, numpy as np"
 _BASELINES = {
     ".txt": "np.loadtxt({!r}, dtype='S156')",

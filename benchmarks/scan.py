@@ -19,9 +19,9 @@ from benchmarks.measuring import (
     timed,
 )
 from benchmarks.scan_rivals import focus, pelt, stability_analysis
-from qcp.drift.shots.read import read_shots
-from qcp.drift.shots.shots import Shots
 from qcp.plots.scan import scan_figure
+from qcp.shots.read import read_shots
+from qcp.shots.shots import Shots
 
 PAGE, SEED = "performance/scan.md", 2026
 SHUFFLES, PLANTED, PLANTED_STEP = 10, 40, 0.01

@@ -14,7 +14,7 @@ PACKAGE = Path(qcp.__file__).parent
 LAYERS = ["version", "errors", "common"]
 LAYERS += ["channels", "reading", "problem", "theory", "gates", "decoding", "simulation"]
 LAYERS += ["testers", "devices", "experiment"]
-LAYERS += ["records", "exports", "analysis", "jobs", "sweeps", "drift", "plots", "cli"]
+LAYERS += ["records", "shots", "exports", "analysis", "jobs", "sweeps", "drift", "plots", "cli"]
 
 
 def imported(path):

@@ -24,7 +24,7 @@ from qcp.errors import InputError
 if TYPE_CHECKING:
     from qcp.drift.monitor.feeds.rehearsal import Scenario
     from qcp.drift.monitor.watch import Watch
-    from qcp.drift.shots.layout import ShotLayout
+    from qcp.shots.layout import ShotLayout
 
 # As `Monitor.run` has it, which is too slow to import for `--help`.
 _JOB_SHOTS = 4096

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 if TYPE_CHECKING:
-    from qcp.drift.shots.shots import ShotOptions
+    from qcp.shots.shots import ShotOptions
 
 
 def _flag(metavar: str, text: str) -> Any:
@@ -50,6 +50,6 @@ class ShotFlags:
         return {name: value for name, value in flags.items() if value is not None}
 
     def options(self) -> "ShotOptions":
-        from qcp.drift.shots.shots import ShotOptions
+        from qcp.shots.shots import ShotOptions
 
         return ShotOptions(**self.keywords)

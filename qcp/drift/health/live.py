@@ -21,13 +21,13 @@ from qcp.drift.health.designs import adopt, design_of
 from qcp.drift.health.findings import HealthEvent
 from qcp.drift.health.rounds import add_measured_round
 from qcp.drift.health.store import Store
-from qcp.drift.shots.read import read_circuits
-from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError
 from qcp.jobs.job_record import Job
 from qcp.jobs.service import JOB_OVERHEAD_SECONDS, Confirm, is_rehearsal, require_consent
 from qcp.jobs.waiting import JobRunner
 from qcp.records.atomic import locked
+from qcp.shots.read import read_circuits
+from qcp.shots.shots import ShotOptions
 
 _HOURS_A_MONTH = 30 * 24
 

@@ -44,12 +44,12 @@ from qcp.drift.health.rehearsal.simulation import rehearsed_bits
 from qcp.drift.health.rounds import add_measured_round, add_rehearsed_round, check_length
 from qcp.drift.health.store import LastRound, Store
 from qcp.drift.health.target import measured_target
-from qcp.drift.shots.layout import ShotLayout, merged_layout
-from qcp.drift.shots.read import read_circuits
-from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError
 from qcp.jobs.service import Confirm
 from qcp.records.atomic import as_path
+from qcp.shots.layout import ShotLayout, merged_layout
+from qcp.shots.read import read_circuits
+from qcp.shots.shots import ShotOptions
 
 SHOTS = 1000
 # The cap on a round's device time. The default round stays below it on a device with `reset`.

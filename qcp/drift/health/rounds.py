@@ -13,9 +13,9 @@ from qcp.drift.health.findings import HealthEvent, row_of
 from qcp.drift.health.judging.judge import judge_round
 from qcp.drift.health.judging.memory import PartMemory
 from qcp.drift.health.store import Store, Tables
-from qcp.drift.shots.copies import digest_of
-from qcp.drift.shots.shots import Shots
 from qcp.errors import InputError
+from qcp.shots.copies import digest_of
+from qcp.shots.shots import Shots
 
 # Judging holds a round's bits several times over, at a byte each.
 MOST_BITS = 200_000_000

@@ -25,11 +25,11 @@ from qcp.drift.monitor.findings.events import (
 from qcp.drift.monitor.findings.findings import Findings
 from qcp.drift.monitor.record import WatchRecord, check_watch_path
 from qcp.drift.monitor.wording import promise_lines, watch_lines
-from qcp.drift.shots.read import read_shots
-from qcp.drift.shots.shots import ShotOptions, Time
 from qcp.errors import InputError
 from qcp.records.atomic import as_path
 from qcp.records.document import library_versions
+from qcp.shots.read import read_shots
+from qcp.shots.shots import ShotOptions, Time
 
 __all__ = ["Alarm", "DriftEstimate", "Watch", "WatchEvent", "load_watch", "require_same"]
 

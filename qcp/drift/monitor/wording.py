@@ -9,7 +9,7 @@ from typing import Any
 from qcp.common.text import counted, printable
 from qcp.drift.monitor.detectors.forecast import HORIZON, LATE_CHANGE
 from qcp.drift.monitor.detectors.response import LEARNING_SHOTS
-from qcp.drift.shots.shots import Time
+from qcp.shots.shots import Time
 
 Data = Mapping[str, Any]
 

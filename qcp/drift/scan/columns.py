@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from qcp.common.arrays import Array
-from qcp.drift.shots.shots import BLOCK_SHOTS, Shots, label_part
+from qcp.shots.shots import BLOCK_SHOTS, Shots, label_part
 
 # A bit, the bits of a parity, or the mark of an unusual shot.
 Source = int | tuple[int, ...] | Literal["unusual"]

@@ -19,8 +19,8 @@ from qcp.drift.scan.dependence import allowing_for_dependence
 from qcp.drift.scan.evidence import changed_span
 from qcp.drift.scan.segmentation import ScanCut, column_cuts, differ
 from qcp.drift.scan.spans import RunningCounts
-from qcp.drift.shots.circuits import turn_order
-from qcp.drift.shots.shots import Shots
+from qcp.shots.circuits import turn_order
+from qcp.shots.shots import Shots
 
 # Randomizations are marked as above or below each of these quantiles. The median is best for a step
 # near the middle, and the outer ones for a few bad jobs among many.

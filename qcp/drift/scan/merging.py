@@ -9,7 +9,7 @@ from qcp.drift.scan.columns import Source
 from qcp.drift.scan.result import Change, Trace
 from qcp.drift.scan.segmentation import ScanCut, coinciding, joint
 from qcp.drift.scan.shapes import ScanShape
-from qcp.drift.shots.shots import Shots
+from qcp.shots.shots import Shots
 
 # A parity moves whenever one of its bits does. Such a change is called an echo, and is not named.
 # It is one if its bits move, at the same place, by this part of it in all.

@@ -10,8 +10,8 @@ from qcp.drift.scan.columns import Source
 from qcp.drift.scan.evidence import visible_step
 from qcp.drift.scan.shapes import Kind
 from qcp.drift.scan.wording import scan_lines
-from qcp.drift.shots.layout import ShotLayout
-from qcp.drift.shots.shots import Time
+from qcp.shots.layout import ShotLayout
+from qcp.shots.shots import Time
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from qcp.drift.scan.merging import merged, without_echoes
 from qcp.drift.scan.result import Scan, Trace
 from qcp.drift.scan.segmentation import ScanCut
 from qcp.drift.scan.shapes import ScanShape, shapes
-from qcp.drift.shots.read import read_shots
-from qcp.drift.shots.shots import ShotOptions, Shots
 from qcp.errors import InputError
+from qcp.shots.read import read_shots
+from qcp.shots.shots import ShotOptions, Shots
 
 # Choosing among the pairs of more bits would take minutes and gigabytes.
 MAX_WIDTH = 2000

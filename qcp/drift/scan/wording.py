@@ -7,8 +7,8 @@ from typing import Any
 
 from qcp.common.text import counted, printable, two_digits
 from qcp.drift.scan.dependence import REACH
-from qcp.drift.shots.layout import ShotLayout, listed
-from qcp.drift.shots.shots import Time
+from qcp.shots.layout import ShotLayout, listed
+from qcp.shots.shots import Time
 
 Data = Mapping[str, Any]
 

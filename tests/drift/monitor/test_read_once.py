@@ -11,7 +11,7 @@ import pytest
 
 import qcp
 from qcp.drift.monitor.feeds.reading import read_file
-from qcp.drift.shots.copies import FilePart
+from qcp.shots.copies import FilePart
 
 KEYS = (np.random.default_rng(1).random((9000, 4)) < 0.01) @ (1, 2, 4, 8)
 LINES = [f"{key:04b}\n" for key in KEYS]

@@ -1,6 +1,6 @@
 import numpy as np
 
-from qcp.drift.shots.shots import Shots
+from qcp.shots.shots import Shots
 
 
 def drawn(seed, probabilities, lengths):

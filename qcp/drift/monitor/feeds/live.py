@@ -17,11 +17,11 @@ from qcp.devices.job_limits import Size
 from qcp.devices.service_rules import check_sendable
 from qcp.drift.monitor.feeds.saving import require_measured
 from qcp.drift.monitor.watch import Watch
-from qcp.drift.shots.shots import Shots
 from qcp.errors import InputError
 from qcp.jobs.job_record import Job
 from qcp.jobs.service import Confirm, require_consent, require_same_pause
 from qcp.jobs.waiting import JobRunner
+from qcp.shots.shots import Shots
 
 JOB_SHOTS = 4096
 # The ended jobs that are remembered, so that a saved watch stays small.

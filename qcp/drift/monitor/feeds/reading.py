@@ -18,14 +18,14 @@ from qcp.common.progress import activity
 from qcp.common.text import counted
 from qcp.drift.monitor.feeds.saving import require_measured, saving
 from qcp.drift.monitor.watch import Watch
-from qcp.drift.shots.copies import FileProgress, marks_of
-from qcp.drift.shots.files import check_size
-from qcp.drift.shots.layout import ShotLayout
-from qcp.drift.shots.order import check_grouping, check_times
-from qcp.drift.shots.read import read_batches
-from qcp.drift.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
 from qcp.errors import InputError
 from qcp.reading.formats.disk import opened
+from qcp.shots.copies import FileProgress, marks_of
+from qcp.shots.files import check_size
+from qcp.shots.layout import ShotLayout
+from qcp.shots.order import check_grouping, check_times
+from qcp.shots.read import read_batches
+from qcp.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
 
 # A writer that is silent for this long has paused.
 _PAUSE_SECONDS = 0.25

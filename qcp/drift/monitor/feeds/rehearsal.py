@@ -17,10 +17,10 @@ from qcp.drift.monitor.detectors.response import key_bits, key_probabilities
 from qcp.drift.monitor.feeds.saving import saving
 from qcp.drift.monitor.specification import Specification
 from qcp.drift.monitor.watch import Watch
-from qcp.drift.shots.shots import Shots
 from qcp.errors import InputError
 from qcp.reading.convert import as_channel
 from qcp.reading.families import recipe_at, varies
+from qcp.shots.shots import Shots
 
 # Shots at a time, so that memory does not grow with their number.
 _BATCH_SHOTS = 1 << 16

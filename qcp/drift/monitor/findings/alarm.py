@@ -26,7 +26,7 @@ from qcp.drift.monitor.findings.causes import (
 )
 from qcp.drift.monitor.findings.history import Recent
 from qcp.drift.monitor.specification import Specification
-from qcp.drift.shots.shots import Time
+from qcp.shots.shots import Time
 
 # The prior weight of a change that is none of the stated ones.
 _OTHER_CHANGE = 0.02

@@ -27,8 +27,8 @@ from qcp.drift.monitor.findings.glitches import LONGEST_GLITCH, find_glitches
 from qcp.drift.monitor.findings.history import RECENT_SHOTS, Recent
 from qcp.drift.monitor.specification import Specification
 from qcp.drift.scan.segmentation import segment
-from qcp.drift.shots.shots import Time
 from qcp.records.schema import Integers, Stored, Whole
+from qcp.shots.shots import Time
 
 # At each multiple of this many shots, the cuts are settled up to between ¾ and ¼ of it ago.
 SETTLE_SHOTS = RECENT_SHOTS // 2

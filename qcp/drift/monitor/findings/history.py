@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 
 from qcp.common.arrays import Array
 from qcp.drift.monitor.detectors.response import LEARNING_SHOTS, key_bits
-from qcp.drift.shots.shots import Time
 from qcp.records.schema import Integers, Numbers, Positive, Stored, Whole, expect
+from qcp.shots.shots import Time
 
 # The latest shots that are kept one by one. An earlier change point is reported as a bound.
 RECENT_SHOTS = 16_384

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, is_padded_key
+from qcp.shots.keys import KEY, WHOLE_NUMBER, is_padded_key
 
 # A layout is decided from so many first rows or entries.
 SAMPLE_ROWS = 200

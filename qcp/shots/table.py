@@ -7,13 +7,13 @@ from itertools import repeat
 from typing import Any
 
 from qcp.common.messages import about, note, shown
-from qcp.drift.shots.columns import HEADER_ADVICE, ShotColumns
-from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, plain_bits
-from qcp.drift.shots.order import NO_ORDER, is_cut_short
-from qcp.drift.shots.roles import BIT, KEY_NAME, SAMPLE_ROWS, TIME_NAME, bit_columns, named
-from qcp.drift.shots.shots import ShotOptions, Shots
 from qcp.errors import InputError
 from qcp.reading.text.cells import MISSING, delimiter_of, is_comment, text_cells, unmarked
+from qcp.shots.columns import HEADER_ADVICE, ShotColumns
+from qcp.shots.keys import KEY, WHOLE_NUMBER, plain_bits
+from qcp.shots.order import NO_ORDER, is_cut_short
+from qcp.shots.roles import BIT, KEY_NAME, SAMPLE_ROWS, TIME_NAME, bit_columns, named
+from qcp.shots.shots import ShotOptions, Shots
 
 _COUNT_LINE = re.compile(r"""\W?(0x)?[01]+\W?\s*:\s*[\d.]+,?""")
 _EMPTY = re.compile(r"""[\s,;"]*|sep=.""")

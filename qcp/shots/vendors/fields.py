@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from qcp.channels.limits import MAX_WHOLE_SHOT_BYTES
 from qcp.common.messages import refusing
-from qcp.drift.shots.shots import ShotOptions, Shots, Time
 from qcp.reading.formats.numpy_files import read_array
+from qcp.shots.shots import ShotOptions, Shots, Time
 
 
 class KnownFormat(NamedTuple):

@@ -10,8 +10,8 @@ from benchmarks.health_chip import drawn
 from qcp.cli import main
 from tests.drift.health import cases
 from tests.drift.monitor.cases import short_monitor
-from tests.drift.shots import results
-from tests.drift.shots.results import RAN, written
+from tests.shots import results
+from tests.shots.results import RAN, written
 
 
 @pytest.fixture

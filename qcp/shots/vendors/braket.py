@@ -12,11 +12,11 @@ import numpy as np
 
 from qcp.common.messages import note, shortened
 from qcp.common.text import counted
-from qcp.drift.shots.layout import note_unread
-from qcp.drift.shots.order import NO_ORDER
-from qcp.drift.shots.shots import ShotOptions, Shots, Time, side_by_side
-from qcp.drift.shots.vendors.fields import KnownFormat, field, first_item, utc_time
 from qcp.errors import InputError
+from qcp.shots.layout import note_unread
+from qcp.shots.order import NO_ORDER
+from qcp.shots.shots import ShotOptions, Shots, Time, side_by_side
+from qcp.shots.vendors.fields import KnownFormat, field, first_item, utc_time
 
 
 def _either(source: object, camel_case: str) -> Any:

@@ -15,11 +15,13 @@ from typing import Any
 import numpy as np
 
 from qcp.common.messages import about, note, shown
-from qcp.drift.shots.circuits import Circuits
-from qcp.drift.shots.keys import KEY
-from qcp.drift.shots.layout import NAMED_ARRAYS, as_choices, listed, note_unread
-from qcp.drift.shots.order import NO_ORDER
-from qcp.drift.shots.roles import (
+from qcp.errors import InputError
+from qcp.reading.formats.isolated import PLACEHOLDER
+from qcp.shots.circuits import Circuits
+from qcp.shots.keys import KEY
+from qcp.shots.layout import NAMED_ARRAYS, as_choices, listed, note_unread
+from qcp.shots.order import NO_ORDER
+from qcp.shots.roles import (
     INDEX_NAME,
     JOB_NAME,
     KEY_NAME,
@@ -30,12 +32,10 @@ from qcp.drift.shots.roles import (
     is_another_register,
     spread_sample,
 )
-from qcp.drift.shots.shots import ShotOptions, Shots, side_by_side
-from qcp.drift.shots.times import jobs_by_id, timed
-from qcp.drift.shots.vendors.fields import decoded, first_item
-from qcp.drift.shots.vendors.known import known_format
-from qcp.errors import InputError
-from qcp.reading.formats.isolated import PLACEHOLDER
+from qcp.shots.shots import ShotOptions, Shots, side_by_side
+from qcp.shots.times import jobs_by_id, timed
+from qcp.shots.vendors.fields import decoded, first_item
+from qcp.shots.vendors.known import known_format
 
 _SHOTS_NAME = re.compile(rf"{KEY_NAME.pattern}|shots|data|measured.?states")
 # The name of a count, which is its key, or that of all the counts.

@@ -13,18 +13,18 @@ import numpy as np
 from qcp.channels.limits import check_shots
 from qcp.common.messages import about, note, refusing, shortened, shown
 from qcp.common.text import counted
-from qcp.drift.shots.circuits import Circuits, chosen_circuits, one_record, with_randomizations
-from qcp.drift.shots.copies import without_copies, without_overlaps
-from qcp.drift.shots.files import check_size, contents
-from qcp.drift.shots.keys import KEY
-from qcp.drift.shots.layout import TABLE, as_choices
-from qcp.drift.shots.objects import from_object
-from qcp.drift.shots.order import check_grouping, check_times, in_time_order, note_blocks
-from qcp.drift.shots.shots import ENCODINGS, ShotOptions, Shots, Time, joined, label_part
-from qcp.drift.shots.times import timed
-from qcp.drift.shots.vendors.known import known_format
 from qcp.errors import InputError
 from qcp.reading.formats.disk import is_file, locate, looks_like_path, opened
+from qcp.shots.circuits import Circuits, chosen_circuits, one_record, with_randomizations
+from qcp.shots.copies import without_copies, without_overlaps
+from qcp.shots.files import check_size, contents
+from qcp.shots.keys import KEY
+from qcp.shots.layout import TABLE, as_choices
+from qcp.shots.objects import from_object
+from qcp.shots.order import check_grouping, check_times, in_time_order, note_blocks
+from qcp.shots.shots import ENCODINGS, ShotOptions, Shots, Time, joined, label_part
+from qcp.shots.times import timed
+from qcp.shots.vendors.known import known_format
 
 _DEFAULTS = ShotOptions()
 

@@ -20,8 +20,8 @@ from pydantic import Field
 from qcp.common.arrays import Array
 from qcp.common.messages import note
 from qcp.common.text import counted
-from qcp.drift.shots.shots import Shots
 from qcp.records.schema import Stored, Whole
+from qcp.shots.shots import Shots
 
 # Two jobs agree by accident in shots with this much entropy, in nats, about twice in a billion.
 _DISTINCTIVE = 20

@@ -7,10 +7,10 @@ import numpy as np
 from qcp.channels.limits import check_shots
 from qcp.common.arrays import Array
 from qcp.common.messages import note, sized
-from qcp.drift.shots.keys import EXACT_FLOATS, from_keys, not_a_key
-from qcp.drift.shots.order import NO_ORDER
-from qcp.drift.shots.shots import ENCODINGS, ShotJob, ShotOptions, Shots
 from qcp.errors import InputError
+from qcp.shots.keys import EXACT_FLOATS, from_keys, not_a_key
+from qcp.shots.order import NO_ORDER
+from qcp.shots.shots import ENCODINGS, ShotJob, ShotOptions, Shots
 
 # A matrix with a row for each job is told by its long rows. With only 0s and 1s they are wider than
 # any chip, or wider than a usual one and than the matrix is high. Else a table's width is enough.

@@ -20,11 +20,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qcp
-from qcp.drift.shots.read import read_batches, read_circuits, read_shots
-from qcp.drift.shots.shots import ShotOptions, joined
 from qcp.errors import InputError, QcpWarning
-from tests.drift.shots import results
-from tests.drift.shots.results import BITS, FILES, KEYS, RAN, written
+from qcp.shots.read import read_batches, read_circuits, read_shots
+from qcp.shots.shots import ShotOptions, joined
+from tests.shots import results
+from tests.shots.results import BITS, FILES, KEYS, RAN, written
 
 TEXT_FILES = [name for name in FILES if not name.endswith((".b8", ".h5"))]
 

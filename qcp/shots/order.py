@@ -15,8 +15,8 @@ from dateutil.parser import parse as parse_date
 
 from qcp.common.arrays import Array
 from qcp.common.messages import note, shown
-from qcp.drift.shots.shots import Shots, Time
 from qcp.errors import InputError
+from qcp.shots.shots import Shots, Time
 
 NO_ORDER = (
     "these are counts, which have no order, and the shots are needed in the order in which they "

@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from qcp.drift.shots.order import check_index, check_times
-from qcp.drift.shots.read import read_shots
-from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError, QcpWarning
+from qcp.shots.order import check_index, check_times
+from qcp.shots.read import read_shots
+from qcp.shots.shots import ShotOptions
 
 SPELLINGS = [
     "%Y-%m-%dT%H:%M:%S",

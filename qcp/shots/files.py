@@ -12,15 +12,15 @@ import numpy as np
 
 from qcp.channels.limits import MAX_SHOT_FILE_BYTES, MAX_SHOTS, MAX_WHOLE_SHOT_BYTES, check_shots
 from qcp.common.messages import refusing
-from qcp.drift.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
-from qcp.drift.shots.table import ShotTable
-from qcp.drift.shots.vendors import stim
-from qcp.drift.shots.vendors.hdf5 import HDF5_MARKS, hdf5_arrays
 from qcp.errors import InputError
 from qcp.reading.formats.disk import PICKLE_MARKS, decode
 from qcp.reading.formats.json_files import parse_json
 from qcp.reading.formats.mat import mat_arrays
 from qcp.reading.formats.numpy_files import npz_arrays, read_array
+from qcp.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
+from qcp.shots.table import ShotTable
+from qcp.shots.vendors import stim
+from qcp.shots.vendors.hdf5 import HDF5_MARKS, hdf5_arrays
 
 _BLOCK_BYTES = 1 << 18
 # So much of a file's start is searched for zero bytes or JSON. It covers MATLAB's header of 128.

@@ -11,11 +11,11 @@ import numpy as np
 from qcp.channels.limits import MAX_WHOLE_SHOT_BYTES, check_shots
 from qcp.common.arrays import Array
 from qcp.common.messages import shortened
-from qcp.drift.shots.order import NO_ORDER
-from qcp.drift.shots.shots import ShotOptions, Shots, side_by_side
-from qcp.drift.shots.vendors.fields import KnownFormat, field, first_item
 from qcp.errors import InputError
 from qcp.reading.formats.numpy_files import read_array
+from qcp.shots.order import NO_ORDER
+from qcp.shots.shots import ShotOptions, Shots, side_by_side
+from qcp.shots.vendors.fields import KnownFormat, field, first_item
 
 
 def _cirq_records(result: object) -> Any:

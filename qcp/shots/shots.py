@@ -15,8 +15,8 @@ import numpy as np
 from qcp.channels.limits import MAX_SHOT_WIDTH, MAX_SHOTS, check_shots
 from qcp.common.arrays import Array
 from qcp.common.messages import require, shortened, shown, sized
-from qcp.drift.shots.layout import ShotLayout, merged_layout
 from qcp.errors import InputError
+from qcp.shots.layout import ShotLayout, merged_layout
 
 # A number is an int only where a float would round it, as it would a count of nanoseconds.
 Time = float | int | str | None

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from qcp.common.messages import note, shortened, shown
-from qcp.drift.shots.keys import KEY, WHOLE_NUMBER, Notation, from_keys, is_padded_key, not_a_key
-from qcp.drift.shots.layout import TABLE, ShotLayout, as_choices, note_unread
-from qcp.drift.shots.order import NO_ORDER, check_column, check_index
-from qcp.drift.shots.roles import (
+from qcp.errors import InputError
+from qcp.reading.text.cells import unmarked
+from qcp.shots.keys import KEY, WHOLE_NUMBER, Notation, from_keys, is_padded_key, not_a_key
+from qcp.shots.layout import TABLE, ShotLayout, as_choices, note_unread
+from qcp.shots.order import NO_ORDER, check_column, check_index
+from qcp.shots.roles import (
     BIT,
     INDEX_NAME,
     JOB_NAME,
@@ -24,10 +26,8 @@ from qcp.drift.shots.roles import (
     named,
     spread_sample,
 )
-from qcp.drift.shots.shots import ShotOptions, Shots, side_by_side
-from qcp.drift.shots.times import NUMBER, column_times, jobs_by_id
-from qcp.errors import InputError
-from qcp.reading.text.cells import unmarked
+from qcp.shots.shots import ShotOptions, Shots, side_by_side
+from qcp.shots.times import NUMBER, column_times, jobs_by_id
 
 HEADER_ADVICE = "name the columns in a first line such as time,key"
 _CHOOSE_COLUMNS = "name all the columns of shots with --column"

@@ -13,8 +13,8 @@ from qcp.channels.limits import MAX_SHOT_WIDTH, check_shots
 from qcp.common.arrays import Array
 from qcp.common.messages import note, shown
 from qcp.common.text import counted
-from qcp.drift.shots.shots import BLOCK_SHOTS, Shots, joined
 from qcp.errors import InputError
+from qcp.shots.shots import BLOCK_SHOTS, Shots, joined
 
 KEY = re.compile(r"0[xX][0-9a-fA-F]+|(0[bB])?[01][01 ]*")
 # Also as NumPy writes one: "14.0" or "1.4e+01".

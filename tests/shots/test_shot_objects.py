@@ -10,9 +10,9 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import RuntimeEncoder
 from qiskit_ibm_runtime.execution_span import ExecutionSpans, SliceSpan
 
-from qcp.drift.shots.read import read_circuits, read_shots
-from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError, QcpWarning
+from qcp.shots.read import read_circuits, read_shots
+from qcp.shots.shots import ShotOptions
 
 # Two registers of 9 and 2 bits, in which bits 0, 8 and 10 are 1.
 ROW = [1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 1]

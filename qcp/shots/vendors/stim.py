@@ -9,11 +9,11 @@ import numpy as np
 from qcp.channels.limits import MAX_SHOT_WIDTH, check_shots
 from qcp.common.arrays import Array
 from qcp.common.messages import shown
-from qcp.drift.shots.arrays import from_array
-from qcp.drift.shots.layout import ShotLayout
-from qcp.drift.shots.shots import ShotOptions, Shots
-from qcp.drift.shots.table import ShotTable
 from qcp.errors import InputError
+from qcp.shots.arrays import from_array
+from qcp.shots.layout import ShotLayout
+from qcp.shots.shots import ShotOptions, Shots
+from qcp.shots.table import ShotTable
 
 # Some of these would pass for a table of other shots.
 OTHER_STIM_SUFFIXES = (".r8", ".hits", ".ptb64")

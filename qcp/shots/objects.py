@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from qcp.common.messages import note, shown
-from qcp.drift.shots.arrays import USUAL_CHIP, from_array
-from qcp.drift.shots.circuits import Circuits, one_record
-from qcp.drift.shots.columns import ShotColumns
-from qcp.drift.shots.keys import KEY, from_keys
-from qcp.drift.shots.layout import note_unread
-from qcp.drift.shots.named import NamedArrays, is_many, unread_beside
-from qcp.drift.shots.order import NO_ORDER
-from qcp.drift.shots.roles import KEY_NAME, SAMPLE_ROWS
-from qcp.drift.shots.shots import ShotOptions, Shots, joined
-from qcp.drift.shots.vendors.fields import decoded
-from qcp.drift.shots.vendors.known import known_format, read_known
 from qcp.errors import InputError
+from qcp.shots.arrays import USUAL_CHIP, from_array
+from qcp.shots.circuits import Circuits, one_record
+from qcp.shots.columns import ShotColumns
+from qcp.shots.keys import KEY, from_keys
+from qcp.shots.layout import note_unread
+from qcp.shots.named import NamedArrays, is_many, unread_beside
+from qcp.shots.order import NO_ORDER
+from qcp.shots.roles import KEY_NAME, SAMPLE_ROWS
+from qcp.shots.shots import ShotOptions, Shots, joined
+from qcp.shots.vendors.fields import decoded
+from qcp.shots.vendors.known import known_format, read_known
 
 
 def from_object(source: Any, options: ShotOptions) -> Circuits:

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from qcp.channels.limits import MAX_SHOT_WIDTH, check_shots
 from qcp.common.messages import refusing
-from qcp.drift.shots.circuits import Circuits
-from qcp.drift.shots.shots import ShotOptions
-from qcp.drift.shots.vendors.braket import BRAKET_FORMATS
-from qcp.drift.shots.vendors.cirq_and_pytket import CIRQ_AND_PYTKET_FORMATS
-from qcp.drift.shots.vendors.fields import KnownFormat
-from qcp.drift.shots.vendors.ibm import IBM_FORMATS
-from qcp.drift.shots.vendors.services import SERVICE_FORMATS
 from qcp.errors import InputError
+from qcp.shots.circuits import Circuits
+from qcp.shots.shots import ShotOptions
+from qcp.shots.vendors.braket import BRAKET_FORMATS
+from qcp.shots.vendors.cirq_and_pytket import CIRQ_AND_PYTKET_FORMATS
+from qcp.shots.vendors.fields import KnownFormat
+from qcp.shots.vendors.ibm import IBM_FORMATS
+from qcp.shots.vendors.services import SERVICE_FORMATS
 
 KNOWN_FORMATS = (*IBM_FORMATS, *BRAKET_FORMATS, *CIRQ_AND_PYTKET_FORMATS, *SERVICE_FORMATS)
 # Circuits stand side by side, where each takes at least one bit.

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from qcp.common.messages import shortened, shown
-from qcp.drift.shots.keys import EXACT_FLOATS
-from qcp.drift.shots.shots import ShotJob, Shots, Time
 from qcp.errors import InputError
 from qcp.reading.text.cells import unmarked
+from qcp.shots.keys import EXACT_FLOATS
+from qcp.shots.shots import ShotJob, Shots, Time
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 # Longer text is no time stamp, and would swell a saved watch.

@@ -13,13 +13,13 @@ import numpy as np
 from qcp.channels.limits import check_shots
 from qcp.common.arrays import Array
 from qcp.common.messages import shortened, shown
-from qcp.drift.shots.circuits import with_randomizations
-from qcp.drift.shots.keys import from_keys
-from qcp.drift.shots.order import NO_ORDER
-from qcp.drift.shots.shots import ShotOptions, Shots, Time, side_by_side
-from qcp.drift.shots.times import plain_time
-from qcp.drift.shots.vendors.fields import KnownFormat, decoded, field, first_item, utc_time
 from qcp.errors import InputError
+from qcp.shots.circuits import with_randomizations
+from qcp.shots.keys import from_keys
+from qcp.shots.order import NO_ORDER
+from qcp.shots.shots import ShotOptions, Shots, Time, side_by_side
+from qcp.shots.times import plain_time
+from qcp.shots.vendors.fields import KnownFormat, decoded, field, first_item, utc_time
 
 # An executor stores, under this prefix and a register's name, the bits that twirling flipped.
 _FLIPS = "measurement_flips."

@@ -8,10 +8,10 @@ import numpy as np
 
 from qcp.channels.limits import MAX_SHOT_WIDTH, check_shots
 from qcp.common.messages import shown
-from qcp.drift.shots.keys import from_keys
-from qcp.drift.shots.shots import ShotOptions, Shots, side_by_side
-from qcp.drift.shots.vendors.fields import KnownFormat, field, first_item, utc_time
 from qcp.errors import InputError
+from qcp.shots.keys import from_keys
+from qcp.shots.shots import ShotOptions, Shots, side_by_side
+from qcp.shots.vendors.fields import KnownFormat, field, first_item, utc_time
 
 _DECIMAL = re.compile(r"0|[1-9][0-9]*")
 # A list of keys in binary mostly shows a leading zero among so many, which spares the full search.

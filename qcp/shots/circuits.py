@@ -13,10 +13,10 @@ import numpy as np
 
 from qcp.common.arrays import Array
 from qcp.common.messages import note, shown
-from qcp.drift.shots.layout import NAMED_ARRAYS
-from qcp.drift.shots.order import check_grouping
-from qcp.drift.shots.shots import ShotOptions, Shots, joined, side_by_side
 from qcp.errors import InputError
+from qcp.shots.layout import NAMED_ARRAYS
+from qcp.shots.order import check_grouping
+from qcp.shots.shots import ShotOptions, Shots, joined, side_by_side
 
 # Each circuit's shots under its number, such as "1". Its third set of parameters is "1.2".
 Circuits = dict[str, Shots]

@@ -12,10 +12,10 @@ from qiskit.primitives import BitArray
 from scipy.io import savemat
 
 import qcp
-from qcp.drift.shots.read import read_shots
-from qcp.drift.shots.shots import ShotOptions
 from qcp.errors import InputError, QcpWarning
-from tests.drift.shots.results import written
+from qcp.shots.read import read_shots
+from qcp.shots.shots import ShotOptions
+from tests.shots.results import written
 
 STEADY = (np.random.default_rng(1).random((1200, 3)) < 0.1).astype(np.uint8)
 # Its bit 1 rises from 0.1 to 0.4 at shot 700.

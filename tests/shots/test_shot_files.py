@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from qcp.drift.shots.read import read_batches, read_circuits, read_shots
-from qcp.drift.shots.shots import ShotOptions, joined
 from qcp.errors import InputError, QcpWarning
+from qcp.shots.read import read_batches, read_circuits, read_shots
+from qcp.shots.shots import ShotOptions, joined
 
 KEYS = [1, 14, 1]
 BITS = np.array([[1, 0, 0, 0], [0, 1, 1, 1], [1, 0, 0, 0]])
@@ -292,13 +292,13 @@ def test_refusals(content, message):
 
 
 def test_too_much_is_refused_before_it_is_parsed(monkeypatch):
-    monkeypatch.setattr("qcp.drift.shots.files.ShotTable", None)
+    monkeypatch.setattr("qcp.shots.files.ShotTable", None)
     with pytest.raises(InputError, match="limit of 20,000,000 shots"):
         filed(gzip.compress(b"0\n" * 10**6) * 21)
-    monkeypatch.setattr("qcp.drift.shots.files.MAX_SHOT_FILE_BYTES", 10**6)
+    monkeypatch.setattr("qcp.shots.files.MAX_SHOT_FILE_BYTES", 10**6)
     with pytest.raises(InputError, match="limit of 1 MB"):
         filed(gzip.compress(b"0" * 2 * 10**6))
-    monkeypatch.setattr("qcp.drift.shots.files.MAX_WHOLE_SHOT_BYTES", 10**6)
+    monkeypatch.setattr("qcp.shots.files.MAX_WHOLE_SHOT_BYTES", 10**6)
     with zipfile.ZipFile("large.npz", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("keys.npy", saved(np.save, np.zeros(10**6)))
     with pytest.raises(InputError, match="limit of 1 MB"):
