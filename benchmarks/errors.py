@@ -11,6 +11,7 @@ from benchmarks.measuring import duration, publish, save_picture, table, timed
 from qcp import plots
 from qcp.decoding import LastFlag
 from qcp.plots import style
+from qcp.testers.circuit import TesterCircuit
 from qcp.testers.tester import Tester
 from qcp.theory.unitary.min_error import helstrom_chain
 from tests.theory.unitary.cone import cone_optimum
@@ -88,7 +89,9 @@ def _noise() -> None:
     for steps in (30, 300, 10_000):
         problem = qcp.Problem(*(f"{gate} then depolarizing(1e-3)" for gate in gates), steps)
         online = qcp.design(problem, "online", **MIN_ERROR)
-        all_flags = Tester(problem, online.request, online.skeleton, LastFlag(steps + 1))
+        all_flags = Tester(
+            problem, online.request, TesterCircuit(online.skeleton, LastFlag(steps + 1))
+        )
         ideal = (steps * math.sin(THETA) + 1) / (steps + 1)
         figures = ideal, online.success, all_flags.success, _predicted(problem, "local", MIN_ERROR)
         rows.append([f"{steps:,}", *(f"{figure:.5f}" for figure in figures)])

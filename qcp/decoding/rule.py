@@ -1,6 +1,7 @@
 """A decoding: a machine that reads the record of a shot bit by bit, and holds a candidate answer.
 
-`Tester.decode`, the prediction and the stored plan all follow `step`, so they cannot disagree.
+`step` defines a rule. For speed, some rules have an `answer` of their own, and some circuits have
+their own formula for the rates. Each such shortcut needs a test against `step`.
 """
 
 import re

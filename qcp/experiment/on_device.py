@@ -25,6 +25,7 @@ from qcp.simulation.record_model import RecordModel, likeliest, posteriors
 from qcp.simulation.segments import model_of
 from qcp.simulation.stages import TooManyCasesError, noisy_stages
 from qcp.simulation.transfer import MAX_TRANSFER_QUBITS, TooWideError, survival
+from qcp.testers.local_circuits.with_errors import LikelihoodCircuit
 
 EXACT = "exact"
 SWAPS = "estimate: the two qubits of a swap err independently"
@@ -171,9 +172,11 @@ class Predictor:
         with suppress(TooWideError):
             circuit = self._circuit
             by_matrices, by_states = matrix_work(circuit.variants), circuit.forward_work()
-            of_readings = self._tester.rates_of_readings
-            if of_readings is not None and by_matrices < np.inf:
-                return self._of_rates(of_readings(*circuit.reading_probabilities()), EXACT)
+            core = self._tester.core
+            if isinstance(core, LikelihoodCircuit) and by_matrices < np.inf:
+                before, after = circuit.reading_probabilities()
+                found = core.rates_of_readings(before, after, self._tester.within)
+                return self._of_rates(found, EXACT)
             if by_states < min(by_matrices, MAX_WORK):
                 return self._decoded(
                     _Records(*circuit.record_probabilities(), self._weights, EXACT)

@@ -12,6 +12,7 @@ from qcp.gates.naimark import Dilation, measurement, naimark
 from qcp.gates.skeleton import Block, Skeleton
 from qcp.gates.slots import slot_qubits
 from qcp.problem.problem import Problem
+from qcp.testers.circuit import TesterCircuit
 from qcp.testers.request import Request
 from qcp.testers.tester import Tester
 
@@ -52,13 +53,8 @@ class CoherentTester(Tester):
         last = (*blocks[-1], *measurement(self._measurement, self._measured))
         skeleton = Skeleton(qubits, len(self._measured), slot, (*blocks[:-1], last))
         decoding = Table.of_outcomes(self._measurement.outcomes, problem.steps)
-        super().__init__(problem, request, skeleton, decoding)
-
-    @property
-    def wire_names(self) -> list[str]:
-        device = self.skeleton.slot_qubits
-        names = ["probe"] * device + ["memory"] * (self._register - device)
-        return names + ["ancilla"] * (self.qubits - self._register)
+        roles = ["memory"] * (self._register - slot)
+        super().__init__(problem, request, TesterCircuit(skeleton, decoding, roles))
 
     @cached_property
     def input_state(self) -> Array:

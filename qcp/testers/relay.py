@@ -1,6 +1,5 @@
 """The relay tester: one qubit of memory and one classical bit, for any two channels."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +8,8 @@ from qcp.common.arrays import Array
 from qcp.decoding import FirstFlag
 from qcp.gates.slots import slot_qubits
 from qcp.problem.problem import Problem
-from qcp.simulation.predict import Rates
-from qcp.testers.local import LocalTester
+from qcp.testers.circuit import TesterCircuit
+from qcp.testers.local import local_circuit
 from qcp.testers.relay_circuit import relay_skeleton
 from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
@@ -60,24 +59,13 @@ class RelayTester(Tester):
         return quick and _better_than_local(theory, request.criterion) is not None
 
     def __init__(self, problem: Problem, request: Request) -> None:
-        self.theory = theory_of(problem)
-        self._local: LocalTester | None = None
-        if (strategy := _better_than_local(self.theory, request.criterion)) is not None:
-            skeleton = relay_skeleton(strategy.moves, slot_qubits(problem.before))
-            decoding = FirstFlag(skeleton.bits, scratch=skeleton.bits - problem.steps - 1)
-            super().__init__(problem, request, skeleton, decoding)
+        theory = theory_of(problem)
+        self._strategy = _better_than_local(theory, request.criterion)
+        if self._strategy is None:
+            core = local_circuit(theory, request)
         else:
-            self._local = LocalTester(problem, request)
-            super().__init__(problem, request, self._local.skeleton, self._local.decoding)
-            self.designed_rates = self._local.designed_rates
-            self.rates_of_readings = self._local.rates_of_readings
-
-    @property
-    def wire_names(self) -> list[str]:
-        if self._local:
-            return self._local.wire_names
-        probes = ["probe"] * self.skeleton.slot_qubits
-        return [*probes, "memory", *["ancilla"] * (self.qubits - len(probes) - 2), "flag"]
+            core = _relay_circuit(self._strategy, problem)
+        super().__init__(problem, request, core)
 
     @cached_property
     def limits(self) -> Bounds:
@@ -86,17 +74,16 @@ class RelayTester(Tester):
         if criterion.never_wrong:
             return self.theory.never_wrong.relayed
         found = self.theory.quick_bounds(criterion)
-        if self._local:
+        if self._strategy is None:
             return found
         return with_lower(found, self.theory.never_wrong.relayed.lower, "relay tester")
 
-    def _rates(self, before: Array, after: Array) -> Rates:
-        rates = self._local._rates if self._local else super()._rates
-        return rates(before, after)
 
-    def _confusion_rows(self, before: Array, after: Array, change_points: Sequence[int]) -> Array:
-        rows = self._local._confusion_rows if self._local else super()._confusion_rows
-        return rows(before, after, change_points)
+def _relay_circuit(strategy: RelayStrategy, problem: Problem) -> TesterCircuit:
+    skeleton = relay_skeleton(strategy.moves, slot_qubits(problem.before))
+    decoding = FirstFlag(skeleton.bits, scratch=skeleton.bits - problem.steps - 1)
+    ancillas = ["ancilla"] * (skeleton.qubits - skeleton.slot_qubits - 2)
+    return TesterCircuit(skeleton, decoding, ["memory", *ancillas, "flag"])
 
 
 def _better_than_local(theory: Theory, criterion: Criterion) -> RelayStrategy | None:

@@ -1,7 +1,7 @@
-"""What every kind of tester offers, computed from its skeleton alone."""
+"""What every kind of tester offers, computed from its circuit alone."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Mapping, Sequence, Sized
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,8 +23,8 @@ from qcp.gates.template import Template
 from qcp.gates.uses import Uses, distinct_uses
 from qcp.problem.problem import Problem
 from qcp.reading.convert import as_channel
-from qcp.simulation.predict import Rates, confusion_rows, rates
-from qcp.simulation.stages import Stage, stages
+from qcp.simulation.predict import Rates
+from qcp.testers.circuit import TesterCircuit
 from qcp.testers.request import Request
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import CriterionName, overall_success
@@ -72,7 +72,7 @@ class Tester:
 
     __test__ = False  # Keeps pytest from taking this for a test class.
     kind: ClassVar[str]
-    # A kind states in these what it offers, and nothing else in the package knows it by name.
+    # A kind states in these what it offers.
     criteria: ClassVar[tuple[CriterionName, ...]] = ("unambiguous",)
     repeats_readings: ClassVar[bool] = False
     takes_within: ClassVar[bool] = False
@@ -81,21 +81,24 @@ class Tester:
     least_gain: ClassVar[float] = 0.0
     # Whether theory says that it attains the optimum, so that `auto` need look no further.
     optimal: bool = False
-    # If its blocks are independent: `rates` from the distribution of what each block reads, before
-    # and after the change.
-    rates_of_readings: Callable[[Sequence[Array], Sequence[Array]], Rates] | None = None
     # Only a tester from `with_choice` has one.
     choice: DeviceChoice | None = None
 
-    def __init__(
-        self, problem: Problem, request: Request, skeleton: Skeleton, decoding: Decoding
-    ) -> None:
+    def __init__(self, problem: Problem, request: Request, core: TesterCircuit) -> None:
         self.problem, self.request = problem, request
         self.theory = theory_of(problem)
         self.criterion: str = request.criterion.name
         self.max_wrong = request.criterion.max_wrong
         self.within = request.criterion.within
-        self.skeleton, self.decoding = skeleton, decoding
+        self.core = core
+
+    @property
+    def skeleton(self) -> Skeleton:
+        return self.core.skeleton
+
+    @property
+    def decoding(self) -> Decoding:
+        return self.core.decoding
 
     def with_choice(self, choice: DeviceChoice) -> Self:
         """A tester with the same circuits that runs on its request's backend as `choice` says.
@@ -175,8 +178,7 @@ class Tester:
     @property
     def wire_names(self) -> list[str]:
         """What each qubit is for, as a figure labels it."""
-        slot = self.skeleton.slot_qubits
-        return ["probe"] * slot + ["ancilla"] * (self.qubits - slot)
+        return self.core.wire_names
 
     @cached_property
     def two_qubit_gates(self) -> int:
@@ -269,7 +271,7 @@ class Tester:
         """
         steps = self.problem.steps
         wanted = range(steps + 1) if change_points is None else change_points
-        if not isinstance(wanted, Sized) or getattr(wanted, "ndim", 1) != 1:
+        if not _is_list(wanted):
             raise InputError(f"change_points: expected a list such as [0, 1], got {shown(wanted)}")
         if len(wanted) * (steps + 2) > MAX_CONFUSION_ENTRIES:
             raise InputError(
@@ -281,7 +283,7 @@ class Tester:
             raise InputError("change_points: expected at least one")
         distinct, order = np.unique(points, return_inverse=True)
         kraus = map(slot_kraus, self.actual_channels(before, after))
-        return self._confusion_rows(next(kraus), next(kraus), distinct.tolist())[order]
+        return self.core.confusion_rows(next(kraus), next(kraus), distinct.tolist())[order]
 
     @activity("Predicting the rates")
     def rates(self, *, before: object = None, after: object = None) -> Rates:
@@ -306,7 +308,8 @@ class Tester:
             >>> tester.rates(after="id").wrong.round(6).tolist()
             [0.5, 0.0]
         """
-        return self._rates(*map(slot_kraus, self.actual_channels(before, after)))
+        unchanged, changed = map(slot_kraus, self.actual_channels(before, after))
+        return self.core.rates(unchanged, changed, self.within)
 
     def actual_channels(self, before: object, after: object) -> tuple[Channel, Channel]:
         """The given channels, checked against the problem's, which stand in for None.
@@ -323,14 +326,9 @@ class Tester:
     def template(self) -> Template:
         return Template.of(self.skeleton)
 
-    def _rates(self, before: Array, after: Array) -> Rates:
-        """`rates` for the slots' Kraus operators. A kind with a faster exact way overrides it."""
-        return rates(self._stages, before, after, self.within)
 
-    def _confusion_rows(self, before: Array, after: Array, change_points: Sequence[int]) -> Array:
-        """Likewise for the rows of distinct change points, in rising order."""
-        return confusion_rows(self._stages, before, after, change_points)
-
-    @cached_property
-    def _stages(self) -> list[Stage]:
-        return stages(self.skeleton, self.decoding)
+def _is_list(value: object) -> bool:
+    """Whether it holds entries in one dimension. Text and mappings have a length, but are none."""
+    if isinstance(value, str | bytes | bytearray | Mapping):
+        return False
+    return isinstance(value, Sized) and getattr(value, "ndim", 1) == 1

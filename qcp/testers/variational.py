@@ -1,17 +1,13 @@
 """The variational tester: one trained isometry after each use, for any two channels."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from qcp.common.arrays import Array
 from qcp.errors import InputError, NumericalError
 from qcp.gates.skeleton import entangling_gates
 from qcp.gates.slots import slot_qubits
 from qcp.problem.problem import Problem
-from qcp.simulation.predict import Rates, checked_rows
-from qcp.testers.local import LocalTester
+from qcp.testers.local import local_circuit
 from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import Tester
@@ -113,21 +109,19 @@ class VariationalTester(Tester):
         return with_lower(found, success, f"{cls.kind} tester")
 
     def __init__(self, problem: Problem, request: Request) -> None:
-        self.theory = theory_of(problem)
-        self._local: LocalTester | None = None
-        if (fitted := _better_than_local(self.theory, request)) is None:
-            self._local = LocalTester(problem, request)
-            super().__init__(problem, request, self._local.skeleton, self._local.decoding)
-            self.rates_of_readings = self._local.rates_of_readings
+        theory = theory_of(problem)
+        if (fitted := _better_than_local(theory, request)) is None:
+            super().__init__(problem, request, local_circuit(theory, request))
             return
-        circuit = VariationalCircuit(fitted.strategy, slot_qubits(problem.before))
-        super().__init__(problem, request, circuit.skeleton, circuit.decoding)
-        self._strategy = circuit.performed
-        instrument, rule = self._strategy.instrument, self._strategy.instrument.rule
+        always_answers = request.criterion.always_answers
+        circuit = VariationalCircuit(fitted.strategy, slot_qubits(problem.before), always_answers)
+        super().__init__(problem, request, circuit)
+        strategy = circuit.performed
+        instrument, rule = strategy.instrument, strategy.instrument.rule
         self.memory, self.input_state = instrument.memory, instrument.input_state
         self.instrument, self.scores = instrument.kraus, rule.scores
         self.margins, self.depth, self.delay = rule.margins, rule.depth, rule.delay
-        self.share, self.offsets = self._strategy.share, self._strategy.offsets
+        self.share, self.offsets = strategy.share, strategy.offsets
         self.gates_per_use = entangling_gates(circuit.isometry_gates)
         wrong = float(problem.prior @ self.designed_rates.wrong)
         if self.max_wrong is not None and wrong > self.max_wrong:
@@ -135,37 +129,6 @@ class VariationalTester(Tester):
                 f"the variational tester's gates are wrong in {wrong:.12g} of the shots, which is"
                 f" above the budget of {self.max_wrong:g}; use the local tester"
             )
-
-    @property
-    def wire_names(self) -> list[str]:
-        if self._local is not None:
-            return self._local.wire_names
-        kept = ["probe"] * self.skeleton.slot_qubits + ["memory"] * self._strategy.instrument.memory
-        return kept + ["ancilla"] * (self.qubits - len(kept))
-
-    def _rates(self, before: Array, after: Array) -> Rates:
-        if self._local is not None:
-            return self._local._rates(before, after)
-        answers = self._strategy.rates(self._unpadded(before), self._unpadded(after))
-        return Rates(*self._with_inconclusive(answers).T)
-
-    def _confusion_rows(self, before: Array, after: Array, change_points: Sequence[int]) -> Array:
-        if self._local is not None:
-            return self._local._confusion_rows(before, after, change_points)
-        channels = self._unpadded(before), self._unpadded(after)
-        return self._with_inconclusive(self._strategy.confusion_rows(*channels, change_points))
-
-    def _unpadded(self, kraus: Array) -> Array:
-        """A slot's Kraus operators without the spare levels, which this tester never feeds."""
-        channel = self.problem.before
-        return kraus[:, : channel.output_dimension, : channel.input_dimension]
-
-    def _with_inconclusive(self, answers: Array) -> Array:
-        """Add the last column. If it always answers that is 0, and the rows have to add up to 1."""
-        inconclusive = 1 - answers.sum(axis=1)
-        if self.request.criterion.always_answers:
-            inconclusive = np.zeros(len(answers))
-        return checked_rows(np.column_stack([answers, inconclusive]))
 
 
 def _better_than_local(theory: Theory, request: Request) -> Fitted | None:

@@ -3,6 +3,7 @@
 From the lowest, the qubits are the device's, the memory, and fresh ones that are read and reset.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,9 @@ from qcp.decoding import Decoding, Likelihood, Relabelled
 from qcp.gates.matrices import apply_ops
 from qcp.gates.skeleton import Block, Op, Skeleton
 from qcp.gates.synthesis import synthesize
-from qcp.testers.local_with_errors import coin_toss
+from qcp.simulation.predict import Rates, checked_rows
+from qcp.testers.circuit import TesterCircuit
+from qcp.testers.local_circuits.with_errors import coin_toss
 from qcp.theory.variational.sequence import VariationalStrategy
 
 
@@ -55,22 +58,23 @@ class _Dilated:
         return tuple(Op("measure", (qubit,), bit=bit) for bit, qubit in pairs)
 
 
-class VariationalCircuit:
+class VariationalCircuit(TesterCircuit):
     """The circuit of a strategy, for a device on `slot_width` qubits.
 
     The record has one bit for a coin, if the strategy answers only in a share of the shots, and
     then the same number of bits for each reading.
 
     Attributes:
-        skeleton: The gates.
-        decoding: The rule.
         performed: The strategy, with each matrix computed back from its gates.
         isometry_gates: The gates that follow each use.
     """
 
-    def __init__(self, strategy: VariationalStrategy, slot_width: int) -> None:
-        instrument = strategy.instrument
+    def __init__(
+        self, strategy: VariationalStrategy, slot_width: int, always_answers: bool
+    ) -> None:
+        instrument, self._always_answers = strategy.instrument, always_answers
         _, outputs, inputs = strategy.stand_in.shape
+        self._levels = outputs, inputs
         kept = range(slot_width + instrument.memory)
         # No operation needs more fresh qubits than it has operators.
         most = max(len(instrument.kraus), len(strategy.stand_in))
@@ -93,8 +97,26 @@ class VariationalCircuit:
             channel = _Dilated.of(strategy.stand_in, range(slot_width), fresh, *levels)
             stand_in = channel.gates + channel.resets
             self.performed = replace(self.performed, stand_in=channel.kraus)
-        self.skeleton = self._skeleton(start, reading, stand_in, slot_width)
-        self.decoding = self._decoding()
+        skeleton = self._skeleton(start, reading, stand_in, slot_width)
+        super().__init__(skeleton, self._decoding(skeleton.bits), ["memory"] * instrument.memory)
+
+    def rates(self, before: Array, after: Array, within: int) -> Rates:
+        answers = self.performed.rates(self._unpadded(before), self._unpadded(after))
+        return Rates(*self._with_inconclusive(answers).T)
+
+    def confusion_rows(self, before: Array, after: Array, change_points: Sequence[int]) -> Array:
+        channels = self._unpadded(before), self._unpadded(after)
+        return self._with_inconclusive(self.performed.confusion_rows(*channels, change_points))
+
+    def _unpadded(self, kraus: Array) -> Array:
+        """A slot's Kraus operators without the spare levels, which this tester never feeds."""
+        outputs, inputs = self._levels
+        return kraus[:, :outputs, :inputs]
+
+    def _with_inconclusive(self, answers: Array) -> Array:
+        """Add the last column. If it always answers that is 0, and the rows have to add up to 1."""
+        inconclusive = np.zeros(len(answers)) if self._always_answers else 1 - answers.sum(axis=1)
+        return checked_rows(np.column_stack([answers, inconclusive]))
 
     def _skeleton(
         self, start: _Dilated, reading: _Dilated, stand_in: Block, slot_width: int
@@ -114,10 +136,10 @@ class VariationalCircuit:
         )
         return Skeleton(qubits, coins + readings * width, slot_width, tuple(blocks))
 
-    def _decoding(self) -> Decoding:
+    def _decoding(self, bits: int) -> Decoding:
         strategy, rule = self.performed, self.performed.instrument.rule
         likelihood = Likelihood(
-            self.skeleton.bits,
+            bits,
             scores=(rule.scores,),
             offsets=tuple(strategy.offsets.tolist()) if strategy.offsets.any() else (),
             margins=(None, rule.margins) if strategy.share < 1 else (rule.margins,),

@@ -14,6 +14,7 @@ from qcp.gates.skeleton import Op, Skeleton
 from qcp.gates.template import as_circuit
 from qcp.simulation import predict
 from qcp.simulation.stages import stages
+from qcp.testers.circuit import TesterCircuit
 from qcp.testers.request import Request
 from qcp.testers.tester import Tester
 
@@ -37,7 +38,9 @@ def random_tester(seed, rule):
 
     blocks = tuple(tuple(op() for _ in range(random.integers(9))) for _ in range(STEPS + 1))
     pair = [Kraus(random_quantum_channel(2, rank=2, seed=seed + i)) for i in range(2)]
-    return Tester(qcp.Problem(*pair, STEPS), Request(), Skeleton(QUBITS, bits, 1, blocks), rule)
+    return Tester(
+        qcp.Problem(*pair, STEPS), Request(), TesterCircuit(Skeleton(QUBITS, bits, 1, blocks), rule)
+    )
 
 
 def by_brute_force(tester, point):

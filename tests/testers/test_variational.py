@@ -10,7 +10,7 @@ from scipy.special import ellipk
 import qcp
 from qcp.gates.slots import slot_kraus
 from qcp.records.run_record import load_report, save_report
-from qcp.testers.tester import Tester
+from qcp.testers.circuit import TesterCircuit
 from qcp.testers.variational import VariationalTester
 from qcp.theory.criteria import MIN_ERROR as MIN_ERROR_CRITERION
 from qcp.theory.result import checked_bounds
@@ -99,7 +99,7 @@ def test_its_own_prediction_agrees_with_the_general_one(pair, prior, criterion, 
     # The channels are swapped, so that the rates are not the ones that it was trained for.
     actual = {"before": pair[1], "after": pair[0]}
     kraus = slot_kraus(tester.problem.after), slot_kraus(tester.problem.before)
-    expected = Tester._confusion_rows(tester, *kraus, range(7))
+    expected = TesterCircuit.confusion_rows(tester.core, *kraus, range(7))
     assert tester.confusion(**actual) == pytest.approx(expected, abs=1e-9)
     assert tester.rates(**actual).success == pytest.approx(expected.diagonal(), abs=1e-9)
     assert tester.rates(**actual).inconclusive == pytest.approx(expected[:, -1], abs=1e-9)

@@ -22,6 +22,7 @@ from qcp.decoding import (
 )
 from qcp.gates.skeleton import Block, Skeleton
 from qcp.problem.problem import Problem
+from qcp.testers.circuit import TesterCircuit
 from qcp.testers.request import Request
 from qcp.testers.tester import Tester
 from qcp.testers.unitary.blocks import arc_blocks, spaced_out
@@ -36,8 +37,6 @@ from qcp.theory.unitary.any_prior import optimal_exponents
 from qcp.theory.unitary.arcs import Arcs, best_arcs
 from qcp.theory.unitary.best_probabilities import best_probabilities
 from qcp.theory.unitary.coarse import Design, best_coarse
-
-_Circuits = tuple[Skeleton, Decoding]
 
 
 class FlagTester(Tester, ABC):
@@ -62,7 +61,6 @@ class FlagTester(Tester, ABC):
         self.problem, self.request, self.optimal = problem, request, problem.is_unitary
         self._plane = plane = cheapest_plane(problem, self.kind, noisy=not criterion.never_wrong)
         self._check_steps(problem.steps, plane.qubits)
-        self._has_veto_qubit = False
         # At overlap 0 every use is told apart by itself, so no window is needed. Blocks could even
         # fail, since on several qubits `before` may then take a waiting probe out of the plane.
         if plane.theta == math.pi / 2 and plane.qubits > 1:
@@ -70,27 +68,20 @@ class FlagTester(Tester, ABC):
 
         arcs = self._arcs(criterion)
         if arcs is not None and (criterion.never_wrong or arcs.is_certain):
-            circuits = self._along(arcs)
+            core = self._along(arcs)
         elif criterion.never_wrong:
-            circuits = self._unambiguous()
+            core = self._unambiguous()
         else:
-            circuits = self._allowing_errors(criterion, arcs)
-        super().__init__(problem, request, *circuits)
+            core = self._allowing_errors(criterion, arcs)
+        super().__init__(problem, request, core)
 
-    @property
-    def wire_names(self) -> list[str]:
-        names = ["probe"] * self._plane.qubits
-        if self._has_veto_qubit:
-            names.append("veto")
-        return names + ["flag"] * (self.qubits - len(names))
-
-    def _unambiguous(self) -> _Circuits:
+    def _unambiguous(self) -> TesterCircuit:
         """The tester that is never wrong and has no window. Its first raised flag is its answer."""
         problem, plane, reads = self.problem, self._plane, self.request.reads
         exponents = optimal_exponents(plane.theta, problem.prior, minimax=problem.minimax)
         flags = self._flags(plane.qubits, problem.steps)
         blocks = unambiguous_blocks(exponents, plane, flags, reads)
-        return self._circuits(blocks, flags[-1] + 1, FirstFlag((problem.steps + 1) * reads, reads))
+        return self._circuit(blocks, flags[-1] + 1, FirstFlag((problem.steps + 1) * reads, reads))
 
     def _arcs(self, criterion: Criterion) -> Arcs | None:
         """The design that is never more than w off, if there is a window and noise allows one."""
@@ -101,7 +92,7 @@ class FlagTester(Tester, ABC):
         self.optimal = arcs.is_certain
         return arcs
 
-    def _along(self, arcs: Arcs) -> _Circuits:
+    def _along(self, arcs: Arcs) -> TesterCircuit:
         """The tester that is never more than w off, with one flag for each of the arcs."""
         plane, reads, answers = self._plane, self.request.reads, arcs.answers.tolist()
         flags = self._flags(plane.qubits, len(answers) - 1)
@@ -110,14 +101,14 @@ class FlagTester(Tester, ABC):
         guess = answers[-1] if covers_all or self.request.criterion.always_answers else None
         decoding = Relabelled.of(FirstFlag(len(answers) * reads, reads), answers, guess)
         qubits = flags[-1] + 1 if flags else plane.qubits
-        return self._circuits(arc_blocks(arcs, plane, flags, reads), qubits, decoding)
+        return self._circuit(arc_blocks(arcs, plane, flags, reads), qubits, decoding)
 
-    def _allowing_errors(self, criterion: Criterion, rival: Arcs | None) -> _Circuits:
+    def _allowing_errors(self, criterion: Criterion, rival: Arcs | None) -> TesterCircuit:
         """The best design that may be wrong, or the `rival` that never is, if that does better."""
         problem = self.problem
 
         def build(design: Design) -> Tester:
-            return Tester(problem, self.request, *self._last_flag(design))
+            return Tester(problem, self.request, self._last_flag(design))
 
         def design_for(wanted: Criterion) -> Design:
             if problem.is_unitary:
@@ -133,7 +124,6 @@ class FlagTester(Tester, ABC):
             )
         if rival is not None and rival.success(problem.prior, problem.minimax) > design.success:
             return self._along(rival)
-        self._has_veto_qubit = design.has_veto_qubit
         return self._last_flag(design)
 
     def _ideal(self, criterion: Criterion) -> Design:
@@ -146,7 +136,7 @@ class FlagTester(Tester, ABC):
         self.optimal = self.optimal and upper - design.success <= resolution(upper)
         return design
 
-    def _last_flag(self, design: Design) -> _Circuits:
+    def _last_flag(self, design: Design) -> TesterCircuit:
         """The tester of a design that may be wrong. Its last raised flag is its answer."""
         checkpoints, kept, reads = design.checkpoints, design.kept, self.request.reads
         count, length = len(checkpoints) - 1, int(checkpoints[1] - checkpoints[0])
@@ -171,13 +161,20 @@ class FlagTester(Tester, ABC):
         else:
             rule = LastFlag(bits, reads)
         if design.answers is None:
-            return self._circuits(blocks, qubits, rule)
+            return self._circuit(blocks, qubits, rule, design.has_veto_qubit)
         gates = spaced_out(blocks, plane, checkpoints, self.problem.steps)
-        return self._circuits(gates, qubits, Relabelled.of(rule, design.answers))
+        return self._circuit(
+            gates, qubits, Relabelled.of(rule, design.answers), design.has_veto_qubit
+        )
 
-    def _circuits(self, blocks: Iterable[Block], qubits: int, decoding: Decoding) -> _Circuits:
-        scheduled = self._scheduled(blocks)
-        return Skeleton(qubits, decoding.bits, self._plane.qubits, scheduled), decoding
+    def _circuit(
+        self, blocks: Iterable[Block], qubits: int, decoding: Decoding, has_veto_qubit: bool = False
+    ) -> TesterCircuit:
+        skeleton = Skeleton(qubits, decoding.bits, self._plane.qubits, self._scheduled(blocks))
+        roles = ["flag"] * (qubits - self._plane.qubits)
+        if has_veto_qubit:
+            roles[0] = "veto"
+        return TesterCircuit(skeleton, decoding, roles)
 
     @abstractmethod
     def _check_steps(self, steps: int, slot_qubits: int) -> None:

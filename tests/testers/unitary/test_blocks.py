@@ -146,8 +146,8 @@ def test_the_formula_between_checkpoints_is_what_the_gates_do_on_a_tilted_axis()
     tester, checkpoints = qcp.design(problem, "online", within=2, **BUDGET), np.arange(1, 13, 3)
     # These probabilities need only half of the angle that a block can turn.
     probabilities = max_wrong_optimum(0.3, np.array([0.4, 0.1, 0.2, 0.3]), 0.02).probabilities
-    circuits = tester._last_flag(Design(probabilities, checkpoints, 0, checkpoints))
-    rows = Tester(problem, tester.request, *circuits).confusion()
+    core = tester._last_flag(Design(probabilities, checkpoints, 0, checkpoints))
+    rows = Tester(problem, tester.request, core).confusion()
     neighbours, named, answered = _between(0.2, 13, checkpoints, probabilities)
     assert rows[np.arange(14), checkpoints[neighbours]] == pytest.approx(named, abs=1e-12)
     assert 1 - rows[:, -1] == pytest.approx(answered, abs=1e-12)

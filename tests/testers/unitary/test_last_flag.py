@@ -11,6 +11,7 @@ from scipy.stats import binomtest
 
 import qcp
 from qcp.decoding import LastFlag, SettledLastFlag, VetoedLastFlag
+from qcp.testers.circuit import TesterCircuit
 from qcp.testers.tester import Tester
 from qcp.testers.unitary.nearest import nearest_unitary
 from tests.helpers import circuit_row, pair_with_phases
@@ -184,7 +185,7 @@ def test_the_settled_rule():
 def test_a_long_noisy_record_is_read_only_up_to_a_silence():
     gates = "id then depolarizing(0.02)", "rz(1) then depolarizing(0.02)"
     tester = qcp.design(qcp.Problem(*gates, 150), "online", **MIN_ERROR)
-    plain = Tester(tester.problem, tester.request, tester.skeleton, LastFlag(151))
+    plain = Tester(tester.problem, tester.request, TesterCircuit(tester.skeleton, LastFlag(151)))
     assert tester.success > 1.5 * plain.success
     assert tester.rates().inconclusive.max() < 1e-12
     counts = (

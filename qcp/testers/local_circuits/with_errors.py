@@ -21,6 +21,7 @@ from qcp.gates.shannon import add_multiplexed
 from qcp.gates.skeleton import Block, Op, Skeleton, entangling_gates
 from qcp.gates.synthesis import SYNTHESIS_TOLERANCE, synthesize
 from qcp.simulation.predict import Rates, checked_rows
+from qcp.testers.circuit import TesterCircuit
 from qcp.theory.one_use.probes import OneUseTest
 from qcp.theory.with_errors.distributions import Increment
 from qcp.theory.with_errors.strategies import AlarmStrategy, LikelihoodStrategy, TableStrategy
@@ -99,23 +100,30 @@ class _TestGates:
         return checked_rows((np.abs(amplitudes) ** 2).sum(axis=1)[None])[0]
 
 
-class LikelihoodCircuit:
+def probe_roles(skeleton: Skeleton) -> list[str]:
+    """A test's probe is prepared before the first use, and the other qubits only read it out."""
+    prepared = {qubit for op in skeleton.blocks[0] for qubit in op.qubits}
+    above_the_device = range(skeleton.slot_qubits, skeleton.qubits)
+    return ["reference" if qubit in prepared else "ancilla" for qubit in above_the_device]
+
+
+class LikelihoodCircuit(TesterCircuit):
     """A likelihood strategy as a skeleton and a decoding.
 
     The rates come from the probabilities of one use's readings, which are computed from its gates,
     and from the stored rule. Following the rule's states instead would reach only short sequences.
     """
 
-    def __init__(self, strategy: LikelihoodStrategy, slot_width: int, within: int) -> None:
+    def __init__(self, strategy: LikelihoodStrategy, slot_width: int) -> None:
         self._gates = [_TestGates.of(test, slot_width) for test in strategy.tests]
         self._width = width = max(gates.width for gates in self._gates)
-        self._order, self._offsets, self._within = strategy.order, strategy.offsets, within
+        self._order, self._offsets = strategy.order, strategy.offsets
         coin = strategy.coin if len(strategy.margins) > 1 else None
         self._toss = () if coin is None else coin_toss(coin, qubit=0, bit=0)[:1]
         tests = [self._gates[test] for test in strategy.order.tolist()]
-        self.skeleton = _recording(tests, width, coin, slot_width)
+        skeleton = _recording(tests, width, coin, slot_width)
         self._rule = Likelihood(
-            self.skeleton.bits,
+            skeleton.bits,
             scores=tuple(
                 tuple(np.resize(scores[gates.outcomes], 1 << width).tolist())
                 for scores, gates in zip(strategy.scores, self._gates, strict=True)
@@ -124,19 +132,22 @@ class LikelihoodCircuit:
             offsets=tuple(strategy.offsets.tolist()) if strategy.offsets.any() else (),
             margins=strategy.margins,
         )
-        self.decoding: Decoding = self._rule
+        decoding: Decoding = self._rule
         self._answers = np.arange(len(self._offsets))
         if strategy.answers is not None:
             self._answers = strategy.answers
-            self.decoding = Relabelled.of(self._rule, strategy.answers)
+            decoding = Relabelled.of(self._rule, strategy.answers)
+        super().__init__(skeleton, decoding, probe_roles(skeleton))
 
-    def rates(self, before: Array, after: Array) -> Rates:
+    def rates(self, before: Array, after: Array, within: int) -> Rates:
         """The rates with these Kraus operators in the slots, in time linear in N."""
-        return self._rates(self._walk(before), self._walk(after), self._coin)
+        return self._rates(self._walk(before), self._walk(after), self._coin, within)
 
-    def rates_of_readings(self, before: Sequence[Array], after: Sequence[Array]) -> Rates:
+    def rates_of_readings(
+        self, before: Sequence[Array], after: Sequence[Array], within: int
+    ) -> Rates:
         """The rates if block n has the distribution of readings `before[n]`, or `after[n]`."""
-        return self._rates(self._walk_of(before[1:]), self._walk_of(after[1:]), before[0])
+        return self._rates(self._walk_of(before[1:]), self._walk_of(after[1:]), before[0], within)
 
     def confusion_rows(self, before: Array, after: Array, change_points: Sequence[int]) -> Array:
         """Rows of the confusion matrix. Each takes about as long as `rates`."""
@@ -166,10 +177,10 @@ class LikelihoodCircuit:
         increments = [Increment.of(scores[int(use[0])], use[1:]) for use in distinct]
         return Walk(increments, order.ravel(), self._offsets)
 
-    def _rates(self, before: Walk, after: Walk, coin: Array) -> Rates:
+    def _rates(self, before: Walk, after: Walk, coin: Array, within: int) -> Rates:
         # For each change point: success, wrong and inconclusive.
         rows = np.zeros((len(self._offsets), 3))
-        misses = NearMisses(before, after, self._within) if self._within else None
+        misses = NearMisses(before, after, within) if within else None
         for margins, share in self._answering(coin):
             success = probabilities_of_naming(before, after, margins)
             answered = np.ones(len(success))
@@ -192,7 +203,7 @@ class LikelihoodCircuit:
         return [(margins, share) for margins, share in pairs if margins is not None]
 
 
-def table_circuit(strategy: TableStrategy, slot_width: int) -> tuple[Skeleton, Table]:
+def table_circuit(strategy: TableStrategy, slot_width: int) -> TesterCircuit:
     """The record of a likelihood circuit, with a coin if one answer is given only sometimes."""
     gates, steps = _TestGates.of(strategy.test.test, slot_width), strategy.answers.ndim
     # The first use fills the lowest bits of a record, so its axis has to come last.
@@ -203,7 +214,7 @@ def table_circuit(strategy: TableStrategy, slot_width: int) -> tuple[Skeleton, T
     given = np.column_stack([shares == 1, shares > 0] if coin else [shares == 1])
     table = np.where(given, answers[:, None], np.array(None)).ravel().tolist()
     skeleton = _recording([gates] * steps, gates.width, coin if coin > 0 else None, slot_width)
-    return skeleton, Table(skeleton.bits, table=tuple(table))
+    return TesterCircuit(skeleton, Table(skeleton.bits, table=tuple(table)), probe_roles(skeleton))
 
 
 def _recording(
@@ -220,7 +231,7 @@ def _recording(
     return Skeleton(width, coins + len(tests) * width, slot_width, tuple(blocks))
 
 
-def alarm_circuit(strategy: AlarmStrategy, slot_width: int) -> tuple[Skeleton, FirstFlag]:
+def alarm_circuit(strategy: AlarmStrategy, slot_width: int) -> TesterCircuit:
     """The outcome of use n + 1 turns a flag qubit, which is read into bit n. Bit N always reads 1.
 
     If it answers in only a share of the shots, a coin in bit N + 1 decides whether the flag turns.
@@ -239,7 +250,8 @@ def alarm_circuit(strategy: AlarmStrategy, slot_width: int) -> tuple[Skeleton, F
         blocks.append((*gates.rotate, *turned, Op("measure", (flag,), bit=use)))
     blocks[-1] += Op("x", (flag,), when=when), Op("measure", (flag,), bit=steps)
     bits = steps + 1 + coins
-    return Skeleton(flag + 1, bits, slot_width, tuple(blocks)), FirstFlag(bits, scratch=coins)
+    skeleton = Skeleton(flag + 1, bits, slot_width, tuple(blocks))
+    return TesterCircuit(skeleton, FirstFlag(bits, scratch=coins), probe_roles(skeleton))
 
 
 def _preparation(columns: Array) -> list[Op]:
