@@ -6,7 +6,7 @@ from typing import Any
 
 from qcp.common.messages import note, require, shown
 from qcp.common.numbers import is_real, whole_number
-from qcp.devices.abilities import UNLIMITED
+from qcp.devices.abilities import FEED_FORWARD, UNLIMITED
 from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
 from qcp.problem.problem import Problem
@@ -145,6 +145,8 @@ def _for_device(problem: Problem, request: Request, backend: object, qubits: obj
     device, channels = as_device(backend), (problem.before, problem.after)
     request = on_qubits(request, device, qubits)
     abilities = device.left_for_tester(channels, problem.steps)
+    may_share_shots = not device.noisy and FEED_FORWARD in abilities.features
+    request = replace(request, may_share_shots=may_share_shots)
     if request.device_wrong is not None:
         return tuned(problem, request, device, abilities)
     tester = build(problem, request.kind, request, abilities)

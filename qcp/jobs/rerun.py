@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qcp.common.messages import note, refusing
+from qcp.decoding import Either
 from qcp.devices.abilities import UNLIMITED
 from qcp.devices.device import Device
 from qcp.errors import InputError
@@ -59,7 +60,7 @@ def _same_fields(asked: Request, met: Request) -> dict[str, bool]:
     """For each part of a request, whether the request that a record met agrees with it."""
     now, then = asked.to_dict(), met.to_dict()
     # A record holds no solver, and the kind and the qubits are compared below.
-    skipped = {"solver", "kind", "qubits"}
+    skipped = {"solver", "kind", "qubits", "may_share_shots"}
     if asked.memory is None:
         skipped.add("memory")
     if asked.device_wrong is not None:
@@ -83,7 +84,9 @@ def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledTester
     layout = first.request.qubits if device.has_physical_qubits else None
     request = replace(first.request, solver=tester.request.solver, qubits=layout)
     as_built = replace(tester.request.on(device.name), kind=tester.kind, qubits=layout)
-    if as_built != request:
+    began_shared = isinstance(first.decoding, Either)
+    if as_built != request or began_shared != isinstance(tester.decoding, Either):
+        request = replace(request, may_share_shots=began_shared)
         tester = build(problem, checked_kind(request.kind), request, UNLIMITED)
     needed = qubits_needed(tester, device, (problem.before, problem.after))
     if (needed, tester.decoding.bits) != (first.qubits, first.decoding.bits):

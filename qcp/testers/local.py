@@ -1,5 +1,6 @@
 """The local tester, whose circuit is also that of any kind whose memory gains nothing."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from qcp.errors import InputError
@@ -7,6 +8,7 @@ from qcp.gates.slots import slot_qubits
 from qcp.problem.problem import Problem
 from qcp.testers.circuit import TesterCircuit
 from qcp.testers.local_circuits.never_wrong import never_wrong_circuit
+from qcp.testers.local_circuits.shared_shots import SharedShotsCircuit
 from qcp.testers.local_circuits.with_errors import (
     LikelihoodCircuit,
     alarm_circuit,
@@ -17,7 +19,7 @@ from qcp.testers.request import Request
 from qcp.testers.tester import Tester
 from qcp.testers.unitary.online import OnlineTester
 from qcp.theory.bounds import Theory, theory_of
-from qcp.theory.criteria import Criterion
+from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion
 from qcp.theory.one_use.region import check_steps
 from qcp.theory.result import Bounds
 from qcp.theory.with_errors.strategies import AlarmStrategy, LikelihoodStrategy, TableStrategy
@@ -35,9 +37,8 @@ class LocalTester(Tester):
     a window it names the likeliest window: given the whole record if that is short, and otherwise
     given the likeliest change point.
 
-    Its success is the lower bound of `bounds` for channels that are not both unitary. Under a
-    budget that bound can be higher, as it may share the shots between two testers. See
-    docs/theory/bounds.md#the-local-tester and docs/theory/local.md.
+    Under a budget a coin may share the shots between those two testers, where that does better.
+    See docs/theory/bounds.md#the-local-tester and docs/theory/local.md.
     """
 
     kind = "local"
@@ -67,7 +68,12 @@ def local_circuit(theory: Theory, request: Request) -> TesterCircuit:
             f" {problem.steps:,}"
         )
     check_width(slot_qubits(problem.before))
-    return _single_circuit(theory, request.criterion)
+    criterion = request.criterion
+    if not request.may_share_shots or (shared := theory.shared_shots(criterion)) is None:
+        return _single_circuit(theory, criterion)
+    never_wrong = _single_circuit(theory, replace(UNAMBIGUOUS, within=criterion.within))
+    always_answers = _single_circuit(theory, replace(MIN_ERROR, within=criterion.within))
+    return SharedShotsCircuit((never_wrong, always_answers), shared.share)
 
 
 def _single_circuit(theory: Theory, criterion: Criterion) -> TesterCircuit:

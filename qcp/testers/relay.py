@@ -92,7 +92,7 @@ def _better_than_local(theory: Theory, criterion: Criterion) -> RelayStrategy | 
     if criterion.never_wrong:
         return known.relay
     # Only `local` spends a budget of wrong answers, and it may then beat every relay.
-    rival = theory.local_success(criterion)
+    rival = theory.best_local_success(criterion)
     if known.paper.upper <= rival or known.relay is None:
         return None
     return known.relay if known.relayed.lower > rival else None

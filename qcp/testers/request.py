@@ -26,6 +26,9 @@ class Request:
         backend: The name of the device that `qubits` and `device_wrong` refer to.
         qubits: The first physical qubits, the device under test first.
         device_wrong: The limit on wrong answers on that device, with all of its errors counted.
+        may_share_shots: Whether a coin may choose between two local testers. That needs
+            feed-forward and doubles the readings, so it is not done for a noisy device. It follows
+            from the backend, and is not stored.
     """
 
     criterion: Criterion = UNAMBIGUOUS
@@ -37,6 +40,7 @@ class Request:
     backend: str | None = None
     qubits: tuple[int, ...] | None = None
     device_wrong: float | None = None
+    may_share_shots: bool = field(default=True, compare=False)
 
     @property
     def automatic(self) -> bool:

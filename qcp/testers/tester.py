@@ -25,6 +25,7 @@ from qcp.problem.problem import Problem
 from qcp.reading.convert import as_channel
 from qcp.simulation.predict import Rates
 from qcp.testers.circuit import TesterCircuit
+from qcp.testers.instruments import Instruments
 from qcp.testers.request import Request
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import CriterionName, overall_success
@@ -184,6 +185,22 @@ class Tester:
     def two_qubit_gates(self) -> int:
         """The entangling gates in one circuit, outside the slots."""
         return sum(map(entangling_gates, self.skeleton.blocks))
+
+    @cached_property
+    def instruments(self) -> Instruments:
+        """Its matrices: for n = 0..N, the quantum instrument that acts after use n.
+
+        Each is a list of operations `(given, read, kraus)`. One applies if the earlier bits hold
+        the values in `given`, and writes those in `read`. The Kraus operators act on a register
+        that starts in `|0⟩`, and whose lowest qubits are the device's.
+
+        Example:
+            >>> import qcp
+            >>> tester = qcp.design(qcp.Problem("id", "rz(2*pi/3)", steps=3))
+            >>> [(each.read, each.kraus.shape[1:]) for each in tester.instruments[1]]
+            [({0: 0}, (4, 4)), ({0: 1}, (4, 4))]
+        """
+        return Instruments(self.skeleton)
 
     def circuit(
         self,

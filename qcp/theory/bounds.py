@@ -30,6 +30,7 @@ from qcp.theory.unambiguous.relay.pure_states import are_pure_states
 from qcp.theory.unitary.optimum import unitary_bounds
 from qcp.theory.with_errors.bounds import MayBeWrong
 from qcp.theory.with_errors.min_error import NEGLIGIBLE_GAIN
+from qcp.theory.with_errors.shared_shots import SharedShots
 from qcp.theory.with_errors.square_root import square_root_bounds
 from qcp.theory.with_errors.strategies import Attained, best_of
 from qcp.theory.with_errors.within import MAX_WINDOW_STEPS, never_wrong_window, window_strategies
@@ -94,6 +95,23 @@ class Theory:
 
     def local_success(self, criterion: Criterion) -> float:
         return overall_success(self.problem, self.local_successes(criterion))
+
+    @_once
+    def shared_shots(self, criterion: Criterion) -> SharedShots | None:
+        """Two local testers that share the shots, if that keeps a budget better than one does."""
+        if not criterion.has_budget:
+            return None
+        budget, within = criterion.wrong_allowed, criterion.within
+        always = self.local_successes(replace(MIN_ERROR, within=within))
+        never = self.local_successes(replace(UNAMBIGUOUS, within=within))
+        shared = SharedShots.of(self.problem, budget, always, never)
+        gains = shared.success > self.local_success(criterion) + NEGLIGIBLE_GAIN * budget
+        return shared if gains else None
+
+    def best_local_success(self, criterion: Criterion) -> float:
+        """The success of the `local` tester: of one strategy, or of two that share the shots."""
+        shared = self.shared_shots(criterion)
+        return self.local_success(criterion) if shared is None else shared.success
 
     @_once
     @activity("Finding the bounds")
@@ -176,8 +194,8 @@ class Theory:
         if 2 * criterion.within >= self.problem.steps:
             return checked_bounds(1.0, 1.0, criterion, methods=("guessing", "certainty"))
         found = self.may_be_wrong.bounds(criterion, self.local_success(criterion), tight=tight)
-        if criterion.has_budget:
-            found = with_lower(found, self._shared_shots(criterion), "two local testers")
+        if (shared := self.shared_shots(criterion)) is not None:
+            found = with_lower(found, shared.success, "two local testers")
         is_open = tight and found.optimum is None
         if is_open and criterion.always_answers and are_pure_states(self.problem):
             lower, upper = square_root_bounds(self.problem)
@@ -185,14 +203,6 @@ class Theory:
             if not criterion.within:
                 found = with_upper(found, upper, "square-root certificate")
         return found
-
-    def _shared_shots(self, criterion: Criterion) -> float:
-        """The success of always answering in some shots, and of never being wrong in the rest."""
-        budget, within = criterion.wrong_allowed, criterion.within
-        always = self.local_successes(replace(MIN_ERROR, within=within))
-        never = self.local_successes(replace(UNAMBIGUOUS, within=within))
-        share = budget / max(budget, 1 - float(self.problem.prior @ always))
-        return overall_success(self.problem, (1 - share) * never + share * always)
 
 
 def _exact_key(criterion: Criterion, solver: Solver) -> Hashable:

@@ -160,7 +160,7 @@ def compare(
         raise InputError(
             "memory: only the variational tester takes a size for it; compare that too"
         )
-    request = on_qubits(request, device, qubits)
+    request = replace(on_qubits(request, device, qubits), may_share_shots=False)
     abilities = device.left_for_tester((problem.before, problem.after), problem.steps)
     rows, left_out = [], dict[str, str]()
     for tester in _testers(
