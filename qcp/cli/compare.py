@@ -27,6 +27,7 @@ def compare(
         Option("--tester", metavar="KIND,...", help="Compare only these, also if slow to build."),
     ] = None,
     memory: options.Memory = None,
+    gates: options.Gates = None,
     qubits: options.Qubits = None,
     confidence: options.Confidence = None,
     plot: options.Plot = None,
@@ -48,6 +49,7 @@ def compare(
         qubits=options.whole_numbers(qubits, "--qubits"),
         confidence=confidence,
         memory=memory,
+        gates=gates,
     )
     if plot is not None:
         from matplotlib.figure import Figure

@@ -76,6 +76,7 @@ class TesterFlags(CriterionFlags):
         ),
     ] = 1
     memory: options.Memory = None
+    gates: options.Gates = None
     device_wrong: Annotated[
         float | None,
         Option(metavar="W", help="Choose all else for at most this share wrong on the --backend."),

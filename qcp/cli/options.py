@@ -49,6 +49,10 @@ Memory = Annotated[
     int | None,
     Option(metavar="M", help="The qubits that the variational tester keeps besides the device's."),
 ]
+Gates = Annotated[
+    int | None,
+    Option(metavar="G", help="The variational tester's most two-qubit gates between two readings."),
+]
 Backend = Annotated[
     str,
     Option(

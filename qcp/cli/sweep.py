@@ -48,6 +48,7 @@ def sweep(
     tight: options.Tight = False,
     kind: options.Kind = "auto",
     memory: options.Memory = None,
+    gates: options.Gates = None,
     backend: Annotated[
         str, Option(metavar="NAME", help="aer, a fake device, or a chip.toml.")
     ] = "aer",
@@ -96,6 +97,7 @@ def sweep(
         tight=tight,
         kind=kind,
         memory=memory,
+        gates=gates,
         backend=backend,
         shots=shots,
         seed=seed,

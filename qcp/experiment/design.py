@@ -10,7 +10,7 @@ from qcp.devices.abilities import FEED_FORWARD, UNLIMITED
 from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
 from qcp.problem.problem import Problem
-from qcp.testers.request import MAX_READS, Request
+from qcp.testers.request import MAX_GATES, MAX_READS, Request
 from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import MAX_REGISTER_QUBITS, Tester
 from qcp.theory.criteria import as_criterion
@@ -29,6 +29,7 @@ def design(
     qubits: Sequence[int] | None = None,
     reads: int = 1,
     memory: int | None = None,
+    gates: int | None = None,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
 ) -> Tester:
@@ -53,6 +54,8 @@ def design(
         reads: For online, how often each flag is read.
         memory: For variational, how many qubits it keeps besides the device's. By default qcp
             chooses. With "auto", giving it asks for that kind.
+        gates: For variational, the most entangling gates between two readings. With "auto",
+            giving it asks for that kind.
         solver: For sdp, the name of another CVXPY solver than Clarabel.
         solver_options: For sdp, options for the solver.
 
@@ -78,6 +81,7 @@ def design(
         device_wrong=device_wrong,
         reads=reads,
         memory=memory,
+        gates=gates,
         solver=solver,
         solver_options=solver_options,
     )
@@ -108,6 +112,7 @@ def checked_request(
     device_wrong: object = None,
     reads: object = 1,
     memory: object = None,
+    gates: object = None,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
     tight: object = False,
@@ -121,6 +126,7 @@ def checked_request(
         reads=whole_number(reads, "reads", 1, MAX_READS),
         solver=Solver(solver, solver_options),
         memory=None if memory is None else whole_number(memory, "memory", 0, MAX_REGISTER_QUBITS),
+        gates=None if gates is None else whole_number(gates, "gates", 0, MAX_GATES),
         kind=checked_kind(kind),
         tight=bool(tight),
     )

@@ -66,7 +66,7 @@ def require_fit(tester: Tester, abilities: Abilities) -> None:
     if (missing := shortfall(tester.skeleton, abilities)) is None:
         return
     try:
-        other = _best(tester.problem, replace(tester.request, reads=1, memory=None), abilities)
+        other = _best(tester.problem, replace(tester.request.without_sizes(), reads=1), abilities)
         advice = f"use the {other.kind} tester"
     except InputError:
         advice = "no other tester fits either, so try fewer uses or another backend"
@@ -97,8 +97,9 @@ def _refusal(kind: type[Tester], request: Request) -> str | None:
     if request.reads != 1 and not kind.repeats_readings:
         others = ", ".join(other.kind for other in KINDS.values() if other.repeats_readings)
         return f"reads: only the {others} tester reads its flag more than once"
-    if request.memory is not None and not kind.takes_memory:
-        return f"memory: only the variational tester takes a size for it, not {kind.kind}"
+    if request.sizes and not kind.takes_memory:
+        sizes = " and ".join(request.sizes)
+        return f"{sizes}: only the variational tester takes a size for it, not {kind.kind}"
     return None
 
 
@@ -114,14 +115,14 @@ def fitting(
     """A tester of each of these kinds that can be had. The others' reasons go to `passed_over`.
 
     A kind that is too large is passed over. A bad solver option or a numerical failure is not.
-    To give a size of memory is to name the kind that takes one, so that is tried even if slow.
+    To give `memory` or `gates` is to name the kind that takes them, so that is tried even if slow.
     """
     for name in kinds:
         kind = KINDS[name]
         try:
             if (reason := _refusal(kind, request)) is not None:
                 raise InputError(reason)
-            if only_suited and request.memory is None and not kind.suits(problem, request):
+            if only_suited and not request.sizes and not kind.suits(problem, request):
                 raise InputError(UNSUITED)
             tester = _built(kind, problem, request)
             if (missing := shortfall(tester.skeleton, abilities)) is not None:
@@ -154,8 +155,8 @@ def _best(problem: Problem, request: Request, abilities: Abilities) -> Tester:
 
 def _why_none(passed_over: dict[str, str], request: Request, abilities: Abilities) -> str:
     """Why `auto` found no tester, given its reason for passing over each kind."""
-    if request.memory is not None:
-        # The other kinds all refuse a memory, which says less than why its own kind failed.
+    if request.sizes:
+        # The other kinds all refuse a size, which says less than why its own kind failed.
         for kind in KINDS.values():
             if kind.takes_memory:
                 return _refusal(kind, request) or passed_over[kind.kind]

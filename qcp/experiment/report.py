@@ -107,6 +107,7 @@ class Report(Tally):
             "device_wrong": request.device_wrong,
             "within": plan.within,
             "memory": request.memory,
+            "gates": request.gates,
             "qubits": plan.qubits,
             "two_qubit_gates": plan.two_qubit_gates,
             "backend": plan.backend,

@@ -61,8 +61,7 @@ def _same_fields(asked: Request, met: Request) -> dict[str, bool]:
     now, then = asked.to_dict(), met.to_dict()
     # A record holds no solver, and the kind and the qubits are compared below.
     skipped = {"solver", "kind", "qubits", "may_share_shots"}
-    if asked.memory is None:
-        skipped.add("memory")
+    skipped |= met.sizes.keys() - asked.sizes.keys()
     if asked.device_wrong is not None:
         skipped |= {"criterion", "max_wrong"}
     given, layout = asked.qubits or (), met.qubits or ()

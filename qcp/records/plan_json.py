@@ -24,6 +24,7 @@ _MOST_READS = 1000
 _OF_THE_REQUEST = {
     "tester": "kind",
     "memory": "memory",
+    "gates": "gates",
     "backend": "backend",
     "layout": "qubits",
     "device_wrong": "device_wrong",
@@ -64,6 +65,7 @@ _STORED_FIELDS: dict[str, Any] = {
     "criterion": (str, ...),
     "max_wrong": (Probability | None, None),
     "memory": (Whole | None, None),
+    "gates": (Whole | None, None),
     "backend": (str, ...),
     "layout": (tuple[Whole, ...] | None, ...),
     "device_wrong": (Probability | None, None),
@@ -137,7 +139,7 @@ class PlanDocument(Document):
         confidence: The calibrated decoder's threshold, or None for the plain decoder.
     """
 
-    VERSION: ClassVar[int] = 4
+    VERSION: ClassVar[int] = 5
 
     plan: Annotated[Plan, PlainValidator(_plan), PlainSerializer(_plan_json)]
     confidence: Probability | None
@@ -152,8 +154,9 @@ class PlanDocument(Document):
     def migrated(cls, content: dict[str, Any], version: int) -> dict[str, Any]:
         """Version 1 had two unnamed rules, and stored the criterion only beside the bounds.
 
-        What versions 2 and 3 lack has defaults. Version 3 added the window, and version 4 the
-        sample of change points. Earlier readers would miss those, and give wrong averages.
+        What later versions lack has defaults. Version 3 added the window, version 4 the sample of
+        change points, and version 5 `gates` and `play`. Earlier readers would miss those, and give
+        wrong averages or send other circuits.
         """
         if version > 1:
             return content

@@ -35,7 +35,13 @@ _BOUNDS: dict[str, type] = {
     "optimum": float,
 }
 METHODS: dict[str, type] = {"lower_method": str, "upper_method": str}
-_EXTRAS: dict[str, type] = {"max_wrong": float, "within": int, "bounds": str, "memory": int}
+_EXTRAS: dict[str, type] = {
+    "max_wrong": float,
+    "within": int,
+    "bounds": str,
+    "memory": int,
+    "gates": int,
+}
 _RUN: dict[str, type] = {
     "tester": str,
     "backend": str,
@@ -110,9 +116,7 @@ class Study:
         }
         if self.request.tight:
             used["bounds"] = "tight"
-        if self.request.memory is not None:
-            used["memory"] = self.request.memory
-        return used
+        return used | self.request.sizes
 
     def evaluate(self, point: Point) -> Row:
         """The row of one point. Whatever goes wrong is told in the row."""
@@ -207,7 +211,7 @@ def checked_study(
         shots=whole_number(shots, "shots", 1),
         seed=whole_number(seed, "seed", 0),
     )
-    is_given = {"kind": not request.automatic, "memory": request.memory is not None}
+    is_given = {"kind": not request.automatic} | dict.fromkeys(request.sizes, True)
     for name in ("backend", "shots", "seed"):
         is_given[name] = getattr(study, name) != getattr(Study, name)
     for name, given in is_given.items():

@@ -32,6 +32,7 @@ def sweep(
     tight: bool = False,
     kind: str = "auto",
     memory: int | None = None,
+    gates: int | None = None,
     backend: str | os.PathLike[str] = "aer",
     shots: int = 4096,
     seed: int = 0,
@@ -65,6 +66,7 @@ def sweep(
         tight: As for `bounds`. The rows then have the column `bounds`, which says "tight".
         kind: For "run", the kind of tester.
         memory: For "run", as for `design`. The rows then have this column too.
+        gates: Likewise.
         backend: For "run", "aer", the name of a fake device, or a chip file.
         shots: For "run", shots for each change point.
         seed: For "run". Each point's own seed comes from this, its value and its N.
@@ -96,7 +98,7 @@ def sweep(
     grid = Grid(Recipes(before, after, prior, max_wrong, within), values, steps, criterion)
     pool = Workers(workers, executor, scheduler)
     request = checked_request(
-        kind, memory=memory, solver=solver, solver_options=solver_options, tight=tight
+        kind, memory=memory, gates=gates, solver=solver, solver_options=solver_options, tight=tight
     )
     study = checked_study(task, request, grid.settings, backend, shots, seed)
     if retry and output is None:

@@ -113,8 +113,8 @@ class SweepFile:
             )
         if identity != self._identity:
             raise self.different(
-                "its channels, task, prior, criterion, window, tester, memory, backend, shots or"
-                " seed are others"
+                "its channels, task, prior, criterion, window, tester, memory, gates, backend,"
+                " shots or seed are others"
             )
         row: Row = dict.fromkeys(self._columns)
         for (name, kind), cell in zip(self._columns_of(version).items(), values, strict=True):

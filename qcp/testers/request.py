@@ -8,6 +8,8 @@ from qcp.theory.solvers.backends import Solver
 
 # Past a few readings, the flag decays faster than readout errors average out.
 MAX_READS = 5
+# Far more entangling gates between two readings than a device survives.
+MAX_GATES = 1000
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Request:
         solver: What solves the exact semidefinite program.
         memory: The qubits that a variational tester keeps besides the device's. None lets qcp
             choose.
+        gates: The most entangling gates that a variational tester has between two readings. None
+            sets no limit.
         kind: The name of a kind of tester, or "auto".
         tight: Whether the best bounds known are wanted in place of the paper's.
         backend: The name of the device that `qubits` and `device_wrong` refer to.
@@ -40,12 +44,23 @@ class Request:
     backend: str | None = None
     qubits: tuple[int, ...] | None = None
     device_wrong: float | None = None
+    gates: int | None = None
     may_share_shots: bool = field(default=True, compare=False)
 
     @property
     def automatic(self) -> bool:
         """Whether the kind of tester is left to qcp."""
         return self.kind == "auto"
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Those of `memory` and `gates` that were given. Only the variational tester takes them."""
+        sizes = {"memory": self.memory, "gates": self.gates}
+        return {name: size for name, size in sizes.items() if size is not None}
+
+    def without_sizes(self) -> "Request":
+        """The request for a kind that takes neither `memory` nor `gates`."""
+        return replace(self, memory=None, gates=None)
 
     def on(self, backend: str) -> "Request":
         """What holds on this backend: qubits and a limit that were meant for another do not."""

@@ -190,6 +190,7 @@ def _(**options):
         refused(1, kind="online"),
         refused(1),
     ),
+    gates=(refused(2, kind="online"), refused(2), refused(-1, criterion="min-error")),
     solver=(effect("SCS", kind="sdp"), warns("SCS")),
     solver_options=(
         refused({"bogus": 1}, kind="sdp", solver="SCS"),
@@ -212,6 +213,7 @@ def _(problem=GATES, **options):
         effect(0, kinds=None, criterion="min-error", problem=ONE_USE, qubits=[2]),
         refused(1),
     ),
+    gates=refused(2),
 )
 def _(problem=GATES, **options):
     return qcp.compare(problem, CHIP, **{"kinds": ["online"]} | options).to_dict()["rows"]
@@ -352,6 +354,7 @@ RUNS = {"task": "run", "shots": 20}
     tight=True,
     kind=(effect("gram", **RUNS), refused("gram")),
     memory=(effect(0, criterion="min-error", **RUNS), refused(1)),
+    gates=refused(2),
     backend=(effect(CHIP, **RUNS), refused(CHIP)),
     shots=(effect(21, **RUNS), refused(21)),
     seed=(effect(1, **RUNS), refused(1)),

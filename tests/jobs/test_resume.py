@@ -66,7 +66,7 @@ def test_a_record_of_version_1_resumes_without_echo_or_frame(server, path):
     assert report.shots.tolist() == [50] * 4
     assert report.raw_counts[0] == before["raw_counts"]["0"]
     after = json.loads(path.read_text())
-    assert (after["version"], after["created"]) == (4, before["created"])
+    assert (after["version"], after["created"]) == (5, before["created"])
 
 
 @pytest.mark.slow

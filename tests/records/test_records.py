@@ -114,7 +114,7 @@ def test_every_sample_opens_whole(path):
     stored = json.loads(path.read_text())
     document = DOCUMENTS[stored["format"]].read(path)
     again = json.loads(document.encoded())
-    assert (stored.pop("version"), again["version"]) == (int(path.parent.name[-1]), 4)
+    assert (stored.pop("version"), again["version"]) == (int(path.parent.name[-1]), 5)
     if stored["plan"]["decoding"].get("table", ()) is None:
         del stored["plan"]["decoding"]["table"]
         assert again["plan"]["decoding"]["rule"] == "first-flag"
@@ -177,7 +177,7 @@ def test_each_fault_of_a_file_has_its_sentence(tmp_path, name):
         (text[:-40], "not valid JSON"),
         ("[1]", "is not an? .* from qcp"),
         ((STORED / other).read_text(), "but an? .*, which `qcp"),
-        (text.replace('"version": 1', '"version": 5'), "version 5 .* upgrade qcp"),
+        (text.replace('"version": 1', '"version": 6'), "version 6 .* upgrade qcp"),
         (text.replace('"predicted"', '"other"'), "damaged: 'plan.predicted' is missing"),
     ]:
         if content is not None:

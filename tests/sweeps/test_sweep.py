@@ -319,6 +319,14 @@ def test_old_averages_are_labelled_and_kept_from_the_bounds_until_they_are_retri
     assert all(row["predicted"] <= row["upper"] for row in renewed)
 
 
+def test_bounds_of_the_third_format_open_whole(path, computed):
+    shutil.copy(Path(__file__).parent / "version_3/bounds.csv", path)
+    old = list(csv.DictReader(path.read_text().splitlines()))
+    assert len(turns(path, steps=2)) == 2 and not computed
+    for before, after in zip(old, csv.DictReader(path.read_text().splitlines()), strict=True):
+        assert (before | {"format": after["format"]}).items() <= after.items()
+
+
 def test_bounds_of_the_second_format_resume(path, computed):
     shutil.copy(Path(__file__).parent / "version_2/bounds.csv", path)
     assert turns(path)[0]["optimum"] == pytest.approx(0.2303, abs=1e-4)

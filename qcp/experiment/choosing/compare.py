@@ -120,6 +120,7 @@ def compare(
     qubits: Sequence[int] | None = None,
     confidence: float | None = None,
     memory: int | None = None,
+    gates: int | None = None,
 ) -> Comparison:
     """Predict the success and the wrong answers of each tester and decoder on a noisy backend.
 
@@ -136,6 +137,7 @@ def compare(
         qubits: Physical qubits, the device under test first. Each tester takes those it needs.
         confidence: That of the calibrated decoder, as for `run`.
         memory: That of the variational tester, as for `design`. It is then compared even if slow.
+        gates: Likewise.
 
     Returns:
         A row for each kind and decoder that fits the backend.
@@ -152,13 +154,14 @@ def compare(
     """
     require(problem, Problem, "problem")
     request = checked_request(
-        criterion=criterion, max_wrong=max_wrong, within=within, memory=memory
+        criterion=criterion, max_wrong=max_wrong, within=within, memory=memory, gates=gates
     )
     confidence = threshold("calibrated", confidence, request.criterion)
     names, device = _checked_kinds(kinds), as_device(backend)
-    if memory is not None and not any(KINDS[name].takes_memory for name in names):
+    if request.sizes and not any(KINDS[name].takes_memory for name in names):
+        sizes = " and ".join(request.sizes)
         raise InputError(
-            "memory: only the variational tester takes a size for it; compare that too"
+            f"{sizes}: only the variational tester takes a size for it; compare that too"
         )
     request = replace(on_qubits(request, device, qubits), may_share_shots=False)
     abilities = device.left_for_tester((problem.before, problem.after), problem.steps)
@@ -197,9 +200,8 @@ def _testers(
 ) -> Iterator[Tester]:
     """One of each kind that can be had. Those that the user did not name have to build quickly."""
     for kind in kinds:
-        memory = request.memory if KINDS[kind].takes_memory else None
-        own = replace(request, kind=kind, memory=memory)
-        if not are_named and memory is None:
+        own = replace(request if KINDS[kind].takes_memory else request.without_sizes(), kind=kind)
+        if not are_named and not own.sizes:
             if KINDS[kind].takes_memory:
                 own = replace(own, memory=_QUICK_MEMORY)
             if takes(KINDS[kind], own.criterion) and not KINDS[kind].suits(problem, own):
