@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from qcp.errors import InputError
 from qcp.experiment.threshold import threshold
+from qcp.exports.readout import Readout
 from qcp.records.plan_json import PlanDocument
 from qcp.records.problem_json import StoredProblem
 from qcp.records.schema import Stored, Whole, expect
@@ -37,6 +38,8 @@ class Manifest(PlanDocument):
 
     Attributes:
         slot_qubits: The qubits of the device under test, as the files number them.
+        readout: The files' classical bits. Before version 5 it is None: a key was the record, in
+            one register `c` or in `c0`, `c1`, … of one bit each, and the qubits were not stated.
     """
 
     FORMAT: ClassVar[str] = "qcp-manifest"
@@ -46,6 +49,7 @@ class Manifest(PlanDocument):
     dialect: str
     barriers: bool
     slot_qubits: tuple[Whole, ...]
+    readout: Readout | None = None
     entries: list[ExportedFile] = Field(alias="files")
 
     @cached_property
@@ -70,6 +74,8 @@ class Manifest(PlanDocument):
         listed, points = tuple(self.files.values()), self.plan.change_points
         covered = listed == points or (listed == (None,) and len(points) > self.plan.steps)
         expect(covered, "one file for each change point, or one template", "files")
+        fits = self.readout is None or len(self.readout.record) == self.plan.decoding.bits
+        expect(fits, "one entry for each bit that the decoding reads", "readout.record")
         return self
 
 
