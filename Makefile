@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint docs notebooks benchmarks clean
+.PHONY: demo test quick lowest lint docs notebooks handouts benchmarks clean
 
 # With IBM's fake devices, so that every command of the README runs after this.
 demo: $(VENV)/.with-ibm
@@ -16,6 +16,15 @@ test: $(VENV)/.with-test
 # The same without the tests that are marked as slow, such as those that run the notebooks.
 quick: $(VENV)/.with-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not slow"
+
+# The tests at the lowest version of each dependency that pyproject.toml allows. pip cannot choose
+# those, so uv does.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(VENV)-lowest/bin/python -m pip install --quiet uv
+	$(VENV)-lowest/bin/uv pip install --quiet --python $(VENV)-lowest --resolution lowest-direct --editable '.[test]'
+	touch $(VENV)-lowest/.with-test
+	$(MAKE) test VENV=$(VENV)-lowest
 
 # Radon's measure of complexity counts boolean operators, conditional expressions and comprehensions.
 lint: $(VENV)/.with-dev
@@ -32,6 +41,10 @@ docs: $(VENV)/.with-docs
 notebooks: $(VENV)/.with-notebooks
 	$(BIN)/jupyter lab notebooks
 
+# Students' copies of the notebooks, without the cells that are tagged as solutions.
+handouts: $(VENV)/.with-notebooks
+	$(BIN)/jupyter nbconvert --to notebook --TagRemovePreprocessor.enabled True --TagRemovePreprocessor.remove_cell_tags solution --output-dir handouts notebooks/*.ipynb
+
 # toqito pins old versions of NumPy, CVXPY and SCS, so the benchmarks get an environment of their own.
 # To run only some of them: make benchmarks TOPICS="circuits scaling"
 benchmarks:
@@ -39,7 +52,7 @@ benchmarks:
 	$(VENV)-benchmarks/bin/python -m benchmarks $(TOPICS)
 
 clean:
-	rm -rf $(VENV) $(VENV)-benchmarks build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-benchmarks $(VENV)-lowest handouts build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qcp needs Python 3.11 or newer: try make PYTHON=python3.11")'

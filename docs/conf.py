@@ -4,22 +4,24 @@ Its source is the whole repository, so that one relative link between the README
 notebook works both in the Markdown and on the site.
 """
 
+import io
 import logging
 import re
+from contextlib import redirect_stdout
 from pathlib import Path
 
 from docutils import nodes
 from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
 
-from qcp import __version__
+from qcp import __version__, cli
 
 # Importing Aer runs transpiler passes, whose log lines would bury the warnings.
 logging.getLogger("qiskit").setLevel(logging.WARNING)
 
 project, release = "qcp", __version__
 root_doc = "docs/index"
-include_patterns = ["README.md", "docs/**.md", "notebooks/*.ipynb", "circuits/README.md"]
+include_patterns = ["*.md", "docs/**.md", "notebooks/*.ipynb", "circuits/README.md"]
 extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
@@ -52,6 +54,8 @@ html_copy_source = False
 # A page at the site's root that leads to the contents.
 html_extra_path = ["site/index.html"]
 html_static_path, html_css_files = ["site/wide.css"], ["wide.css"]
+
+HELP_MARKER = "<!-- the help of each command -->"
 
 # What the overview of the Python interface names is public, and the rest is internal.
 PUBLIC = set(
@@ -90,7 +94,23 @@ def keep_tags(app: Sphinx, doctree: nodes.document) -> None:
             formula[:] = [nodes.Text(rf"\[{formula.astext()}\]")]
 
 
+def help_of_commands() -> str:
+    """A section for each command, with what its `--help` prints."""
+    sections = []
+    for command in cli.COMMANDS:
+        with redirect_stdout(io.StringIO()) as printed:
+            cli.app([command, "--help"], prog_name="qcp", standalone_mode=False, terminal_width=100)
+        sections.append(f"### qcp {command}\n\n```text\n{printed.getvalue()}```\n")
+    return "\n".join(sections)
+
+
+def insert_help(app: Sphinx, page: str, source: list[str]) -> None:
+    if HELP_MARKER in source[0]:
+        source[0] = source[0].replace(HELP_MARKER, help_of_commands())
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("source-read", insert_help)
     app.connect("autodoc-skip-member", skip_internal)
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-process-docstring", keep_kets)

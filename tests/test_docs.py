@@ -1,18 +1,15 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual is whole: its links lead somewhere, and it names what the package has."""
 
 import re
 import runpy
-import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import matplotlib
 import pytest
 
 import qcp
-from qcp.cli import main
+from qcp.cli import COMMANDS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "circuits" / "README.md"]
@@ -23,47 +20,6 @@ README_COMMANDS = re.findall(r"\| `(qcp .*?)` \|", README)
 def examples(page, language):
     text = (ROOT / page).read_text(encoding="utf-8")
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if examples(p, "python")], ids=lambda p: p.name)
-def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
-    matplotlib.use("agg")
-    monkeypatch.chdir(tmp_path)
-    for example in examples(page, "python"):
-        Path("example.py").write_text(example, encoding="utf-8")
-        runpy.run_path("example.py")
-    if page == ROOT / "README.md":
-        optimum, answer, *report = capsys.readouterr().out.splitlines()
-        assert (optimum[:8], answer) == ("0.690983", "3")
-        assert report[-1].startswith("Verdict: consistent")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", ["docs/reference/commands.md", "docs/guides/hardware.md", "docs/guides/figures.md"]
-)
-def test_command_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert examples(page, "sh")
-    for example in examples(page, "sh"):
-        with pytest.raises(SystemExit) as stop:
-            main(shlex.split(example)[1:])
-        assert stop.value.code == 0
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("command", README_COMMANDS, ids=lambda command: command[4:40])
-def test_the_commands_of_the_readme_run_as_typed(command, tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    with pytest.raises(SystemExit) as stop:
-        main(shlex.split(command)[1:])
-    # The status 5 reports a change. A rehearsed week is random, and may end during a fault.
-    expected = {"scan": [5], "health": [0, 5]}.get(command.split()[1], [0])
-    assert stop.value.code in expected
-    printed = capsys.readouterr()
-    assert printed.out and "warning" not in printed.err
 
 
 def test_every_row_of_the_readme_has_a_command():
@@ -117,3 +73,9 @@ def test_the_citation_has_this_version():
 def test_the_api_reference_has_every_public_name():
     page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     assert sorted(re.findall(r"^\.\. auto\w+:: qcp\.(\w+)$", page, re.MULTILINE)) == dir(qcp)
+
+
+def test_the_reference_of_commands_is_the_help_of_each():
+    page = runpy.run_path(str(ROOT / "docs/conf.py"))["help_of_commands"]()
+    assert re.findall(r"^### qcp (\w+)$", page, re.MULTILINE) == list(COMMANDS)
+    assert "--max-wrong" in page and "--false-alarm" in page

@@ -1,5 +1,7 @@
 import ast
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import nbformat
@@ -68,3 +70,18 @@ def test_it_uses_public_names_and_links_to_real_files(path):
     prose = "\n".join(cell.source for cell in book.cells if cell.cell_type == "markdown")
     for target in re.findall(r"\]\((?!https:)([^)]+)\)", prose):
         assert (path.parent / target).exists()
+
+
+@pytest.mark.slow
+def test_the_handouts_keep_the_exercises_and_lose_the_solutions(tmp_path):
+    makefile = (NOTEBOOKS[0].parents[1] / "Makefile").read_text(encoding="utf-8")
+    flags = re.search(r"jupyter nbconvert (.*) notebooks/", makefile)[1].split()
+    subprocess.run(
+        [sys.executable, "-m", "nbconvert", *flags, *NOTEBOOKS], cwd=tmp_path, check=True
+    )
+    for path in NOTEBOOKS:
+        whole = [cell.source for cell in nbformat.read(path, 4).cells]
+        handed = [cell.source for cell in nbformat.read(tmp_path / "handouts" / path.name, 4).cells]
+        (first,) = [n for n, text in enumerate(whole) if text.startswith("## Solutions")]
+        assert "## Exercises" in whole[first - 1]
+        assert handed == whole[:first] + [text for text in whole[first:] if "**Next:**" in text]
