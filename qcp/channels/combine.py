@@ -4,6 +4,7 @@ Kraus operators are indexed [operator, output, input].
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from qcp.channels.leaky import LeakyChannel, leaky_qubit, on_qutrit, output_leve
 from qcp.channels.limits import MAX_DIMENSION, MAX_ENTRIES, check_gates, check_size, gate_limit
 from qcp.channels.qudits import on_dimension
 from qcp.channels.rank import choi_matrix, compressed, kraus_from_choi
-from qcp.common.arrays import Array
+from qcp.common.arrays import Array, qubits_for
 from qcp.common.messages import note
 from qcp.common.progress import activity
 from qcp.errors import InputError
@@ -26,6 +27,22 @@ _LOST_LAST = (
     "what a gate on several qubits does once one of them is lost is not defined, so put erasure or"
     " leakage last, or give Kraus operators on all the levels"
 )
+
+
+@dataclass(frozen=True, eq=False)
+class GatesWithNoise(Channel):
+    """A channel on qubits that was given as gates together with parts that have none.
+
+    Attributes:
+        gates: The user's gates, with those other parts left out.
+    """
+
+    gates: QuantumCircuit | None = field(default=None, repr=False)
+
+
+def stated_gates(channel: Channel) -> QuantumCircuit | None:
+    """The gates that the user gave in the channel, without its noise or its matrices, if any."""
+    return channel.gates if isinstance(channel, GatesWithNoise) else channel.circuit
 
 
 def followed(first: Channel, second: Channel) -> Channel:
@@ -50,11 +67,7 @@ def followed(first: Channel, second: Channel) -> Channel:
     kraus = cleaned(_products(first.kraus, second.kraus))
     if isinstance(second, LeakyChannel):
         return LeakyChannel(kraus, "sequence", levels=second.levels)
-    circuit = None
-    if first.circuit is not None and second.circuit is not None:
-        circuit = first.circuit.compose(second.circuit)
-        check_gates(len(circuit.data), circuit.num_qubits)
-    return Channel(kraus, "sequence", circuit)
+    return _with_gates(kraus, "sequence", QuantumCircuit.compose, first, second)
 
 
 def beside(high: Channel, low: Channel) -> Channel:
@@ -65,14 +78,7 @@ def beside(high: Channel, low: Channel) -> Channel:
     # Each is a tuple of 2s and 3s, or None if the output is not made of qubits.
     if upper and lower and 3 in upper + lower:
         return LeakyChannel(kraus, "product", levels=upper + lower)
-    circuit = None
-    if high.circuit is not None and low.circuit is not None:
-        split = low.circuit.num_qubits
-        circuit = QuantumCircuit(split + high.circuit.num_qubits)
-        circuit.compose(low.circuit, circuit.qubits[:split], inplace=True)
-        circuit.compose(high.circuit, circuit.qubits[split:], inplace=True)
-        check_gates(len(circuit.data), circuit.num_qubits)
-    return Channel(kraus, "product", circuit)
+    return _with_gates(kraus, "product", _side_by_side, high, low)
 
 
 @activity("multiplying out a train")
@@ -93,13 +99,55 @@ def repeated(channel: Channel, times: int) -> Channel:
             f" dimension {channel.input_dimension}; {_LOST_LAST if lost else advice}"
         )
     kraus = cleaned(_power(channel.kraus, times, _short_products))
+    if (gates := stated_gates(channel)) is None:
+        return Channel(kraus, label)
+    limit = gate_limit(gates.num_qubits)
+    if times * len(gates.data) > limit:
+        if channel.circuit is not None:
+            note(
+                f"the train has over {limit:,} gates, so a slot holds its matrix and not those"
+                " gates"
+            )
+        return Channel(kraus, label)
+    train = _power(gates, times, QuantumCircuit.compose)
     if channel.circuit is None:
+        return GatesWithNoise(kraus, label, gates=train)
+    return Channel(kraus, label, train)
+
+
+def _with_gates(
+    kraus: Array,
+    label: str,
+    join: Callable[[QuantumCircuit, QuantumCircuit], QuantumCircuit],
+    *parts: Channel,
+) -> Channel:
+    """The channel that two parts make, with their gates joined as they are."""
+    one, other = map(_gates_or_idle, parts)
+    if one is None or other is None or all(stated_gates(part) is None for part in parts):
         return Channel(kraus, label)
-    limit = gate_limit(channel.circuit.num_qubits)
-    if times * len(channel.circuit.data) > limit:
-        note(f"the train has over {limit:,} gates, so a slot holds its matrix and not those gates")
+    gates = join(one, other)
+    if all(part.circuit is not None for part in parts):
+        check_gates(len(gates.data), gates.num_qubits)
+        return Channel(kraus, label, gates)
+    if len(gates.data) > gate_limit(gates.num_qubits):
         return Channel(kraus, label)
-    return Channel(kraus, label, _power(channel.circuit, times, QuantumCircuit.compose))
+    return GatesWithNoise(kraus, label, gates=gates)
+
+
+def _gates_or_idle(channel: Channel) -> QuantumCircuit | None:
+    """The channel's gates, or an empty circuit. None unless it keeps a number of qubits."""
+    if (gates := stated_gates(channel)) is not None:
+        return gates
+    qubits = qubits_for(channel.input_dimension)
+    is_on_qubits = channel.input_dimension == channel.output_dimension == 2**qubits > 1
+    return QuantumCircuit(qubits) if is_on_qubits else None
+
+
+def _side_by_side(high: QuantumCircuit, low: QuantumCircuit) -> QuantumCircuit:
+    circuit = QuantumCircuit(low.num_qubits + high.num_qubits)
+    circuit.compose(low, circuit.qubits[: low.num_qubits], inplace=True)
+    circuit.compose(high, circuit.qubits[low.num_qubits :], inplace=True)
+    return circuit
 
 
 def _power(base: _Factor, exponent: int, join: Callable[[_Factor, _Factor], _Factor]) -> _Factor:

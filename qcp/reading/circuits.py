@@ -18,6 +18,7 @@ from qiskit.circuit.library import DiagonalGate, Isometry, PauliEvolutionGate, U
 from qiskit.quantum_info import Operator
 
 from qcp.channels.channel import Channel
+from qcp.channels.combine import GatesWithNoise
 from qcp.channels.kraus import cleaned
 from qcp.channels.limits import MAX_NESTING, check_gates, check_qubits, check_size
 from qcp.channels.rank import independent
@@ -67,8 +68,19 @@ def circuit_channel(circuit: QuantumCircuit, label: str) -> Channel:
     if not np.isfinite(kraus).all():
         raise InputError("the circuit has an angle that is NaN or infinite")
     result = cleaned(kraus)
+    if not only_gates and (gates := _without_noise(flat)).data:
+        return GatesWithNoise(result, label, gates=gates)
     exact = only_gates and np.abs(result - kraus).max() <= CIRCUIT_TOLERANCE
     return Channel(result, label, flat if exact else None)
+
+
+def _without_noise(flat: QuantumCircuit) -> QuantumCircuit:
+    """A flattened circuit without its resets and Kraus instructions."""
+    gates = flat.copy_empty_like()
+    for instruction in flat.data:
+        if instruction.operation.name not in ("reset", "kraus"):
+            gates.append(instruction)
+    return gates
 
 
 def flattened(circuit: QuantumCircuit) -> QuantumCircuit:
