@@ -52,6 +52,8 @@ class Channel:
     kraus: Array = field(repr=False)
     label: str
     circuit: QuantumCircuit | None = field(default=None, repr=False)
+    # Where weights come from that may be numerical error; see tiny_weights.py.
+    _origin: object = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         with refusing("a Channel holds an array of Kraus operators"):

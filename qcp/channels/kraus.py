@@ -4,7 +4,7 @@ import numpy as np
 
 from qcp.channels.limits import check_size
 from qcp.channels.rank import independent
-from qcp.channels.rounding import allowed_shift
+from qcp.channels.rounding import allowed_shift, shift_advice
 from qcp.channels.tolerances import ENTRY_NOISE, FLOAT_NOISE, NOTABLE_SHIFT
 from qcp.common.arrays import Array, dagger
 from qcp.common.messages import note
@@ -40,7 +40,8 @@ def cleaned(kraus: Array, error: float = 0.0) -> Array:
             f" {allowed:.1g})"
         )
     if distance > NOTABLE_SHIFT:
-        note(f"moved by {distance:.1e} to the nearest {target}; more digits would avoid that")
+        advice = shift_advice(distance, error, len(kraus) * kraus.shape[1])
+        note(f"moved by {distance:.1e} to the nearest {target}; {advice}")
     reduced = kraus if len(kraus) == 1 else independent(kraus, error)
     if distance == 0 and len(reduced) == len(kraus):
         # Valid input is used bit for bit.

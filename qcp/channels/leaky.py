@@ -69,4 +69,5 @@ def with_levels_of(channel: Channel, other: Channel) -> Channel:
     # Pad each qubit's own axis of the output, and neither the operators' axis nor the input's.
     margins = [(0, 0), *((0, new - old) for new, old in zip(levels, own, strict=True)), (0, 0)]
     kraus = np.pad(channel.kraus.reshape(rank, *own, inputs), margins).reshape(rank, -1, inputs)
-    return LeakyChannel(kraus, channel.label, None, levels, on_qutrit(channel))
+    qutrit = on_qutrit(channel)
+    return LeakyChannel(kraus, channel.label, None, levels, qutrit, _origin=channel._origin)

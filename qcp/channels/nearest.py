@@ -4,6 +4,8 @@ Distances are Frobenius norms of differences of Choi matrices, divided by the in
 method is derived in docs/theory/nearest.md.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from qcp.channels.channel import Channel
@@ -58,9 +60,14 @@ def nearest_kraus(
 
 
 def of_rank(channel: Channel, rank: int | None) -> Channel:
-    """`channel` itself, or the nearest channel of at most `rank` if it has a higher one."""
-    if rank is None or len(channel.kraus) <= rank:
+    """`channel`, or the nearest channel of at most `rank` if it has a higher one.
+
+    A rank that is stated settles the doubt about tiny weights.
+    """
+    if rank is None:
         return channel
+    if len(channel.kraus) <= rank:
+        return replace(channel, _origin=None)
     return Channel(nearest_kraus(channel.kraus, "kraus", rank=rank), channel.label)
 
 
@@ -145,7 +152,7 @@ def _report(given: LinearMap, kraus: Array, distance: float, rank: int | None) -
             f"is nowhere near a channel{f' of rank {rank}' if rank else ''}: the nearest is"
             f" {distance:.2g} away, and at most {FARTHEST} is accepted; {convention or advice}"
         )
-    if distance <= NOTABLE_SHIFT:
+    if distance <= NOTABLE_SHIFT and not convention:
         return
     message = (
         f"moved by {distance:.2g} to the nearest channel, which has rank {len(kraus)} (the"

@@ -53,6 +53,13 @@ def allowed_shift(error: float, rows: int) -> float:
     return max(LARGEST_SHIFT, 3 * error * math.sqrt(rows))
 
 
+def shift_advice(shift: float, error: float, rows: int) -> str:
+    """The end of a note that a matrix was moved: whether its rounding can be the cause."""
+    if shift <= error * rows:
+        return "more digits would avoid that"
+    return "that is more than rounding explains, so the numbers are at least that far off"
+
+
 def _fractional(numbers: Array) -> Array:
     """A sample of the magnitudes that show their rounding: neither whole nor mere noise."""
     parts = np.abs(numbers.ravel())

@@ -9,10 +9,10 @@ import warnings
 import numpy as np
 
 from qcp.channels.forms import LARGEST_ENTRY, TRACE_MARGIN, LinearMap, bare_form, linear_map
-from qcp.channels.kraus import cleaned, trace_preserving
-from qcp.channels.rank import kraus_from_choi
-from qcp.channels.rounding import allowed_shift
-from qcp.channels.tolerances import NOTABLE_SHIFT
+from qcp.channels.kraus import cleaned, distance_from_valid, trace_preserving
+from qcp.channels.rank import choi_matrix, kraus_from_choi
+from qcp.channels.rounding import allowed_shift, shift_advice
+from qcp.channels.tolerances import NOTABLE_SHIFT, TRACE_TOLERANCE
 from qcp.common.arrays import Array
 from qcp.common.messages import note
 from qcp.errors import InputError
@@ -21,6 +21,13 @@ from qcp.errors import InputError
 _LARGEST_GUESSED = 256
 # Statistical noise spoils both partial traces alike, so one this much nearer to I is no accident.
 _CLEARLY_NEARER = 5
+# Chance makes it that much nearer in about one fit in a hundred, and this much in one in a million.
+_CERTAINLY_NEARER = 100
+_OTHER_ORDER = (
+    "it looks ordered output ⊗ input, as Cirq's Choi matrices are, so swap the factors of a Choi"
+    " matrix, as J.reshape(d, d, d, d).transpose(1, 0, 3, 2).reshape(J.shape) does, or transpose a"
+    " χ or transfer matrix; do so for all matrices of that origin, since a unitary's shows no order"
+)
 _MEASURED = (
     "if it was measured, write nearest(...) around it, or call qcp.nearest, for the nearest channel"
 )
@@ -40,6 +47,7 @@ def kraus_from(array: Array, form: str | None = None, inputs: int | None = None)
         raise InputError(_not_square(*array.shape))
     given = linear_map(array, form or bare_form(array), inputs)
     try:
+        _check_order(given)
         return _valid_kraus(given)
     except InputError as error:
         advice = _lookalikes(array) if is_bare_matrix else other_convention(given) or _MEASURED
@@ -60,19 +68,51 @@ def fits(array: Array, form: str, inputs: int | None = None, error: float = 0.0)
 
 def other_convention(given: LinearMap) -> str | None:
     """What to do about a Choi matrix whose traces point to another scale or order."""
-    choi, inputs, error = given
+    choi, inputs, _ = given
     if choi.ndim != 2 or inputs == 1:
         return None
     if abs(np.trace(choi) - 1) < TRACE_MARGIN:
         return f"its trace is 1, so multiply it by {inputs}"
+    return _OTHER_ORDER if _other_order_is_nearer(given, _CLEARLY_NEARER) else None
+
+
+def miss(given: LinearMap, kraus: Array) -> float:
+    """How far the given map is from the channel that was made of it, on the scale of a weight."""
+    if given.array.ndim == 3:
+        return distance_from_valid(given.array)
+    return float(np.linalg.norm(choi_matrix(kraus) - given.array)) / given.inputs
+
+
+def _check_order(given: LinearMap) -> None:
+    """Refuse, or warn of, a matrix that is a better channel with its two factors swapped.
+
+    A good gate is nearly a channel in both orders, and the wrong one transposes it. The factors are
+    not swapped here, since the other channel may have the same order without showing it.
+    """
+    if not _other_order_is_nearer(given, _CLEARLY_NEARER):
+        return
+    distance = _trace_error(given)
+    is_acceptable = distance <= allowed_shift(given.error, len(given.array))
+    if not is_acceptable or _other_order_is_nearer(given, _CERTAINLY_NEARER):
+        raise _not_trace_preserving(distance)
+    note(f"read in the order input ⊗ output, but {_OTHER_ORDER}")
+
+
+def _other_order_is_nearer(given: LinearMap, factor: float) -> bool:
+    """Whether swapping the factors cuts an error of the trace, beyond rounding, by `factor`."""
+    choi, inputs, error = given
+    if choi.ndim != 2 or inputs == 1:
+        return False
     outputs = len(choi) // inputs
     swapped = _from_identity(np.einsum("aiaj->ij", choi.reshape(outputs, inputs, outputs, inputs)))
-    if _trace_error(given) > max(_CLEARLY_NEARER * swapped, allowed_shift(error, len(choi))):
-        return (
-            "it looks ordered output ⊗ input, so swap the factors of a Choi matrix, or transpose a"
-            " χ or transfer matrix"
-        )
-    return None
+    rounding = min(error * len(choi), allowed_shift(error, len(choi)))
+    return _trace_error(given) > max(factor * swapped, rounding, TRACE_TOLERANCE)
+
+
+def _not_trace_preserving(distance: float) -> InputError:
+    return InputError(
+        f"not trace preserving (the partial trace is {distance:.2g} from the identity)"
+    )
 
 
 def _valid_kraus(given: LinearMap) -> Array:
@@ -82,14 +122,13 @@ def _valid_kraus(given: LinearMap) -> Array:
         return cleaned(array, error)
     distance = _trace_error(given)
     if distance > allowed_shift(error, len(array)):
-        raise InputError(
-            f"a density matrix has trace 1, got {np.trace(array).real:.4g}"
-            if inputs == 1
-            else f"not trace preserving (the partial trace is {distance:.2g} from the identity)"
-        )
+        if inputs == 1:
+            raise InputError(f"a density matrix has trace 1, got {np.trace(array).real:.4g}")
+        raise _not_trace_preserving(distance)
     kraus = kraus_from_choi(array, inputs, error)
     if distance > NOTABLE_SHIFT:
-        note(f"moved by {distance:.1e} to make the trace exact; more digits would avoid that")
+        advice = shift_advice(distance, error, len(array))
+        note(f"moved by {distance:.1e} to make the trace exact; {advice}")
     return trace_preserving(kraus)
 
 

@@ -22,12 +22,14 @@ from qiskit.quantum_info import (
 
 from qcp.channels.channel import Channel
 from qcp.channels.limits import MAX_ENTRIES, check_dimension, check_entries, check_qubits
+from qcp.channels.nearest import of_rank
 from qcp.channels.tolerances import CIRCUIT_TOLERANCE
 from qcp.common.arrays import Array, phase_free_distance
 from qcp.common.messages import refusing, shortened, shown
 from qcp.errors import InputError
 from qcp.reading.circuits import as_circuit, circuit_channel
-from qcp.reading.formats.stored import Marks, StoredArray, stored_kraus
+from qcp.reading.formats.stored import Marks, StoredArray, stored_channel
+from qcp.reading.learned_noise import is_learned_noise, learned_channel
 from qcp.reading.text.cells import cell_value
 
 _FORMS = {Kraus: "kraus", Choi: "choi", SuperOp: "superop", PTM: "ptm", Chi: "chi"}
@@ -51,18 +53,11 @@ def object_channel(value: Any, marks: Marks) -> Channel:
     with refusing(f"{shown(value)} cannot be read as a channel"):
         if isinstance(value, Operation) and not isinstance(value, Operator):
             return circuit_channel(as_circuit(value), _gate_label(value))
-        kraus = stored_kraus(_stored(value), marks)
-    return Channel(kraus, described(kraus))
-
-
-def described(kraus: Array) -> str:
-    """A label for a channel that has no name."""
-    rank, outputs, inputs = kraus.shape
-    if inputs == 1:
-        return "pure state" if rank == 1 else f"state of rank {rank}"
-    if rank == 1 and inputs == outputs:
-        return f"{outputs}×{inputs} unitary"
-    return f"channel of Kraus rank {rank}"
+        if is_learned_noise(value):
+            return learned_channel(value)
+        channel = stored_channel(_stored(value), marks, None)
+    # One of Aer's errors states its noise, however weak, so its rank is not in doubt.
+    return of_rank(channel, len(channel.kraus)) if _is_aer_error(value) else channel
 
 
 def numeric_array(value: Any, limit: int = MAX_ENTRIES) -> Array:
@@ -104,7 +99,7 @@ def _plain(value: Any, limit: int, depth: int) -> Any:
 
 def _stored(value: Any) -> StoredArray:
     """An object's numbers, with what its class says about them."""
-    if hasattr(value, "to_quantumchannel"):  # Aer's errors, known without importing Aer
+    if _is_aer_error(value):
         check_dimension(4**value.num_qubits)
         value = value.to_quantumchannel()
     if isinstance(value, StabilizerState):
@@ -126,6 +121,11 @@ def _stored(value: Any) -> StoredArray:
     if not isinstance(value, list | tuple) and not any(hasattr(value, name) for name in known):
         raise InputError(f"{_EXPECTED}, got {shown(value)}")
     return StoredArray(_complex(value), None, "fixed")
+
+
+def _is_aer_error(value: Any) -> bool:
+    """Aer takes a second to import, so its errors are known by a method."""
+    return hasattr(value, "to_quantumchannel")
 
 
 def _complex(value: Any) -> Array:

@@ -18,22 +18,29 @@ from qcp.errors import InputError
 _WORDS = {
     "kraus": r"kraus|stinespring",
     "isometry": r"isometry|^operator(?=\()",
-    "density": r"density(?: ?matrix)?|rho|ρ",
+    "density": r"density(?: ?matrix|mx)?|rho|ρ",
     "choi": r"choi",
     # QuTiP calls every process 'super', and adds the superrep of those that are no superoperator.
     "superop": r"super ?op(?:erator)?|type ?= ?'?super(?!.*superrep)",
-    "ptm": r"ptm|pauli transfer|liouvillemx",
+    "ptm": r"ptm|pauli ?transfer(?:matrix)?|liouvillemx|paulimx",
     "chi": r"chi|χ",
 }
 _REFUSED = {
-    r"liouvillevec|operator (?:ket|bra)": (
+    r"liouvillevec|paulivec|operator (?:ket|bra)": (
         "is a density matrix that was flattened into a vector; give the matrix itself, as"
         " density(FILE)"
     ),
+    r"unitarymxexp": "is pyGSTi's generator H of the gate exp(−iH); give the gate's own matrix",
     r"superrep ?= ?'?(?:chi|pauli)": (
         "is in QuTiP's Pauli basis, which has the other sign of Y; give QuTiP's to_super() of it"
     ),
 }
+# What QuTiP prints above an operator, and what pyGSTi writes above a unitary.
+_GATE = r"type ?= ?'?oper|unitarymx"
+# Words that cannot mean a process: the names of a gate's matrix, and of arrays and their types.
+_PLAIN_WORDS = re.compile(
+    r"u|unitary|np|numpy|torch|sympy|arr|array|asarray|matrix|tensor|dtype|complex|float|out|ans"
+)
 _QISKIT_DIMENSIONS = r"{}put_dims=\(([0-9, ]{{1,100}})\)"
 _QUTIP_INPUTS = r"dims ?= ?\[\[\[([0-9, ]{1,100})\]"
 
@@ -60,6 +67,12 @@ def titled_inputs(title: str) -> int | None:
 def titled_forms(title: str) -> list[str]:
     """The forms that the title names."""
     return [form for form, words in _WORDS.items() if _says(title, words)]
+
+
+def is_unknown_title(title: str) -> bool:
+    """Whether a title that names no form has words that may yet mean one."""
+    words = re.findall(r"[^\W\d_]+", title.lower())
+    return not _says(title, _GATE) and not all(map(_PLAIN_WORDS.fullmatch, words))
 
 
 def _says(title: str, words: str) -> bool:

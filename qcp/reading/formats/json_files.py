@@ -20,6 +20,7 @@ _TOKEN = re.compile(
     r"|(?<![\w.])(?P<key>[0-9]++)(?=\)?\s*+:)|//.*|,(?=\s*+[\]}])|\)"
     r"|\b(?:Counter|OrderedDict|array|np\.(?:str_|u?int\d+|float\d+))\(|defaultdict\(<[^<>]*>,"
 )
+_COMMENT = re.compile(r"(?<!:)//.{0,1000}")
 _TITLES = re.compile(r"(?:[^\[\]{}\n]*+\n){1,20}")
 
 
@@ -47,7 +48,13 @@ def parse_json(text: str) -> Any:
 def read_json(text: str, wanted: str | None, limit: int) -> StoredArray:
     """Nested lists, or an object that names them. Entries are numbers, text, or parts by name."""
     check_entries(text.count(",") // 2, limit)
-    content = parse_json(text)
+    stored = _chosen(parse_json(text), wanted, limit)
+    heading = re.split(r"[\[{]", text[:2000], maxsplit=1)[0]
+    comments = _COMMENT.findall(text[:100_000])[:20]
+    return replace(stored, title=" ".join([stored.title, heading, *comments]).strip())
+
+
+def _chosen(content: object, wanted: str | None, limit: int) -> StoredArray:
     if not isinstance(content, dict) or _is_parts(content):
         if wanted is not None:
             raise InputError(f"holds one array without a name, so leave out ':{wanted}'")

@@ -17,10 +17,12 @@ from qcp.reading.formats.mat import read_mat
 from qcp.reading.formats.numpy_files import read_npy, read_npz
 from qcp.reading.formats.qasm import is_qasm, read_qasm
 from qcp.reading.formats.qpy import read_qpy
-from qcp.reading.formats.stored import Marks, StoredArray, stored_kraus
+from qcp.reading.formats.stored import Marks, StoredArray, stored_channel
 from qcp.reading.text.arrays import parse_array
 
 _JSON_OBJECT = re.compile(r"[\[\s]*\{\s*\"")
+# A name that needs no quotes in an expression.
+_PLAIN_NAME = re.compile(r"[\w./\\:~-]+")
 _REFUSED = {
     PICKLE_MARKS: (
         "is a Python pickle, which is never loaded since it can run code; save the matrix with"
@@ -37,7 +39,8 @@ def file_channel(name: str, folder: Path, marks: Marks) -> Channel:
     with about(label):
         content = _read(name, folder, MAX_ENTRIES, vector=False)
         if isinstance(content, StoredArray):
-            return Channel(stored_kraus(content, marks), label)
+            source = name if _PLAIN_NAME.fullmatch(name) else f"'{name}'"
+            return stored_channel(content, marks, source, label)
         if marks.form not in (None, "unitary"):
             raise InputError(f"holds a circuit, so leave out {marks.form}(...)")
         return circuit_channel(content, label)

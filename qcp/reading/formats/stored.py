@@ -1,5 +1,6 @@
 """Decide what the arrays in a file mean, and refuse where there are two readings."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -7,14 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qcp.channels.forms import FORMS, bare_form
+from qcp.channels.channel import Channel
+from qcp.channels.forms import FORMS, bare_form, linear_map
 from qcp.channels.limits import check_entries
 from qcp.channels.nearest import nearest_kraus
-from qcp.channels.validate import fits, kraus_from
+from qcp.channels.tiny_weights import from_numbers
+from qcp.channels.validate import fits, kraus_from, miss
 from qcp.common.arrays import Array
 from qcp.common.messages import about, note, shortened, shown, suggestion
 from qcp.errors import InputError
-from qcp.reading.titles import titled_array, titled_forms, titled_inputs
+from qcp.reading.titles import is_unknown_title, titled_array, titled_forms, titled_inputs
 
 PART_NAMES = ({"re", "im"}, {"real", "imag"})
 # A title is believed even if the entries are this far off, so that a fit never passes for a gate.
@@ -109,16 +112,38 @@ def joined(real: Array, imaginary: Array) -> Array:
         return real + 1j * imaginary
 
 
-def stored_kraus(stored: StoredArray, marks: Marks) -> Array:
-    """The Kraus operators of the channel that a stored array describes."""
+def stored_channel(
+    stored: StoredArray, marks: Marks, source: str | None, label: str | None = None
+) -> Channel:
+    """The channel that a stored array describes.
+
+    `source` is what stands for the array in an expression, or None for an object in Python.
+    """
     stored = replace(stored, array=titled_array(stored.array.astype(complex), stored.title))
     marked, inputs = marks.form or stored.form, marks.inputs or titled_inputs(stored.title)
     form = marked or _titled_form(stored, inputs)
     array = _arranged(stored, form)
     with nullcontext() if form == marked else about(f"read as {form}(...), as it is labelled"):
         if marks.nearest:
-            return nearest_kraus(array, form, inputs, marks.rank)
-        return kraus_from(array, form, inputs)
+            kraus = nearest_kraus(array, form, inputs, marks.rank)
+        else:
+            kraus = kraus_from(array, form, inputs)
+    label = label or _described(kraus)
+    if len(kraus) == 1:
+        return Channel(kraus, label)
+    form = form or bare_form(array)
+    written = source and f"{form}({source}{f', {marks.inputs}' if marks.inputs else ''})"
+    return from_numbers(kraus, label, written, miss(linear_map(array, form, inputs), kraus))
+
+
+def _described(kraus: Array) -> str:
+    """A label for a channel that has no name."""
+    rank, outputs, inputs = kraus.shape
+    if inputs == 1:
+        return "pure state" if rank == 1 else f"state of rank {rank}"
+    if rank == 1 and inputs == outputs:
+        return f"{outputs}×{inputs} unitary"
+    return f"channel of Kraus rank {rank}"
 
 
 def _titled_form(stored: StoredArray, inputs: int | None) -> str | None:
@@ -130,11 +155,29 @@ def _titled_form(stored: StoredArray, inputs: int | None) -> str | None:
         if fits(bare, form := bare_form(bare)):
             note(f"read as {form}(...), since it cannot be the {named[0]}(...) of its title")
             return None
+    if not named and is_unknown_title(stored.title):
+        _note_other_kinds(_arranged(stored, None), stored.title)
     forms = fitting or named
     if len(forms) > 1:
         marks = " or ".join(f"{form}(FILE)" for form in forms)
         raise InputError(f"its title names more than one form; write {marks}")
     return forms[0] if forms else None
+
+
+def _note_other_kinds(array: Array, title: str) -> None:
+    """Warn if a gate under a title that is not understood is also a process on half the qubits.
+
+    Only these two forms can be unitary. The identity does nothing in any form.
+    """
+    if array.ndim != 2 or not fits(array, "unitary") or np.array_equal(array, np.eye(len(array))):
+        return
+    if others := [form for form in ("ptm", "superop") if fits(array, form, None, _ROUGHLY)]:
+        marks = " or ".join(f"{form}(FILE)" for form in others)
+        note(
+            f"read as a gate of dimension {len(array)}, but it is also a process of dimension"
+            f" {math.isqrt(len(array))}, and its title {shown(title)} does not say which; write"
+            f" unitary(FILE) or {marks}"
+        )
 
 
 def _arranged(stored: StoredArray, form: str | None) -> Array:

@@ -1,6 +1,7 @@
 """Arrays written as text: tell the numbers from the words around them, and find their notation."""
 
 import re
+from itertools import islice
 
 import numpy as np
 
@@ -55,6 +56,7 @@ def parse_array(text: str, limit: int, *, vector: bool = False) -> StoredArray:
     body, skipped = text[start:], text.count("\n", 0, start)
     # The lines above the numbers as they were written, since a comment can be a title too.
     words = [*written.split("\n", skipped)[:skipped], text[:start].rpartition("\n")[2]]
+    words += _comments(written)
     layout = "pairs"
     if _CALL.match(body.lstrip()) or OPENING.search(body.partition("\n")[0]):
         body, wrappers = _unwrapped(body)
@@ -71,6 +73,13 @@ def parse_array(text: str, limit: int, *, vector: bool = False) -> StoredArray:
     check_entries(array.size, limit)
     title = " ".join(dict.fromkeys(word[:_LONGEST_LINE] for word in words)).strip()
     return StoredArray(array.astype(np.complex128), layout=layout, title=title)
+
+
+def _comments(text: str) -> list[str]:
+    """The first few comments, which may stand beside the numbers or below them."""
+    if not any(mark in text for mark in ("#", "%", "//")):
+        return []
+    return [found[0] for found in islice(_COMMENT.finditer(text), _MOST_TITLE_LINES)]
 
 
 def _skip_titles(text: str) -> tuple[int, tuple[int, str]]:

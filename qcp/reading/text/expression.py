@@ -8,6 +8,7 @@ term     = name ["(" numbers ")"] | form "(" file or matrix ")" | file | ket | "
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from qcp.channels.channel import Channel
@@ -19,13 +20,13 @@ from qcp.channels.limits import (
     MAX_REPEATS,
 )
 from qcp.channels.nearest import of_rank
+from qcp.channels.tiny_weights import combined
 from qcp.common.messages import about, shortened, shown
 from qcp.common.numbers import whole_number
 from qcp.errors import InputError
 from qcp.reading.formats.disk import is_file, looks_like_path
 from qcp.reading.formats.load import file_channel
-from qcp.reading.formats.stored import Marks, stored_kraus
-from qcp.reading.objects import described
+from qcp.reading.formats.stored import Marks, stored_channel
 from qcp.reading.text.arithmetic import Scanner, read_real
 from qcp.reading.text.arrays import parse_array
 from qcp.reading.text.brackets import OPENING
@@ -84,8 +85,7 @@ def _is_bare_matrix(text: str) -> bool:
 
 
 def _matrix_channel(text: str, marks: Marks) -> Channel:
-    kraus = stored_kraus(parse_array(text, MAX_ENTRIES), marks)
-    return Channel(kraus, described(kraus))
+    return stored_channel(parse_array(text, MAX_ENTRIES), marks, "MATRIX")
 
 
 class _Parser:
@@ -100,13 +100,13 @@ class _Parser:
     def sequence(self) -> Channel:
         channel = self._product()
         while self.scanner.match(_THEN):
-            channel = followed(channel, self._product())
+            channel = combined(followed, channel, self._product())
         return channel
 
     def _product(self) -> Channel:
         channel = self._term()
         while self.scanner.take("^", "⊗"):
-            channel = beside(channel, self._term())
+            channel = combined(beside, channel, self._term())
         return channel
 
     def _term(self) -> Channel:
@@ -161,7 +161,7 @@ class _Parser:
             if name == "nearest":
                 return self._nearest(inside)
             return ket(inside.replace("−", "-")) if name == "ket" else self._marked(name, inside)
-        return named_channel(name, self._arguments())
+        return named_channel(name, self._arguments(), found[0])
 
     def _train(self) -> Channel:
         """The rest of repeat(sequence, times)."""
@@ -176,7 +176,7 @@ class _Parser:
             times = whole_number(read_real(scanner), "the number of times", 1, MAX_REPEATS)
             if not scanner.take(")"):
                 raise scanner.error("')' after one number, without a thousands separator,")
-            return repeated(channel, times)
+            return combined(partial(repeated, times=times), channel)
 
     def _arguments(self) -> Arguments:
         """The numbers in the brackets after a name, if there are any."""

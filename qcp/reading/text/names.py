@@ -24,6 +24,7 @@ from qcp.common.messages import about, shown, suggestion
 from qcp.errors import InputError
 from qcp.reading.circuits import as_circuit, circuit_channel
 from qcp.reading.text.arithmetic import parse_number
+from qcp.reading.text.other_stacks import conversion, note_other_meaning
 
 
 def _bloch(theta: float, phi: float = 0.0) -> Array:
@@ -93,7 +94,9 @@ def unknown_name(spelling: str) -> InputError:
     hint = suggestion(spelling, [*_KNOWN, *_ALIASES], otherwise)
     if spelling.lower().startswith("dephas"):
         hint = "; did you mean 'phase_damping' or 'phase_flip'?"
-    if glued := re.fullmatch(r"([A-Za-z_]+) ?([0-9]+|pi)", spelling):
+    if how := conversion(spelling):
+        hint = f"; {how}"
+    elif glued := re.fullmatch(r"([A-Za-z_]+) ?([0-9]+|pi)", spelling):
         hint = (
             f"; write its argument in brackets: {glued[1]}(...)"
             if _needs_argument(glued[1])
@@ -115,12 +118,17 @@ def identity(dimension: int) -> Channel:
     return Channel(np.eye(dimension)[None], "id", circuit)
 
 
-def named_channel(name: str, arguments: Arguments) -> Channel:
-    """The gate or channel with a canonical name. An argument is a keyword or None, and a value."""
+def named_channel(name: str, arguments: Arguments, spelling: str) -> Channel:
+    """The gate or channel with a canonical name, which the user wrote as `spelling`.
+
+    An argument is a keyword or None, and a value.
+    """
     if name == "pauli":
         with about(name):
             return Channel(cleaned(noise.pauli(_pauli_probabilities(arguments))), name)
     given = _bound_arguments(name, arguments)
+    if not any(keyword for keyword, _ in arguments):
+        note_other_meaning(spelling, given)
     with about(name):
         if name in GATES:
             gate = GATES[name].base_class(*(given[key] for key in _parameters(name)[0]))

@@ -15,7 +15,7 @@ from qcp import InputError
 from qcp.reading.formats.isolated import run_isolated
 from qcp.reading.formats.mat import load_mat
 from qcp.reading.formats.qpy import load_qpy
-from qcp.reading.formats.stored import Marks, stored_kraus
+from qcp.reading.formats.stored import Marks, stored_channel
 
 UNITARY = qi.random_unitary(2, seed=5).data
 CHANNEL = qi.random_quantum_channel(2, rank=3, seed=5)
@@ -107,7 +107,8 @@ def test_json_that_has_two_readings_must_be_marked(read, refusal, save):
 
 def test_matlabs_ways_to_hold_kraus_operators(read):
     def from_mat(variables, **options):
-        return stored_kraus(load_mat(written(savemat, variables, **options), None, 99), Marks())
+        stored = load_mat(written(savemat, variables, **options), None, 99)
+        return stored_channel(stored, Marks(), None).kraus
 
     cells = np.empty(3, dtype=object)
     cells[:] = list(KRAUS)
