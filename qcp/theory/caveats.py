@@ -40,6 +40,11 @@ def with_caveats(
     `bounds_of` finds the same kind of result for other channels; by default, the quick bounds.
     """
     note_tiny_weights(problem, criterion, found, bounds_of)
+    return with_prior_note(found, problem, criterion)
+
+
+def with_prior_note(found: Bounds, problem: Problem, criterion: Criterion) -> Bounds:
+    """`found` with a note, if change points of weight 0 may be what limits it."""
     if criterion.never_wrong and _has_zeros(problem) and found.lower < 1 - ACCURACY:
         return replace(found, notes=(*found.notes, ZERO_WEIGHTS))
     return found
