@@ -10,6 +10,8 @@ W ⪰ R on the support of each element. In an open one, W ⊗ 1 ⪰ Σ Φ†(W')
 the next use, where Φ is `use_map`. The marginal then earns at most the W of the empty path.
 
 The solver's matrices are raised until they obey all of this, so its error only loosens the bound.
+The products of the Kraus operators are rounded too. For nearly equal channels the matrices are
+large and magnify that, so the bound is also raised in proportion to their largest entry.
 """
 
 from collections import Counter
@@ -24,6 +26,7 @@ from qcp.common.arrays import Array, dagger
 from qcp.common.subspaces import positive_part
 from qcp.errors import NumericalError
 from qcp.theory.marginal.shape import Element, Shape
+from qcp.theory.one_use.symmetry import ZERO
 from qcp.theory.solvers.affine import Affine, total
 from qcp.theory.solvers.backends import EIGHT_DIGITS, Solver
 from qcp.theory.solvers.conic import Backend
@@ -179,7 +182,8 @@ def certify(chain: Chain, seconds: float, *, free_rewards: bool = False) -> Cert
     )
     if not unit > 0:
         raise NumericalError("the solver rewarded no change point")
-    return Certificate(ceiling / unit, np.array(rewards) / unit)
+    rounding = ZERO * np.abs(point).max() * sum(chain.counts.values())
+    return Certificate((ceiling + rounding) / unit, np.array(rewards) / unit)
 
 
 class _Condition(NamedTuple):

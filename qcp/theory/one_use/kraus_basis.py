@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcp.common.arrays import Array, complete_to_unitary, dagger
-from qcp.common.messages import note
 from qcp.errors import InputError
 from qcp.problem.problem import Problem
-from qcp.theory.one_use.symmetry import ZERO, products_of, restricted, split
+from qcp.theory.one_use.symmetry import ZERO, products_of, restricted, root_products, split
 
-# A direction within this angle of both Kraus spans is shared. Confusing two such operators has a
-# probability of about its square.
-_SHARED_ANGLE = 1e-7
-# An angle this small is no rounding error any more, yet within a factor 100 of being called zero.
-_DOUBTFUL_ANGLES = (_SHARED_ANGLE / 100, _SHARED_ANGLE)
+# Taking two operators at a small angle for one costs that angle, times their weight, at every use.
+# So a direction is shared only if that moves a Choi matrix by no more than rounding does.
+_SAME_CHOI = 1e-13
+# The sine of an angle that is 0 comes out below the first of these. Rounding in a Choi matrix turns
+# an operator of small weight further, and the second is the most that is put down to that.
+ZERO_ANGLE, LARGEST_SHARED_ANGLE = 1e-13, 1e-7
 # All products K_i†K_j are held at once: (operators × input dimension)² complex numbers.
 MAX_PRODUCT_SIDE = 2048
 MAX_INPUT_DIMENSION = 64
 # Entries of a product below this are set to 0, which keeps the programs sparse.
-_ROUNDING = ZERO / 100
+_ROUNDING = ZERO / 10
 
 BEFORE, AFTER = 0, 1
 
@@ -49,7 +49,7 @@ class KrausBasis:
 
     @property
     def equal_channels(self) -> bool:
-        return bool(np.abs(self.weights[:, BEFORE] - self.weights[:, AFTER]).max() < ZERO)
+        return bool(np.abs(self.weights[:, BEFORE] - self.weights[:, AFTER]).max() < _SAME_CHOI)
 
     def recognisable(self, channel: int) -> bool:
         """Whether `channel` can do something that the other channel cannot."""
@@ -60,7 +60,8 @@ def orthonormalised(kraus: KrausBasis, group: Array) -> tuple[Array, list[Array]
     """The coordinates of a group's operators in an orthonormal basis, and that basis's products.
 
     Orthonormal means that the traces of a product over all input blocks add up to δ_ij. The
-    operators are factored, since their Gram matrix would square small angles.
+    operators are factored, since their Gram matrix would square small angles, and an inverse
+    would magnify their rounding.
     """
     pieces = [
         np.einsum("loi,iac->loca", kraus.operators[group], block) / block.shape[2] ** 0.5
@@ -68,9 +69,12 @@ def orthonormalised(kraus: KrausBasis, group: Array) -> tuple[Array, list[Array]
     ]
     columns = np.hstack([piece.reshape(len(group), -1) for piece in pieces]).T
     if kraus.real:
-        columns = np.vstack([columns.real, columns.imag])
-    triangle = np.linalg.qr(columns)[1]
-    pieces = [np.tensordot(np.linalg.inv(triangle).T, piece, 1) for piece in pieces]
+        stacked, triangle = np.linalg.qr(np.vstack([columns.real, columns.imag]))
+        basis = stacked[: len(columns)] + 1j * stacked[len(columns) :]
+    else:
+        basis, triangle = np.linalg.qr(columns)
+    rows = np.split(basis, np.cumsum([piece[0].size for piece in pieces])[:-1])
+    pieces = [part.T.reshape(piece.shape) for part, piece in zip(rows, pieces, strict=True)]
     products = [np.einsum("ioca,jocb->ijab", p.conj(), p, optimize=True) for p in pieces]
     return triangle, [part.real if kraus.real else part for part in products]
 
@@ -97,7 +101,8 @@ def kraus_basis(problem: Problem) -> KrausBasis:
 
     operators = operators * _real_phases(_block_products(operators, blocks))[:, None, None]
     products = _block_products(operators, blocks)
-    if all(np.abs(product.imag).max() < ZERO for product in products):
+    roots = [root_products(operators[group]) for group in groups]
+    if all(np.abs(restricted(r, block).imag).max() < ZERO for r in roots for block in blocks):
         products = [product.real for product in products]
     return KrausBasis(operators, weights, groups, blocks, products)
 
@@ -132,28 +137,41 @@ def _independent(before: Array, after: Array) -> tuple[Array, Array]:
     """Operators and weights for one group: the shared ones, then before's, then after's."""
     size = before.shape[1] * before.shape[2]
     a, b = before.reshape(-1, size).T, after.reshape(-1, size).T
-    a_norms, b_norms = np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0)
-    a_unit, b_unit = a / a_norms, b / b_norms
-    # The sines of the principal angles between the two spans.
-    _, sines, right = np.linalg.svd(a_unit - b_unit @ (dagger(b_unit) @ a_unit), False)
-    if ((sines > _DOUBTFUL_ANGLES[0]) & (sines < _DOUBTFUL_ANGLES[1])).any():
-        note(
-            f"before and after have Kraus operators within an angle of {_SHARED_ANGLE:g} of each"
-            " other, which count as the same; give the channels to more digits if they are"
-        )
-    common = a_unit @ dagger(right[sines < _SHARED_ANGLE])
-    count = common.shape[1]
+    (a_span, a_factor), (b_span, b_factor) = np.linalg.qr(a), np.linalg.qr(b)
+    # The sines of the principal angles between the two spans, the largest first.
+    _, sines, right = np.linalg.svd(a_span - b_span @ (dagger(b_span) @ a_span), False)
+    for first in range(np.count_nonzero(sines > LARGEST_SHARED_ANGLE), len(sines) + 1):
+        common = dagger(right[first:])
+        in_a = np.linalg.solve(a_factor, common)
+        in_b = np.linalg.solve(b_factor, dagger(b_span) @ a_span @ common)
+        columns, weights = _sharing(a, b, in_a, in_b)
+        moved = map(_choi_distance, (a, b), columns * np.sqrt(weights.T[:, None]))
+        if np.all(sines[first:] < ZERO_ANGLE) or max(moved) < _SAME_CHOI:
+            break
+    return columns.T.reshape(-1, *before.shape[1:]), weights
 
+
+def _sharing(a: Array, b: Array, in_a: Array, in_b: Array) -> tuple[Array, Array]:
+    """Columns and weights for the flattened operators a and b, if a @ in_a counts as b @ in_b."""
+    count = in_a.shape[1]
     # Mixing Kraus operators by a unitary keeps the channel. Put the shared span first on each side.
-    a_mix, a_triangle = np.linalg.qr(dagger(a_unit) @ common / a_norms[:, None])
-    b_mix, b_triangle = np.linalg.qr(dagger(b_unit) @ common / b_norms[:, None])
+    (a_mix, a_triangle), (b_mix, b_triangle) = np.linalg.qr(in_a), np.linalg.qr(in_b)
     a, b = a @ complete_to_unitary(a_mix), b @ complete_to_unitary(b_mix)
     # Now a[:, :count] = b[:, :count] · transfer, and one more mixing makes the transfer diagonal.
-    left, ratios, _ = np.linalg.svd(b_triangle @ np.linalg.inv(a_triangle))
-    columns = np.hstack([b[:, :count] @ left, a[:, count:], b[:, count:]])
-    weights = [(ratio**2, 1.0) for ratio in ratios]
-    weights += [(1.0, 0.0)] * (len(before) - count) + [(0.0, 1.0)] * (len(after) - count)
-    return columns.T.reshape(-1, *before.shape[1:]), np.array(weights)
+    left, _, right = np.linalg.svd(b_triangle @ np.linalg.inv(a_triangle))
+    pairs = np.array([a[:, :count] @ dagger(right), b[:, :count] @ left])
+    sizes = np.linalg.norm(pairs, axis=1).T
+    # Of two parallel operators the larger is kept, since replacing the smaller one costs less.
+    shared = np.where(sizes[:, BEFORE] > sizes[:, AFTER], *pairs)
+    own = np.repeat(np.eye(2), [a.shape[1] - count, b.shape[1] - count], axis=0)
+    weights = np.vstack([(sizes / sizes.max(axis=1, keepdims=True)) ** 2, own])
+    return np.hstack([shared, a[:, count:], b[:, count:]]), weights
+
+
+def _choi_distance(first: Array, second: Array) -> float:
+    """The distance of two Choi matrices, each given by its flattened operators as columns."""
+    one, other = np.hsplit(np.linalg.qr(np.hstack([first, second]))[1], [first.shape[1]])
+    return float(np.linalg.norm(one @ dagger(one) - other @ dagger(other)))
 
 
 def _block_products(operators: Array, blocks: list[Array]) -> list[Array]:

@@ -14,7 +14,7 @@ from qcp.common.arrays import Array, dagger, nearest_isometry
 
 # An entry of a product of two operators of norm 1 counts as zero below this: rounding, amplified
 # by an eigendecomposition.
-ZERO = 1e-11
+ZERO = 1e-12
 # Eigenvalues of a random element of norm 1 that are closer than this are one. A wrong call either
 # way fails the check that follows, and then costs speed alone.
 _SAME_EIGENVALUE = 1e-8
@@ -23,6 +23,17 @@ _SAME_EIGENVALUE = 1e-8
 def products_of(operators: Array) -> Array:
     """K_i†K_j at [i, j]."""
     return np.einsum("ioa,job->ijab", operators.conj(), operators, optimize=True)
+
+
+def root_products(operators: Array) -> Array:
+    """The square root of the matrix of all K_i†K_j, cut into pieces as that is.
+
+    It has the same symmetries. But two operators at a small angle show in it by that angle, and in
+    the products only by its square, which rounding hides.
+    """
+    count, _, inputs = operators.shape
+    _, values, right = np.linalg.svd(np.hstack(list(operators)), full_matrices=False)
+    return (dagger(right) * values @ right).reshape(count, inputs, count, inputs).swapaxes(1, 2)
 
 
 def restricted(products: Array, block: Array) -> Array:
@@ -41,7 +52,8 @@ def split(operators: Array) -> tuple[Array, list[Array]]:
     groups = np.arange(len(operators))
     while True:
         linked = groups[:, None] == groups
-        blocks = _input_blocks(products[linked])
+        roots = [root_products(operators[groups == group]) for group in np.unique(groups)]
+        blocks = _input_blocks(np.concatenate([r.reshape(-1, *r.shape[2:]) for r in roots]))
         for block in blocks:
             linked |= np.abs(restricted(products, block)).max(axis=(2, 3)) > ZERO
         count, merged = connected_components(linked, directed=False)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from qiskit.quantum_info import random_unitary
 
-from qcp.errors import InputError, QcpWarning
+from qcp.errors import InputError
 from qcp.problem.problem import Problem
 from qcp.theory.one_use.kraus_basis import kraus_basis
 from tests.theory.comb import choi
@@ -52,11 +52,6 @@ def test_a_spectator_qubit_only_adds_copies():
 
 def test_the_phase_of_an_overlap_is_removed():
     assert kraus_basis(Problem(*pure_states(0.3 + 0.4j), 1)).real
-
-
-def test_an_angle_near_the_tolerance_warns():
-    with pytest.warns(QcpWarning, match="count as the same"):
-        kraus_basis(Problem([np.array([[1], [0]])], [np.array([[1], [2e-8]])], 1))
 
 
 def test_a_huge_channel_is_refused():
