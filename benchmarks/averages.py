@@ -35,6 +35,18 @@ def study(tester: qcp.Tester, real: Array) -> list[str]:
     return [*(f"{figure:.4f}" for figure in figures), f"{covered:.1%}"]
 
 
+def short_stretch() -> str:
+    """A device that fails at ten neighbouring change points of 200, and is ideal at the others."""
+    tester = qcp.design(qcp.Problem("id", "rz(0.8*pi)", 199), "online")
+    real = as_rows(tester.rates())
+    real[100:110] = 0, 0, 1
+    true, mean, *_, covered = study(tester, real)
+    return (
+        f"The true average was {true}, and the mean of the estimates {mean}. But two standard"
+        f" errors covered the truth in only {covered} of the draws."
+    )
+
+
 def on_marrakesh(tester: qcp.Tester) -> Array:
     compiled = qcp.compile(tester, "fake_marrakesh")
     return Predictor(compiled, tester.problem.prior).predict(None).rows
@@ -68,4 +80,5 @@ def measure() -> None:
     header = ["after", "device", "true", "mean", "scatter", "stated error", "within two errors"]
     rows = [[after, device, *study(tester, real)] for after, device, tester, real in cases]
     publish(PAGE, "averages", table(header, rows))
+    publish(PAGE, "stretch", short_stretch())
     draw_sample(window)
