@@ -204,7 +204,7 @@ def wander(bench, rng, rounds):
                     covered[field].append(interval[0] <= true[field][part.qubits] <= interval[1])
     for event in log.events():
         print(f"False: {event}")
-    return [len(log.events()), *(f"{np.mean(covered[field]):.1%}" for field in RANGES)]
+    return [len(log.events()), *spans({field: np.mean(covered[field]) for field in RANGES}, ".1%")]
 
 
 def healthy(bench, rng):
@@ -216,14 +216,24 @@ def healthy(bench, rng):
     for _ in range(10):
         log.update(bench.chip.as_result(drawn(probabilities, SHOTS, rng)))
     status = log.status()
-    shares = [np.mean([status[p].state == "ok" for p in bench.parts_of(field)]) for field in RANGES]
-    return [len(log.events()), *(f"{share:.0%}" for share in shares)]
+    shares = {
+        field: np.mean([status[part].state == "ok" for part in bench.parts_of(field)])
+        for field in RANGES
+    }
+    return [len(log.events()), *spans(shares, ".0%")]
+
+
+def spans(shares, style):
+    """The least and the greatest share among the parameters of a qubit, and then of a pair."""
+    for of_pairs in (False, True):
+        values = [share for field, share in shares.items() if (field in OF_PAIRS) == of_pairs]
+        yield f"{min(values):{style}}–{max(values):{style}}"
 
 
 def measure(rounds=500):
     benches, rng = [Bench(name) for name in DEVICES], np.random.default_rng(SEED)
     publish(PAGE, "delays", delays(benches, rng))
-    labels = [name_of(field) for field in RANGES]
+    labels = ["a qubit's parameters", "a pair's parameters"]
     header = ["", *(f"`{name}`" for name in DEVICES)]
     rows = ["events in ten rounds", *(f'"ok", {label}' for label in labels)]
     columns = [healthy(bench, rng) for bench in benches]
