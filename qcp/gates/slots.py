@@ -1,16 +1,23 @@
 """A channel as the content of a slot. Its levels are the lowest levels of the slot's qubits."""
 
+from itertools import pairwise
+
 import numpy as np
 from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.quantum_info import Kraus, Operator
 
 from qcp.channels.channel import Channel
 from qcp.common.arrays import Array, complete_to_unitary, pad, phase_free_distance, qubits_for
+from qcp.gates.cz_circuit import Pairs
+from qcp.gates.fitting import Fitter
+from qcp.gates.goal import register_outcomes
 from qcp.gates.synthesis import SYNTHESIS_TOLERANCE, synthesize
 from qcp.gates.template import as_circuit
 
 # Gates whose definitions come from Qiskit's rounding synthesis.
 _INEXACT = ("unitary", "hamiltonian")
+# A slot is played at every use, so each gate in it is worth a longer search.
+_PATIENCE = 7
 
 
 def slot_qubits(channel: Channel) -> int:
@@ -69,22 +76,36 @@ def environment_qubits(channel: Channel) -> int:
     return qubits_for(len(channel.kraus))
 
 
-def plain_slot(channel: Channel) -> QuantumCircuit:
-    """The channel in standard gates: the user's own if they hold up, else a Stinespring circuit."""
+def plain_slot(channel: Channel, couplers: Pairs | None = None) -> QuantumCircuit:
+    """The channel in standard gates: the user's own if they hold up, else a Stinespring circuit.
+
+    Args:
+        channel: What the slot holds.
+        couplers: The pairs that a fitted gate may join, among the slot's qubits and then the
+            environment's. By default the slot lies in the middle of a line. For a qubit channel
+            that often takes three gates, where the end of a line takes four.
+    """
     if channel.circuit is not None:
         circuit = plain_circuit(channel.circuit)
         # A library gate's definition may come from Qiskit's rounding synthesis.
         if phase_free_distance(Operator(circuit).data, channel.kraus[0]) < SYNTHESIS_TOLERANCE:
             return circuit
-    return _stinespring_circuit(channel)
+    return _stinespring_circuit(channel, couplers)
 
 
-def _stinespring_circuit(channel: Channel) -> QuantumCircuit:
+def _stinespring_circuit(channel: Channel, couplers: Pairs | None) -> QuantumCircuit:
     """An isometry onto the slot and, above it, an environment that starts in |0⟩."""
     slot, environment = slot_qubits(channel), environment_qubits(channel)
-    inputs = qubits_for(channel.input_dimension)
+    qubits, inputs = range(slot + environment), 1 << qubits_for(channel.input_dimension)
     columns = pad(channel.kraus, 1 << slot, channel.input_dimension)
     columns = columns.reshape(-1, channel.input_dimension)
-    columns = pad(columns, 1 << slot + environment, channel.input_dimension)
-    isometry = complete_to_unitary(columns)[:, : 1 << inputs]
-    return as_circuit(synthesize(isometry, range(slot + environment)), slot + environment)
+    if couplers is None:
+        couplers = tuple(pairwise([*qubits[slot + 1 :: 2][::-1], *qubits[:slot], *qubits[slot::2]]))
+    ops = synthesize(
+        complete_to_unitary(pad(columns, 1 << len(qubits), channel.input_dimension))[:, :inputs],
+        qubits,
+        outcomes=register_outcomes(slot, discarded=environment) if environment else None,
+        couplers=couplers,
+        fitter=Fitter(patience=_PATIENCE),
+    )
+    return as_circuit(ops, len(qubits))

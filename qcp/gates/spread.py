@@ -1,4 +1,4 @@
-"""Short circuits that spread one qubit over several: isometries with two columns."""
+"""Short circuits in closed form: one qubit spread over several, and a state of two qubits."""
 
 from collections.abc import Sequence
 
@@ -35,6 +35,16 @@ def add_spread(gates: GateList, isometry: Array, qubits: Sequence[int]) -> None:
         gates.extend(ops)
     else:
         add_multiplexed(gates, isometry[None], (), qubits)
+
+
+def add_pair_state(gates: GateList, state: Array, first: int, second: int) -> None:
+    """Prepare a state of two qubits in its Schmidt form, with at most one CX."""
+    of_second, amplitudes, of_first = np.linalg.svd(state.reshape(2, 2))
+    if amplitudes[1] > PRODUCT_TOLERANCE:
+        gates.gate("ry", first, params=[2 * np.arctan2(amplitudes[1], amplitudes[0])])
+        gates.gate("cx", first, second)
+    gates.matrix(of_first.T, first)
+    gates.matrix(of_second, second)
 
 
 def _split_off(columns: Array, position: int) -> tuple[Array, Array] | None:
