@@ -28,6 +28,7 @@ def compare(
     ] = None,
     memory: options.Memory = None,
     gates: options.Gates = None,
+    play: options.Play = "auto",
     qubits: options.Qubits = None,
     confidence: options.Confidence = None,
     plot: options.Plot = None,
@@ -50,6 +51,7 @@ def compare(
         confidence=confidence,
         memory=memory,
         gates=gates,
+        play=play,
     )
     if plot is not None:
         from matplotlib.figure import Figure

@@ -14,6 +14,7 @@ from qcp.cli import options
 
 if TYPE_CHECKING:
     from qcp.problem.problem import Problem
+    from qcp.testers.request import Request
     from qcp.testers.tester import Tester
 
 
@@ -77,6 +78,7 @@ class TesterFlags(CriterionFlags):
     ] = 1
     memory: options.Memory = None
     gates: options.Gates = None
+    play: options.Play = "auto"
     device_wrong: Annotated[
         float | None,
         Option(metavar="W", help="Choose all else for at most this share wrong on the --backend."),
@@ -84,10 +86,15 @@ class TesterFlags(CriterionFlags):
 
     def check(self, problem: "Problem", *sampling: object, **keywords: Any) -> None:
         """Refuse a mistake in these flags, or in the options of a run, before a tester is built."""
-        from qcp.experiment.design import checked_request
         from qcp.experiment.run_options import checked_options
 
-        checked_options(problem, checked_request(**self.keywords), *sampling, **keywords)
+        checked_options(problem, self.request, *sampling, **keywords)
+
+    @property
+    def request(self) -> "Request":
+        from qcp.experiment.design import checked_request
+
+        return checked_request(**self.keywords)
 
     def design(self, problem: "Problem", backend: object, qubits: list[int] | None) -> "Tester":
         return qcp.design(problem, backend=backend, qubits=qubits, **self.keywords)

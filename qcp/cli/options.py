@@ -60,6 +60,13 @@ Backend = Annotated[
         help="aer, a fake device such as fake_marrakesh, a chip.toml, or an IBM device.",
     ),
 ]
+Play = Annotated[
+    str,
+    Option(
+        metavar="HOW",
+        help="gate leaves stated noise to the device, channel builds it, auto takes the nearer.",
+    ),
+]
 Qubits = Annotated[
     str | None,
     Option(

@@ -40,10 +40,12 @@ def finish_with(report: "Report", as_json: bool, plot: Path | None = None) -> No
         raise typer.Exit(CONTRADICTED)
 
 
-def asked_to_pay() -> bool:
-    """Ask in the terminal whether to send jobs to a real device."""
+def asked_to_pay(reminder: str = "") -> bool:
+    """Ask in the terminal whether to send jobs to a real device, after any `reminder`."""
     if sys.stdin is None or not sys.stdin.isatty():
         raise InputError("nothing was submitted: there is no terminal to ask in, so give --yes")
+    if reminder:
+        print(reminder, file=sys.stderr)
     print("This uses your account's time. Submit? [y/N] ", end="", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip().lower() in ("y", "yes")
 

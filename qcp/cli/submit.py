@@ -60,7 +60,7 @@ def submit(
     def confirm(size: str) -> bool:
         shown.append(size)
         print(size, file=sys.stderr if as_json else sys.stdout, flush=True)
-        return yes or rehearsal or asked_to_pay()
+        return yes or rehearsal or asked_to_pay(_forecast_in(size))
 
     submission = sending.submit(
         tester,
@@ -82,3 +82,8 @@ def submit(
         print("This was a rehearsal on a simulator here; nothing was sent.")
     print(submission)
     print(printable(f"For the results, run: qcp collect {shlex.quote(str(output))}"))
+
+
+def _forecast_in(summary: str) -> str:
+    """The question repeats this line, since standard output may not be on the screen."""
+    return next(line for line in summary.splitlines() if line.startswith("Forecast"))

@@ -49,6 +49,7 @@ def sweep(
     kind: options.Kind = "auto",
     memory: options.Memory = None,
     gates: options.Gates = None,
+    play: options.Play = "auto",
     backend: Annotated[
         str, Option(metavar="NAME", help="aer, a fake device, or a chip.toml.")
     ] = "aer",
@@ -98,6 +99,7 @@ def sweep(
         kind=kind,
         memory=memory,
         gates=gates,
+        play=play,
         backend=backend,
         shots=shots,
         seed=seed,

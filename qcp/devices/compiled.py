@@ -4,6 +4,7 @@ Compiling each circuit whole would let the slots' contents steer the layout, mov
 test between qubits, and erase small drift angles.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -113,6 +114,19 @@ class CompiledSkeleton:
     def two_qubit_gates(self) -> int:
         """The native entangling gates in one circuit, outside the slots."""
         return sum(_entangling(block) for block in self.template.blocks)
+
+    @cached_property
+    def total_two_qubit_gates(self) -> int:
+        """The native entangling gates of the largest circuit, with those in its slots."""
+        if self.device.open_slots:
+            return self.two_qubit_gates
+        turns = Counter(map(self.filler.turn, range(self.skeleton.steps)))
+
+        def in_slots(channel: Channel) -> int:
+            uses = ((self.filler.use(channel, self.patch, turn), n) for turn, n in turns.items())
+            return sum(count * _entangling(use.data) for use, count in uses)
+
+        return self.two_qubit_gates + max(map(in_slots, self.actual))
 
     def circuit(
         self, change_point: int | None = None, *, uses: Uses | None = None
@@ -336,6 +350,6 @@ def _entangling(parts: Sequence[CircuitInstruction]) -> int:
     for part in parts:
         if part.is_control_flow():
             count += sum(_entangling(body.data) for body in part.operation.blocks)
-        elif len(part.qubits) > 1:
+        elif len(part.qubits) > 1 and not part.is_directive():
             count += 1
     return count

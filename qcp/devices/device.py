@@ -49,6 +49,8 @@ class Device:
         simulator: The user's own Aer simulator, whose options are to be kept.
         runner: The sampler or backend to send circuits to, or None to run them on Aer here.
         takes_kraus: Whether a slot may hold Aer's Kraus and matrix instructions.
+        open_slots: Whether the circuit is a template. Its slots then stand for the user's own
+            gates, which are exactly the stated channels and take no extra qubits.
         simulated: Whether Aer is behind it, on which time passes only in a `delay`.
         source: The text from which `as_device` gives it again: its name, or the full path of its
             chip file. None if it came as an object.
@@ -63,6 +65,7 @@ class Device:
     takes_kraus: bool = False
     simulated: bool = False
     source: str | None = None
+    open_slots: bool = False
 
     @property
     def abilities(self) -> Abilities:
@@ -95,6 +98,10 @@ class Device:
         foreign_aer = self.simulated and (self.runner or self.simulator) is not None
         has_it = self.backend is not None and MID_CIRCUIT_MEASURE in self.backend.target
         return has_it and not foreign_aer
+
+    def for_export(self, *, template: bool) -> "Device":
+        """What an export is compiled for. A file holds no Kraus instruction, but open slots may."""
+        return replace(self, takes_kraus=template, open_slots=template)
 
     def check_qubits(self, qubits: Sequence[int] | None) -> None:
         """Refuse physical qubits that this device does not have."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import prod
+from math import inf, prod
 
 from qcp.channels.channel import Channel
 from qcp.common.messages import note, require
@@ -12,7 +12,8 @@ from qcp.devices.layout import checked_qubits
 from qcp.devices.waiting import PROTECTED, Waiting
 from qcp.errors import InputError
 from qcp.experiment.kinds import require_fit
-from qcp.testers.request import Request
+from qcp.experiment.playing.play import chosen_play, in_slots
+from qcp.testers.request import Request, checked_play
 from qcp.testers.tester import Tester
 
 
@@ -23,6 +24,7 @@ class CompiledTester(CompiledSkeleton):
         tester: The tester, whose `decode` reads these circuits' counts too.
         qubits: The physical qubits in use: the device under test, the tester's flags or memory,
             then any environment of a noisy channel.
+        play: What the slots hold of noisy channels, "gate" or "channel". None if there is no noise.
 
     Example:
         >>> import qcp
@@ -37,19 +39,25 @@ class CompiledTester(CompiledSkeleton):
         qubits: Sequence[int] | None = None,
         actual: tuple[Channel, Channel] | None = None,
         waiting: Waiting = PROTECTED,
+        play: str = "auto",
     ) -> None:
         self.tester, problem = tester, tester.problem
-        designed = problem.before, problem.after
-        channels = actual or designed
+        stated, request = (problem.before, problem.after), tester.request.on(device.name)
+        self.given_qubits = checked_qubits(qubits) or request.qubits
+        asked = request.play if play == "auto" else play
+        self.play = chosen_play(problem, device, asked, self.given_qubits, actual)
+        self.stated_actual = actual or stated
+        designed = in_slots(stated, device, self.play)
+        channels = in_slots(self.stated_actual, device, self.play)
         require_fit(tester, device.left_for_tester(channels, problem.steps))
         needed = qubits_needed(tester, device, channels)
         super().__init__(
             tester.skeleton,
             device,
             designed,
-            _fixed_qubits(tester, device, qubits, needed),
+            _fixed_qubits(tester, device, qubits, needed, asked),
             waiting,
-            actual=actual,
+            actual=channels,
             prior=problem.prior,
             decoding=tester.decoding,
         )
@@ -65,6 +73,7 @@ def compile(
     qubits: Sequence[int] | None = None,
     echo: bool = True,
     frame: bool = True,
+    play: str = "auto",
 ) -> CompiledTester:
     """Compile and schedule `tester` for a backend. Its circuits differ only inside the slots.
 
@@ -75,6 +84,9 @@ def compile(
             Any that are still missing are chosen from the backend's calibration.
         echo: Whether a qubit that waits long gets an X pulse halfway, against a static detuning.
         frame: Whether such a qubit is turned so that its likely states decay least.
+        play: What a slot holds of a noisy channel. "gate" is the bare gate, which leaves the noise
+            to the device, and "channel" builds the noise from extra qubits. "auto" takes what was
+            given to `design`, or else whichever comes nearer to the channels on this backend.
 
     Returns:
         The compiled tester, whose `circuit` gives what to send.
@@ -91,12 +103,21 @@ def compile(
         ((1, 2), 5)
     """
     require(tester, Tester, "tester")
-    return CompiledTester(tester, as_device(backend), qubits, waiting=Waiting(echo, frame))
+    waiting, play = Waiting(echo, frame), checked_play(play)
+    return CompiledTester(tester, as_device(backend), qubits, waiting=waiting, play=play)
 
 
 def qubits_needed(tester: Tester, device: Device, channels: tuple[Channel, Channel]) -> int:
     """The tester's own, and those that a noisy slot takes on this device."""
     return tester.qubits + prod(device.environment(channels, tester.problem.steps))
+
+
+def most_qubits(tester: Tester, device: Device, play: str) -> float:
+    """How many qubits a user may give. Who leaves the kind or the play to qcp cannot know more."""
+    if tester.request.automatic:
+        return inf
+    stated = tester.problem.before, tester.problem.after
+    return tester.qubits if play == "gate" else qubits_needed(tester, device, stated)
 
 
 def on_qubits(request: Request, device: Device, qubits: object) -> Request:
@@ -109,12 +130,11 @@ def on_qubits(request: Request, device: Device, qubits: object) -> Request:
 
 
 def _fixed_qubits(
-    tester: Tester, device: Device, qubits: object, needed: int
+    tester: Tester, device: Device, qubits: object, needed: int, play: str
 ) -> tuple[int, ...] | None:
     """The qubits given now, continued by those from `design` if the two begin alike."""
     request, given = tester.request, checked_qubits(qubits)
-    if request.automatic and given:
-        # Whoever leaves the kind to qcp cannot know how many qubits it will need.
+    if given and len(given) <= most_qubits(tester, device, play):
         given = given[:needed]
     if request.backend != device.name:
         if request.qubits and not given and device.has_physical_qubits and tester.choice is None:

@@ -10,9 +10,10 @@ from qcp.devices.abilities import FEED_FORWARD, UNLIMITED
 from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
 from qcp.problem.problem import Problem
-from qcp.testers.request import MAX_GATES, MAX_READS, Request
+from qcp.testers.request import MAX_GATES, MAX_READS, Request, checked_play
 from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import MAX_REGISTER_QUBITS, Tester
+from qcp.theory.caveats import note_tiny_weights
 from qcp.theory.criteria import as_criterion
 from qcp.theory.solvers.backends import Solver
 
@@ -30,6 +31,7 @@ def design(
     reads: int = 1,
     memory: int | None = None,
     gates: int | None = None,
+    play: str = "auto",
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
 ) -> Tester:
@@ -56,6 +58,8 @@ def design(
             chooses. With "auto", giving it asks for that kind.
         gates: For variational, the most entangling gates between two readings. With "auto",
             giving it asks for that kind.
+        play: What a slot holds of a noisy channel, as for `compile`. The tester is chosen for it,
+            and `compile`, `run`, `export` and `submit` use it.
         solver: For sdp, the name of another CVXPY solver than Clarabel.
         solver_options: For sdp, options for the solver.
 
@@ -82,6 +86,7 @@ def design(
         reads=reads,
         memory=memory,
         gates=gates,
+        play=play,
         solver=solver,
         solver_options=solver_options,
     )
@@ -90,6 +95,8 @@ def design(
 
 def designed(problem: Problem, request: Request, backend: object, qubits: object = None) -> Tester:
     """`design` for a request that has been checked, and a backend and qubits that have not."""
+    if request.device_wrong is None:
+        note_tiny_weights(problem, request.criterion)
     if backend is not None:
         tester = _for_device(problem, request, backend, qubits)
     elif request.device_wrong is not None:
@@ -113,6 +120,7 @@ def checked_request(
     reads: object = 1,
     memory: object = None,
     gates: object = None,
+    play: object = "auto",
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
     tight: object = False,
@@ -128,6 +136,7 @@ def checked_request(
         memory=None if memory is None else whole_number(memory, "memory", 0, MAX_REGISTER_QUBITS),
         gates=None if gates is None else whole_number(gates, "gates", 0, MAX_GATES),
         kind=checked_kind(kind),
+        play=checked_play(play),
         tight=bool(tight),
     )
     if device_wrong is None:
@@ -146,11 +155,12 @@ def _for_device(problem: Problem, request: Request, backend: object, qubits: obj
     from qcp.devices.device import as_device
     from qcp.experiment.choosing.auto import on_noisy_device
     from qcp.experiment.choosing.tuning import tuned
-    from qcp.experiment.compile import on_qubits, qubits_needed
+    from qcp.experiment.compile import most_qubits, on_qubits
+    from qcp.experiment.playing.play import slots_for
 
-    device, channels = as_device(backend), (problem.before, problem.after)
+    device = as_device(backend)
     request = on_qubits(request, device, qubits)
-    abilities = device.left_for_tester(channels, problem.steps)
+    abilities = device.left_for_tester(slots_for(problem, request, device), problem.steps)
     may_share_shots = not device.noisy and FEED_FORWARD in abilities.features
     request = replace(request, may_share_shots=may_share_shots)
     if request.device_wrong is not None:
@@ -158,6 +168,6 @@ def _for_device(problem: Problem, request: Request, backend: object, qubits: obj
     tester = build(problem, request.kind, request, abilities)
     if request.automatic:
         return on_noisy_device(tester, device, abilities) if device.noisy else tester
-    if len(given := request.qubits or ()) > (needed := qubits_needed(tester, device, channels)):
-        raise InputError(f"qubits: expected at most {needed} different qubits, got {list(given)}")
+    if len(given := request.qubits or ()) > (most := most_qubits(tester, device, request.play)):
+        raise InputError(f"qubits: expected at most {most} different qubits, got {list(given)}")
     return tester

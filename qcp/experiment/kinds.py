@@ -136,21 +136,25 @@ def fitting(
 
 
 def _best(problem: Problem, request: Request, abilities: Abilities) -> Tester:
-    """The first kind that fits, unless a later one clearly beats it."""
-    best, passed_over = None, dict[str, str]()
+    return improving(problem, request, abilities)[-1]
+
+
+def improving(problem: Problem, request: Request, abilities: Abilities) -> list[Tester]:
+    """The first kind that fits, and then each later one that clearly beats those before it."""
+    found, passed_over = list[Tester](), dict[str, str]()
     # Held, so that the kinds share what is known of the problem.
     theory = theory_of(problem)
     for name, kind in KINDS.items():
         if not takes(kind, request.criterion):
             continue
-        if best is not None and _cannot_be_beaten(best, theory, kind.least_gain):
+        if found and _cannot_be_beaten(found[-1], theory, kind.least_gain):
             continue
         for tester in fitting(problem, [name], request, abilities, passed_over):
-            if best is None or _gains(tester.success, best, kind.least_gain):
-                best = tester
-    if best is None:
+            if not found or _gains(tester.success, found[-1], kind.least_gain):
+                found.append(tester)
+    if not found:
         raise InputError(_why_none(passed_over, request, abilities))
-    return best
+    return found
 
 
 def _why_none(passed_over: dict[str, str], request: Request, abilities: Abilities) -> str:

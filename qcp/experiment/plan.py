@@ -12,12 +12,14 @@ from qcp.errors import NumericalError
 from qcp.experiment.advice import weaknesses
 from qcp.experiment.calibrate import record_model
 from qcp.experiment.compile import CompiledTester
+from qcp.experiment.forecast.forecast import Forecast
 from qcp.experiment.on_device import average_on_device, predict_on_device
 from qcp.experiment.sampling import ALL_CHANGE_POINTS, Sample, drawn_sample
 from qcp.simulation.predict import Rates
 from qcp.simulation.record_model import RecordModel
-from qcp.testers.request import Request
+from qcp.testers.request import Play, Request
 from qcp.testers.tester import Tester
+from qcp.theory.caveats import with_prior_note
 from qcp.theory.result import Bounds
 
 # The accuracy of the least accurate tester, which comes from a solver.
@@ -43,7 +45,8 @@ class Plan:
         change_points: Those that are run, in rising order.
         weights: The prior at each of them.
         predicted: [change point, outcome] On an ideal device with the channels of the design.
-        predicted_actual: The same with the actual channels, if they differ.
+        predicted_actual: The same with the actual channels, if they differ, and else with the
+            bare gates if those are played where there is no noise.
         overall: The predicted success over all change points, which `bounds` limit.
         model: What the calibrated decoder needs, if it was asked for.
         waiting: How waiting qubits were protected, and their simulated detuning.
@@ -54,6 +57,9 @@ class Plan:
         averages: With a sample, the true average [outcome] over the prior of each of the
             `PREDICTIONS` that the plan has, under its name.
         notes: Sentences on where the tester is weak, and on what would help.
+        play: What the slots hold of noisy channels. None if there is no noise.
+        total_two_qubit_gates: Those of the largest circuit, with its slots. Older plans have None.
+        forecast: What was told before the circuits were exported or submitted.
     """
 
     before: str
@@ -81,6 +87,9 @@ class Plan:
     sample: Sample | None = None
     averages: Mapping[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    play: Play | None = None
+    total_two_qubit_gates: int | None = None
+    forecast: Forecast | None = None
 
     @property
     def tester(self) -> str:
@@ -96,6 +105,12 @@ class Plan:
     def within(self) -> int:
         """How many uses an answer may be off, and still be a success."""
         return self.request.criterion.within
+
+    @property
+    def lacks_noise(self) -> bool:
+        """Whether `predicted_actual` is for the design's own gates, played without their noise."""
+        as_designed = self.actual_before is None and self.actual_after is None
+        return as_designed and self.predicted_actual is not None
 
     def narrowed(self, points: Sequence[int]) -> "Plan":
         """The plan for some of its change points, in rising order. Part of a sample is none."""
@@ -129,10 +144,9 @@ def make_plan(
         points, sample = drawn_sample(problem.prior, ideal, seed)
     run = list(points or range(problem.steps + 1))
 
-    before, after = compiled.actual
+    before, after = compiled.stated_actual
     actual, averages = None, {"predicted": problem.prior @ ideal}
-    if compiled.actual != compiled.designed:
-        rows = as_rows(tester.rates(before=before, after=after))
+    if (rows := _rows_if_applied(compiled)) is not None:
         actual, averages["predicted_actual"] = rows[run], problem.prior @ rows
     on_device = predict_on_device(compiled, run, confidence)
     if on_device is not None and sample is not None:
@@ -155,7 +169,7 @@ def make_plan(
         predicted=ideal[run],
         predicted_actual=actual,
         overall=tester.success,
-        bounds=tester.limits,
+        bounds=with_prior_note(tester.limits, problem, tester.request.criterion),
         decoding=tester.decoding,
         model=model,
         # Without a device's durations nothing waits, so nothing was protected.
@@ -166,7 +180,21 @@ def make_plan(
         sample=sample,
         averages={} if sample is None else averages,
         notes=weaknesses(tester, noisy=device.noisy),
+        play=compiled.play,
+        total_two_qubit_gates=compiled.total_two_qubit_gates,
     )
+
+
+def _rows_if_applied(compiled: CompiledTester) -> Array | None:
+    """The ideal prediction for what the slots really apply, if not the problem's channels.
+
+    A noisy device is expected to bring the stated noise to bare gates, and no other does.
+    """
+    tester = compiled.tester
+    before, after = compiled.stated_actual if compiled.device.noisy else compiled.actual
+    if before is tester.problem.before and after is tester.problem.after:
+        return None
+    return as_rows(tester.rates(before=before, after=after))
 
 
 def as_rows(rates: Rates) -> Array:

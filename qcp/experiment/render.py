@@ -12,6 +12,7 @@ from qcp.common.text import counted, number, printable
 from qcp.devices.waiting import Waiting
 from qcp.experiment.advice import ATTAINED, attains
 from qcp.experiment.plan import Plan
+from qcp.experiment.playing.play import PLAYED
 from qcp.experiment.sampling import PRIOR
 from qcp.experiment.statistics import FAMILY_WISE_LEVEL, INTERVAL_LEVEL
 from qcp.experiment.tally import Outcome, Tally
@@ -121,13 +122,18 @@ def _tail(report: Tally) -> list[str]:
     if report.averaged_over == PRIOR:
         lines.append(_beside_the_optimum(plan))
     if report.predicted_actual is not None:
-        lines.append(f"Exact, with the actual channels: {_rates(report.predicted_actual)}")
+        what = "bare gates, which the verdict tests" if plan.lacks_noise else "actual channels"
+        lines.append(f"Exact, with the {what}: {_rates(report.predicted_actual)}")
     if report.confidence is not None:
         lines.append(f"Plain decoder: {_rates(report.plain)}")
         lines.append(f"Calibrated decoder, confidence {report.confidence:g}: {_observed(report)}")
     lines += _on_the_device(report) + _outside_the_bound(report)
     size = f"{counted(plan.qubits, 'qubit')}, {counted(plan.two_qubit_gates, 'two-qubit gate')}"
-    return [*lines, f"Circuit: {size} outside the slots", *report.notes, *report.bounds.notes]
+    size += " outside the slots"
+    if (plan.total_two_qubit_gates or 0) > plan.two_qubit_gates:
+        size += f", and up to {plan.total_two_qubit_gates:,} with them"
+    played = [] if plan.play is None else [PLAYED[plan.play]]
+    return [*lines, f"Circuit: {size}", *played, *report.notes, *report.bounds.notes]
 
 
 def _averages(report: Tally) -> list[str]:

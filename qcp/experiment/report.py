@@ -110,6 +110,8 @@ class Report(Tally):
             "gates": request.gates,
             "qubits": plan.qubits,
             "two_qubit_gates": plan.two_qubit_gates,
+            "total_two_qubit_gates": plan.total_two_qubit_gates,
+            "play": plan.play,
             "backend": plan.backend,
             "layout": None if request.qubits is None else list(request.qubits),
             "noisy": plan.noisy,

@@ -6,8 +6,8 @@ from qcp.common.messages import require
 from qcp.common.progress import with_progress
 from qcp.devices.device import as_device
 from qcp.devices.sample import checked_seed, sample
-from qcp.experiment.advice import warn_of_zero_success
 from qcp.experiment.compile import CompiledTester
+from qcp.experiment.forecast.foresee import with_forecast
 from qcp.experiment.plan import make_plan
 from qcp.experiment.report import Report
 from qcp.experiment.run_options import checked_options
@@ -30,6 +30,7 @@ def run(
     echo: bool = True,
     frame: bool = True,
     detuning: float = 0.0,
+    play: str = "auto",
     progress: bool = True,
 ) -> Report:
     """Sample the tester's circuit for each change point, and compare with the prediction.
@@ -53,6 +54,7 @@ def run(
         frame: Whether the probe waits in the basis that suits its qubit.
         detuning: A static detuning of all qubits in Hz, for a simulated device. The decoder is
             not told of it.
+        play: What a slot holds of a noisy channel: "auto", "gate" or "channel". See `compile`.
         progress: Whether to show a progress bar in a terminal.
 
     Returns:
@@ -82,14 +84,15 @@ def run(
         echo=echo,
         frame=frame,
         detuning=detuning,
+        play=play,
     )
     device, seed = as_device(backend), checked_seed(options.seed)
     confidence = threshold_on(device, tester, decoder, confidence)
     actual = tester.actual_channels(actual_before, actual_after)
-    compiled = CompiledTester(tester, device, options.qubits, actual, options.waiting)
+    compiled = CompiledTester(tester, device, options.qubits, actual, options.waiting, options.play)
     plan = make_plan(compiled, options.change_points, confidence, seed)
     if device.runner is not None and not device.simulated:
-        warn_of_zero_success(tester)
+        plan = with_forecast(plan, compiled)
     if not device.takes_seed:
         options.warn_of_unused_seed(plan)
 

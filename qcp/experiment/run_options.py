@@ -14,7 +14,7 @@ from qcp.errors import InputError
 from qcp.experiment.plan import Plan
 from qcp.experiment.threshold import threshold
 from qcp.problem.problem import Problem
-from qcp.testers.request import Request
+from qcp.testers.request import Request, checked_play
 from qcp.testers.tester import MAX_CONFUSION_ENTRIES
 
 
@@ -29,6 +29,7 @@ class RunOptions:
     decoder: str | None
     confidence: float | None
     waiting: Waiting
+    play: str
 
     def warn_of_unused_seed(self, plan: Plan) -> None:
         """For a backend that takes no seed, where it can at most draw the change points."""
@@ -49,6 +50,7 @@ def checked_options(
     echo: bool = True,
     frame: bool = True,
     detuning: float = 0.0,
+    play: object = "auto",
 ) -> RunOptions:
     """The options that these arguments of `run` make, for a tester of this problem and request."""
     # Under `device_wrong`, a confidence alone adjusts the decoder that qcp chooses.
@@ -62,6 +64,7 @@ def checked_options(
         decoder=decoder,
         confidence=confidence,
         waiting=Waiting(echo, frame, detuning),
+        play=checked_play(play),
     )
 
 

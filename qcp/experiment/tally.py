@@ -82,8 +82,9 @@ class Tally:
             self.predicted_device = self._prediction("predicted_device")
         self.observed = self._average(self.tallies / self.shots[:, None])
         self.plain = self._average(plain / self.shots[:, None])
-        never_wrong = plan.request.criterion.never_wrong
-        self.forbidden_answers = int(plain[:, 1].sum()) if never_wrong else 0
+        # A tester's promise holds for the stated channels, and not for their bare gates.
+        self._never_wrong = plan.request.criterion.never_wrong and not plan.lacks_noise
+        self.forbidden_answers = int(plain[:, 1].sum()) if self._never_wrong else 0
         self.p_value = 0.0 if self.forbidden_answers else self._p_value(plain)
         self.consistent = None if plan.noisy else self.p_value >= FAMILY_WISE_LEVEL
 
@@ -144,9 +145,11 @@ class Tally:
 
     def _p_value(self, plain: Array) -> float:
         """Successes are tested, and wrong answers too unless they are all that is left."""
-        predicted = self.plan.predicted
+        plan, predicted = self.plan, self.plan.predicted
+        if plan.predicted_actual is not None and plan.lacks_noise:
+            predicted = plan.predicted_actual
         abstains = plain[:, 2].any() or predicted[:, 2].round(_PREDICTED_DECIMALS).any()
-        columns = 2 if abstains and not self.plan.request.criterion.never_wrong else 1
+        columns = 2 if abstains and not self._never_wrong else 1
         hits, probabilities = plain[:, :columns].ravel(), predicted[:, :columns].ravel()
         return family_p_value(hits, self.shots.repeat(columns), probabilities)
 

@@ -12,6 +12,7 @@ from qcp.errors import InputError
 from qcp.experiment.compile import CompiledTester, qubits_needed
 from qcp.experiment.kinds import build, checked_kind
 from qcp.experiment.plan import OPTIMUM_TOLERANCE, as_rows
+from qcp.experiment.playing.play import in_slots
 from qcp.experiment.run_options import RunOptions
 from qcp.experiment.sampling import evenly_spread
 from qcp.jobs.job_record import DUE, JobRecord
@@ -27,7 +28,8 @@ def require_same_request(
     """Refuse whatever the user now asks for that the record did not begin with.
 
     What is left to qcp takes the record's value, since a new calibration or draw may choose
-    otherwise: the seed, the change points, the qubits, the kind, and all that `device_wrong` sets.
+    otherwise: the seed, the change points, the qubits, the kind, the play, and all that
+    `device_wrong` sets.
 
     Args:
         confidence: The threshold that the options come to on this device.
@@ -38,9 +40,11 @@ def require_same_request(
         points = evenly_spread(record.problem) if plan.sample is None else plan.change_points
     names_decoder = options.decoder is not None or options.confidence is not None
     decoder_is_chosen = request.device_wrong is not None and not names_decoder
+    play = request.play if options.play == "auto" else options.play
     same = {
         f"problem's {changed}": changed is None,
         **_same_fields(replace(request, qubits=options.qubits or request.qubits), plan.request),
+        "play": plan.play is None or play in ("auto", plan.play),
         "shots": options.shots == record.shots,
         "seed": options.seed is None or record.seed in (None, options.seed),
         "change points": points == plan.change_points,
@@ -60,7 +64,7 @@ def _same_fields(asked: Request, met: Request) -> dict[str, bool]:
     """For each part of a request, whether the request that a record met agrees with it."""
     now, then = asked.to_dict(), met.to_dict()
     # A record holds no solver, and the kind and the qubits are compared below.
-    skipped = {"solver", "kind", "qubits", "may_share_shots"}
+    skipped = {"solver", "kind", "qubits", "play", "may_share_shots"}
     skipped |= met.sizes.keys() - asked.sizes.keys()
     if asked.device_wrong is not None:
         skipped |= {"criterion", "max_wrong"}
@@ -87,10 +91,18 @@ def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledTester
     if as_built != request or began_shared != isinstance(tester.decoding, Either):
         request = replace(request, may_share_shots=began_shared)
         tester = build(problem, checked_kind(request.kind), request, UNLIMITED)
-    needed = qubits_needed(tester, device, (problem.before, problem.after))
+    held = in_slots((problem.before, problem.after), device, first.play)
+    needed = qubits_needed(tester, device, held)
     if (needed, tester.decoding.bits) != (first.qubits, first.decoding.bits):
         raise _built_otherwise(record, "other qubits or bits")
-    compiled = CompiledTester(tester, device, layout, waiting=first.waiting)
+    compiled = CompiledTester(
+        tester, device, layout, waiting=first.waiting, play=first.play or "auto"
+    )
+    if first.play == "channel" and first.total_two_qubit_gates is None:
+        note(
+            f"{record.path} began under an earlier release, which may have built the channels' "
+            "noise from more gates; the rest can do better than its prediction on the device"
+        )
     if record.blocks is None:
         _require_same_answers(record, compiled)
         return compiled

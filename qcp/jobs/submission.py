@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from qcp.common.text import counted, printable
+from qcp.experiment.forecast.forecast import Forecast
 from qcp.experiment.report import Report
 from qcp.jobs.job_record import DONE, Job, JobRecord
 
@@ -16,6 +17,7 @@ class Submission:
     Attributes:
         jobs: Each with its `id`, `state`, `change_points` and any `error`.
         report: On the jobs that are done, or None if none is.
+        forecast: What was predicted before they were sent: `success`, `wrong` and any `warning`.
 
     Example:
         >>> import qcp, tempfile
@@ -28,6 +30,7 @@ class Submission:
 
     jobs: tuple[Job, ...]
     report: Report | None
+    forecast: Forecast | None = None
 
     @property
     def complete(self) -> bool:
@@ -38,14 +41,15 @@ class Submission:
         """The object that `--json` prints.
 
         Returns:
-            `complete`, `jobs`, and the keys of the report if there is one.
+            `complete`, `jobs`, `forecast`, and the keys of the report if there is one.
 
         Example:
             >>> Submission((Job((0, 1), tag="qcp-1f"),), None).to_dict()["complete"]
             False
         """
         listed = [asdict(job) | {"change_points": list(job.change_points)} for job in self.jobs]
-        jobs = {"complete": self.complete, "jobs": listed}
+        forecast = None if self.forecast is None else asdict(self.forecast)
+        jobs = {"complete": self.complete, "jobs": listed, "forecast": forecast}
         return jobs if self.report is None else self.report.to_dict() | jobs
 
     def __repr__(self) -> str:
@@ -65,7 +69,7 @@ class Submission:
 def submission_of(record: JobRecord, troubles: Mapping[str, str]) -> Submission:
     jobs = tuple(replace(job, error=troubles.get(job.tag, job.error)) for job in record.jobs)
     if not (points := sorted(record.raw_counts)):
-        return Submission(jobs, None)
+        return Submission(jobs, None, record.plan.forecast)
     report = Report(
         record.plan.narrowed(points),
         [record.raw_counts[point] for point in points],
@@ -73,4 +77,4 @@ def submission_of(record: JobRecord, troubles: Mapping[str, str]) -> Submission:
         confidence=record.confidence,
         problem=record.problem,
     )
-    return Submission(jobs, report)
+    return Submission(jobs, report, record.plan.forecast)

@@ -13,8 +13,8 @@ from qcp.devices.device import as_device
 from qcp.devices.job_limits import Size
 from qcp.devices.sample import checked_seed, sample
 from qcp.devices.service_rules import check_sendable
-from qcp.experiment.advice import warn_of_zero_success
 from qcp.experiment.compile import CompiledTester
+from qcp.experiment.forecast.foresee import forecast_lines, with_forecast
 from qcp.experiment.plan import make_plan
 from qcp.experiment.run_options import RunOptions, checked_options
 from qcp.experiment.threshold import threshold_on
@@ -49,6 +49,7 @@ def submit(
     confidence: float | None = None,
     echo: bool = True,
     frame: bool = True,
+    play: str = "auto",
     resubmit_failed: bool = False,
     confirm: Confirm | None = None,
 ) -> Submission:
@@ -70,9 +71,11 @@ def submit(
         confidence: The calibrated decoder's threshold: by default 0.9, or 0 under min-error.
         echo: Whether waiting qubits get echo pulses. See `compile`.
         frame: Whether a qubit waits in the basis in which it decays least.
+        play: What a slot holds of a noisy channel: "auto", "gate" or "channel". See `compile`.
         resubmit_failed: Whether to send the circuits of failed and cancelled jobs again.
-        confirm: Is given the size of what would be sent, in words, and says whether to send it.
-            Without it, jobs are sent and paid for with no question.
+        confirm: Is given the size of what would be sent and its forecast, in words, and says
+            whether to send it. Without it, jobs are sent and paid for with no question. A poor
+            forecast also gives a warning first, which names a setting that works.
 
     Returns:
         The state of each job, and the report on any that are done.
@@ -103,6 +106,7 @@ def submit(
         confidence=confidence,
         echo=echo,
         frame=frame,
+        play=play,
     )
     device = as_device(backend)
     confidence = threshold_on(device, tester, decoder, confidence)
@@ -115,7 +119,9 @@ def submit(
             stored = JobRecord.read(path)
             require_same_request(stored, tester, device, options, confidence)
         else:
-            compiled = CompiledTester(tester, device, options.qubits, waiting=options.waiting)
+            compiled = CompiledTester(
+                tester, device, options.qubits, waiting=options.waiting, play=options.play
+            )
             stored = _new_record(path, compiled, options, confidence)
 
         troubles = {} if service is None else _catch_up(stored, service, resubmit_failed)
@@ -169,8 +175,8 @@ def _send_due(record: JobRecord, compiled: CompiledTester, confirm: Confirm | No
     points = [point for job in due.values() for point in job.change_points]
     check_sendable(device, map(compiled.circuit, points), shots)
     require_same_pause(record.jobs, device)
-    warn_of_zero_success(compiled.tester)
-    lines = _summary(compiled, size, shots, len(points), len(due))
+    record.plan = with_forecast(record.plan, compiled)
+    lines = [*_summary(compiled, size, shots, len(points), len(due)), *forecast_lines(record.plan)]
     require_consent(confirm, lines, size.seconds * shots * len(points), len(due))
     for index, job in with_progress(due.items(), len(due), "Submitting"):
         if is_rehearsal(device):
@@ -196,6 +202,5 @@ def _summary(
         f"{compiled.tester.kind} tester on {compiled.device.name}{where}",
         f"{counted(circuits, 'circuit')} × {counted(shots, 'shot')} = "
         f"{counted(circuits * shots, 'execution')}, in {counted(jobs, 'job')}",
-        f"Each circuit: up to {counted(size.operations, 'operation')}, with "
-        f"{counted(compiled.two_qubit_gates, 'two-qubit gate')} outside the slots",
+        f"Each circuit: up to {counted(size.operations, 'operation')}",
     ]

@@ -156,14 +156,16 @@ class PlanDocument(Document):
 
         What later versions lack has defaults. Version 3 added the window, version 4 the sample of
         change points, and version 5 `gates` and `play`. Earlier readers would miss those, and give
-        wrong averages or send other circuits.
+        wrong averages or send other circuits. Until version 5, noise was always built.
         """
-        if version > 1:
-            return content
         # What is damaged stays as it is, for the checks to name.
         with suppress(KeyError, TypeError):
             plan = content["plan"]
-            rule = "first-flag" if plan["decoding"]["table"] is None else "table"
-            plan["decoding"]["rule"] = rule
-            plan["bounds"]["criterion"] = plan["criterion"]
+            if version == 1:
+                rule = "first-flag" if plan["decoding"]["table"] is None else "table"
+                plan["decoding"]["rule"] = rule
+                plan["bounds"]["criterion"] = plan["criterion"]
+            if version == 4:
+                ranks = [len(content["problem"][name]["real"]) for name in ("before", "after")]
+                plan["play"] = "channel" if max(ranks) > 1 else None
         return content

@@ -48,6 +48,12 @@ def superoperator_matrix(superoperator: Array) -> Array:
     return (rows @ superoperator @ dagger(rows)).real
 
 
+def choi_of_transfer(matrix: Array) -> Array:
+    """Σ |i⟩⟨j| ⊗ Λ(|i⟩⟨j|), for the channel Λ with this transfer matrix."""
+    basis = _basis(qubits_for(math.isqrt(len(matrix))))
+    return np.einsum("ij,jba,icd->acbd", matrix, basis, basis, optimize=True).reshape(matrix.shape)
+
+
 def transfer_op(matrix: Array, qubits: Sequence[int]) -> Op:
     """A transfer matrix as an operation, whose parameters are its entries row by row."""
     return Op(TRANSFER, tuple(qubits), tuple(matrix.ravel().tolist()))

@@ -58,6 +58,7 @@ AVERAGES: dict[str, type] = {
     "wrong_standard_error": float,
     "inconclusive_standard_error": float,
 }
+PLAY: dict[str, type] = {"play": str}
 _TROUBLE: dict[str, type] = {"warning": str, "error": str}
 MAX_MESSAGE_CHARACTERS = 600
 
@@ -99,12 +100,13 @@ class Study:
         # A chip file may move, but its rows would be others if it were edited.
         backend = Path(self.backend).read_bytes() if _is_chip_file(self.backend) else self.backend
         asked = [self.task, self.settings["prior"], self.settings["criterion"], self.request.kind]
-        return [*asked, backend, self.shots, self.seed, *self._extras.items()]
+        play = [] if self.request.play == "auto" else [self.request.play]
+        return [*asked, backend, self.shots, self.seed, *self._extras.items(), *play]
 
     @property
     def columns(self) -> dict[str, type]:
         """The keys of a row in order, and their types. Any of them can be None."""
-        found = _RUN | _OBSERVED | AVERAGES if self.task == "run" else {"gap": float}
+        found = _RUN | _OBSERVED | AVERAGES | PLAY if self.task == "run" else {"gap": float}
         extras = {name: _EXTRAS[name] for name in self._extras}
         return _POINT | _BOUNDS | extras | found | METHODS | _TROUBLE
 
@@ -186,6 +188,7 @@ class Study:
             "standard_error": errors.success,
             "p_value": None if report.consistent is None else report.p_value,
             "averaged_over": report.averaged_over,
+            "play": report.plan.play,
             "tester_success": tester.success,
             "wrong_standard_error": errors.wrong,
             "inconclusive_standard_error": errors.inconclusive,
@@ -211,7 +214,8 @@ def checked_study(
         shots=whole_number(shots, "shots", 1),
         seed=whole_number(seed, "seed", 0),
     )
-    is_given = {"kind": not request.automatic} | dict.fromkeys(request.sizes, True)
+    is_given = {"kind": not request.automatic, "play": request.play != "auto"}
+    is_given |= dict.fromkeys(request.sizes, True)
     for name in ("backend", "shots", "seed"):
         is_given[name] = getattr(study, name) != getattr(Study, name)
     for name, given in is_given.items():

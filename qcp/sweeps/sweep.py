@@ -33,6 +33,7 @@ def sweep(
     kind: str = "auto",
     memory: int | None = None,
     gates: int | None = None,
+    play: str = "auto",
     backend: str | os.PathLike[str] = "aer",
     shots: int = 4096,
     seed: int = 0,
@@ -67,6 +68,7 @@ def sweep(
         kind: For "run", the kind of tester.
         memory: For "run", as for `design`. The rows then have this column too.
         gates: Likewise.
+        play: For "run", as for `compile`. The column `play` says which was used.
         backend: For "run", "aer", the name of a fake device, or a chip file.
         shots: For "run", shots for each change point.
         seed: For "run". Each point's own seed comes from this, its value and its N.
@@ -98,7 +100,13 @@ def sweep(
     grid = Grid(Recipes(before, after, prior, max_wrong, within), values, steps, criterion)
     pool = Workers(workers, executor, scheduler)
     request = checked_request(
-        kind, memory=memory, gates=gates, solver=solver, solver_options=solver_options, tight=tight
+        kind,
+        memory=memory,
+        gates=gates,
+        play=play,
+        solver=solver,
+        solver_options=solver_options,
+        tight=tight,
     )
     study = checked_study(task, request, grid.settings, backend, shots, seed)
     if retry and output is None:
@@ -190,6 +198,11 @@ def _warn(rows: list[Row], *, saved: bool) -> None:
             f"{listed:,} of {len(rows):,} points are from an earlier release, which averaged over "
             "only some change points, so their successes cannot be compared with the bounds or "
             f"with the other rows; their averaged_over says 'listed'{again}"
+        )
+    if {"gate", "channel"} <= {row.get("play") for row in rows}:
+        note(
+            "some points played the bare gates and others the channels, as their column play says; "
+            "for rows that can be compared, give --play and a new file"
         )
     for column, what, advice in (("warning", "gave a warning", ""), ("error", "failed", again)):
         if hit := [row for row in rows if row[column]]:

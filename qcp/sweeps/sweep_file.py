@@ -13,14 +13,15 @@ from qcp.errors import InputError
 from qcp.experiment.sampling import ALL_CHANGE_POINTS, LISTED, PRIOR
 from qcp.records.atomic import check_output, locked, write_atomically
 from qcp.sweeps.grid import Value
-from qcp.sweeps.study import AVERAGES, METHODS, Row
+from qcp.sweeps.study import AVERAGES, METHODS, PLAY, Row
 
-FORMAT = "qcp-sweep-3"
+FORMAT = "qcp-sweep-4"
 # The formats that can be read, each with the columns that it lacks. Those stay empty in its rows
-# when the file is rewritten, except for `averaged_over`.
+# when the file is rewritten, except for `averaged_over` and `play`.
 _LACKING: dict[str, Collection[str]] = {
-    "qcp-sweep-1": METHODS | AVERAGES,
-    "qcp-sweep-2": AVERAGES,
+    "qcp-sweep-1": METHODS | AVERAGES | PLAY,
+    "qcp-sweep-2": AVERAGES | PLAY,
+    "qcp-sweep-3": PLAY,
     FORMAT: (),
 }
 # Each line ends with the channels' fingerprint, the sweep's identity and the format. The format
@@ -114,14 +115,17 @@ class SweepFile:
         if identity != self._identity:
             raise self.different(
                 "its channels, task, prior, criterion, window, tester, memory, gates, backend,"
-                " shots or seed are others"
+                " play, shots or seed are others"
             )
         row: Row = dict.fromkeys(self._columns)
         for (name, kind), cell in zip(self._columns_of(version).items(), values, strict=True):
             row[name] = _parsed(cell, kind)
         if row["steps"] is None:
             raise ValueError(cells)
-        if version != FORMAT and row.get("predicted") is not None:
+        simulated = row.get("predicted") is not None
+        if simulated and "play" in _LACKING[version]:
+            row["play"] = "channel"
+        if simulated and "averaged_over" in _LACKING[version]:
             # Past 31 uses, those releases averaged over only the change points that they ran.
             row["averaged_over"] = PRIOR if row["steps"] < ALL_CHANGE_POINTS else LISTED
         key = row["value"], row["steps"]

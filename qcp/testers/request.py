@@ -1,8 +1,10 @@
 """What a user asked of a tester, as one value that the tester keeps."""
 
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, Literal, get_args
 
+from qcp.common.messages import shown
+from qcp.errors import InputError
 from qcp.theory.criteria import UNAMBIGUOUS, Criterion
 from qcp.theory.solvers.backends import Solver
 
@@ -10,6 +12,15 @@ from qcp.theory.solvers.backends import Solver
 MAX_READS = 5
 # Far more entangling gates between two readings than a device survives.
 MAX_GATES = 1000
+
+# What a slot holds of a noisy channel: its bare gate, or the channel with its noise built.
+Play = Literal["gate", "channel"]
+
+
+def checked_play(play: object) -> str:
+    if not isinstance(play, str) or play not in ("auto", *get_args(Play)):
+        raise InputError(f"play: expected auto, gate or channel, got {shown(play)}")
+    return play
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,7 @@ class Request:
         backend: The name of the device that `qubits` and `device_wrong` refer to.
         qubits: The first physical qubits, the device under test first.
         device_wrong: The limit on wrong answers on that device, with all of its errors counted.
+        play: "auto" or a `Play`. A plan stores what came of it, and not this.
         may_share_shots: Whether a coin may choose between two local testers. That needs
             feed-forward and doubles the readings, so it is not done for a noisy device. It follows
             from the backend, and is not stored.
@@ -45,6 +57,7 @@ class Request:
     qubits: tuple[int, ...] | None = None
     device_wrong: float | None = None
     gates: int | None = None
+    play: str = field(default="auto", compare=False)
     may_share_shots: bool = field(default=True, compare=False)
 
     @property

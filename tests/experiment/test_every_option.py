@@ -31,6 +31,7 @@ from tests.jobs import stand_in
 CHIP = str(Path(__file__).parents[2] / "examples" / "chip.toml")
 GATES = qcp.Problem("id", "rz(2)", 2)
 NOISY = qcp.Problem("id", "amplitude_damping(0.9)", 2)
+WEAK = qcp.Problem("id then phase_damping(0.01)", "rz(2) then phase_damping(0.01)", 2)
 ONE_USE = qcp.Problem("id", "rz(2)", 1)
 EFFECT, REFUSED, WARNS = "takes effect", "is refused", "warns"
 
@@ -97,6 +98,7 @@ def compiled():
     return qcp.compile(online(), CHIP)
 
 
+ALWAYS_ONLINE = {"kind": "online", "criterion": "min-error"}
 CRITERIA = {"criterion": "min-error", "max_wrong": 0.05, "within": 1}
 ON_A_DEVICE = {
     "qubits": (effect([3, 2], backend=CHIP), refused([3, 2], backend="aer")),
@@ -105,6 +107,7 @@ ON_A_DEVICE = {
     "echo": effect(False, backend=CHIP),
     "frame": effect(False, backend=CHIP),
     "change_points": [1],
+    "play": refused("noise"),
 }
 # What these do to a file that has such parts is tested with the reader. Here they are given with
 # plain bits, which have none of them.
@@ -190,6 +193,7 @@ def _(**options):
         refused(1, kind="online"),
         refused(1),
     ),
+    play=(effect("channel", problem=WEAK, backend=CHIP, **ALWAYS_ONLINE), refused("noise")),
     gates=(refused(2, kind="online"), refused(2), refused(-1, criterion="min-error")),
     solver=(effect("SCS", kind="sdp"), warns("SCS")),
     solver_options=(
@@ -214,14 +218,22 @@ def _(problem=GATES, **options):
         refused(1),
     ),
     gates=refused(2),
+    play=effect("channel", problem=WEAK, criterion="min-error"),
 )
 def _(problem=GATES, **options):
     return qcp.compare(problem, CHIP, **{"kinds": ["online"]} | options).to_dict()["rows"]
 
 
-@trials_of("compile", qubits=[3, 2], echo=False, frame=effect(False, echo=False))
-def _(**options):
-    return listing(qcp.compile(online(), "fake_manila", **options).circuit(1))
+@trials_of(
+    "compile",
+    qubits=[3, 2],
+    echo=False,
+    frame=effect(False, echo=False),
+    play=effect("channel", noisy=True),
+)
+def _(noisy=False, **options):
+    tester = qcp.design(WEAK, **ALWAYS_ONLINE) if noisy else online()
+    return listing(qcp.compile(tester, "fake_manila", **options).circuit(1))
 
 
 USES = {
@@ -355,6 +367,7 @@ RUNS = {"task": "run", "shots": 20}
     kind=(effect("gram", **RUNS), refused("gram")),
     memory=(effect(0, criterion="min-error", **RUNS), refused(1)),
     gates=refused(2),
+    play=(refused("gate"), warns("gate", after="amplitude_damping(0.9)", **RUNS)),
     backend=(effect(CHIP, **RUNS), refused(CHIP)),
     shots=(effect(21, **RUNS), refused(21)),
     seed=(effect(1, **RUNS), refused(1)),

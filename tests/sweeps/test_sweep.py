@@ -282,7 +282,7 @@ def test_a_file_of_the_first_format_resumes(name, settings, path, computed):
     assert computed == [(0.4, 3), (0.8, 3)]
     assert [row["upper_method"] for row in rows] == [None, "optimum for two unitaries"] * 2
     new = list(csv.DictReader(path.read_text().splitlines()))[::2]
-    added = {"lower_method": "", "upper_method": "", "format": "qcp-sweep-3"}
+    added = {"lower_method": "", "upper_method": "", "format": "qcp-sweep-4"}
     if name == "run":
         added |= dict.fromkeys(AVERAGES, "") | {"averaged_over": "prior"}
     assert new == [row | added for row in old]
@@ -306,7 +306,7 @@ def test_old_averages_are_labelled_and_kept_from_the_bounds_until_they_are_retri
             rows = turns(path, "rz(0.1)", **settings)
     assert [row["averaged_over"] for row in rows] == ["prior", "listed"] * 2
     for before, after in zip(old, csv.DictReader(path.read_text().splitlines()), strict=True):
-        assert (before | {"format": "qcp-sweep-3"}).items() <= after.items()
+        assert (before | {"format": "qcp-sweep-4"}).items() <= after.items()
     ax = sweep_figure(rows, "id", "rz(0.1)").axes[0]
     drawn = np.concatenate([line.get_ydata() for line in ax.lines])
     assert "left out: 2 old averages" in ax.get_title() and rows[1]["predicted"] not in drawn

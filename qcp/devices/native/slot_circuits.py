@@ -49,7 +49,7 @@ class Filler:
             return self._native(content, patch, turn)
         if (content, turn) not in self._known:
             # Gates are translated to meet a noise model, but a Kraus instruction is what it is.
-            if self._device.takes_kraus and (patch is None or len(content.kraus) > 1):
+            if self._is_kraus(content) or (self._device.takes_kraus and patch is None):
                 made = self._widened(_for_aer(content), turn)
             else:
                 made = self._native(content, patch, turn)
@@ -63,7 +63,13 @@ class Filler:
 
     def plain_uses(self) -> list[QuantumCircuit]:
         """Both channels in standard gates, for the choice of a layout."""
-        return [self._widened(self._plain(channel), 0) for channel in self._channels]
+        nothing = QuantumCircuit(self._skeleton.slot_qubits)
+        plain = (nothing if self._is_kraus(each) else self._plain(each) for each in self._channels)
+        return [self._widened(circuit, 0) for circuit in plain]
+
+    def _is_kraus(self, channel: Channel) -> bool:
+        """Whether the slot holds it as one Kraus instruction, which takes no time and no qubits."""
+        return self._device.takes_kraus and len(channel.kraus) > 1
 
     def _in_plain_gates(self, channel: Channel) -> QuantumCircuit:
         circuit = plain_slot(channel)

@@ -24,13 +24,23 @@ from qcp.experiment.compile import on_qubits
 from qcp.experiment.design import checked_request
 from qcp.experiment.kinds import KINDS, UNSUITED, fitting, takes
 from qcp.experiment.on_device import EXACT
+from qcp.experiment.playing.play import PLAYED, slots_for
 from qcp.experiment.render import plain_text
 from qcp.experiment.threshold import threshold
 from qcp.problem.problem import Problem
-from qcp.testers.request import Request
+from qcp.testers.request import Play, Request
 from qcp.testers.tester import Tester
+from qcp.theory.caveats import note_tiny_weights
 
-_SETUP_KEYS = ("kind", "decoder", "confidence", "qubits", "two_qubit_gates", "duration")
+_SETUP_KEYS = (
+    "kind",
+    "decoder",
+    "confidence",
+    "qubits",
+    "two_qubit_gates",
+    "total_two_qubit_gates",
+    "duration",
+)
 _LISTED_QUBITS = 4
 # The qubits of memory with which a variational tester trains in seconds, and so can be compared.
 _QUICK_MEMORY = 1
@@ -44,8 +54,10 @@ class Comparison:
         problem: The problem.
         backend: The device's name.
         rows: One for each kind and decoder, with `kind`, `decoder`, `confidence`, `qubits`,
-            `two_qubit_gates`, `duration` in seconds, `success`, `wrong`, `method` and `tester`.
+            `two_qubit_gates` outside the slots, `total_two_qubit_gates`, `duration` in seconds,
+            `success`, `wrong`, `method` and `tester`.
         left_out: For each kind or decoder that has no row, the reason.
+        play: What the slots hold of noisy channels, "gate" or "channel". None if there is no noise.
 
     Example:
         >>> found = compare(Problem("id", "s", 3), "fake_manila", kinds=["online"])
@@ -57,6 +69,7 @@ class Comparison:
     backend: str
     rows: tuple[Contender, ...]
     left_out: Mapping[str, str]
+    play: Play | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The comparison as JSON, as `qcp compare --json` prints it.
@@ -81,6 +94,7 @@ class Comparison:
             "max_wrong": tester.max_wrong,
             "within": tester.within,
             "backend": self.backend,
+            "play": self.play,
             "rows": rows,
             "left_out": dict(self.left_out),
         }
@@ -101,6 +115,7 @@ class Comparison:
         for row in self.rows:
             table.add_row(*_cells(row), marks.get(row.method, ""))
         notes = [f"{mark} {method}" for method, mark in marks.items()]
+        notes += [] if self.play is None else [PLAYED[self.play]]
         notes += [f"No {name}: {why}" for name, why in self.left_out.items() if why != UNSUITED]
         if untried := [name for name, why in self.left_out.items() if why == UNSUITED]:
             notes.append(f"Tried only if named: {', '.join(untried)}")
@@ -121,6 +136,7 @@ def compare(
     confidence: float | None = None,
     memory: int | None = None,
     gates: int | None = None,
+    play: str = "auto",
 ) -> Comparison:
     """Predict the success and the wrong answers of each tester and decoder on a noisy backend.
 
@@ -138,6 +154,7 @@ def compare(
         confidence: That of the calibrated decoder, as for `run`.
         memory: That of the variational tester, as for `design`. It is then compared even if slow.
         gates: Likewise.
+        play: What a slot holds of a noisy channel, as for `compile`.
 
     Returns:
         A row for each kind and decoder that fits the backend.
@@ -154,9 +171,15 @@ def compare(
     """
     require(problem, Problem, "problem")
     request = checked_request(
-        criterion=criterion, max_wrong=max_wrong, within=within, memory=memory, gates=gates
+        criterion=criterion,
+        max_wrong=max_wrong,
+        within=within,
+        memory=memory,
+        gates=gates,
+        play=play,
     )
     confidence = threshold("calibrated", confidence, request.criterion)
+    note_tiny_weights(problem, request.criterion)
     names, device = _checked_kinds(kinds), as_device(backend)
     if request.sizes and not any(KINDS[name].takes_memory for name in names):
         sizes = " and ".join(request.sizes)
@@ -164,7 +187,7 @@ def compare(
             f"{sizes}: only the variational tester takes a size for it; compare that too"
         )
     request = replace(on_qubits(request, device, qubits), may_share_shots=False)
-    abilities = device.left_for_tester((problem.before, problem.after), problem.steps)
+    abilities = device.left_for_tester(slots_for(problem, request, device), problem.steps)
     rows, left_out = [], dict[str, str]()
     for tester in _testers(
         problem, request, names, abilities, left_out, are_named=kinds is not None
@@ -186,7 +209,7 @@ def compare(
             left_out[name] = str(error).removeprefix("decoder: calibrated ")
     if not rows:
         raise InputError(f"no tester to compare: {'; '.join(dict.fromkeys(left_out.values()))}")
-    return Comparison(problem, device.name, tuple(rows), left_out)
+    return Comparison(problem, device.name, tuple(rows), left_out, rows[0].compiled.play)
 
 
 def _testers(
@@ -229,4 +252,4 @@ def _cells(row: Contender) -> list[str]:
     probabilities = (
         number(probability, 4) for probability in (row.tester.success, row.success, row.wrong)
     )
-    return [row.kind, decoder, qubits, f"{row.two_qubit_gates:,}", duration, *probabilities]
+    return [row.kind, decoder, qubits, f"{row.total_two_qubit_gates:,}", duration, *probabilities]

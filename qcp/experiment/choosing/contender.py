@@ -9,6 +9,7 @@ from qcp.devices.service_rules import pause_seconds
 from qcp.errors import InputError
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.on_device import Predictor
+from qcp.experiment.playing.play import chosen_play
 from qcp.gates.skeleton import entangling_gates
 from qcp.testers.tester import Tester
 
@@ -55,6 +56,11 @@ class Contender:
         return self.compiled.two_qubit_gates
 
     @property
+    def total_two_qubit_gates(self) -> int:
+        """The native entangling gates of the largest circuit, with those in its slots."""
+        return self.compiled.total_two_qubit_gates
+
+    @property
     def duration(self) -> float | None:
         """The seconds that the longest circuit takes, if the device states durations."""
         seconds = Size.of_tester(self.compiled).seconds - pause_seconds(self.compiled.device)
@@ -75,7 +81,10 @@ def is_practical(tester: Tester) -> bool:
 
 def placed(tester: Tester, device: Device, qubits: Sequence[int] | None = None) -> Predictor:
     """A tester on a device, on these qubits or else on those of its request."""
-    compiled = CompiledTester(tester, device, qubits)
+    # Qubits that qcp merely tries do not decide how the channels are played.
+    request = tester.request.on(device.name)
+    play = chosen_play(tester.problem, device, request.play, request.qubits)
+    compiled = CompiledTester(tester, device, qubits, play=play or "auto")
     if compiled.noise is None:
         known = "has no calibration to read" if device.noisy else "has no noise"
         raise NoCalibrationError(f"backend: {device.name} {known}; try fake_marrakesh")

@@ -1,0 +1,180 @@
+"""The forecast of a compiled tester and, if it is poor, a setting that is predicted to work."""
+
+import warnings
+from bisect import bisect
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from qcp.common.messages import note
+from qcp.common.progress import activity
+from qcp.common.text import counted
+from qcp.errors import InputError, NumericalError, QcpWarning
+from qcp.experiment.compile import CompiledTester
+from qcp.experiment.forecast.forecast import Forecast, best_guess
+from qcp.experiment.kinds import fitting
+from qcp.experiment.on_device import EXACT, ROUGH, Predictor
+from qcp.experiment.plan import Plan, as_rows
+from qcp.experiment.playing.play import PLAYED
+from qcp.problem.problem import Problem
+from qcp.testers.request import Request
+from qcp.theory.criteria import MIN_ERROR, Criterion
+
+# A setting works if it gets this share of the way from guessing to certainty.
+_GOOD_SKILL = 0.5
+# In the widest window that is tried, a guess is right this often. Each further one is half as wide,
+# and there are few, since a trial takes about a second.
+_WIDEST_GUESS, _MOST_WINDOWS = 2 / 3, 5
+# These take any window and build in a moment. The first that suits the problem is tried.
+_QUICK_KINDS = ("online", "deferred", "local")
+# A predicted probability below this is rounding, and no number of shots would show it.
+_NO_PROBABILITY = 1e-14
+
+
+class _Trial(NamedTuple):
+    request: Request
+    forecast: Forecast
+
+
+def with_forecast(plan: Plan, compiled: CompiledTester) -> Plan:
+    """The plan with its forecast, for circuits that are about to leave. A poor one warns."""
+    if (found := plan.forecast) is None:
+        found = _of_plan(plan, compiled) or _predicted(compiled, plan.device_confidence)
+        found = replace(found, warning=_warning(found, compiled, plan.device_confidence))
+    if found.warning is not None:
+        note(found.warning)
+    return replace(plan, forecast=found)
+
+
+def forecast_lines(plan: Plan, *, template: bool = False) -> list[str]:
+    """What to tell of a plan from `with_forecast`: how it is played, its gates, and its rates."""
+    gates, outside = plan.total_two_qubit_gates, plan.two_qubit_gates
+    if template or gates is None:
+        size = f"{counted(outside, 'two-qubit gate')} outside the slots"
+    else:
+        size = f"{counted(gates, 'two-qubit gate')}, {gates - outside:,} of them in the slots"
+    played = [] if template or plan.play is None else [PLAYED[plan.play]]
+    assert plan.forecast is not None
+    fault = plan.forecast.fault(plan.request)
+    caution = "" if fault is None else f". This tester {fault}."
+    return [f"Gates: up to {size}", *played, f"{plan.forecast}{caution}"]
+
+
+def _of_plan(plan: Plan, compiled: CompiledTester) -> Forecast | None:
+    """The forecast from a plan's prediction on the device, if that covers the whole prior."""
+    if plan.predicted_device is None or plan.device_method is None:
+        return None
+    if plan.sample is not None:
+        success, wrong, _ = plan.averages["predicted_device"].tolist()
+    elif np.isclose(plan.weights.sum(), 1):
+        success, wrong, _ = (plan.weights @ plan.predicted_device).tolist()
+    else:
+        return None
+    guess = best_guess(compiled.tester.problem, plan.within)
+    return Forecast(success, wrong, guess, plan.backend, plan.device_method)
+
+
+@activity("Predicting on the device")
+def _predicted(compiled: CompiledTester, confidence: float | None) -> Forecast:
+    """On the device if it states its noise, and else on an ideal one with the stated channels."""
+    tester, prior = compiled.tester, compiled.tester.problem.prior
+    if compiled.noise is None:
+        average, backend, method = prior @ as_rows(tester.designed_rates), None, EXACT
+    else:
+        found = Predictor(compiled, prior).predict(confidence)
+        average, backend, method = found.weights @ found.rows, compiled.device.name, found.method
+    success, wrong, _ = average.tolist()
+    return Forecast(success, wrong, best_guess(tester.problem, tester.within), backend, method)
+
+
+def _warning(found: Forecast, compiled: CompiledTester, confidence: float | None) -> str | None:
+    tester = compiled.tester
+    if tester.designed_rates.success.max() <= _NO_PROBABILITY:
+        said = [
+            f"this {tester.kind} tester can never succeed, on any device.",
+            *tester.limits.notes,
+        ]
+    elif (fault := found.fault(tester.request)) is not None:
+        said = [f"{found.where} this {tester.kind} tester {fault}: it is {found.rates}."]
+    else:
+        return None
+    if (better := _working_setting(compiled)) is None:
+        remedy = "Neither a wider window nor --criterion min-error is predicted to mend that."
+    else:
+        flags = _flags(better.request, tester.request, calibrated=confidence is not None)
+        remedy = f"With {flags}, the forecast is: {better.forecast.rates}."
+    return " ".join([*said, remedy])
+
+
+@activity("Looking for a setting that works")
+def _working_setting(compiled: CompiledTester) -> _Trial | None:
+    """The narrowest window that does well, under the user's criterion or else minimum error.
+
+    If none does well, it is the best of those that would give no warning.
+    """
+    asked, sound = compiled.tester.request.criterion, []
+    for criterion in dict.fromkeys([asked, replace(MIN_ERROR, within=asked.within)]):
+        narrowest = None
+        for within in _windows(compiled.tester.problem, asked.within):
+            trial = _tried(compiled, replace(criterion, within=within))
+            if trial is None or trial.forecast.fault(trial.request) is not None:
+                break
+            sound.append(trial)
+            if trial.forecast.skill >= _GOOD_SKILL:
+                narrowest = trial
+            elif narrowest is not None:
+                break
+        if narrowest is not None:
+            return narrowest
+    return max(sound, key=lambda trial: trial.forecast.skill, default=None)
+
+
+def _windows(problem: Problem, given: int) -> Iterator[int]:
+    """The windows to try, from the widest down to the one that was given."""
+    within = bisect(range(problem.steps), _WIDEST_GUESS, key=partial(best_guess, problem)) - 1
+    for _ in range(_MOST_WINDOWS):
+        yield max(within, given)
+        if within <= given:
+            return
+        within //= 2
+
+
+def _tried(compiled: CompiledTester, criterion: Criterion) -> _Trial | None:
+    """A quick tester under this criterion on the same device, or None if there is none."""
+    problem, device = compiled.tester.problem, compiled.device
+    given, play = compiled.given_qubits, compiled.play or "auto"
+    request = Request(criterion, backend=device.name, qubits=given, may_share_shots=False)
+    abilities = device.left_for_tester(compiled.designed, problem.steps)
+    # What the user did not ask for is no cause for a warning or an error.
+    quietly = warnings.catch_warnings(action="ignore", category=QcpWarning)
+    with quietly, suppress(InputError, NumericalError):
+        for tester in fitting(problem, _QUICK_KINDS, request, abilities, {}):
+            other = CompiledTester(tester, device, waiting=compiled.waiting, play=play)
+            found = _predicted(other, None)
+            named = replace(request, kind=tester.kind)
+            return None if found.method == ROUGH else _Trial(named, found)
+    return None
+
+
+def _flags(better: Request, asked: Request, *, calibrated: bool) -> str:
+    """The flags that turn the request that was made into the better one."""
+    criterion = better.criterion
+    added = {
+        f"--tester {better.kind}": better.kind != asked.kind,
+        "--criterion min-error": criterion.always_answers,
+        f"--max-wrong {criterion.wrong_allowed:g}": criterion.has_budget,
+        f"--within {criterion.within}": criterion.within > 0,
+    }
+    dropped = {
+        "--device-wrong": asked.device_wrong is not None,
+        "--max-wrong": asked.criterion.has_budget and not criterion.has_budget,
+        "--reads": asked.reads != 1,
+        "--decoder": calibrated,
+    } | {f"--{name}": True for name in asked.sizes}
+    flags = " ".join(flag for flag, applies in added.items() if applies)
+    without = ", ".join(flag for flag, applies in dropped.items() if applies)
+    return f"{flags} and without {without}" if without else flags
