@@ -17,8 +17,9 @@ class Problem:
     The change point k is in 0..steps, and k = steps means no change. A problem is immutable.
 
     Args:
-        before: A Qiskit gate, circuit, operator, channel or state, an Aer error, a unitary array,
-            a list of Kraus operators, a path, or text such as "rz(pi/3) then bit_flip(0.1)".
+        before: A Qiskit gate, circuit, operator, channel or state, an Aer error, a Pauli-Lindblad
+            model, a unitary array, a list of Kraus operators, a path, or text such as
+            "rz(pi/3) then bit_flip(0.1)".
         after: The same, of equal dimensions. A bare "id" takes those of the other channel.
         steps: How often the device is used.
         prior: "uniform" (the default), "minimax", "geometric(r)", steps + 1 weights, or their file.

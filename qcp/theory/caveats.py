@@ -18,8 +18,9 @@ from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import Criterion
 from qcp.theory.result import ACCURACY, Bounds
 
-# Weights decide a result if it moves by over this share without them.
-_DECISIVE = 0.1
+# Weights decide a result if the bounds with and without them are this share of it apart. Bounds
+# for noisy channels are looser than those for gates, so one that moves alone has to move further.
+_DECISIVE_GAP, _DECISIVE_MOVE = 0.1, 0.5
 # A weight w moves the probabilities of one use by a few times w, and by less than this many.
 _REACH = 10
 
@@ -105,12 +106,12 @@ def _differ(found: Bounds, other: Bounds, weight: float, is_strict: bool) -> boo
     if max(other.upper, found.lower) <= _REACH * weight and other.lower <= found.upper:
         # Weak noise is all that there is to detect, and the success is as small as it is.
         return False
-    if is_strict:
-        distance = max(abs(found.lower - other.lower), abs(found.upper - other.upper))
-    else:
-        # Bounds for noisy channels are looser than those for gates, so only a gap proves anything.
-        distance = max(other.lower - found.upper, found.lower - other.upper)
-    return distance > max(ACCURACY, _DECISIVE * max(found.upper, other.upper))
+    scale = max(found.upper, other.upper)
+    gap = max(other.lower - found.upper, found.lower - other.upper)
+    if gap > max(ACCURACY, _DECISIVE_GAP * scale):
+        return True
+    move = max(abs(found.lower - other.lower), abs(found.upper - other.upper))
+    return is_strict and move > max(ACCURACY, _DECISIVE_MOVE * scale)
 
 
 def _optimum(found: Bounds) -> str:

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pytest
 from qiskit import quantum_info as qi
+from qiskit.circuit.library import RXGate
 from scipy.integrate import solve_ivp
 
 import qcp
@@ -133,8 +134,9 @@ def test_only_a_criterion_that_the_weights_decide_gets_the_warning(pulses):
 
 
 def test_noise_that_is_meant_or_decides_nothing_passes_in_silence(pulses):
-    from qiskit_aer.noise import depolarizing_error
+    from qiskit_aer.noise import depolarizing_error, thermal_relaxation_error
 
+    relaxing = qi.SuperOp(thermal_relaxation_error(100, 80, 0.035))
     weak_decay = [np.diag([1, np.sqrt(1 - 1e-5)]), np.sqrt(1e-5) * LOWERING]
     for before, after in [
         ("depolarizing(1e-6)", "rx(1) then depolarizing(1e-6)"),
@@ -142,6 +144,8 @@ def test_noise_that_is_meant_or_decides_nothing_passes_in_silence(pulses):
         (qi.PauliLindbladMap.from_list([("X", 1e-6)]), "x then bit_flip(1e-6)"),
         [f"{pulse} then depolarizing(0.01)" for pulse in pulses],
         ("id", weak_decay),
+        # The bounds are looser with this decay than without, but the optimum hardly moves.
+        (relaxing, relaxing.compose(qi.Operator(RXGate(1)))),
     ]:
         assert not heard(qcp.Problem(before, after, 3))
 
