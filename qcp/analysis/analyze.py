@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 
-from qcp.analysis.measured import GivenCounts, matched_counts
+from qcp.analysis.measured import CountsByPoint, Measured, matched_counts
+from qcp.analysis.order import from_the
 from qcp.common.messages import note
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
@@ -12,32 +13,41 @@ from qcp.experiment.report import Report
 from qcp.experiment.run_options import checked_change_points
 from qcp.exports.manifest import Manifest, read_manifest
 from qcp.records.atomic import as_path
-from qcp.records.raw_counts import mirrored
+from qcp.shots.shots import ShotOptions
 
-# On a noisy device, the other bit order is suggested if it would gain this many standard errors.
+# On a noisy device, another order of bits is suggested if it would gain this many standard errors.
 _CLEAR_GAIN = 5
 
 
 def analyze(
     directory: str | PathLike[str],
-    counts: GivenCounts,
+    counts: object,
     *,
-    bit_order: str = "right",
+    bit_order: str | None = None,
     noisy: bool = False,
     decoder: str | None = None,
     confidence: float | None = None,
+    register: str | None = None,
+    array: str | None = None,
+    column: str | None = None,
+    encoding: str | None = None,
 ) -> Report:
     """The report that `run` would give, for counts of exported circuits from any source.
 
     Args:
-        directory: The folder that `export` wrote. Only its manifest is read.
-        counts: For some or all of the files, {name: {bits: count}}, or the path of a file with
-            that. A change point may stand for a name, and must for runs of a template.
-        bit_order: The side of a key on which bit 0 stands. Qiskit has it on the "right".
+        directory: The folder that `export` wrote.
+        counts: The results of some or all of the files, as {name: result}, or of all in their
+            order, or a folder of files that are named after them. A result is {bits: count}, or
+            anything that `scan` reads, or the path of a file with one of these. A change point may
+            stand for a name, and must for runs of a template.
+        bit_order: For a result that names neither its registers nor its qubits: the side on which
+            bit 0 stands, "right" (the default for keys) or "left". "qiskit", "pytket" or "ionq"
+            says whose bare counts they are, which also settles the order of the other bits.
         noisy: Whether the counts come from a noisy device, and so get no verdict. This is always
             so if the export was for such a backend.
         decoder: "plain" or "calibrated". By default, what the export asked for.
         confidence: The calibrated decoder's threshold. By default, the export's.
+        register, array, column, encoding: Where a file of shots keeps its bits, as for `scan`.
 
     Returns:
         The report on the change points that have counts.
@@ -54,32 +64,40 @@ def analyze(
         >>> report.observed.success, report.consistent
         (0.7, True)
     """
-    manifest = read_manifest(as_path(directory, "directory"))
-    found = matched_counts(manifest, counts, bit_order)
-    return judge_counts(manifest, found, bit_order, noisy, manifest.threshold(decoder, confidence))
+    place = as_path(directory, "directory")
+    manifest = read_manifest(place)
+    options = ShotOptions(register, array, column, encoding=encoding)
+    measured = matched_counts(manifest, place, counts, bit_order, options)
+    return judge_counts(manifest, measured, noisy, manifest.threshold(decoder, confidence))
 
 
 def judge_counts(
-    manifest: Manifest,
-    found: Mapping[int | None, Counts],
-    bit_order: str,
-    noisy: bool,
-    confidence: float | None,
+    manifest: Manifest, measured: Measured, noisy: bool, confidence: float | None
 ) -> Report:
-    """The report on these counts, with a warning if they look better in the other bit order."""
-    known = {point: counts for point, counts in found.items() if point is not None}
-    if len(known) < len(found):
+    """The report on these counts, with a warning if they look better in another order of bits."""
+    if None in measured.counts:
         raise InputError(
             "counts: a template's change point is unknown, so there is nothing to judge them by; "
             "give them alone to `locate`, or under their true change point if you know it"
         )
-    report = report_on(manifest, known, noisy, confidence)
-    if report.consistent is not True:
-        other = report_on(manifest, {k: mirrored(c) for k, c in known.items()}, noisy, None)
-        gain = other.plain.success - report.plain.success
-        if other.consistent or gain > _CLEAR_GAIN * (other.standard_error + report.standard_error):
-            warn_of_bit_order(bit_order, "fit the prediction" if other.consistent else "do better")
+    report = report_on(manifest, _known(measured.counts), noisy, confidence)
+    if report.consistent is True:
+        return report
+    mirror = {from_the(measured.other_side): measured.mirror}
+    for what, counts in (mirror | measured.rivals).items():
+        if counts is not None:
+            other = report_on(manifest, _known(counts), noisy, None)
+            gain = other.plain.success - report.plain.success
+            error = other.standard_error + report.standard_error
+            if other.consistent or gain > _CLEAR_GAIN * error:
+                outcome = "fit the prediction" if other.consistent else "do better"
+                note(f"these counts would {outcome} if their keys were {what}")
+                break
     return report
+
+
+def _known(counts: CountsByPoint) -> dict[int, Counts]:
+    return {point: each for point, each in counts.items() if point is not None}
 
 
 def report_on(
@@ -90,11 +108,3 @@ def report_on(
     plan = replace(manifest.plan.narrowed(points), noisy=bool(noisy or manifest.plan.noisy))
     rows = [counts[point] for point in points]
     return Report(plan, rows, confidence=confidence, problem=manifest.problem)
-
-
-def warn_of_bit_order(bit_order: str, outcome: str) -> None:
-    other = "left" if bit_order == "right" else "right"
-    note(
-        f"with bit 0 on the {other} of each key, these counts would {outcome}; if that is their "
-        f"order, give --bit-order {other}"
-    )

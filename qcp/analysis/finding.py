@@ -23,7 +23,7 @@ class Finding:
         predicted_success: The share of shots in which an ideal device with that change point
             gives that answer.
         consistent: Whether the counts fit one change point on an ideal device. None if the
-            device is noisy.
+            device is noisy, or if they fit but the order of their bits is in doubt.
 
     Example:
         >>> import qcp, tempfile
@@ -43,7 +43,8 @@ class Finding:
     predicted_success: float | None
     consistent: bool | None
     _report: Report = field(compare=False)
-    _bit_order: str = field(compare=False)
+    _how: str = field(compare=False)
+    _caveat: str = field(default="", compare=False)
 
     @property
     def shots(self) -> int:
@@ -90,12 +91,13 @@ class Finding:
         lines = [
             printable(f"{plan.before} → {plan.after}, {counted(plan.steps, 'use')}"),
             f"{printable(plan.tester)} tester around your own device: "
-            f"{counted(self.shots, 'shot')}, read with bit 0 on the {self._bit_order}",
+            f"{counted(self.shots, 'shot')}, read {self._how}",
             f"{'answer':>14} {'shots':>12} {'share':>8}",
             *(f"{name:>14} {n:>12,} {n / self.shots:>8.4f}" for name, n in rows),
             self._conclusion(),
+            *filter(None, [self._caveat]),
             {
-                None: "Noisy device, so no verdict.",
+                None: "Noisy device, so no verdict." if plan.noisy else "No verdict.",
                 True: "Verdict: consistent with one change point on an ideal device.",
                 False: "Verdict: NOT consistent with one change point on an ideal device.",
             }[self.consistent],

@@ -1,23 +1,26 @@
 """Read the counts of a template that ran on a device whose change point nobody knows."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from os import PathLike
 
 import numpy as np
 
-from qcp.analysis.analyze import report_on, warn_of_bit_order
+from qcp.analysis.analyze import report_on
 from qcp.analysis.evidence import ODDS, Evidence, on_ideal_device, on_noisy_device
 from qcp.analysis.finding import Finding
-from qcp.analysis.measured import GivenCounts, matched_counts
+from qcp.analysis.measured import CountsByPoint, Measured, matched_counts
+from qcp.analysis.order import from_the
 from qcp.common.arrays import Array
+from qcp.common.messages import note
 from qcp.devices.abilities import UNLIMITED
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
 from qcp.exports.manifest import Manifest, read_manifest
 from qcp.records.atomic import as_path
-from qcp.records.raw_counts import mirrored
+from qcp.shots.shots import ShotOptions
 from qcp.testers.tester import Tester
 from qcp.theory.result import EQUAL_CHANNELS
 
@@ -30,12 +33,16 @@ _SAME_PREDICTION = 1e-4
 
 def locate(
     directory: str | PathLike[str],
-    counts: GivenCounts,
+    counts: object,
     *,
-    bit_order: str = "right",
+    bit_order: str | None = None,
     noisy: bool = False,
     decoder: str | None = None,
     confidence: float | None = None,
+    register: str | None = None,
+    array: str | None = None,
+    column: str | None = None,
+    encoding: str | None = None,
 ) -> Finding:
     """Name the change point from the counts of an exported template, by their likelihood.
 
@@ -46,13 +53,14 @@ def locate(
 
     Args:
         directory: The folder that `export` wrote with `template=True`.
-        counts: {bits: count}, or the same under the template's name, or the path of a file, in
-            any form that `analyze` reads.
-        bit_order: As for `analyze`.
+        counts: The result, in any form that `analyze` reads. Several runs are added.
+        bit_order: As for `analyze`. No change point is named if bare counts may have another
+            order, in which they would give another answer.
         noisy: Whether the counts come from a noisy device. They are also read as noisy if they
             fit no change point on an ideal one.
         decoder: As for `analyze`.
         confidence: As for `analyze`.
+        register, array, column, encoding: As for `analyze`.
 
     Returns:
         The change point, or None and the reason why it is undetermined.
@@ -68,33 +76,63 @@ def locate(
         ...     locate(folder, {"0010": 70, "0000": 30}).change_point
         1
     """
-    manifest = read_manifest(as_path(directory, "directory"))
+    place = as_path(directory, "directory")
+    manifest = read_manifest(place)
     if not manifest.is_template:
         raise InputError(f"{directory} holds no template; its change points are known to `analyze`")
-    found = matched_counts(manifest, counts, bit_order)
-    if list(found) != [None]:
+    options = ShotOptions(register, array, column, encoding=encoding)
+    measured = matched_counts(manifest, place, counts, bit_order, options)
+    if list(measured.counts) != [None]:
         raise InputError("counts: some are for a known change point; give those alone to `analyze`")
-    return finding(manifest, found[None], bit_order, noisy, manifest.threshold(decoder, confidence))
+    return finding(manifest, measured, noisy, manifest.threshold(decoder, confidence))
 
 
 def finding(
-    manifest: Manifest, counts: Counts, bit_order: str, noisy: bool, confidence: float | None
+    manifest: Manifest, measured: Measured, noisy: bool, confidence: float | None
 ) -> Finding:
-    """What the counts say, with a warning if they fit only in the other bit order."""
+    """What the counts say, unless that depends on an order of bits that is in doubt."""
     tester = cache(lambda: _built_again(manifest))
-    found = _weighed(manifest, tester, counts, bit_order, noisy, confidence)
-    if found.consistent is False:
-        other = _weighed(manifest, tester, mirrored(counts), bit_order, noisy, confidence)
-        if other.consistent:
-            warn_of_bit_order(bit_order, "fit one change point")
+
+    def weighed(counts: CountsByPoint) -> Finding:
+        return _weighed(manifest, tester, counts[None], measured.how, noisy, confidence)
+
+    found = weighed(measured.counts)
+    for what, counts in measured.rivals.items():
+        if counts is None or weighed(counts).window != found.window:
+            return _in_doubt(found, what)
+    if measured.mirror is None or (measured.is_side_stated and found.consistent is not False):
+        return found
+    mirror, other_side = weighed(measured.mirror), from_the(measured.other_side)
+    if found.consistent is False and mirror.consistent:
+        note(f"these counts would fit one change point if their keys were {other_side}")
+        return found if measured.is_side_stated else _in_doubt(found, other_side)
+    if found.window and not measured.is_side_stated and mirror.window != found.window:
+        return replace(found, _caveat=f"This is wrong if the keys are {other_side}.")
     return found
+
+
+def _in_doubt(found: Finding, rival: str) -> Finding:
+    """The finding without its change point and its verdict, which hold in only one order."""
+    reason = (
+        f"the keys do not show the order of their bits, and may be {rival}; give a result that"
+        " names its bits, or state their order (for Qiskit's own counts, --bit-order qiskit)"
+    )
+    consistent = None if found.consistent else found.consistent
+    return replace(
+        found,
+        change_point=None,
+        window=None,
+        predicted_success=None,
+        reason=reason,
+        consistent=consistent,
+    )
 
 
 def _weighed(
     manifest: Manifest,
     tester: Callable[[], Tester],
     counts: Counts,
-    bit_order: str,
+    how: str,
     noisy: bool,
     confidence: float | None,
 ) -> Finding:
@@ -142,7 +180,7 @@ def _weighed(
         predicted_success=predicted_success,
         consistent=consistent,
         _report=report,
-        _bit_order=bit_order,
+        _how=how,
     )
 
 

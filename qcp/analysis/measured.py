@@ -1,119 +1,145 @@
-"""Counts from anywhere, matched to the files of an export."""
+"""Results from anywhere, matched to the files and the bits of an export."""
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from os import PathLike
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
-from qcp.analysis.counts_file import by_name, read_counts, tallied
-from qcp.common.messages import about, shown
-from qcp.decoding import Decoding
+from qcp.analysis.order import SIDES, Order, checked_bit_order, order_of
+from qcp.analysis.wiring import Places, wiring_of
+from qcp.common.messages import about, note, shown
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
 from qcp.exports.manifest import Manifest
-from qcp.records.raw_counts import mirrored, tidy_counts
+from qcp.records.raw_counts import MAX_COUNT
+from qcp.shots.shots import ShotOptions
+from qcp.shots.unordered.results import CircuitResult, read_results
+from qcp.shots.unordered.tally import PLAIN_NUMBER, Tally
 
-BIT_ORDERS = ("right", "left")
-# A whole number without leading zeros, of no more digits than Python converts.
-_NUMBER = re.compile("0|[1-9][0-9]{0,4000}")
+# The counts for each change point that has any. None is a template's unknown change point.
+CountsByPoint = dict[int | None, Counts]
+_Run = tuple[int | None, Tally, Order]
 
-GivenCounts = str | PathLike[str] | Mapping[Any, Any] | list[str]
+
+@dataclass(frozen=True)
+class Measured:
+    """The counts of an export's circuits, and what they would be in another order of bits.
+
+    Attributes:
+        how: How the bits were read, in words.
+        rivals: The counts in each order that the results may have as well, as in `Order`.
+        mirror: The counts with bit 0 on the `other_side`, if the results do not fix the side.
+        is_side_stated: Whether the user has said where bit 0 stands.
+    """
+
+    counts: CountsByPoint
+    how: str
+    rivals: dict[str, CountsByPoint | None]
+    mirror: CountsByPoint | None
+    other_side: str
+    is_side_stated: bool
 
 
 def matched_counts(
-    manifest: Manifest, counts: GivenCounts, bit_order: str
-) -> dict[int | None, Counts]:
-    """The counts for each change point that has any. None is a template's unknown change point.
-
-    Entries that name the same file in two ways are two runs of it, and are added.
-    """
-    if bit_order not in BIT_ORDERS:
-        raise InputError(
-            f"bit order: expected right or left, the side of bit 0, got {shown(bit_order)}"
-        )
-    entries = _entries(counts, bit_order)
-    decoding = manifest.plan.decoding
-    is_decimal = _is_decimal(
-        [str(key) for entry in entries.values() for key in entry], decoding.bits
-    )
-
-    stems = {Path(name).stem: point for name, point in manifest.files.items()}
-    points = set(manifest.plan.change_points)
-    found: dict[int | None, Counter[str]] = {}
-    for given_name, entry in entries.items():
-        name = _only_file(manifest) if given_name is None else given_name
-        point = _change_point(name, stems, points, manifest)
-        with about(f"counts for {shown(name)}"):
-            if is_decimal:
-                entry = {hex(int(key)): count for key, count in entry.items()}
-            tidy = _tidied(entry, decoding)
-        if tidy:
-            found.setdefault(point, Counter()).update(
-                mirrored(tidy) if bit_order == "left" else tidy
-            )
-    if not found:
+    manifest: Manifest, place: Path, source: object, bit_order: str | None, options: ShotOptions
+) -> Measured:
+    """Read the results of the export at `place`. Several runs of one circuit are added."""
+    bit_order = checked_bit_order(bit_order)
+    options = replace(options, bit_order=bit_order and SIDES[bit_order])
+    wiring = wiring_of(manifest, place)
+    results = read_results(source, len(wiring.bits), options, are_decimal=bit_order == "ionq")
+    runs = []
+    for point, result in zip(_change_points(results, manifest), results, strict=True):
+        if any(result.tally.counts.values()):
+            with about(result.origin) if result.origin else nullcontext():
+                runs.append((point, result.tally, order_of(result.tally, wiring, bit_order)))
+    if not runs:
         raise InputError("counts: there are no shots")
-    return {point: dict(total) for point, total in found.items()}
+    return _measured(runs, wiring.record, is_side_stated=bit_order is not None)
 
 
-def _entries(counts: GivenCounts, bit_order: str) -> dict[object, Mapping[Any, Any]]:
-    """The counts under each name, with names and keys as they were given."""
-    given: object = counts
-    if isinstance(counts, str | PathLike):
-        given = read_counts(Path(counts), bit_order)
-    if not isinstance(given, Mapping | list):
-        raise InputError(f"counts: expected a path or a mapping, got {shown(given)}")
-    entries = {}
-    for name, entry in by_name(given).items():
-        with about("counts" if name is None else f"counts for {shown(name)}"):
-            entries[name] = tallied(entry, bit_order)
-    return entries
+def _measured(runs: list[_Run], record: Places, *, is_side_stated: bool) -> Measured:
+    orders = [order for _, _, order in runs]
 
+    def in_rival_order(what: str) -> CountsByPoint | None:
+        places = [order.rivals.get(what, order.places) for order in orders]
+        return None if None in places else _added(runs, filter(None, places), record)
 
-def _is_decimal(keys: list[str], bits: int) -> bool:
-    """Whether the keys are records written as decimal numbers, as a digit above 1 proves."""
-    return all(_NUMBER.fullmatch(key) and int(key).bit_length() <= bits for key in keys) and any(
-        key.strip("01") for key in keys
+    sides = {order.side for order in orders} - {None}
+    mirrored = (order.places[::-1] if order.side else order.places for order in orders)
+    rivals = dict.fromkeys(what for order in orders for what in order.rivals)
+    return Measured(
+        counts=_added(runs, (order.places for order in orders), record),
+        how=" and ".join(dict.fromkeys(order.how for order in orders)),
+        rivals={what: in_rival_order(what) for what in rivals},
+        mirror=_added(runs, mirrored, record) if sides else None,
+        other_side="right" if "left" in sides else "left",
+        is_side_stated=is_side_stated,
     )
 
 
-def _tidied(entry: Mapping[Any, Any], decoding: Decoding) -> Counts:
-    """`tidy_counts`, with advice on keys that are bare numbers."""
-    try:
-        return tidy_counts(entry, decoding)
-    except InputError as error:
-        keys = [str(key) for key in entry]
-        if not all(map(_NUMBER.fullmatch, keys)) or all(len(key) == decoding.bits for key in keys):
-            raise
-        raise InputError(
-            f"{error}; the keys may be decimal, or may have lost their leading zeros, so write each"
-            f" as text of {decoding.bits} bits (in Python, format(number, '0{decoding.bits}b'))"
-        ) from None
+def _added(runs: list[_Run], orders: Iterable[Places], record: Places) -> CountsByPoint:
+    """The counts of the tester's records, given the places of the files' bits in each run."""
+    totals: dict[int | None, Counter[str]] = {}
+    for (point, tally, _), places in zip(runs, orders, strict=True):
+        held = [None if bit is None else places[bit] for bit in record]
+        totals.setdefault(point, Counter()).update(_gathered(tally, held))
+    if any(total.total() > MAX_COUNT for total in totals.values()):
+        raise InputError(f"there are more than {MAX_COUNT:,} shots")
+    return {point: dict(+total) for point, total in totals.items()}
 
 
-def _only_file(manifest: Manifest) -> str:
-    first, *others = manifest.files
-    if others:
+def _gathered(tally: Tally, places: Places) -> Counter[str]:
+    """The counts of these places, with the first on the right of each key."""
+    # A last digit 0 is added to each outcome, for the bits that are never written.
+    width = max(filter(None, places), default=0) + 1
+    chosen = itemgetter(*(-1 if place is None else place for place in reversed(places)))
+    counts = Counter[str]()
+    for outcome, count in tally.counts.items():
+        counts["".join(chosen(f"{outcome:0{width}b}"[::-1] + "0"))] += count
+    return counts
+
+
+def _change_points(results: list[CircuitResult], manifest: Manifest) -> list[int | None]:
+    """The circuit of each result: by its name, or else by its place among all of them."""
+    files = manifest.files
+    stems = {_stem(name): point for name, point in files.items()}
+    names = [result.name or result.hint for result in results]
+    if len(files) == 1 or all(names):
+        if sum(not result.name and not result.origin for result in results) > 1:
+            note(f"its {len(results):,} results are added up, as runs of one circuit")
+        return [_change_point(name or next(iter(files)), stems, manifest) for name in names]
+    if any(names) or len(results) != len(files):
         raise InputError(
-            f'counts: expected them under each file\'s name, as in {{"{first}": {{…}}}}, since the '
-            f"export has {len(manifest.files):,} files"
+            f"counts: expected a result for each of the export's {len(files):,} files in their"
+            f' order, or some under each file\'s name, as in {{"{next(iter(files))}": …}} or in a'
+            f" file that is named like it; got {names.count(None):,} without a name"
         )
-    return first
+    if len({result.origin for result in results}) > 1:
+        note(
+            "the files are not named after the circuits, so they are taken in their order, from"
+            f" {results[0].origin} to {results[-1].origin}"
+        )
+    return list(files.values())
 
 
-def _change_point(
-    name: object, stems: Mapping[str, int | None], points: set[int], manifest: Manifest
-) -> int | None:
-    """A file goes by its name, with or without folder and extension, or by its change point."""
-    text = re.split(r"[/\\]", str(name).strip().lower())[-1]
-    stem = re.sub(r"\.(qasm[23]?|qpy)$", "", text)
-    if stem in stems:
+def _stem(name: str) -> str:
+    """A file's name without its folder, its extension, or the zeros before its number."""
+    text = re.split(r"[/\\]", name.strip().lower())[-1]
+    return re.sub(r"\.(qasm[23]?|qpy)$|(?<=_)0+(?=\d)", "", text)
+
+
+def _change_point(name: str, stems: dict[str, int | None], manifest: Manifest) -> int | None:
+    """A file goes by its name or by its change point."""
+    if (stem := _stem(name)) in stems:
         return stems[stem]
     # With a leading zero it is more likely a string of bits than a change point.
-    if _NUMBER.fullmatch(text) and int(text) in points:
-        return int(text)
+    number = stem.removeprefix("change_point_")
+    if PLAIN_NUMBER.fullmatch(number) and int(number) in manifest.plan.change_points:
+        return int(number)
     first, last = min(manifest.files), max(manifest.files)
     known = f"file is {first}" if first == last else f"files are {first} to {last}"
     raise InputError(f"counts: {shown(name)} is not in this export, whose {known}")

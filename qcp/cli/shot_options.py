@@ -13,25 +13,29 @@ def _flag(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text)
 
 
+Register = Annotated[str | None, _flag("NAME,…", "The classical registers to read. Default: all.")]
+Array = Annotated[
+    str | None,
+    _flag("NAME", "A file's array, or a circuit's number; 'all' for repeats of one circuit."),
+]
+Column = Annotated[str | None, _flag("NAME,…", "A table's columns of keys or of bits.")]
+Encoding = Annotated[
+    str | None, _flag("KIND", "An array's values: signs, packed-little or packed-big.")
+]
+
+
 @dataclass(frozen=True)
 class ShotFlags:
-    register: Annotated[
-        str | None, _flag("NAME,…", "The classical registers to read. Default: all.")
-    ] = None
-    array: Annotated[
-        str | None,
-        _flag("NAME", "A file's array, or a circuit's number; 'all' for repeats of one circuit."),
-    ] = None
-    column: Annotated[str | None, _flag("NAME,…", "A table's columns of keys or of bits.")] = None
+    register: Register = None
+    array: Array = None
+    column: Column = None
     bit_order: Annotated[
         str | None, _flag("SIDE", "Where bit 0 is. Default: right in a key, left in a row of bits.")
     ] = None
     width: Annotated[
         int | None, _flag("BITS", "The bits in a shot, where a file does not show them.")
     ] = None
-    encoding: Annotated[
-        str | None, _flag("KIND", "An array's values: signs, packed-little or packed-big.")
-    ] = None
+    encoding: Encoding = None
     time_column: Annotated[
         str | None, _flag("NAME", "The column or array of time stamps, or 'none'.")
     ] = None

@@ -19,6 +19,7 @@ from qcp.reading.formats.mat import mat_arrays
 from qcp.reading.formats.numpy_files import npz_arrays, read_array
 from qcp.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
 from qcp.shots.table import ShotTable
+from qcp.shots.unordered.counts_table import is_counts_table, read_counts_table
 from qcp.shots.vendors import stim
 from qcp.shots.vendors.hdf5 import HDF5_MARKS, hdf5_arrays
 
@@ -32,6 +33,8 @@ _GZIP_WINDOW = 16 + zlib.MAX_WBITS
 _REMARKS = r"(?:\s*(?:#|//|```).*\n){0,5}\s*"
 _MAY_BE_JSON = re.compile(rf"(\xef\xbb\xbf)?{_REMARKS}([\[{{]|Counter\()".encode())
 _JSON = re.compile(_REMARKS + r"(\{|Counter\(|\[\s*([\[{\"']|\]|[\w.]+\s*(,|\]\s*$)))")
+# Counts that were printed may stand under a title, and inside `Counter(` or `defaultdict(`.
+_TITLED_JSON = re.compile(r"""^[ \t]*(?:\w+\((?:<.*>, )?)?(?:\{|\[\s*["'])""", re.MULTILINE)
 # What each entry of JSON takes in memory is far more than its text, and most for a list.
 _MOST_JSON_ENTRIES, _MOST_JSON_LISTS = 2 * MAX_SHOTS, MAX_SHOTS // 4
 
@@ -82,6 +85,8 @@ def contents(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iter
             "is a pickle, which is never loaded, since that can run any code; save the shots with"
             " numpy.save, or a result as JSON"
         )
+    elif options.any_order:
+        yield from _from_counts_or_shots(decode(_whole(content)), suffix, options)
     elif b"\0" in head[:_SNIFFED_BYTES] or _MAY_BE_JSON.match(head):
         # Text with zero bytes is UTF-16 or UTF-32, which cannot be cut at the byte of a line end.
         text = decode(_whole(content))
@@ -92,6 +97,15 @@ def contents(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iter
 
 def _is_json(head: bytes) -> bool:
     return bool(_JSON.match(head[:_SNIFFED_BYTES].decode("utf-8-sig", "replace")))
+
+
+def _from_counts_or_shots(text: str, suffix: str, options: ShotOptions) -> Iterator[object]:
+    if _JSON.match(text) or _TITLED_JSON.search(text[:_BLOCK_BYTES]):
+        yield _from_json(text)
+    elif suffix not in (".01", ".dets") and options.column is None and is_counts_table(text):
+        yield read_counts_table(text)
+    else:
+        yield from _from_text([text if text.endswith("\n") else f"{text}\n"], suffix, options)
 
 
 def _from_text(pieces: Iterable[str], suffix: str, options: ShotOptions) -> Iterator[Shots]:

@@ -40,6 +40,7 @@ from qcp.shots.vendors.known import known_format
 _SHOTS_NAME = re.compile(rf"{KEY_NAME.pattern}|shots|data|measured.?states")
 # The name of a count, which is its key, or that of all the counts.
 _COUNTS_NAME = re.compile(r"[\d\s(),]+|0[xb][0-9a-f]+|counts|measurement.?(counts|probabilities)")
+_QUBIT_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")
 # Beside longer shots, an array of fewer entries is a setting, such as a list of qubits.
 _LEAST_SHOTS = 100
 # The fields of vendors' results that hold their shots, or are as long as those by accident.
@@ -78,9 +79,14 @@ class NamedArrays:
             return self._accounted({n: self._shots(n) for n in self._named(array)}, by_user=True)
         if set(registers) <= set(self._arrays):
             return self._accounted({"0": side_by_side(self._registers(registers))}, by_user=True)
+        if array is None and is_keyed_by_qubit(self._source):
+            return self._accounted({"0": self._qubits()})
+        return self._by_usual_names(are_repeats=array == "all")
+
+    def _by_usual_names(self, *, are_repeats: bool) -> Circuits:
         candidates = self._candidates()
         usual = _matching(candidates, _SHOTS_NAME)
-        if array == "all":
+        if are_repeats:
             chosen = usual if len(usual) == 1 else candidates
             return self._accounted({name: self._shots(name) for name in chosen})
         main = max(usual, key=lambda name: _size(self._arrays[name]), default=None)
@@ -88,6 +94,12 @@ class NamedArrays:
         if main is None or any(_may_be_a_later_job(name, main) for name in others):
             return self._accounted({"0": self._without_a_main_array(candidates)})
         return self._accounted({"0": self._with_other_registers(main, others)})
+
+    def _qubits(self) -> Shots:
+        """The arrays whose names are the numbers of qubits, in rising order."""
+        names = sorted(filter(_QUBIT_NUMBER.fullmatch, self._arrays), key=int)
+        options = replace(self._options, width=1, expected_width=None)
+        return side_by_side(replace(self._shots(n, options), labels=(f"q{n}",)) for n in names)
 
     def _candidates(self) -> list[str]:
         """The arrays that have no other part, as far as their names show."""
@@ -239,6 +251,17 @@ def unread_beside(result: object, circuits: Circuits) -> list[str]:
         if name not in read and isinstance(array, list | np.ndarray) and len(array) in lengths
         if _may_hold_shots(array, _LEAST_SHOTS)
     ]
+
+
+def is_keyed_by_qubit(source: Mapping[Any, Any]) -> bool:
+    """Whether numbers name equally long lists of 0s and 1s, as in {"14": [0, 1], "15": [1, 1]}."""
+    arrays = [decoded(a) for name, a in source.items() if _QUBIT_NUMBER.fullmatch(str(name))]
+    if not arrays or not all(isinstance(array, list | tuple | np.ndarray) for array in arrays):
+        return False
+    values = [value for array in arrays for value in _first_values(array)]
+    are_bits = all(np.isscalar(value) and value in (0, 1, -1) for value in values)
+    lengths = {length for array in arrays for length in (len(array), _size(array))}
+    return bool(values) and are_bits and len(lengths) == 1
 
 
 def is_many(value: object) -> bool:

@@ -70,7 +70,7 @@ def _from_list(items: list[Any], options: ShotOptions) -> Shots:
     if all(issubclass(kind, str | bytes | Number | np.generic | None) for kind in kinds):
         return from_keys(items, options.stored_width)
     if all(map(_is_row, items)) and _are_one_matrix(items, kinds, options):
-        return _from_sequence(np.array(items), options)
+        return from_array(np.array(items), options)
     if kinds == {dict} and _are_single_shots(items, options):
         names = dict.fromkeys(chain.from_iterable(items))
         return _record({name: [item.get(name) for item in items] for name in names}, options)

@@ -22,6 +22,10 @@ NO_ORDER = (
     "these are counts, which have no order, and the shots are needed in the order in which they "
     "were taken; use a sampler's result, or run with memory=True and get_memory()"
 )
+ONLY_PROBABILITIES = (
+    "holds only probabilities, and the number of shots is missing, on which every test rests; give"
+    " the shots or their counts, which are each probability times the number of shots"
+)
 _GROUPED = f"the shots are grouped by key and not in time order, so in effect {NO_ORDER}"
 _OLDEST_FIRST = "but shots must be in time order, oldest first"
 # Counts written out shot by shot show as this many shots, in which no key comes back and this

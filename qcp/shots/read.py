@@ -27,6 +27,11 @@ from qcp.shots.times import timed
 from qcp.shots.vendors.known import known_format
 
 _DEFAULTS = ShotOptions()
+# The attributes that show an object to hold a whole job, and not one shot.
+_MARKS_OF_A_JOB = (
+    *("num_bits", "metadata", "results", "records", "measurements", "get_shots"),
+    *("columns", "packed"),
+)
 
 
 def read_shots(
@@ -79,7 +84,7 @@ def read_circuits(source: object, options: ShotOptions = _DEFAULTS) -> list[Shot
 
 def read_batches(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iterator[Shots]:
     """The shots of a file or a pipe as they come, in memory that stays flat."""
-    found = (_from_content(content, options) for content in contents(stream, options, path))
+    found = (from_content(content, options) for content in contents(stream, options, path))
     batches = filter(len, (one_record(circuits, options) for circuits in found))
     # Randomizations are stored one after another, so none can be put in time order before the last.
     if options.randomizations and (whole := list(batches)):
@@ -96,8 +101,7 @@ def _sources(source: Any) -> list[Any]:
     """The items of a list of whole sources, or else the one source, which may be a list of keys."""
     if not isinstance(source, list | tuple) or not source:
         return [source]
-    marks = ("num_bits", "metadata", "results", "columns", "measurements", "packed", "get_shots")
-    is_whole = _is_path(source[0]) or any(hasattr(source[0], mark) for mark in marks)
+    is_whole = is_path(source[0]) or any(hasattr(source[0], mark) for mark in _MARKS_OF_A_JOB)
     return list(source) if is_whole and known_format(source) is None else [source]
 
 
@@ -124,20 +128,20 @@ def _check_time_order(shots: Shots, after: Time = None) -> None:
     check_times(shots.times or [job.time for job in shots.jobs], after)
 
 
-def _is_path(source: object) -> bool:
+def is_path(source: object) -> bool:
     if isinstance(source, str) and not KEY.fullmatch(source.strip()):
         return looks_like_path(source) or is_file(source, Path()) or os.path.isdir(source)  # noqa: PTH112
     return isinstance(source, os.PathLike)
 
 
 def _about(source: Any) -> AbstractContextManager[None]:
-    return about(shortened(os.fsdecode(source), 200)) if _is_path(source) else nullcontext()
+    return about(shortened(os.fsdecode(source), 200)) if is_path(source) else nullcontext()
 
 
 def _circuits(source: Any, options: ShotOptions, *, listed: bool = False) -> Circuits:
     """`listed` makes each item of a list in a file a circuit, where it otherwise is a job."""
-    if not _is_path(source):
-        return _from_content(source, options)
+    if not is_path(source):
+        return from_content(source, options)
     path = locate(os.fsdecode(source), Path())
     batches: list[Circuits] = []
     count = 0
@@ -145,9 +149,9 @@ def _circuits(source: Any, options: ShotOptions, *, listed: bool = False) -> Cir
         check_size(stream, whole=True)
         for content in contents(stream, options, path if path.is_file() else None):
             if listed and isinstance(content, list) and {list, dict} >= set(map(type, content)):
-                each = (s for item in content for s in _from_content(item, options).values())
+                each = (s for item in content for s in from_content(item, options).values())
                 return {str(number): shots for number, shots in enumerate(each)}
-            batches.append(_from_content(content, options))
+            batches.append(from_content(content, options))
             check_shots(count := count + sum(map(len, batches[-1].values())), 1)
     if not count:
         raise InputError("holds no shots")
@@ -161,7 +165,7 @@ def _named(shots: Shots, name: str) -> Shots:
     return replace(shots, jobs=tuple(job._replace(name=job.name or name) for job in shots.jobs))
 
 
-def _from_content(content: object, options: ShotOptions) -> Circuits:
+def from_content(content: object, options: ShotOptions) -> Circuits:
     with refusing("does not hold shots in a form that qcp knows"):
         return from_object(content, options)
 
@@ -174,7 +178,7 @@ def _with_options(shots: Shots, options: ShotOptions, *, note_unused: bool = Tru
     if options.width not in (None, shots.width):
         raise InputError(f"--width: its shots have {shots.width} bits, and not {options.width}")
     if options.register:
-        shots = _with_registers(shots, options.register)
+        shots = with_registers(shots, options.register)
     if options.time_column == "none":
         jobs = tuple(job._replace(time=None) for job in shots.jobs)
         shots = replace(shots, times=None, jobs=jobs, layout=shots.layout._replace(times=()))
@@ -222,7 +226,7 @@ def _note_unused_options(shots: Shots, options: ShotOptions) -> None:
             )
 
 
-def _with_registers(shots: Shots, wanted: str) -> Shots:
+def with_registers(shots: Shots, wanted: str) -> Shots:
     """Only the bits of the registers in a list of names. A column of one bit may be named too."""
     chosen = []
     for name in map(str.strip, wanted.split(",")):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qcp.errors import InputError
 from qcp.shots.keys import KEY, WHOLE_NUMBER, is_padded_key
 
 # A layout is decided from so many first rows or entries.
@@ -41,6 +42,11 @@ _SHOT_VALUE = re.compile(
 _MOSTLY = 0.75
 # Outcomes may be words, such as g, e and f, or dark and bright.
 _MOST_WORDS = 3
+
+
+def iq_points(what: str, remedy: str) -> InputError:
+    """The refusal of a readout's signal, which the laboratory has yet to classify as 0 or 1."""
+    return InputError(f"{what} holds IQ points, and qcp needs the classified bits; {remedy}")
 
 
 def named(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:

@@ -34,12 +34,13 @@ LABEL = re.compile(r"(?P<circuit>circuit [\d.]+: )?(?P<register>.*?)(\[\d+\]|\d*
 
 @dataclass(frozen=True)
 class ShotOptions:
-    """The user's choices of how to read shots, as `qcp.scan` documents them, and two of qcp's.
+    """The user's choices of how to read shots, as `qcp.scan` documents them, and qcp's own.
 
     Attributes:
         expected_width: The bits that a watch needs in each shot, after its registers are chosen.
         one_job: Whether the source is a round of `health`, in which no matrix has a row for each
             job, however wide it is.
+        any_order: Whether the order in time does not matter, so that counts will do.
     """
 
     register: str | None = None
@@ -54,6 +55,7 @@ class ShotOptions:
     jobs: str | None = None
     randomizations: int | None = None
     one_job: bool = False
+    any_order: bool = False
 
     def __post_init__(self) -> None:
         for name in ("register", "array", "column", "time_column", "jobs"):
@@ -99,6 +101,8 @@ class Shots:
         side: Where bit 0 was assumed to stand, or None if the source or the user said so.
         exact_width: False for keys written as numbers, which do not show their leading zeros.
         takes_turns: Whether the circuits of this job ran in turn, one shot each, as IBM's do.
+        counts: How often each row came, if the rows are a result's distinct keys and not its
+            shots. Only the option `any_order` lets those through.
     """
 
     packed: Array
@@ -110,6 +114,7 @@ class Shots:
     exact_width: bool = True
     takes_turns: bool = False
     layout: ShotLayout = field(default_factory=ShotLayout)
+    counts: tuple[int, ...] | None = None
 
     @classmethod
     def from_bits(cls, bits: Array) -> Self:

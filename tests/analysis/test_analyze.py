@@ -97,13 +97,14 @@ def test_one_wrong_answer_fails_unless_the_device_is_noisy(folder, ran):
     [
         ({NAMES[0]: {"001": 5}}, "change_point_0.qasm.* has 3 bits, but this tester records 4"),
         ({NAMES[0]: {"0x1f": 5}}, "has 5 bits"),
-        ({NAMES[0]: {1: 5}}, "not a string of 0s and 1s"),
-        ({NAMES[0]: {"0001": 0.5}}, "not probabilities"),
+        ({NAMES[0]: {1: 5}}, "may have lost their leading zeros"),
+        ({NAMES[0]: {"0a01": 5}}, "not a string of 0s and 1s"),
+        ({NAMES[0]: {"0001": 0.5}}, "only probabilities"),
         ({NAMES[0]: {"0001": -1}}, "at least 0"),
         ({NAMES[0]: {"0001": 0}}, "no shots"),
         ({"change_point_4.qasm": {"0001": 5}}, "not in this export"),
         ({"0001": 5}, "under each file's name"),
-        ([1, 2], "a count for each string of bits"),
+        (5, "expected a result, a path, or counts"),
     ],
 )
 def test_bad_counts(folder, counts, message):

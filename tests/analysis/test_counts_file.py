@@ -6,7 +6,16 @@ import pytest
 
 import qcp
 from qcp import InputError
-from qcp.analysis.counts_file import read_counts
+from qcp.shots.shots import ShotOptions
+from qcp.shots.unordered.results import read_results
+
+
+def read_counts(path, bits=3):
+    return {
+        result.name: {f"{key:0{bits}b}": count for key, count in result.tally.counts.items()}
+        for result in read_results(path, bits, ShotOptions())
+    }
+
 
 COUNTS = {"k0.qasm": {"001": 5, "000": 0}, "k1.qasm": {"010": 1200}}
 
@@ -39,7 +48,7 @@ def test_counts_as_people_save_them(tmp_path, text, encoding):
         ("a,01,1\na,01,2", "line 2: the key '01' appears twice"),
         ('{"a": {"01": -1}}', "'a': the count of '01': must be at least 0"),
         ('{"a": {"01": 2.5}}', "whole number, got 2.5"),
-        ('{"a": {"01": 0.5}}', "not probabilities"),
+        ('{"a": {"01": 0.5}}', "only probabilities"),
         ('{"a": {"01": true}}', "whole number, got True"),
         ('{"a": {"01": NaN}}', "whole number, got nan"),
         ('{"a": {"01": 1e30}}', "at most"),
@@ -48,10 +57,10 @@ def test_counts_as_people_save_them(tmp_path, text, encoding):
         ("a.qasm,01,\na.qasm,10,2", "line 1: expected name, key and count"),
         ("a.qasm,01,five\na.qasm,10,2", "line 1: the count of '01'"),
         ('{"01": 5, "a": {"01": 5}}', "exported file's name"),
-        ('{"measurements": 5}', "a row of bits for each shot"),
-        ('{"measurements": [[1.0, 0], [0, null]]}', "a row of bits for each shot"),
+        ('{"measurements": 5}', "not a string of 0s and 1s"),
+        ('{"measurements": [[1.0, 0], [0, null]]}', "0s and 1s in a row of bits"),
         ("01,5\n10,7", "key and count under that header"),
-        ('[{"01": 5}]', "got a list"),
+        ("key,n\n01,5\n10,7", "key and count under that header"),
         ('{"a": {"01": 5}}\n{"b": {"01": 5}}', "line 2 is not valid JSON"),
         ("{}", "holds no counts"),
     ],
@@ -59,7 +68,7 @@ def test_counts_as_people_save_them(tmp_path, text, encoding):
 def test_refusals_name_the_cause(tmp_path, text, message):
     (tmp_path / "counts.json").write_text(text)
     with pytest.raises(InputError, match=rf"counts\.json: .*{message}"):
-        read_counts(tmp_path / "counts.json")
+        read_counts(tmp_path / "counts.json", 2)
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +106,7 @@ def test_what_python_holds_is_read_alive_and_printed(exports, save, name, entry)
 
 
 def test_names_may_stand_under_any_heading(save):
-    assert read_counts(save("counts.csv", "run,key,count\na,01,5")) == {"a": {"01": 5}}
+    assert read_counts(save("counts.csv", "run,key,count\na,01,5"), 2) == {"a": {"01": 5}}
 
 
 def test_a_lone_circuit_needs_no_name(exports, save):
@@ -110,13 +119,14 @@ def test_a_lone_circuit_needs_no_name(exports, save):
 @pytest.mark.parametrize("side", ["right", "left"])
 def test_brakets_rows_have_one_bit_order(exports, save, side):
     path = save("result.json", json.dumps(BRAKET))
-    assert qcp.locate(exports[1], path, bit_order=side).answers == {0: 7}
+    with pytest.warns(qcp.QcpWarning, match="is not used"):
+        assert qcp.locate(exports[1], path, bit_order=side).answers == {0: 7}
 
 
 def test_decimal_keys_are_read_where_a_digit_proves_them(exports, save):
     counts = {0: {1: 7, 0: 3}, 1: {2: 6, 0: 4}}
     for given in (counts, save("a.json", json.dumps(counts)), save("b.txt", repr(counts))):
         assert qcp.analyze(exports[0], given).counts.tolist() == [[7, 0, 0, 0, 3], [0, 6, 0, 0, 4]]
-    for keys in (("10", "0"), ("16", "0")):
-        with pytest.raises(InputError, match="decimal, or may have lost their leading zeros"):
-            qcp.analyze(exports[0], {1: dict.fromkeys(keys, 5)})
+    for key, message in (("10", "decimal, or may have lost their leading"), ("16", "has 5 bits")):
+        with pytest.raises(InputError, match=message):
+            qcp.analyze(exports[0], {1: {key: 5, "0": 5}})

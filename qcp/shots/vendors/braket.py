@@ -14,7 +14,7 @@ from qcp.common.messages import note, shortened
 from qcp.common.text import counted
 from qcp.errors import InputError
 from qcp.shots.layout import note_unread
-from qcp.shots.order import NO_ORDER
+from qcp.shots.order import NO_ORDER, ONLY_PROBABILITIES
 from qcp.shots.shots import ShotOptions, Shots, Time, side_by_side
 from qcp.shots.vendors.fields import KnownFormat, field, first_item, utc_time
 
@@ -32,19 +32,22 @@ def _end_time(result: object) -> Time:
     return utc_time(field(task, "endedAt") or field(task, "createdAt"))
 
 
-def _gate_shots(result: object) -> Shots:
+def _gate_shots(result: object, options: ShotOptions) -> Shots:
     """`measurements` is indexed [shot, qubit], in the order of `measuredQubits`."""
     rows, qubits = field(result, "measurements"), _either(result, "measuredQubits")
     # Where a device gives only probabilities, the SDK makes up shots from them.
     if rows is None or field(result, "measurements_copied_from_device") is False:
-        raise InputError(NO_ORDER)
-    shots = Shots.from_bits(np.asarray(rows)).described(bits="measurements")
+        raise InputError(ONLY_PROBABILITIES if options.any_order else NO_ORDER)
+    # The local simulator writes its digits as text.
+    bits = np.asarray(rows)
+    bits = bits.astype(int) if bits.dtype.kind == "U" else bits
+    shots = Shots.from_bits(bits).described(bits="measurements")
     if len(qubits) != shots.width:
         return shots
     return replace(shots, labels=tuple(shortened(f"q[{qubit}]") for qubit in qubits))
 
 
-def _program_set(source: object, _: ShotOptions) -> Iterator[tuple[str, Shots]]:
+def _program_set(source: object, options: ShotOptions) -> Iterator[tuple[str, Shots]]:
     for number, program in enumerate(field(source, "programResults")):
         results = field(program, "executableResults") or [None]
         for index, result in enumerate(results):
@@ -52,7 +55,8 @@ def _program_set(source: object, _: ShotOptions) -> Iterator[tuple[str, Shots]]:
                 raise InputError(
                     f"program {number} failed, or its results are in other files; give those files"
                 )
-            yield f"{number}.{index}" if len(results) > 1 else str(number), _gate_shots(result)
+            name = f"{number}.{index}" if len(results) > 1 else str(number)
+            yield name, _gate_shots(result, options)
 
 
 def _is_analog(source: object) -> bool:
@@ -92,7 +96,7 @@ BRAKET_FORMATS = (
     KnownFormat(
         name="a Braket result",
         recognises=lambda source: _either(source, "measuredQubits") is not None,
-        circuits=lambda source, _: [("0", _gate_shots(source))],
+        circuits=lambda source, options: [("0", _gate_shots(source, options))],
         bit_order="in the order of the measured qubits",
         time=_end_time,
     ),

@@ -13,7 +13,6 @@ from qcp.common.arrays import Array
 from qcp.common.messages import shortened
 from qcp.errors import InputError
 from qcp.reading.formats.numpy_files import read_array
-from qcp.shots.order import NO_ORDER
 from qcp.shots.shots import ShotOptions, Shots, side_by_side
 from qcp.shots.vendors.fields import KnownFormat, field, first_item
 
@@ -63,14 +62,19 @@ def _is_pytket(source: object) -> bool:
 def _pytket_shots(source: Any, _: ShotOptions) -> Iterator[tuple[str, Shots]]:
     """Column c of the shots belongs to bits[c], which a backend may list in any order."""
     result = source if isinstance(source, dict) else source.to_dict()
-    if "shots" not in result:
-        raise InputError(NO_ORDER)
-    bits, stored = result["bits"], result["shots"]
+    bits, stored, counts = result["bits"], result.get("shots"), None
+    if stored is None:
+        if not result.get("counts"):
+            raise InputError("holds neither shots nor counts; run the circuit with n_shots")
+        outcomes = [entry["outcome"] for entry in result["counts"]]
+        stored = outcomes[0] | {"array": [outcome["array"][0] for outcome in outcomes]}
+        counts = tuple(entry["count"] for entry in result["counts"])
     if len(bits) != stored["width"]:
         raise InputError("does not name as many bits as its shots have")
     shots = Shots.from_bytes(np.array(stored["array"]), len(bits), highest_first=True)
     labels = tuple(shortened(f"{register}{index}") for register, index in bits)
-    shots = replace(shots, labels=labels).with_bits(sorted(range(len(bits)), key=bits.__getitem__))
+    by_name = sorted(range(len(bits)), key=bits.__getitem__)
+    shots = replace(shots, labels=labels, counts=counts).with_bits(by_name)
     yield "0", shots.described(bits=sorted({str(register) for register, _ in bits}))
 
 

@@ -22,6 +22,8 @@ class KnownFormat(NamedTuple):
         circuits: The number and the shots of each circuit, with the bits labelled by register.
         bit_order: Where the format keeps bit 0, in words.
         time: When the job ran, if the result says so.
+        keyed_by: What the places of a key stand for where it has no labels: "bit" for the circuit's
+            classical bits, "qubit" for its qubits, or None if the format leaves that open.
     """
 
     name: str
@@ -29,6 +31,7 @@ class KnownFormat(NamedTuple):
     circuits: Callable[[Any, ShotOptions], Iterable[tuple[str, Shots]]]
     bit_order: str
     time: Callable[[Any], Time] = lambda _: None
+    keyed_by: str | None = None
 
 
 def field(source: object, *path: str) -> Any:

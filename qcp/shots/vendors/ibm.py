@@ -16,8 +16,8 @@ from qcp.common.messages import shortened, shown
 from qcp.errors import InputError
 from qcp.shots.circuits import with_randomizations
 from qcp.shots.keys import from_keys
-from qcp.shots.order import NO_ORDER
-from qcp.shots.shots import ShotOptions, Shots, Time, side_by_side
+from qcp.shots.roles import iq_points
+from qcp.shots.shots import ShotJob, ShotOptions, Shots, Time, side_by_side
 from qcp.shots.times import plain_time
 from qcp.shots.vendors.fields import KnownFormat, decoded, field, first_item, utc_time
 
@@ -25,6 +25,8 @@ from qcp.shots.vendors.fields import KnownFormat, decoded, field, first_item, ut
 _FLIPS = "measurement_flips."
 # Its other arrays of booleans that are not measured bits.
 _NOT_REGISTERS = (_FLIPS, "pauli_signs")
+# A backend's levels of measurement that give the raw signal, and IQ points.
+_UNCLASSIFIED_LEVELS = (0, 1)
 
 
 def _start_time(result: object) -> Time:
@@ -200,11 +202,23 @@ def _tensor(stored: Any) -> Array:
     return bits.view(bool).reshape(shape)
 
 
-def _backend_circuits(source: Any, _: ShotOptions) -> Iterator[tuple[str, Shots]]:
+def _backend_shots(result: object) -> Shots:
+    """One circuit's shots, or its counts if it ran without memory."""
+    memory, width = field(result, "data", "memory"), field(result, "header", "memory_slots")
+    if field(result, "meas_level") in _UNCLASSIFIED_LEVELS:
+        raise iq_points("its memory", "run the job with meas_level=2")
+    if memory is not None:
+        return from_keys(memory, width)
+    if (counts := field(result, "data", "counts")) is None:
+        raise InputError("holds neither shots nor counts; measure the qubits, and run with shots")
+    return replace(from_keys(list(counts), width), counts=tuple(counts.values()))
+
+
+def _backend_circuits(source: Any, options: ShotOptions) -> Iterator[tuple[str, Shots]]:
     for number, result in enumerate(field(source, "results")):
-        if (memory := field(result, "data", "memory")) is None:
-            raise InputError(NO_ORDER)
-        shots = from_keys(memory, field(result, "header", "memory_slots"))
+        shots = _backend_shots(result)
+        if options.any_order:
+            shots = replace(shots, jobs=(ShotJob(name=field(result, "header", "name")),))
         registers = field(result, "header", "creg_sizes") or ()
         # A negative size would let another be larger than any shot.
         if sum(abs(size) for _, size in registers) == shots.width:
@@ -219,6 +233,7 @@ IBM_FORMATS = (
     KnownFormat(
         name="a sampler's result",
         recognises=lambda source: _pubs(source) is not None,
+        keyed_by="bit",
         circuits=_sampler_circuits,
         bit_order="in Qiskit's order",
         time=_start_time,
@@ -244,6 +259,7 @@ IBM_FORMATS = (
             and field(first_item(field(source, "results")), "data") is not None
         ),
         circuits=_backend_circuits,
+        keyed_by="bit",
         bit_order="in Qiskit's order",
         # Aer writes this in local time.
         time=lambda source: plain_time(field(source, "date")),

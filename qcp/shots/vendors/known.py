@@ -6,6 +6,7 @@ from qcp.channels.limits import MAX_SHOT_WIDTH, check_shots
 from qcp.common.messages import refusing
 from qcp.errors import InputError
 from qcp.shots.circuits import Circuits
+from qcp.shots.order import NO_ORDER
 from qcp.shots.shots import ShotOptions
 from qcp.shots.vendors.braket import BRAKET_FORMATS
 from qcp.shots.vendors.cirq_and_pytket import CIRQ_AND_PYTKET_FORMATS
@@ -13,7 +14,8 @@ from qcp.shots.vendors.fields import KnownFormat
 from qcp.shots.vendors.ibm import IBM_FORMATS
 from qcp.shots.vendors.services import SERVICE_FORMATS
 
-KNOWN_FORMATS = (*IBM_FORMATS, *BRAKET_FORMATS, *CIRQ_AND_PYTKET_FORMATS, *SERVICE_FORMATS)
+# Cirq comes first. If a key was read twice, its result raises when asked for the others' fields.
+KNOWN_FORMATS = (*CIRQ_AND_PYTKET_FORMATS, *IBM_FORMATS, *BRAKET_FORMATS, *SERVICE_FORMATS)
 # Circuits stand side by side, where each takes at least one bit.
 _MOST_CIRCUITS = MAX_SHOT_WIDTH
 
@@ -29,6 +31,8 @@ def read_known(known: KnownFormat, source: object, options: ShotOptions) -> Circ
     with refusing(f"looks like {known.name}, but is damaged or of a form that qcp does not know"):
         time = known.time(source)
         for number, shots in known.circuits(source, options):
+            if shots.counts is not None and not options.any_order:
+                raise InputError(NO_ORDER)
             count, bits = count + len(shots), bits + len(shots) * shots.width
             check_shots(count, bits // max(1, count))
             if len(circuits) == _MOST_CIRCUITS:

@@ -16,6 +16,8 @@ from qcp.shots.vendors.fields import KnownFormat, field, first_item, utc_time
 _DECIMAL = re.compile(r"0|[1-9][0-9]*")
 # A list of keys in binary mostly shows a leading zero among so many, which spares the full search.
 _FIRST_KEYS = 200
+# IonQ adds this register, with a last reading of every qubit, to those of the circuit.
+_IONQ_ALL_QUBITS = "output_all"
 _IQM_KEY = re.compile(r"(.*)_(\d{1,9})_(\d{1,9})_(\d{1,9})")
 
 
@@ -56,15 +58,18 @@ def _quantinuum_shots(source: object, _: ShotOptions) -> Iterator[tuple[str, Sho
     yield "0", side_by_side(registers)
 
 
-def _ionq_registers(source: object, _: ShotOptions) -> Iterator[tuple[str, Shots]]:
+def _ionq_registers(source: object, options: ShotOptions) -> Iterator[tuple[str, Shots]]:
     """Each shot maps its registers' names to their bits."""
     shots = [shot["registers"] for shot in field(source, "shots")]
-    names = dict.fromkeys(name for shot in shots for name in shot)
+    stored = list(dict.fromkeys(name for shot in shots for name in shot))
+    names = [name for name in stored if name != _IONQ_ALL_QUBITS] or stored
+    if _IONQ_ALL_QUBITS in set(stored) & set(map(str.strip, (options.register or "").split(","))):
+        names = stored
     registers = (
         Shots.from_bits(np.array([shot[name] for shot in shots], int)).as_register(name)
         for name in names
     )
-    yield "0", side_by_side(registers)
+    yield "0", side_by_side(registers).described(unused=[n for n in stored if n not in names])
 
 
 def _iqm_key(text: object) -> _IqmKey | None:
@@ -119,6 +124,7 @@ SERVICE_FORMATS = (
         recognises=_are_decimal,
         circuits=lambda source, options: [("0", from_keys(source, options.stored_width, int))],
         bit_order="qubit 0 in the lowest bit",
+        keyed_by="qubit",
     ),
     KnownFormat(
         name="IonQ's shots by register",

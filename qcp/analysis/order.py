@@ -1,0 +1,182 @@
+"""Which place of a result holds which bit of an export, and what else it could be.
+
+A wrong order does not show in the counts: it mostly turns one change point into another. So the
+order is taken from names wherever a result has any. Otherwise every order that a known library
+could have produced is kept as a rival.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from qcp.analysis import labels
+from qcp.analysis.wiring import Places, Wiring
+from qcp.common.messages import note, shown
+from qcp.errors import InputError
+from qcp.shots.unordered.tally import Tally
+
+# For each value of `bit_order`, the side of a key on which it starts.
+SIDES = {"right": "right", "left": "left", "qiskit": "right", "pytket": "left", "ionq": "right"}
+_BY_NAME = "sorted by name, with c10 before c2, as pytket's are (--bit-order pytket)"
+_BY_CIRQ_KEY = "sorted by the names of Cirq's keys, with c_10 before c_2"
+_BY_QUBIT = "by qubit and not by bit, as IonQ's are (--bit-order ionq)"
+
+# Orders under words that follow "the keys may be". None is one that cannot be worked out.
+Rivals = dict[str, Places | None]
+
+
+@dataclass(frozen=True)
+class Order:
+    """Where the outcomes of one result hold each bit of the files.
+
+    Attributes:
+        how: In words that follow "read".
+        rivals: The other orders that the result may have.
+        side: The side that bit 0 was taken to stand on, if nothing but the user could say.
+    """
+
+    places: Places
+    how: str
+    rivals: Rivals = field(default_factory=dict)
+    side: str | None = None
+
+
+def checked_bit_order(bit_order: object) -> str | None:
+    if bit_order is None or (isinstance(bit_order, str) and bit_order in SIDES):
+        return bit_order
+    raise InputError(
+        "bit order: expected right or left, the side of bit 0, or qiskit, pytket or ionq, the"
+        f" source of bare counts, got {shown(bit_order)}"
+    )
+
+
+def from_the(side: str) -> str:
+    """The rival that is a mirror image, in words."""
+    return f"written with bit 0 on the {side} (--bit-order {side})"
+
+
+def order_of(tally: Tally, wiring: Wiring, bit_order: str | None) -> Order:
+    """The order that the result states, or else the user, or else the usual one and its rivals."""
+    named = _as_named(tally, wiring)
+    is_unused = named is not None or bit_order in ("right", "left")
+    if bit_order is not None and tally.side is None and is_unused:
+        note(f"--bit-order {bit_order} is not used, since this result states its own order")
+    return named or _of_a_library(tally, wiring, bit_order) or _usual(tally, wiring, bit_order)
+
+
+def _as_named(tally: Tally, wiring: Wiring) -> Order | None:
+    if (places := labels.by_registers(tally.labels, wiring)) is not None:
+        return Order(places, "by the names of its bits")
+    if not tally.labels and tally.keyed_by == "bit":
+        return Order(_as_stored(tally, wiring), "in Qiskit's order")
+    qubits = labels.qubits_named(tally.labels)
+    # Only a simulator reads a qubit twice, and Braket's then has a column for each bit.
+    if len(set(qubits)) < len(qubits):
+        return Order(_as_stored(tally, wiring), "with a column for each bit")
+    if qubits and (places := labels.by_qubits(qubits, wiring)) is not None:
+        return Order(places, "by its measured qubits")
+    return None
+
+
+def _of_a_library(tally: Tally, wiring: Wiring, bit_order: str | None) -> Order | None:
+    """For bare keys whose library the user has named, or their spelling shows."""
+    if bit_order == "ionq":
+        return _from_ionq(tally, wiring)
+    if bit_order == "pytket":
+        stored = _as_stored(tally, wiring)
+        return Order([stored[place] for place in _ranks(wiring.bits)], "in pytket's order")
+    sizes = tuple(Counter(register for register, _ in wiring.bits).values())
+    has_qiskits_spaces = len(sizes) > 1 and tally.groups == sizes and tally.side == "right"
+    if bit_order == "qiskit" or has_qiskits_spaces:
+        return Order(_as_stored(tally, wiring), "in Qiskit's order")
+    if tally.keyed_by == "qubit" and not _may_be_by_bit(tally, wiring):
+        return _from_ionq(tally, wiring)
+    return None
+
+
+def _may_be_by_bit(tally: Tally, wiring: Wiring) -> bool:
+    """Whether a list of decimal keys need not be IonQ's. Older releases read one by bit."""
+    if not wiring.by_qubit:
+        return _longest(tally) > (wiring.width or 0)
+    return wiring.is_older and _longest(tally) <= len(wiring.bits)
+
+
+def _from_ionq(tally: Tally, wiring: Wiring) -> Order:
+    if not wiring.by_qubit:
+        raise InputError(labels.NOT_BY_QUBIT)
+    if (places := _by_qubit(tally, wiring)) is None:
+        raise InputError(
+            "is keyed by qubit, and only the circuit's file says which qubit each bit of this"
+            " older export reads; put that file back beside the manifest"
+        )
+    labels.check_highest_qubit(_longest(tally) - 1, wiring)
+    return Order(places, "by qubit")
+
+
+def _by_qubit(tally: Tally, wiring: Wiring) -> Places | None:
+    """A number has a place for every qubit, and a key of bits one for each that is measured."""
+    if wiring.qubits is None or tally.width is None or None in wiring.qubits:
+        return wiring.qubits
+    stored = _as_stored(tally, wiring)
+    return [stored[place] for place in _ranks(wiring.qubits)]
+
+
+def _usual(tally: Tally, wiring: Wiring, bit_order: str | None) -> Order:
+    """By classical bit: for bare keys or rows, and for one register under a foreign name."""
+    places = _as_stored(tally, wiring)
+    rivals = {} if wiring.is_for_qiskit else _rivals(tally, wiring, places)
+    if bit_order is None and tally.side is not None:
+        rivals |= _from_the_other_side(tally, wiring, places, rivals)
+    how = f"with bit 0 on the {tally.side}" if tally.side else "in the order of its bits"
+    return Order(places, how, rivals, tally.side)
+
+
+def _rivals(tally: Tally, wiring: Wiring, places: Places) -> Rivals:
+    """The orders in which other libraries would have put the same bits, from the same side."""
+    rivals: Rivals = {_BY_NAME: [places[place] for place in _ranks(wiring.bits)]}
+    if wiring.dialect == "cirq":
+        keys = [f"{register}_{index}" for register, index in wiring.bits]
+        rivals = {_BY_CIRQ_KEY: [places[place] for place in _ranks(keys)]}
+    elif wiring.by_qubit:
+        rivals[_BY_QUBIT] = _by_qubit(tally, wiring)
+    return {what: rival for what, rival in rivals.items() if rival != places}
+
+
+def _from_the_other_side(tally: Tally, wiring: Wiring, places: Places, rivals: Rivals) -> Rivals:
+    """The mirror images that are rivals too, where the user has not stated a side.
+
+    Keys have bit 0 on the right by a convention that qcp shares with Qiskit. There is none for rows
+    of bits, and Cirq and Braket have the opposite one.
+    """
+    last, other = len(places) - 1, "left" if tally.side == "right" else "right"
+    orders = {f"{what}, and start on the {other}": rival for what, rival in rivals.items()}
+    if tally.are_rows or (other == "left" and wiring.dialect in ("cirq", "braket")):
+        orders[f"{from_the(other)}, and not on the {tally.side}"] = places
+    return {
+        what: [None if place is None else last - place for place in order]
+        for what, order in orders.items()
+        if order is not None and max(filter(None, order), default=0) <= last
+    }
+
+
+def _as_stored(tally: Tally, wiring: Wiring) -> Places:
+    """The places in their own order, if they are as many as the export's bits."""
+    count = len(wiring.bits)
+    if (width := max(tally.width or count, _longest(tally))) != count:
+        may_be_ionqs = wiring.by_qubit and tally.width is None
+        advice = "; for keys by qubit give --bit-order ionq" if may_be_ionqs else ""
+        raise InputError(f"a key has {width} bits, but this tester records {count}{advice}")
+    if len(tally.labels) == count and not labels.qubits_named(tally.labels):
+        return labels.in_one_register(tally.labels, wiring)
+    return list(range(count))
+
+
+def _longest(tally: Tally) -> int:
+    """The places up to the last that is ever 1."""
+    return max(tally.counts, default=0).bit_length()
+
+
+def _ranks(values: list[Any]) -> list[int]:
+    """Where each value comes to stand when they are sorted."""
+    places = {value: place for place, value in enumerate(sorted(values))}
+    return [places[value] for value in values]
