@@ -100,7 +100,8 @@ def _stinespring_circuit(channel: Channel, couplers: Pairs | None) -> QuantumCir
     columns = pad(channel.kraus, 1 << slot, channel.input_dimension)
     columns = columns.reshape(-1, channel.input_dimension)
     if couplers is None:
-        couplers = tuple(pairwise([*qubits[slot + 1 :: 2][::-1], *qubits[:slot], *qubits[slot::2]]))
+        line = [*reversed(qubits[slot + 1 :: 2]), *qubits[:slot], *qubits[slot::2]]
+        couplers = tuple(sorted((min(pair), max(pair)) for pair in pairwise(line)))
     ops = synthesize(
         complete_to_unitary(pad(columns, 1 << len(qubits), channel.input_dimension))[:, :inputs],
         qubits,
