@@ -81,8 +81,8 @@ def plain_slot(channel: Channel, couplers: Pairs | None = None) -> QuantumCircui
 
     Args:
         channel: What the slot holds.
-        couplers: The pairs that a fitted gate may join, among the slot's qubits and then the
-            environment's. By default the slot lies in the middle of a line. For a qubit channel
+        couplers: The ascending pairs that a fitted gate may join, among the slot's qubits and then
+            the environment's. If it can, the slot lies in the middle of a line. For a qubit channel
             that often takes three gates, where the end of a line takes four.
     """
     if channel.circuit is not None:
@@ -99,9 +99,10 @@ def _stinespring_circuit(channel: Channel, couplers: Pairs | None) -> QuantumCir
     qubits, inputs = range(slot + environment), 1 << qubits_for(channel.input_dimension)
     columns = pad(channel.kraus, 1 << slot, channel.input_dimension)
     columns = columns.reshape(-1, channel.input_dimension)
-    if couplers is None:
-        line = [*reversed(qubits[slot + 1 :: 2]), *qubits[:slot], *qubits[slot::2]]
-        couplers = tuple(sorted((min(pair), max(pair)) for pair in pairwise(line)))
+    line = [*reversed(qubits[slot + 1 :: 2]), *qubits[:slot], *qubits[slot::2]]
+    preferred = tuple(sorted((min(pair), max(pair)) for pair in pairwise(line)))
+    if couplers is None or set(preferred) <= set(couplers):
+        couplers = preferred
     ops = synthesize(
         complete_to_unitary(pad(columns, 1 << len(qubits), channel.input_dimension))[:, :inputs],
         qubits,
