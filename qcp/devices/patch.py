@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import rustworkx
 from qiskit.circuit import Delay, IfElseOp, Parameter
-from qiskit.providers import BackendV2, Options
+from qiskit.providers import BackendV2, Options, QubitProperties
 from qiskit.transpiler import Target
 
 # The shorter measurement that some of IBM's devices offer for the middle of a circuit.
@@ -26,7 +26,8 @@ def patch_target(target: Target, qubits: Sequence[int], *, bounded: bool = True)
     """
     number = {qubit: index for index, qubit in enumerate(qubits)}
     known = target.qubit_properties
-    properties = [known[qubit] for qubit in qubits] if known else None
+    # Aer's noise needs an entry for each qubit, even one with no lifetimes.
+    properties = [(known and known[qubit]) or QubitProperties() for qubit in qubits]
     patch = Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=properties)
     for name, entries in target.items():
         operation = target.operation_from_name(name)
@@ -66,7 +67,8 @@ def coupling_graph(target: Target) -> "rustworkx.PyGraph[Any, Any] | None":
 
 def has_errors(target: Target) -> bool:
     entries = (entry for gate in target.values() for entry in gate.values() if entry)
-    return bool(target.qubit_properties) or any(entry.error for entry in entries)
+    decays = any(each and (each.t1 or each.t2) for each in target.qubit_properties or ())
+    return decays or any(entry.error for entry in entries)
 
 
 class DescribedBackend(BackendV2):
