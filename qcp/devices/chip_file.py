@@ -16,11 +16,13 @@ from qiskit.transpiler import InstructionProperties, Target
 
 from qcp.common.messages import about, refusing, require, shortened, shown, suggestion
 from qcp.common.numbers import is_real, whole_number
+from qcp.devices.native.rotations import CONDITIONAL_ROTATION
 from qcp.devices.patch import DescribedBackend
 from qcp.errors import InputError
 from qcp.reading.formats.disk import decode, read_bytes
 
-VERSION = 1
+# Version 2 added feed_forward = "rotations".
+VERSION = 2
 _REQUIRED_KEYS = ("qubits", "couplers", "gates")
 _SWITCHES = ("feed_forward", "mid_circuit_measurement")
 _KEYS = (*_REQUIRED_KEYS, "version", "name", "t1_us", "t2_us", "zz_khz", "dt_ns", *_SWITCHES)
@@ -52,15 +54,13 @@ def read_chip_file(path: Path) -> DescribedBackend:
     """The chip that a file describes. Whatever is wrong with the file is an `InputError`."""
     with about(f"backend: {shortened(str(path), 200)}"):
         with refusing("is not valid TOML"):
-            chip = tomllib.loads(decode(read_bytes(path, _MOST_BYTES)))
+            chip = tomllib.loads(decode(content := read_bytes(path, _MOST_BYTES)))
         if (version := whole_number(chip.get("version", VERSION), "version", 1)) > VERSION:
             raise InputError(f"has version {version}, and this qcp reads {VERSION}; upgrade qcp")
         _check_keys(chip, _KEYS, _REQUIRED_KEYS)
-        name = chip.get("name", path.stem)
-        if not (isinstance(name, str) and name.strip() and name.isprintable()):
-            raise InputError(f'name: expected a word such as "lab_five", got {shown(name)}')
-        for switch in _SWITCHES:
-            require(chip.get(switch, False), bool, switch, "true or false")
+        name = _name(chip, path, content)
+        measures = chip.get("mid_circuit_measurement", False)
+        require(measures, bool, "mid_circuit_measurement", "true or false")
         count = whole_number(chip["qubits"], "qubits", 1, _MOST_QUBITS)
         couplers = _couplers(chip["couplers"], count)
         backend = DescribedBackend(_target(chip, count, couplers), name)
@@ -86,9 +86,37 @@ def _target(chip: dict[str, Any], count: int, couplers: list[Qubits]) -> Target:
         if couplers and not any(_NATIVE_OPERATIONS[name].num_qubits == 2 for name in gates):
             raise InputError("the couplers need a gate on two qubits, such as cz")
     target.add_instruction(Delay(Parameter("t")), {(qubit,): None for qubit in range(count)})
-    if chip.get("feed_forward"):
-        target.add_instruction(IfElseOp, name="if_else")
+    for name in _conditionals(chip):
+        target.add_instruction(IfElseOp, name=name)
     return target
+
+
+def _name(chip: dict[str, Any], path: Path, content: bytes) -> str:
+    name = chip.get("name", path.stem)
+    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise InputError(f'name: expected a word such as "lab_five", got {shown(name)}')
+    # Nothing says which code page a file is in, so letters outside ASCII would be a guess.
+    if "name" in chip and not name.isascii() and _is_in_a_code_page(content):
+        raise InputError(
+            f"name: the file is not in UTF-8, so {shown(name)} may be garbled; save it as UTF-8"
+        )
+    return name
+
+
+def _is_in_a_code_page(content: bytes) -> bool:
+    """Whether text is in none of Unicode's encodings. UTF-16 and UTF-32 have zero bytes."""
+    return b"\0" not in content and content.decode(errors="ignore").encode() != content
+
+
+def _conditionals(chip: dict[str, Any]) -> list[str]:
+    """The names under which the chip's `Target` holds its feed-forward."""
+    stated = chip.get("feed_forward", False)
+    if stated != "rotations":
+        require(stated, bool, "feed_forward", 'true or false, or "rotations"')
+        return ["if_else"] if stated else []
+    if "r" not in chip["gates"]:
+        raise InputError('feed_forward: "rotations" conditions the gate r, which [gates] lacks')
+    return ["if_else", CONDITIONAL_ROTATION]
 
 
 def _couplers(listed: object, count: int) -> list[Qubits]:

@@ -77,10 +77,21 @@ def test_qubits_that_no_coupler_joins_are_not_taken_as_all_connected(save):
         qcp.compile(qcp.design(PROBLEM), path)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1251", "shift_jis"])
+def test_a_name_is_never_garbled(save, encoding):
+    path = save("chip.toml", TEXT.replace("lab_five", "Пять").encode(encoding))
+    if encoding.startswith("utf"):
+        assert as_device(path).name == "Пять"
+    else:
+        with pytest.raises(qcp.InputError, match=r"name: .*save it as UTF-8"):
+            as_device(path)
+    assert as_device(save("note.toml", f"# Пять\n{TEXT}".encode(encoding))).name == "lab_five"
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("version = 1", "version = 2", "upgrade qcp"),
+        ("version = 1", "version = 3", "upgrade qcp"),
         ("qubits = 5", "qubits = ", "not valid TOML"),
         ("qubits = 5", "", "missing qubits"),
         ("qubits = 5", "qubits = 4", "couplers: .*at most 3"),
@@ -101,6 +112,8 @@ def test_qubits_that_no_coupler_joins_are_not_taken_as_all_connected(save):
         ("reset =", "dt_ns = 1\nreset =", "dt_ns belongs at the top"),
         ('"lab_five"', '"a\\u001b[2J"', "name: expected"),
         ("version = 1", 'feed_forward = "no"', "true or false"),
+        ("version = 1", 'feed_forward = "rotations"', "conditions the gate r"),
+        ("version = 1", "mid_circuit_measurement = 1", "true or false"),
     ],
 )
 def test_a_mistake_in_the_file_is_named(save, old, new, cause):

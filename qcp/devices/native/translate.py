@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction
 from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
 
+from qcp.devices.native.rotations import CONDITIONAL_ROTATION, in_rotations, with_simple_conditions
 from qcp.devices.patch import coupling_graph, free_target, patch_target
 from qcp.errors import InputError
 from qcp.gates.skeleton import Op, Skeleton
@@ -22,6 +23,9 @@ Swap = tuple[int, int]
 
 def native_template(skeleton: Skeleton, patch: Target) -> Template:
     """The skeleton on `patch`, with the slot on its first qubits at every use."""
+    only_rotations = CONDITIONAL_ROTATION in patch
+    if only_rotations:
+        skeleton = with_simple_conditions(skeleton)
     logical = Template.of(_routed(skeleton, patch))
     # One fence across all qubits for each slot, so that nothing moves from block to block.
     marker = CircuitInstruction(Barrier(patch.num_qubits), logical.empty.qubits)
@@ -34,7 +38,7 @@ def native_template(skeleton: Skeleton, patch: Target) -> Template:
         if part.name == "barrier":
             blocks.append([])
         else:
-            blocks[-1].append(part)
+            blocks[-1].append(in_rotations(part) if only_rotations else part)
     return replace(logical, blocks=blocks)
 
 
