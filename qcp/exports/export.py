@@ -1,9 +1,10 @@
 """Write a tester's circuits to files, with a manifest that is enough to judge their counts."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+
+from qiskit import QuantumCircuit
 
 from qcp.common.messages import note, require, shortened
 from qcp.common.progress import with_progress
@@ -11,8 +12,8 @@ from qcp.common.text import counted
 from qcp.devices.abilities import UNLIMITED, Abilities, shortfall
 from qcp.devices.device import PORTABLE, Device, as_device
 from qcp.errors import InputError
-from qcp.experiment.advice import warn_of_zero_success
 from qcp.experiment.compile import CompiledTester
+from qcp.experiment.forecast.foresee import with_forecast
 from qcp.experiment.plan import Plan, make_plan
 from qcp.experiment.run_options import checked_options
 from qcp.experiment.threshold import threshold_on
@@ -20,7 +21,9 @@ from qcp.exports.export_size import check_request, check_size
 from qcp.exports.folder import check_folder, checksum, staged
 from qcp.exports.manifest import MANIFEST_NAME, ExportedFile, Manifest, file_name
 from qcp.exports.plain_blocks import PlainBlocks
+from qcp.exports.readout import Readout
 from qcp.exports.writer import CircuitWriter, expressible
+from qcp.gates.uses import own_uses
 from qcp.records.atomic import as_path
 from qcp.testers.tester import Tester
 
@@ -37,12 +40,14 @@ def export(
     qubits: Sequence[int] | None = None,
     change_points: Iterable[int] | None = None,
     template: bool = False,
+    uses: object = None,
     dialect: str = "standard",
     barriers: bool = True,
     decoder: str | None = None,
     confidence: float | None = None,
     echo: bool = True,
     frame: bool = True,
+    play: str = "auto",
 ) -> dict[int | None, Path]:
     """Write one circuit for each change point, and `manifest.json`, which `analyze` reads.
 
@@ -57,6 +62,8 @@ def export(
         qubits: Physical qubits, the device under test first. See `compile`.
         change_points: Which to write, by default all.
         template: Write a single circuit with the gates `use_1` … `use_N` in its slots.
+        uses: Write a single circuit with these in its slots: one gate for all, or a list of N.
+            Each is a Qiskit gate or circuit, or a gate as `Problem` takes it, such as "sx".
         dialect: "standard", or "cirq" or "braket" for those readers. Cirq's has no barriers.
         barriers: Whether to fence each slot, which keeps a compiler from merging across it.
         decoder: "calibrated" keeps the backend's noise model in the manifest, for that decoder.
@@ -64,9 +71,11 @@ def export(
         echo: With a backend, whether waiting qubits get echo pulses. See `compile`. They need
             delays, which only QPY and standard OpenQASM 3 have, and are left out elsewhere.
         frame: Likewise, whether a qubit waits in the basis in which it decays least.
+        play: What a slot holds of a noisy channel: "auto", "gate" or "channel". See `compile`.
 
     Returns:
-        The path of each change point's circuit, or that of the template under the key None.
+        The path of each change point's circuit, or that of a single one under the key None.
+        Give their results to `analyze` or `locate`, which take the order of bits from the manifest.
 
     Raises:
         InputError: If the format cannot express the circuits, they are too many, or a file that
@@ -90,31 +99,36 @@ def export(
         confidence=confidence,
         echo=echo,
         frame=frame,
+        play=play,
     )
-    waiting, device = expressible(options.waiting, format, dialect), export_device(backend)
+    single = template or uses is not None
+    waiting, device = expressible(options.waiting, format, dialect), export_device(backend, single)
     confidence = threshold_on(device, tester, decoder, confidence)
-    check_request(steps, options.change_points, template, format)
+    check_request(steps, options.change_points, template, format, flat=uses is not None)
+    own = [] if uses is None else own_uses(uses, tester.problem.before, tester.skeleton)
     points = options.change_points or tuple(range(steps + 1))
-    files = {file_name(k, steps, format): k for k in ([None] if template else points)}
+    files = {file_name(k, steps, format, flat=bool(own)): k for k in ([None] if single else points)}
     check_folder(folder, files)
 
-    compiled = CompiledTester(tester, device, options.qubits, waiting=waiting)
+    compiled = CompiledTester(tester, device, options.qubits, waiting=waiting, play=options.play)
     if confidence is not None and not device.noisy:
         raise InputError("decoder: calibrated needs a noisy backend to take the calibration from")
-    writer = CircuitWriter(compiled, format, dialect, barriers=barriers, template=template)
+    writer = CircuitWriter(
+        compiled, format, dialect, barriers=barriers, template=template, uses=own, by_qubit=True
+    )
     plain = writer.plain
-    middle = None if template else points[len(points) // 2]
+    middle = None if single else points[len(points) // 2]
     check_size(len(files), plain.operations(middle), format)
-    plan = make_plan(compiled, points, confidence)
-    plan = replace(plan, qubits=min(plan.qubits, plain.template.empty.num_qubits))
-    warn_of_zero_success(tester)
+    plan = with_forecast(make_plan(compiled, points, confidence), compiled)
+    _warn_of_uses(compiled, own)
+    _warn_of_other_keys(writer.readout)
     if dialect == "braket":
         _warn_if_not_for_braket_devices(tester, plain)
 
     with staged(folder) as stage:
         written = []
         for name, point in with_progress(files.items(), len(files), "Writing"):
-            content = writer.content(point, Path(name).stem, _comment(plan, point))
+            content = writer.content(point, Path(name).stem, _comment(plan, point, bool(own)))
             (stage / name).write_bytes(content)
             written.append(ExportedFile(name=name, change_point=point, sha256=checksum(content)))
         manifest = Manifest(
@@ -125,15 +139,32 @@ def export(
             dialect=dialect,
             barriers=writer.barriers,
             slot_qubits=tuple(map(int, plain.template.slot)),
+            readout=writer.readout,
             files=written,
         )
         (stage / MANIFEST_NAME).write_bytes(manifest.encoded())
     return {point: folder / name for name, point in files.items()}
 
 
-def export_device(backend: object) -> Device:
-    """What to compile for. No file may hold Aer's Kraus instructions, even if it is for Aer."""
-    return PORTABLE if backend is None else replace(as_device(backend), takes_kraus=False)
+def export_device(backend: object, open_slots: bool = False) -> Device:
+    """What to compile for. With `open_slots` the uses are the user's, and need no environment."""
+    return (PORTABLE if backend is None else as_device(backend)).for_export(template=open_slots)
+
+
+def _warn_of_uses(compiled: CompiledTester, uses: Sequence[QuantumCircuit]) -> None:
+    """With one gate in every slot, only the device itself can bring a change."""
+    if len({id(use) for use in uses}) == 1 and (caveat := compiled.pulse_caveat(uses[0])):
+        note(f"uses: {caveat}")
+
+
+def _warn_of_other_keys(readout: Readout) -> None:
+    """`Tester.decode` refuses a key of another width, but cannot notice another order."""
+    moved = any(bit not in (None, place) for place, bit in enumerate(readout.record))
+    if moved and readout.bits == len(readout.record):
+        note(
+            "the bits of these circuits follow the order of the backend's qubits, and not the "
+            "tester's; read their results with analyze or locate, and not with tester.decode"
+        )
 
 
 def _warn_if_not_for_braket_devices(tester: Tester, plain: PlainBlocks) -> None:
@@ -143,7 +174,10 @@ def _warn_if_not_for_braket_devices(tester: Tester, plain: PlainBlocks) -> None:
         advice = "use --tester deferred or gram for two gates, and sdp for other channels"
     elif any(part.name == "reset" for parts in plain.parts for part in parts):
         what = "a simulated noisy channel needs reset"
-        advice = "write a --template, and put your own channel in its slots"
+        advice = "give your own gates as --uses"
+    elif plain.open_slots:
+        what = "they take no gate definition, and so no template"
+        advice = "give your own gates as --uses"
     else:
         return
     note(
@@ -152,8 +186,9 @@ def _warn_if_not_for_braket_devices(tester: Tester, plain: PlainBlocks) -> None:
     )
 
 
-def _comment(plan: Plan, point: int | None) -> str:
-    what = "template" if point is None else f"change point {point}"
+def _comment(plan: Plan, point: int | None, flat: bool) -> str:
+    unknown = "your uses" if flat else "template"
+    what = unknown if point is None else f"change point {point}"
     channels = f"{shortened(plan.before)} -> {shortened(plan.after)}"
     window = f", within {plan.within}" if plan.within else ""
     return f"qcp {plan.tester} tester for {channels}, {counted(plan.steps, 'use')}{window}: {what}"

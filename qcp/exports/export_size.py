@@ -11,12 +11,17 @@ MAX_OPERATIONS = {"qasm2": 20_000_000, "qasm3": 20_000_000, "qpy": 5_000_000}
 _PER_USE = 6
 
 
-def check_request(steps: int, points: Sequence[int] | None, template: bool, format: str) -> None:
-    """Refuse what can be refused before a tester is built."""
+def check_request(
+    steps: int, points: Sequence[int] | None, template: bool, format: str, *, flat: bool = False
+) -> None:
+    """Refuse what can be refused before a tester is built. `flat` says that uses were given."""
+    if flat and (template or points is not None):
+        other = "--template" if template else "--change-points"
+        raise InputError(f"--uses and {other} both say what is in the slots; give one of them")
     if template and points is not None:
         raise InputError("a template has no change point; give --template or --change-points")
     circuits = steps + 1 if points is None else len(set(points))
-    check_size(1 if template else circuits, steps * _PER_USE, format)
+    check_size(1 if template or flat else circuits, steps * _PER_USE, format)
 
 
 def check_size(files: int, operations: int, format: str) -> None:

@@ -16,11 +16,11 @@ from qcp.records.schema import Stored, Whole, expect
 
 MANIFEST_NAME = "manifest.json"
 # An export removes the files of the one before it, so a manifest may name no others.
-_FILE_NAME = re.compile(r"(change_point_[0-9]{1,9}|template)\.(qasm|qpy)")
+_FILE_NAME = re.compile(r"(change_point_[0-9]{1,9}|template|circuit)\.(qasm|qpy)")
 
 
 class ExportedFile(Stored):
-    """One circuit's file. A template has no change point."""
+    """One circuit's file. A template has no change point, nor has one with the user's uses."""
 
     name: str
     change_point: Whole | None
@@ -54,7 +54,7 @@ class Manifest(PlanDocument):
 
     @cached_property
     def files(self) -> dict[str, int | None]:
-        """For each file's name its change point, or None for a template."""
+        """For each file's name its change point, or None if that is unknown."""
         return {entry.name: entry.change_point for entry in self.entries}
 
     @cached_property
@@ -63,6 +63,7 @@ class Manifest(PlanDocument):
 
     @property
     def is_template(self) -> bool:
+        """Whether the slots are the user's to fill, so that the change point is unknown."""
         return None in self.files.values()
 
     def threshold(self, decoder: str | None, confidence: float | None) -> float | None:
@@ -79,9 +80,12 @@ class Manifest(PlanDocument):
         return self
 
 
-def file_name(change_point: int | None, steps: int, format: str) -> str:
-    """Names sort in the order of their change points."""
-    stem = "template" if change_point is None else f"change_point_{change_point:0{len(str(steps))}}"
+def file_name(change_point: int | None, steps: int, format: str, *, flat: bool = False) -> str:
+    """Names sort in the order of their change points. A `flat` circuit holds the user's uses."""
+    if change_point is None:
+        stem = "circuit" if flat else "template"
+    else:
+        stem = f"change_point_{change_point:0{len(str(steps))}}"
     return f"{stem}.{'qpy' if format == 'qpy' else 'qasm'}"
 
 

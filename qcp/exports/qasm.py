@@ -6,7 +6,7 @@ rejects, and know no other vendor's dialect.
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from qiskit.circuit import CircuitInstruction, Measure, Qubit
+from qiskit.circuit import CircuitInstruction, Qubit
 
 from qcp.errors import InputError
 from qcp.exports.dialects import Dialect
@@ -17,10 +17,13 @@ class QasmWriter:
     """Spells every piece on construction, so that a refusal comes before any file is written.
 
     Args:
-        template: Holds the registers, the slot, and the blocks that measure.
+        template: Holds the qubits, the bits and the slot.
         pieces: What the circuits are made of.
         physical: Whether the qubits' numbers are those of a device.
         open_slots: The names of gates that the user is to define.
+
+    Attributes:
+        registers: The size of each classical register, by its name.
     """
 
     def __init__(
@@ -38,18 +41,16 @@ class QasmWriter:
         empty = template.empty
         spelled = dialect.physical if physical else "q[{0}]"
         self._qubits = {qubit: spelled.format(index) for index, qubit in enumerate(empty.qubits)}
-        self._bits = {bit: index for index, bit in enumerate(empty.clbits)}
         self._declare_qubits = spelled.startswith("q")
-        # A condition in OpenQASM 2 tests a whole register, so each bit then gets its own.
-        self._one_bit_registers = dialect.version == 2 and any(
-            part.is_control_flow() for parts in pieces for part in parts
-        )
+        conditional = any(part.is_control_flow() for parts in pieces for part in parts)
+        self.registers = dialect.registers(empty.num_clbits, conditional=conditional)
+        places = ((name, index) for name, size in self.registers.items() for index in range(size))
+        self._bits = dict(zip(empty.clbits, places, strict=True))
         self._texts = [
             "".join(f"{line}\n" for part in parts for line in self._lines(part, self._qubits))
             for parts in pieces
         ]
-        opening = (*self._declarations(), *(self._zeros() if dialect.measures_all else ()))
-        self._preamble = "".join(f"{line}\n" for line in opening)
+        self._preamble = "".join(f"{line}\n" for line in self._declarations())
 
     def text(self, sequence: Iterable[int], comment: str) -> str:
         # A label may hold anything, and readers differ on what ends a comment or is a character.
@@ -59,9 +60,8 @@ class QasmWriter:
         return f"OPENQASM {self._dialect.version}.0;\n// {safe}\n{self._preamble}{body}"
 
     def _declarations(self) -> Iterator[str]:
-        dialect, qubits, bits = self._dialect, len(self._qubits), len(self._bits)
-        if dialect.include:
-            yield f'include "{dialect.include}";'
+        dialect, qubits = self._dialect, len(self._qubits)
+        yield from dialect.library
         yield from (dialect.definitions[name] for name in sorted(self._defined))
         arguments = ", ".join(f"a{index}" for index in range(len(self._template.slot)))
         # OpenQASM 3 has no opaque gates.
@@ -69,28 +69,18 @@ class QasmWriter:
         yield from (form.format(name, arguments) for name in self._open)
         if dialect.version == 2:
             yield f"qreg q[{qubits}];"
-            one_each = (f"creg c{index}[1];" for index in range(bits))
-            yield from one_each if self._one_bit_registers else [f"creg c[{bits}];"]
+            yield from (f"creg {name}[{size}];" for name, size in self.registers.items())
         else:
             yield from [f"qubit[{qubits}] q;"] if self._declare_qubits else []
-            yield f"bit[{bits}] c;"
-
-    def _zeros(self) -> Iterator[str]:
-        """Read a fresh qubit into each bit that the tester leaves at 0."""
-        template = self._template
-        parts = (part for block in template.blocks for part in block if part.name == "measure")
-        written, fresh = {part.clbits[0] for part in parts}, template.empty.qubits[template.slot[0]]
-        for bit in self._bits:
-            if bit not in written:
-                yield from self._lines(CircuitInstruction(Measure(), [fresh], [bit]), self._qubits)
+            yield from (f"bit[{size}] {name};" for name, size in self.registers.items())
 
     def _lines(self, part: CircuitInstruction, names: dict[Qubit, str]) -> Iterator[str]:
         qubits = [names[qubit] for qubit in part.qubits]
         if part.name == "if_else":
             yield from self._conditional(part, qubits)
         elif part.name == "measure":
-            index = self._bits[part.clbits[0]]
-            bit = f"c{index}[0]" if self._one_bit_registers else f"c[{index}]"
+            register, index = self._bits[part.clbits[0]]
+            bit = f"{register}[{index}]"
             old = self._dialect.version == 2
             yield f"measure {qubits[0]} -> {bit};" if old else f"{bit} = measure {qubits[0]};"
         elif part.name == "delay" and self._dialect.delays:
@@ -106,7 +96,7 @@ class QasmWriter:
 
     def _conditional(self, part: CircuitInstruction, qubits: list[str]) -> Iterator[str]:
         (bit, value), (body,) = part.operation.condition, part.operation.blocks
-        test = self._dialect.conditions[value].format(self._bits[bit])
+        test = self._dialect.conditions[value].format(*self._bits[bit])
         inner = dict(zip(body.qubits, qubits, strict=True))
         lines = [line for gate in body.data for line in self._lines(gate, inner)]
         # On hardware every condition costs a wait, so gates share one where they can.

@@ -65,6 +65,18 @@ def test_a_template_and_its_finding(qcp, tmp_path):
     assert "Change point: 1" in qcp("analyze", "out", "counts.json")[1]
 
 
+def test_the_uses_are_given_once_or_in_runs(qcp, tmp_path):
+    def slots(*uses):
+        flags = [word for use in uses for word in ("--uses", use)]
+        status, out, _ = qcp("export", *PROBLEM, "--tester", "deferred", *flags, "--output", "out")
+        assert status == 0 and "device under test is on qubit 3" in out
+        text = (tmp_path / "out" / "circuit.qasm").read_text()
+        return [part.strip() for part in text.split("barrier q[3];")[1::2]]
+
+    assert slots("sx") == ["sx q[3];"] * 3
+    assert slots("x", "2: rz(0.5)") == ["x q[3];", "rz(0.5) q[3];", "rz(0.5) q[3];"]
+
+
 def test_a_run_record_is_analyzed_alone(qcp):
     ran = qcp("run", *PROBLEM, "--shots", "50", "--seed", "1", "--output", "run.json", "--json")
     assert qcp("analyze", "run.json", "--json") == ran
@@ -78,6 +90,7 @@ def test_a_run_record_is_analyzed_alone(qcp):
             "--change-points, or .* --template",
         ),
         (["export", *PROBLEM, "--format", "quil", "--output", "out"], "qasm2, qasm3, qpy"),
+        (["export", *PROBLEM, "--uses", "2:x", "--output", "out"], "got 2 uses, but --steps is 3"),
         (["analyze", "."], "counts are missing"),
         (["analyze", ".", "counts.json"], "manifest.json does not exist"),
         (["collect", "jobs.json"], "does not exist"),

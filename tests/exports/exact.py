@@ -58,10 +58,11 @@ def _ways(circuit, part, record):
     return [(record, part.operation.blocks[0] if taken else np.eye(2 ** len(part.qubits)))]
 
 
-def answer_row(circuit, decoding, steps):
+def answer_row(circuit, manifest):
+    decoding, steps = manifest.plan.decoding, manifest.plan.steps
     found = defaultdict(float)
     for key, probability in probabilities(circuit).items():
-        found[decoding.answer(int(key, 2))] += probability
+        found[decoding.answer(manifest.readout.record_of(int(key, 2)))] += probability
     return np.array([found[answer] for answer in (*range(steps + 1), None)])
 
 

@@ -17,10 +17,12 @@ from qiskit.transpiler import CouplingMap
 
 import qcp
 from qcp.devices.device import as_device
+from qcp.devices.ibm import runtime
 from qcp.errors import InputError, QcpWarning
 from qcp.exports import export as export_module
 from qcp.exports.dialects import PLAIN_GATES, spelling
 from qcp.exports.export import export
+from qcp.exports.manifest import read_manifest
 from tests.exports.exact import (
     active_qubits,
     answer_row,
@@ -54,7 +56,7 @@ def contents(folder):
 
 def assert_exact(tester, paths):
     """For change point 1, whose circuit holds both channels."""
-    row = answer_row(reloaded(paths[1]), tester.decoding, tester.problem.steps)
+    row = answer_row(reloaded(paths[1]), read_manifest(paths[1].parent))
     assert np.abs(row - tester.confusion()[1]).max() < 1e-9
 
 
@@ -159,11 +161,7 @@ def test_native_gates_and_physical_qubits_are_kept(tmp_path, format, after, kind
     assert circuit.count_ops()[entangler] == compiled.circuit(1).count_ops()[entangler]
     for part in circuit.data:
         where = tuple(circuit.find_bit(qubit).index for qubit in part.qubits)
-        # OpenQASM 2 defines id as u(0, 0, 0).
-        idle = part.name == "u" and not any(part.params)
-        assert (
-            idle or part.name == "barrier" or backend.target.instruction_supported(part.name, where)
-        )
+        assert part.name == "barrier" or backend.target.instruction_supported(part.name, where)
     assert json.loads((tmp_path / "manifest.json").read_text())["slot_qubits"] == [5]
     assert_exact(tester, paths)
 
@@ -209,13 +207,67 @@ def test_a_filled_template_is_the_tester(tmp_path, format, after, kind):
     tester = built("id", after, 3, kind)
     template = reloaded(export(tester, tmp_path, format, template=True)[None])
     assert template.num_qubits == tester.qubits
-    problem, filled = tester.problem, template.copy_empty_like()
+    filled = template.copy_empty_like()
     device = {"use_1": STANDARD["id"], "use_2": STANDARD["z"], "use_3": STANDARD["z"]}
     for part in template.data:
         filled.append(device.pop(part.name, part.operation), part.qubits, part.clbits)
     assert not device
     expected = tester.confusion(after="z")[1]
-    assert answer_row(filled, tester.decoding, problem.steps) == pytest.approx(expected, abs=1e-9)
+    assert answer_row(filled, read_manifest(tmp_path)) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize(("after", "kind"), [("rz(2)", "deferred"), ("phase_flip(0.3)", "local")])
+def test_a_flat_circuit_holds_the_uses_in_order(tmp_path, format, after, kind):
+    tester = shared("id", after, 3, kind)
+    paths = export(tester, tmp_path, format, uses=["id", STANDARD["z"], np.diag([1, -1])])
+    assert [(point, path.stem) for point, path in paths.items()] == [(None, "circuit")]
+    flat = reloaded(paths[None])
+    assert flat.num_qubits == tester.qubits and b"gate " not in paths[None].read_bytes()
+    expected = tester.confusion(after="z")[1]
+    assert answer_row(flat, read_manifest(tmp_path)) == pytest.approx(expected, abs=1e-9)
+
+
+def test_one_use_fills_every_slot_in_native_gates(tmp_path):
+    tester = built("sx", "rx(2.5)")
+    circuit = reloaded(export(tester, tmp_path, "qpy", backend=kingston(), uses="sx")[None])
+    probe = next(part.qubits[0] for part in circuit.data if part.name == "barrier")
+    line = " ".join(part.name for part in circuit.data if probe in part.qubits)
+    assert [slot.strip() for slot in line.split("barrier")[1::2]] == ["sx", "sx"]
+    with pytest.warns(QcpWarning, match="uses: .* plays no pulse"):
+        export(tester, tmp_path, "qpy", backend=kingston(), uses="rz(1)")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the bits of these circuits follow")
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize(
+    ("after", "kind"),
+    [("rz(0.8*pi)", "online"), ("sx", "deferred"), ("amplitude_damping(0.9)", "local")],
+)
+def test_ibms_client_takes_every_format_as_loaded(tmp_path, format, after, kind):
+    tester = shared("id", after, 2, kind)
+    paths = export(tester, tmp_path, format, backend=kingston(), change_points=[1])
+    circuit = reloaded(paths[1])
+    runtime("utils.validations").validate_isa_circuits([circuit], kingston().backend.target)
+    assert_exact(tester, paths)
+
+
+def test_an_idle_use_keeps_its_length_in_openqasm_3(tmp_path):
+    path = export(built(steps=1), tmp_path, backend=kingston(), qubits=[4], change_points=[1])[1]
+    target = kingston().backend.target
+    ticks = round(target["id"][4,].duration / target.dt)
+    assert ticks > 0 and f"barrier $4;\ndelay[{ticks}dt] $4;\nbarrier $4;" in path.read_text()
+
+
+@pytest.mark.parametrize("name", sorted(spelling("qasm2", "standard").names))
+def test_the_gates_that_stand_in_for_the_library(name):
+    dialect, gate = spelling("qasm2", "standard").without_library(), standard_gate(name)
+    angles = f"({', '.join(map(str, gate.params))})" if gate.params else ""
+    qubits = ", ".join(f"q[{index}]" for index in range(gate.num_qubits))
+    head = f"OPENQASM 2.0; {' '.join(dialect.library)} qreg q[{gate.num_qubits}];"
+    loaded = qasm2.loads(f"{head} {dialect.names[name]}{angles} {qubits};", strict=True)
+    assert distance_up_to_phase(Operator(loaded).data, Operator(gate).data) < 1e-14
 
 
 def test_barriers_can_be_left_out(tmp_path):
@@ -241,6 +293,14 @@ def test_a_label_cannot_escape_its_comment(tmp_path):
         ),
         ({"format": "qpy", "dialect": "cirq"}, "cirq does not read qpy"),
         ({"template": True, "change_points": [1]}, "has no change point"),
+        ({"uses": "x", "template": True}, "--uses and --template both say"),
+        ({"uses": "x", "change_points": [1]}, "--uses and --change-points both say"),
+        ({"uses": ["x"] * 3}, "uses: got 3, but the tester has 2 slots"),
+        ({"uses": "cz"}, "uses: .*dimension"),
+        ({"uses": STANDARD["cz"]}, "uses: 'cz' has 2 qubits"),
+        ({"uses": "bit_flip(0.1)"}, "uses: .* is noisy"),
+        ({"uses": STANDARD["rz"]}, "uses: the parameter .* has no value"),
+        ({"uses": Gate("mine", 1, [])}, "'mine', which has no plain gates"),
         ({"change_points": [3]}, "at most 2"),
         ({"decoder": "calibrated"}, "needs a noisy backend"),
         ({"qubits": [1]}, "no physical qubits"),

@@ -36,7 +36,7 @@ def behaviour(path, manifest, scratch):
         circuit.append(DEVICE.get(part.name, part.operation), part.qubits, part.clbits)
     return [
         *active_qubits(circuit),
-        *answer_row(circuit, manifest.plan.decoding, manifest.plan.steps),
+        *answer_row(circuit, manifest),
     ]
 
 

@@ -13,6 +13,7 @@ import qcp
 from qcp.analysis.analyze import analyze
 from qcp.exports.dialects import PLAIN_GATES, SPELLED_GATES, spelling
 from qcp.exports.export import export
+from qcp.exports.manifest import read_manifest
 from tests.exports.exact import distance_up_to_phase
 
 SHOTS = 100
@@ -102,7 +103,9 @@ def test_cirq_reads_a_gate_that_a_slot_keeps(tmp_path, name, format):
 def test_braket_gets_rotations_in_the_place_of_u(tmp_path):
     tester = qcp.design(qcp.Problem("id", "u(0.7, -1.9, 0.3)", 2), "deferred", max_wrong=0.05)
     text = export(tester, tmp_path, dialect="braket")[1].read_text()
-    assert "U(" not in text and "rz(0.3) q[0];\nry(0.7) q[0];\nrz(-1.9) q[0];" in text
+    (probe,) = read_manifest(tmp_path).slot_qubits
+    assert "U(" not in text
+    assert f"rz(0.3) q[{probe}];\nry(0.7) q[{probe}];\nrz(-1.9) q[{probe}];" in text
     gates, _, readings = text.partition("c[0] = measure")
     order = [int(qubit) for qubit in re.findall(r"q\[(\d+)\]", readings)]
     state = braket_run(gates + "#pragma braket result state_vector\n", 0).resultTypes[0].value
@@ -116,7 +119,7 @@ def test_braket_gets_rotations_in_the_place_of_u(tmp_path):
 def test_braket_gets_a_barrier_on_each_side_of_a_slot(tmp_path):
     tester = qcp.design(qcp.Problem("id", "rz(2)", 2), "deferred")
     text = export(tester, tmp_path, dialect="braket")[0].read_text()
-    assert text.count("barrier q[0];\nrz(2.0) q[0];\nbarrier q[0];") == 2
+    assert text.count("barrier q[2];\nrz(2.0) q[2];\nbarrier q[2];") == 2
     assert (
         "barrier" not in export(tester, tmp_path, dialect="braket", barriers=False)[0].read_text()
     )
@@ -127,8 +130,8 @@ def test_braket_gets_a_barrier_on_each_side_of_a_slot(tmp_path):
     [
         ("rz(2)", "online", False, "online tester needs mid-circuit measurement; .* deferred"),
         ("amplitude_damping(0.9)", "local", True, "local tester needs .*feed-forward"),
-        ("amplitude_damping(0.9)", "sdp", False, "noisy channel needs reset; .* --template"),
-        ("amplitude_damping(0.9)", "sdp", True, None),
+        ("amplitude_damping(0.9)", "sdp", False, "noisy channel needs reset; .* --uses"),
+        ("amplitude_damping(0.9)", "sdp", True, "no gate definition, .* --uses"),
         ("rz(2)", "deferred", False, None),
         ("rz(2)", "gram", False, None),
     ],
@@ -140,7 +143,7 @@ def test_an_export_says_if_brakets_devices_cannot_run_it(tmp_path, after, kind, 
     lines = path.read_text().splitlines()
     readings = [number for number, line in enumerate(lines) if "measure" in line]
     at_the_end = readings[0] + len(readings) == len(lines)
-    assert (at_the_end and "reset" not in "".join(lines)) == (said is None)
+    assert (at_the_end and not re.search("reset|gate ", "".join(lines))) == (said is None)
 
 
 @pytest.mark.slow
@@ -150,6 +153,9 @@ def test_an_export_says_if_brakets_devices_cannot_run_it(tmp_path, after, kind, 
 )
 def test_circuits_that_were_scheduled_for_a_device_still_run(tmp_path, simulator, format, dialect):
     tester = qcp.design(qcp.Problem("id", "rz(0.8*pi)", 2), "deferred")
-    path = export(tester, tmp_path, format, dialect=dialect, backend="fake_manila", qubits=[0])[1]
-    counts = simulator(path.read_text(), tester.decoding.bits, 1)
-    assert {tester.decode(key[::-1]) for key in counts} == {1, None}
+    with pytest.warns(qcp.QcpWarning, match="not with tester.decode"):
+        paths = export(tester, tmp_path, format, dialect=dialect, backend="fake_manila", qubits=[0])
+    readout = read_manifest(tmp_path).readout
+    counts = simulator(paths[1].read_text(), readout.bits, 1)
+    records = {readout.record_of(int(key[::-1], 2)) for key in counts}
+    assert set(map(tester.decoding.answer, records)) == {1, None}

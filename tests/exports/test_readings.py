@@ -1,0 +1,133 @@
+"""The order of bits in exported files, as other libraries' parsers see it."""
+
+import json
+
+import pytest
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
+
+import qcp
+from qcp.exports.dialects import spelling
+from qcp.exports.manifest import read_manifest
+from qcp.exports.readings import Readings
+from qcp.gates.skeleton import Op, Skeleton
+from qcp.gates.template import Template
+from tests.exports.exact import active_qubits, answer_row, reloaded
+
+LINE = GenericBackendV2(7, ["rz", "sx", "x", "cz"], coupling_map=CouplingMap.from_line(7), seed=1)
+NO_RESET = """
+qubits = 7
+couplers = [[0, 1], [1, 2], [2, 3], [3, 4], [4, 5], [5, 6]]
+[gates]
+u = { duration_ns = 20 }
+cz = { duration_ns = 40 }
+measure = { duration_ns = 500 }
+"""
+
+
+def readings_of(circuit):
+    """The bit and the qubit of each measurement."""
+    parts = (part for part in circuit.data if part.name == "measure")
+    return [tuple(circuit.find_bit(w).index for w in (*p.clbits, *p.qubits)) for p in parts]
+
+
+@pytest.mark.filterwarnings("ignore:the bits of these circuits follow")
+@pytest.mark.parametrize(
+    ("after", "kind", "settings", "backend", "format"),
+    [
+        ("rz(2)", "deferred", {}, None, "qasm2"),
+        ("rz(2)", "deferred", {"criterion": "min-error"}, None, "qpy"),
+        ("cp(2)", "deferred", {"max_wrong": 0.02}, None, "qasm2"),
+        ("rz(2)", "deferred", {}, LINE, "qasm3"),
+        ("rz(2)", "gram", {}, None, "qasm2"),
+        ("rz(2)", "gram", {}, LINE, "qpy"),
+        ("amplitude_damping(0.9)", "sdp", {}, None, "qasm2"),
+        ("amplitude_damping(0.9)", "sdp", {}, NO_RESET, "qpy"),
+    ],
+)
+def test_a_key_by_qubit_is_the_key_by_bit(tmp_path, save, after, kind, settings, backend, format):
+    tester = qcp.design(qcp.Problem("id", after, 2), kind, **settings)
+    chip = save("chip.toml", backend) if backend is NO_RESET else backend
+    place = {"backend": chip, "qubits": [3]} if backend else {}
+    circuit = reloaded(qcp.export(tester, tmp_path / "out", format, change_points=[1], **place)[1])
+    manifest = read_manifest(tmp_path / "out")
+    used = active_qubits(circuit) if backend else range(circuit.num_qubits)
+    assert readings_of(circuit) == list(enumerate(used)) and circuit.num_clbits == len(used)
+    assert manifest.readout.by_qubit and manifest.readout.qubits == tuple(used)
+    fence = next(part for part in circuit.data if part.name == "barrier")
+    assert manifest.slot_qubits == tuple(circuit.find_bit(qubit).index for qubit in fence.qubits)
+    assert answer_row(circuit, manifest) == pytest.approx(tester.confusion()[1], abs=1e-8)
+    if backend is None:
+        assert manifest.readout.record == tuple(range(tester.decoding.bits))
+
+
+def test_a_backend_that_changes_the_order_of_the_record_is_named(tmp_path):
+    tester = qcp.design(qcp.Problem("id", "rz(2)", 2), "deferred")
+    with pytest.warns(qcp.QcpWarning, match="not with tester.decode"):
+        qcp.export(tester, tmp_path, backend=LINE, qubits=[0], template=True)
+
+
+def test_a_qubit_that_is_read_again_keeps_the_record_as_its_key(tmp_path):
+    qcp.export(qcp.design(qcp.Problem("id", "rz(2)", 3), "online"), tmp_path, template=True)
+    assert json.loads((tmp_path / "manifest.json").read_text())["readout"] == {
+        "registers": [{"name": "c", "size": 4}],
+        "qubits": [1, 1, 1, 0],
+        "record": [0, 1, 2, 3],
+        "by_qubit": False,
+    }
+
+
+@pytest.mark.parametrize(
+    ("last", "at_the_end"),
+    [
+        ([Op("x", (1,)), Op("measure", (1,), bit=1)], True),
+        ([Op("x", (0,))], False),
+        ([Op("measure", (0,), bit=1)], False),
+        ([Op("measure", (1,), bit=0)], False),
+        ([Op("x", (1,), when=(0, 1))], False),
+    ],
+)
+def test_only_final_readings_are_moved(last, at_the_end):
+    skeleton = Skeleton(2, 2, 1, ((), (Op("measure", (0,), bit=0), *last)))
+    assert Readings.of(Template.of(skeleton)).all_at_the_end == at_the_end
+
+
+@pytest.mark.parametrize("bits", [1, 10, 11, 32, 33, 101, 400])
+@pytest.mark.parametrize("conditional", [False, True])
+def test_names_sort_as_their_bits_do(bits, conditional):
+    registers = spelling("qasm2", "standard").registers(bits, conditional=conditional)
+    assert list(registers) == sorted(registers) and sum(registers.values()) == bits
+    assert max(registers.values()) == (1 if conditional else min(bits, 32))
+    for format in ("qasm2", "qasm3"):
+        registers = spelling(format, "cirq").registers(bits, conditional=conditional)
+        keys = [f"{name}_{index}" for name, size in registers.items() for index in range(size)]
+        assert keys == sorted(keys) and len(keys) == bits
+
+
+def test_the_manifest_states_the_registers_of_the_file(tmp_path):
+    tester = qcp.design(qcp.Problem("id", "rz(2)", 70), "online")
+    circuit = reloaded(qcp.export(tester, tmp_path, "qasm2", template=True)[None])
+    stated = [(each.name, each.size) for each in read_manifest(tmp_path).readout.registers]
+    assert (
+        stated == [(r.name, r.size) for r in circuit.cregs] == [("c0", 32), ("c1", 32), ("c2", 7)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "fault"),
+    [
+        ("record", [0, 0, 1], "different bits"),
+        ("record", [0, 1, 3], "different bits"),
+        ("record", [0, 1], "that the decoding reads"),
+        ("qubits", [0, 1], "each bit of the registers"),
+        ("qubits", [1, 0, 2], "a rising list"),
+        ("registers", [{"name": "c2", "size": 2}, {"name": "c10", "size": 1}], "their names"),
+    ],
+)
+def test_a_damaged_readout_is_refused(tmp_path, key, value, fault):
+    qcp.export(qcp.design(qcp.Problem("id", "rz(2)", 2), "deferred"), tmp_path, template=True)
+    content = json.loads((path := tmp_path / "manifest.json").read_text())
+    content["readout"][key] = value
+    path.write_text(json.dumps(content))
+    with pytest.raises(qcp.InputError, match=fault):
+        read_manifest(tmp_path)
