@@ -139,6 +139,8 @@ def _tail(report: Tally) -> list[str]:
 def _averages(report: Tally) -> list[str]:
     criterion, errors = report.plan.request.criterion, report.standard_errors
     ideal = " on an ideal device" if report.plan.noisy else ""
+    if report.plan.play == "gate":
+        ideal = " with the stated noise alone"
     scope = "" if report.averaged_over == PRIOR else " at the listed change points only"
     lines = [
         f"Average success{scope}: observed {report.observed.success:.4f} ± {errors.success:.4f}, "
@@ -208,8 +210,9 @@ def _with_method(bound: float, method: str) -> str:
 def _verdict(report: Tally) -> str:
     if report.consistent is None:
         loss = report.observed.success - report.predicted.success
+        ideal = "stated noise alone" if report.plan.play == "gate" else "ideal device"
         return (
-            f"Noisy backend, so no verdict. Against the ideal device, success is {loss:+.4f} "
+            f"Noisy backend, so no verdict. Against the {ideal}, success is {loss:+.4f} "
             f"and wrong is {report.observed.wrong - report.predicted.wrong:+z.4f}."
         )
     if report.forbidden_answers:

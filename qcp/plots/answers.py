@@ -1,11 +1,15 @@
 """Figures about a tester's answers: success for each change point, and the confusion matrix."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
 from qcp.common.arrays import Array
@@ -15,7 +19,6 @@ from qcp.experiment.report import Report
 from qcp.experiment.sampling import ALL_CHANGE_POINTS, evenly_spread
 from qcp.experiment.statistics import INTERVAL_LEVEL
 from qcp.plots import style
-from qcp.simulation.predict import split_rows
 from qcp.testers.tester import Tester
 
 # An exact probability below this is the rounding error of a zero.
@@ -27,13 +30,18 @@ SCALE_TICKS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1)
 MAX_ANNOTATED_COLUMNS = 10
 # From this place on the colour scale, a cell is too dark for black text.
 _DARK = 0.52
+# A prediction's stroke reaches this share of the axis to either side, so that its dashes show.
+_STROKE_SHARE = 0.022
+# The areas, in square points, of the dot for all the shots of a circuit and of the smallest dot.
+_FULL_DOT, _LEAST_DOT = 130, 1.5
+_LEGEND_SHARES = (0.01, 0.1, 1)
+_TITLE_LETTERS = 52
 
 
 def success(report: Report, *, ax: Axes | None = None) -> Axes:
     """Draw the observed success with its 95% interval, and the prediction, for each change point.
 
-    Wrong answers are drawn if there were any. The change points that were run are evenly spaced
-    on the axis, whatever their values.
+    Wrong answers are drawn if there were any. Each prediction is a level stroke of its own style.
 
     Args:
         report: The result of `qcp.run`, `qcp.analyze` or `qcp.collect`.
@@ -53,26 +61,12 @@ def success(report: Report, *, ax: Axes | None = None) -> Axes:
         'success'
     """
     require(report, Report, "report", "a qcp.Report, from run or analyze")
-    plan, places = report.plan, np.arange(len(report.change_points))
+    plan, places = report.plan, np.array(report.change_points)
     observed, wrong = (report.tallies[:, :2] / report.shots[:, None]).T
     size = 5 if len(places) <= ALL_CHANGE_POINTS else 2
 
     ax = style.axes(ax)
-    ax.hlines(
-        plan.predicted[:, 0],
-        places - 0.4,
-        places + 0.4,
-        "black",
-        label="predicted, ideal" if plan.noisy else "predicted",
-    )
-    if plan.predicted_actual is not None:
-        actual, label = plan.predicted_actual[:, 0], "predicted, actual channels"
-        ax.hlines(actual, places - 0.4, places + 0.4, style.GREEN, "dotted", label=label)
-    if report.predicted_device is not None and plan.predicted_device is not None:
-        # A line for the success at each place, and then one for the wrong answers at each.
-        both, label = plan.predicted_device[:, :2].T.ravel(), "predicted on this device"
-        centres = np.tile(places, 2)
-        ax.hlines(both, centres - 0.4, centres + 0.4, style.GREY, "dashed", label=label)
+    _draw_predictions(ax, report, with_wrong=bool(wrong.any()))
     ax.errorbar(
         places,
         observed,
@@ -87,12 +81,11 @@ def success(report: Report, *, ax: Axes | None = None) -> Axes:
     if wrong.any():
         ax.plot(places, wrong, "x", color=style.RED, ms=size, label="wrong", gid="wrong")
         style.start_at_zero(ax)
-    _mark(ax, "x", [str(point) for point in report.change_points])
-    ax.set_xlim(-0.7, len(places) - 0.3)
+    _change_point_axis(ax, plan.steps)
     kind, backend = (style.literal(name, 24) for name in (plan.tester, plan.backend))
     where = f"$N$ = {plan.steps:,}, {kind} tester on {backend}"
     where += f", within ±{plan.within:,}" if plan.within else ""
-    ax.set_title(f"{style.pair_label(plan.before, plan.after)}\n{where}", fontsize="medium")
+    ax.set_title(f"{_channels(plan.before, plan.after)}\n{where}", fontsize="medium")
     style.legend_below(ax)
     return style.finish(ax, "change point $k$", "probability" if wrong.any() else "success")
 
@@ -105,8 +98,9 @@ def confusion(source: Report | Tester | ArrayLike, *, ax: Axes | None = None) ->
 
     Args:
         source: A report, for observed shares; a tester, for exact probabilities; or an array with
-            N + 1 rows and N + 2 columns, such as `tester.confusion(after=...)`. Past 31 uses, the
-            answers that have no row of their own, or are outside the window, are summed as "other".
+            N + 1 rows and N + 2 columns, such as `tester.confusion(after=...)`. Past 31 uses, a
+            tester or a report of only some change points gives dots instead: the answers against
+            the change point, with the probability as their area and the window as a band.
         ax: Where to draw. By default, a new pyplot figure.
 
     Returns:
@@ -124,15 +118,10 @@ def confusion(source: Report | Tester | ArrayLike, *, ax: Axes | None = None) ->
     points, rows = _rows(source)
     names, steps = [str(point) for point in points], rows.shape[1] - 2
     within = source.plan.within if isinstance(source, Report) else getattr(source, "within", 0)
-    every_answer = steps < ALL_CHANGE_POINTS or len(points) > steps
-    if every_answer:
-        answers, shown = [*map(str, range(steps + 1)), "?"], rows
-    elif within:
-        answers, shown = [f"within ±{within:,}", "other", "?"], split_rows(rows, points, within)
-    else:
-        other = np.delete(rows[:, :-1], points, axis=1).sum(axis=1)
-        answers = [*names, "other", "?"]
-        shown = np.column_stack([rows[:, points], other, rows[:, -1]])
+    meaning = "share of shots" if isinstance(source, Report) else "probability"
+    if steps >= ALL_CHANGE_POINTS and len(points) <= steps:
+        return _answers_as_dots(style.axes(ax), np.array(points), rows, within, meaning)
+    answers, shown = [*map(str, range(steps + 1)), "?"], rows
     scale = PowerNorm(0.5, 0, 1)
     # The palest colours are left out, so that a rare answer differs from none.
     shades = ListedColormap(colormaps["YlGnBu"](np.linspace(0.14, 1, 256)))
@@ -145,7 +134,6 @@ def confusion(source: Report | Tester | ArrayLike, *, ax: Axes | None = None) ->
         aspect="auto",
         interpolation="nearest",
     )
-    meaning = "share of shots" if isinstance(source, Report) else "probability"
     ax.figure.colorbar(image, ax=ax, label=meaning, ticks=SCALE_TICKS, format="%g")
     if max(shown.shape) <= MAX_ANNOTATED_COLUMNS:
         for row, column in np.argwhere(shown > ZERO_PROBABILITY):
@@ -154,12 +142,97 @@ def confusion(source: Report | Tester | ArrayLike, *, ax: Axes | None = None) ->
             text = f"{probability:.0e}" if faint else f"{probability:.3f}".lstrip("0")[:4]
             color = "white" if scale(probability) > _DARK else "black"
             ax.text(column, row, text, color=color, ha="center", va="center", fontsize="x-small")
-    if within and every_answer:
+    if within:
         _outline_window(ax, np.array(points), within, steps)
     _mark(ax, "x", answers)
     _mark(ax, "y", names)
     ax.grid(False)
     ax.set(xlabel="answer (? is inconclusive)", ylabel="change point $k$")
+    return ax
+
+
+def _channels(before: str, after: str) -> str:
+    """Both names, on two lines if they are long, as those of noisy gates are."""
+    gap = " " if len(before) + len(after) <= _TITLE_LETTERS else "\n"
+    return f"{style.literal(before, _TITLE_LETTERS)} →{gap}{style.literal(after, _TITLE_LETTERS)}"
+
+
+def _draw_predictions(ax: Axes, report: Report, *, with_wrong: bool) -> None:
+    plan, places = report.plan, np.array(report.change_points)
+    # Strokes of neighbouring change points must not run into each other if all of them are there.
+    reach = 0.4 if len(places) > plan.steps else max(0.4, _STROKE_SHARE * plan.steps)
+
+    def strokes(heights: Array, color: str, dashes: LineStyleType, label: str) -> None:
+        ax.hlines(heights, places - reach, places + reach, color, [dashes], label, linewidth=1.3)
+
+    ideal = "predicted, ideal" if plan.noisy else "predicted"
+    if plan.play == "gate":
+        ideal = "predicted, stated noise"
+    strokes(plan.predicted[:, 0], style.BLACK, "solid", ideal)
+    if plan.predicted_actual is not None:
+        what = "bare gates" if plan.lacks_noise else "actual channels"
+        strokes(plan.predicted_actual[:, 0], style.GREEN, "dashdot", f"predicted, {what}")
+    if report.predicted_device is not None and plan.predicted_device is not None:
+        right, wrong, _ = plan.predicted_device.T
+        strokes(right, style.BLUE, (0, (2.5, 1.2)), "predicted on this device")
+        if with_wrong:
+            strokes(wrong, style.RED, (0, (1, 1)), "wrong, predicted on this device")
+
+
+def _change_point_axis(ax: Axes, steps: int) -> None:
+    margin = max(0.7, 0.04 * steps)
+    ax.set_xlim(-margin, steps + margin)
+    ax.set_xticks(_whole_ticks(steps))
+
+
+def _whole_ticks(steps: int) -> list[int]:
+    """Round numbers from 0 to `steps`."""
+    ticks = MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]).tick_values(0, steps)
+    return [int(tick) for tick in ticks if 0 <= tick <= steps]
+
+
+def _answers_as_dots(ax: Axes, points: Array, rows: Array, within: int, meaning: str) -> Axes:
+    """The answers against the change point, from rows [change point, answer] of a long sequence."""
+    steps = rows.shape[1] - 2
+    row, answer = np.nonzero(rows > ZERO_PROBABILITY)
+    # The inconclusive shots get a line of their own, above the highest answer.
+    silent, above = answer > steps, 1.1 * steps
+    right = abs(answer - points[row]) <= within
+    colors = np.select([silent, right], [style.GREY, style.BLUE], style.RED)
+    areas = np.maximum(_FULL_DOT * rows[row, answer], _LEAST_DOT)
+
+    corners = np.unique(np.clip([0, within, steps - within, steps], 0, steps))
+    low, high = np.maximum(corners - within, 0), np.minimum(corners + within, steps)
+    label = f"right: within ±{within:,}" if within else "right"
+    shade: dict[str, Any] = {
+        "color": style.BLUE,
+        "alpha": style.BAND_OPACITY,
+        "label": label,
+        "gid": "window",
+    }
+    band = ax.fill_between(corners, low, high, **shade)
+    heights = np.where(silent, above, answer)
+    ax.scatter(points[row], heights, areas, colors.tolist(), linewidths=0, zorder=3, gid="answers")
+
+    _change_point_axis(ax, steps)
+    ticks = _whole_ticks(steps)
+    ax.set_ylim(-0.05 * steps, 1.16 * steps)
+    samples = [
+        Line2D(
+            [],
+            [],
+            ls="",
+            marker="o",
+            mew=0,
+            ms=(_FULL_DOT * share) ** 0.5,
+            color=style.BLACK,
+            label=f"{share:g}",
+        )
+        for share in _LEGEND_SHARES
+    ]
+    style.legend_below(ax, [*samples, band], columns=4, title=f"area: {meaning}")
+    style.finish(ax, "change point $k$", "answer (? is inconclusive)")
+    ax.set_yticks([*ticks, above], [*map(str, ticks), "?"])
     return ax
 
 

@@ -155,15 +155,35 @@ def test_success_and_confusion_show_the_counts(report):
     np.testing.assert_allclose(image.filled(0), shares)
 
 
-def test_a_long_confusion_matrix_keeps_every_answer():
+def dots(ax):
+    (found,) = (each for each in ax.collections if each.get_gid() == "answers")
+    return np.asarray(found.get_offsets()), found.get_sizes()
+
+
+def test_a_long_sequence_shows_every_answer_on_true_axes():
     tester = qcp.design(qcp.Problem("id", "rz(0.8*pi)", 101))
-    exact = plots.confusion(tester, ax=fresh()).images[0].get_array()
-    assert exact.count() == 2 * len(exact)
-    np.testing.assert_allclose(exact.diagonal(), 1 - T)
+    places, areas = dots(plots.confusion(tester, ax=fresh()))
+    right = places[:, 0] == places[:, 1]
+    assert (places[~right, 1] > 101).all() and right.sum() == (~right).sum()
+    np.testing.assert_allclose(areas[right] / areas[~right], (1 - T) / T)
+
     report = qcp.run(tester, shots=30, seed=1, change_points=[0, 50], actual_after="rz(1)")
-    ax = plots.confusion(report, ax=fresh())
-    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["0", "50", "other", "?"]
-    np.testing.assert_allclose(ax.images[0].get_array().sum(axis=1), 1)
+    places, _ = dots(plots.confusion(report, ax=fresh()))
+    given = {(k, answer) for k, answer in places.tolist() if answer <= 101}
+    assert given == {((0, 50)[row], answer) for row, answer in np.argwhere(report.counts[:, :-1])}
+    assert plots.success(report, ax=fresh()).containers[0][0].get_xdata().tolist() == [0, 50]
+
+
+def test_the_window_is_a_band_and_each_prediction_has_its_own_dashes():
+    tester = qcp.design(qcp.Problem("id", "rz(0.3)", 40), "online", criterion="min-error", within=5)
+    report = qcp.run(
+        tester, "fake_manila", 20, 1, change_points=[0, 12, 13], actual_after="rz(0.2)"
+    )
+    band = plots.confusion(report, ax=fresh()).collections[0].get_paths()[0]
+    assert band.contains_points([(20, 15.1), (20, 24.9), (20, 25.1)]).tolist() == [1, 1, 0]
+    strokes = plots.success(report, ax=fresh()).collections
+    dashes = [repr(each.get_linestyle()) for each in strokes if "predicted" in each.get_label()]
+    assert len(set(dashes)) == len(dashes) == 4
 
 
 def test_labels_are_not_formulas():

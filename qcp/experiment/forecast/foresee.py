@@ -13,6 +13,7 @@ import numpy as np
 from qcp.common.messages import note
 from qcp.common.progress import activity
 from qcp.common.text import counted
+from qcp.devices.device import PORTABLE
 from qcp.errors import InputError, NumericalError, QcpWarning
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.forecast.forecast import Forecast, best_guess
@@ -58,6 +59,8 @@ def forecast_lines(plan: Plan, *, template: bool = False) -> list[str]:
     else:
         size = f"{counted(gates, 'two-qubit gate')}, {gates - outside:,} of them in the slots"
     played = [] if template or plan.play is None else [PLAYED[plan.play]]
+    if played and plan.play == "channel" and plan.backend == PORTABLE.name:
+        played.append("If a real device is to bring that noise itself, give --play gate.")
     assert plan.forecast is not None
     fault = plan.forecast.fault(plan.request)
     caution = "" if fault is None else f". This tester {fault}."
