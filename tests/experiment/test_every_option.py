@@ -302,6 +302,10 @@ def _(**options):
 
 READING = {
     "bit_order": effect("left", noisy=True),
+    "register": warns("c"),
+    "array": warns("0"),
+    "column": warns("key"),
+    "encoding": warns("signs"),
     "noisy": True,
     "decoder": (effect("plain", backend=CHIP), refused("calibrated")),
     "confidence": (effect(0.1, backend=CHIP), refused(0.1)),
