@@ -24,7 +24,7 @@ from qcp.decoding import Decoding
 from qcp.devices.abilities import shortfall
 from qcp.devices.device import Device
 from qcp.devices.ibm import warn_of_faults
-from qcp.devices.layout import checked_qubits, ranked_layouts
+from qcp.devices.layout import checked_qubits, ranked_layouts, uncoupled_gates
 from qcp.devices.native.slot_circuits import Filler, in_aer_gates
 from qcp.devices.native.translate import native_template
 from qcp.devices.noise import calibration_noise, cut_noise, detuned, misread_probabilities
@@ -271,9 +271,17 @@ class CompiledSkeleton:
     ) -> list[tuple[int, ...]]:
         """The choices of physical qubits that begin with `fixed`, the most promising first."""
         warn_of_faults(self.device.backend, fixed)
-        clock, uses = None if timing is None else Clock(timing), self.filler.plain_uses()
-        work = workload(self.skeleton, self._decoding, uses, clock, reads_fast=self._reads_fast)
-        return ranked_layouts(target, self._misreads, work, fixed)
+        clock, choices = None if timing is None else Clock(timing), []
+        for in_a_row in False, True:
+            uses = self.filler.plain_uses(in_a_row=in_a_row)
+            work = workload(self.skeleton, self._decoding, uses, clock, reads_fast=self._reads_fast)
+            layouts = ranked_layouts(target, self._misreads, work, fixed)
+            # A noisy use's environment goes in a row only if that saves swaps.
+            far = self.filler.environment > 1 and uncoupled_gates(target, work, layouts[0])
+            if not far:
+                return layouts
+            choices.append((far, layouts))
+        return min(choices, key=lambda choice: choice[0])[1]
 
     @cached_property
     def _misreads(self) -> Array:

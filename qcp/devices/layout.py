@@ -67,6 +67,12 @@ def ranked_layouts(
     return layouts
 
 
+def uncoupled_gates(target: Target, work: Workload, layout: Sequence[int]) -> float:
+    """How many of the gates join qubits that are not neighbours in this layout, and need swaps."""
+    linked = _pair_costs(target)[0][np.ix_(layout, layout)]
+    return float(work.pairs[~linked].sum() / 2)
+
+
 def _grown(
     start: list[int], pairs: Array, own_cost: Array, linked: Array, pair_cost: Array
 ) -> tuple[float, tuple[int, ...]]:

@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from qcp.common.messages import note
 from qcp.common.text import counted, number
+from qcp.experiment.kinds import takes
+from qcp.gates.slots import slot_qubits
+from qcp.testers.relay import RelayTester
 from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import Tester
 from qcp.testers.unitary.flag_tester import FlagTester
 from qcp.testers.unitary.gram import GramTester
+from qcp.testers.variational import VariationalTester
 from qcp.theory.result import Bounds
 
 # A predicted probability below this is rounding, and no number of shots would show it.
-_NO_PROBABILITY = 1e-14
+NO_PROBABILITY = 1e-14
 # A tester within this share of the optimum attains it.
 ATTAINED = 1e-4
 # Where the optimum is not known, a note is due from this share below the upper bound.
@@ -19,13 +22,6 @@ _WIDE_GAP = 0.01
 # A tester almost never answers at a change point if it does in fewer than this share of the shots,
 # or in fewer than this share of what it does on average.
 _FEW_SHOTS, _FEW_OF_AVERAGE = 1e-3, 0.05
-
-
-def warn_of_zero_success(tester: Tester) -> None:
-    """Say why, and what would help, if the tester names no change point correctly."""
-    if tester.designed_rates.success.max() <= _NO_PROBABILITY:
-        why = " ".join(tester.limits.notes) or "Try --criterion min-error, which always answers."
-        note(f"this {tester.kind} tester can never succeed, on any device. {why}")
 
 
 def weaknesses(tester: Tester, *, noisy: bool) -> tuple[str, ...]:
@@ -48,7 +44,7 @@ def attains(success: float, limits: Bounds) -> bool:
 def _shortfall(tester: Tester, noisy: bool) -> str | None:
     limits, success = tester.limits, tester.success
     attainable = limits.lower if limits.optimum is None else limits.optimum
-    if success < attainable * (1 - ATTAINED) - _NO_PROBABILITY:
+    if success < attainable * (1 - ATTAINED) - NO_PROBABILITY:
         verb = "is at least" if limits.optimum is None else "is"
         how_far = f"{verb} {1 - success / attainable:.2%}"
     elif limits.optimum is None and success < limits.upper * (1 - _WIDE_GAP):
@@ -75,9 +71,11 @@ def _better_tester(tester: Tester) -> str:
         return f"--tester gram attains it, but only up to {most} uses; else widen the window."
     if tester.kind != "sdp" and SdpTester.suits(problem, request):
         return "--tester sdp attains it, with more qubits and gates."
-    with_memory = "relay" if criterion.never_wrong else "variational"
-    if not criterion.within and tester.kind not in (with_memory, "sdp"):
-        return f"--tester {with_memory} keeps a quantum memory, and may come closer."
+    with_memory = RelayTester if criterion.never_wrong else VariationalTester
+    # On a wider device, the kinds with a memory may refuse the channels.
+    builds = takes(with_memory, criterion) and slot_qubits(problem.before) == 1
+    if builds and tester.kind not in (with_memory.kind, "sdp"):
+        return f"--tester {with_memory.kind} keeps a quantum memory, and may come closer."
     if tester.kind == "variational":
         return "A larger --memory may come closer, and `qcp bounds --tight` may narrow the gap."
     return "`qcp bounds --tight` gives the best tester known, and may narrow the gap."

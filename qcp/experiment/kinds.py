@@ -16,6 +16,7 @@ from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import Tester
 from qcp.testers.unitary.deferred import DeferredTester
+from qcp.testers.unitary.flag_tester import FlagTester
 from qcp.testers.unitary.gram import GramTester
 from qcp.testers.unitary.online import OnlineTester
 from qcp.testers.variational import VariationalTester
@@ -55,7 +56,7 @@ def build(problem: Problem, kind: str, request: Request, abilities: Abilities) -
     if kind == "auto":
         return _best(problem, request, abilities)
     if (reason := _refusal(KINDS[kind], request)) is not None:
-        raise InputError(reason)
+        raise InputError(f"{reason}; {_what_works(problem, request, abilities)}")
     tester = _built(KINDS[kind], problem, request)
     require_fit(tester, abilities)
     return tester
@@ -67,12 +68,33 @@ def require_fit(tester: Tester, abilities: Abilities) -> None:
         return
     try:
         other = _best(tester.problem, replace(tester.request.without_sizes(), reads=1), abilities)
-        advice = f"use the {other.kind} tester"
+        advice = f"use the {other.kind} tester{_without(tester.request)}"
     except InputError:
         advice = "no other tester fits either, so try fewer uses or another backend"
     raise InputError(
         f"the {tester.kind} tester needs {missing}, which this backend lacks; {advice}"
     )
+
+
+def _what_works(problem: Problem, request: Request, abilities: Abilities) -> str:
+    """Advice that names a kind only after building it, so that it cannot be refused in turn."""
+    plain = replace(request.without_sizes(), reads=1)
+    for other in fitting(problem, KINDS, plain, abilities, {}):
+        return f"for {request.criterion.name} use the {other.kind} tester{_without(request)}"
+    return "no other tester builds in seconds for this problem either"
+
+
+def _without(request: Request) -> str:
+    """The options of a request that not every kind takes, as the end of a piece of advice."""
+    special = [*request.sizes, *(["reads"] if request.reads != 1 else [])]
+    return f", without {' and '.join(special)}" if special else ""
+
+
+def why_unsuited(kind: type[Tester], problem: Problem) -> str:
+    """Why `auto` does not try a kind: it would refuse the channels, or else it is only slow."""
+    if issubclass(kind, FlagTester) or (kind is GramTester and not problem.is_unitary):
+        return f"the {kind.kind} tester does not take these noisy channels"
+    return UNSUITED
 
 
 def _built(kind: Any, problem: Problem, request: Request) -> Tester:
@@ -87,13 +109,11 @@ def takes(kind: type[Tester], criterion: Criterion) -> bool:
 
 def _refusal(kind: type[Tester], request: Request) -> str | None:
     """Why a kind does not take this request, if it does not."""
-    if (name := request.criterion.name) not in kind.criteria:
-        others = ", ".join(other.kind for other in KINDS.values() if name in other.criteria)
+    if request.criterion.name not in kind.criteria:
         criteria = " or ".join(kind.criteria)
-        return f"the {kind.kind} tester needs the criterion {criteria}; for {name} use {others}"
+        return f"the {kind.kind} tester needs the criterion {criteria}"
     if request.criterion.within and not kind.takes_within:
-        others = ", ".join(k.kind for k in KINDS.values() if takes(k, request.criterion))
-        return f"within: the {kind.kind} tester names only the exact use; use one of {others}"
+        return f"within: the {kind.kind} tester names only the exact use"
     if request.reads != 1 and not kind.repeats_readings:
         others = ", ".join(other.kind for other in KINDS.values() if other.repeats_readings)
         return f"reads: only the {others} tester reads its flag more than once"
@@ -123,7 +143,7 @@ def fitting(
             if (reason := _refusal(kind, request)) is not None:
                 raise InputError(reason)
             if only_suited and not request.sizes and not kind.suits(problem, request):
-                raise InputError(UNSUITED)
+                raise InputError(why_unsuited(kind, problem))
             tester = _built(kind, problem, request)
             if (missing := shortfall(tester.skeleton, abilities)) is not None:
                 raise InputError(f"{name} needs {missing}")
@@ -153,20 +173,22 @@ def improving(problem: Problem, request: Request, abilities: Abilities) -> list[
             if not found or _gains(tester.success, found[-1], kind.least_gain):
                 found.append(tester)
     if not found:
-        raise InputError(_why_none(passed_over, request, abilities))
+        raise InputError(_why_none(problem, passed_over, request, abilities))
     return found
 
 
-def _why_none(passed_over: dict[str, str], request: Request, abilities: Abilities) -> str:
+def _why_none(
+    problem: Problem, passed_over: dict[str, str], request: Request, abilities: Abilities
+) -> str:
     """Why `auto` found no tester, given its reason for passing over each kind."""
     if request.sizes:
         # The other kinds all refuse a size, which says less than why its own kind failed.
-        for kind in KINDS.values():
-            if kind.takes_memory:
-                return _refusal(kind, request) or passed_over[kind.kind]
+        if (reason := _refusal(VariationalTester, request)) is None:
+            return passed_over[VariationalTester.kind]
+        return f"{reason}; {_what_works(problem, request, abilities)}"
     untried = ", ".join(name for name, why in passed_over.items() if why == UNSUITED)
-    reasons = list(dict.fromkeys(why for why in passed_over.values() if why != UNSUITED))
-    if not reasons:
+    tried = (why for name, why in passed_over.items() if why != why_unsuited(KINDS[name], problem))
+    if not (reasons := list(dict.fromkeys(tried))):
         return f"no tester for this problem builds in seconds; name one of {untried}"
     if abilities == UNLIMITED:
         return reasons[0]

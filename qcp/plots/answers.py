@@ -163,7 +163,9 @@ def _draw_predictions(ax: Axes, report: Report, *, with_wrong: bool) -> None:
     reach = 0.4 if len(places) > plan.steps else max(0.4, _STROKE_SHARE * plan.steps)
 
     def strokes(heights: Array, color: str, dashes: LineStyleType, label: str) -> None:
-        ax.hlines(heights, places - reach, places + reach, color, [dashes], label, linewidth=1.3)
+        ax.hlines(
+            heights, places - reach, places + reach, color, [dashes], label=label, linewidth=1.3
+        )
 
     ideal = "predicted, ideal" if plan.noisy else "predicted"
     if plan.play == "gate":

@@ -101,7 +101,7 @@ def test_a_limit_out_of_reach_gives_the_least_that_can_be_reached(manila):
         ({"device_wrong": 0, "backend": "aer"}, "above 0"),
         ({"device_wrong": "few", "backend": "aer"}, "above 0"),
         ({"device_wrong": 0.02, "max_wrong": 0.01, "backend": "aer"}, "leave those out"),
-        ({"kind": "relay", "within": 1}, "within: the relay tester .* use one of online"),
+        ({"kind": "relay", "within": 1}, "within: the relay tester .* use the online tester"),
     ],
 )
 def test_what_design_refuses(options, message):

@@ -167,3 +167,22 @@ def test_version_1_of_another_tester_names_what_is_left_to_submit(server, path, 
     with pytest.raises(InputError, match=r"cannot be continued: .* --change-points 2,3$"):
         qcp.submit(qcp.design(GATES), DEVICE, path, 50)
     assert not server.requests
+
+
+@pytest.mark.slow
+def test_a_record_of_version_4_goes_on_with_its_channels(server, path):
+    stored = STORED.with_name("version_4")
+    shutil.copy(stored / "jobs_unfinished.json", path)
+    noise = " then phase_damping(0.01)"
+    problem = qcp.Problem(f"sx{noise}", f"rx(2.5){noise}", 3)
+    tester = qcp.design(problem, "online", criterion="min-error")
+    assert qcp.compile(tester, DEVICE).play == "gate"
+    with pytest.raises(InputError, match="differs in its play"):
+        qcp.submit(tester, DEVICE, path, 50, play="gate")
+    with pytest.warns(qcp.QcpWarning, match="began under an earlier release"):
+        qcp.submit(tester, DEVICE, path, 50)
+    released = qasm3.load(stored / "jobs_unfinished_point_2.qasm")
+    assert sent(server).count_ops()["reset"] == released.count_ops()["reset"]
+    assert probabilities(sent(server)) == pytest.approx(probabilities(released), abs=1e-8)
+    server.finish()
+    assert qcp.collect(path).report.to_dict()["play"] == "channel"

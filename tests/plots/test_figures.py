@@ -174,6 +174,7 @@ def test_a_long_sequence_shows_every_answer_on_true_axes():
     assert plots.success(report, ax=fresh()).containers[0][0].get_xdata().tolist() == [0, 50]
 
 
+@pytest.mark.slow
 def test_the_window_is_a_band_and_each_prediction_has_its_own_dashes():
     tester = qcp.design(qcp.Problem("id", "rz(0.3)", 40), "online", criterion="min-error", within=5)
     report = qcp.run(

@@ -340,3 +340,24 @@ def test_an_edited_chip_file_is_another_sweep(path, tmp_path):
     chip.write_text(chip.read_text().replace("62,", "63,"))
     with pytest.raises(qcp.InputError, match="different sweep"):
         turns(path, **settings)
+
+
+def test_rows_of_the_third_format_played_their_channels(path):
+    shutil.copy(Path(__file__).parent / "version_3/run.csv", path)
+    (old,) = csv.DictReader(path.read_text().splitlines())
+    noise = " then phase_damping(0.01)"
+    settings = {"task": "run", "kind": "online", "criterion": "min-error", "backend": "fake_manila"}
+    with pytest.warns(qcp.QcpWarning, match="some points played the bare gates"):
+        rows = qcp.sweep(
+            "sx" + noise,
+            "rx({x})" + noise,
+            values=[2.5, 3],
+            steps=2,
+            shots=20,
+            output=path,
+            workers=0,
+            **settings,
+        )
+    assert [row["play"] for row in rows] == ["channel", "gate"]
+    kept = next(csv.DictReader(path.read_text().splitlines()))
+    assert (old | {"format": "qcp-sweep-4"}).items() <= kept.items()

@@ -1,8 +1,10 @@
 """Channels and gates in the form that a device takes in a slot."""
 
 from functools import cache
+from itertools import combinations, pairwise
 
 import numpy as np
+import rustworkx
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
@@ -12,9 +14,11 @@ from qiskit_aer import AerSimulator
 from qcp.channels.channel import Channel
 from qcp.devices.device import Device
 from qcp.devices.native.translate import native_use
+from qcp.devices.patch import coupling_graph
 from qcp.devices.pulses import native_gate, with_native_gates
+from qcp.gates.cz_circuit import Pairs
 from qcp.gates.skeleton import Skeleton
-from qcp.gates.slots import plain_circuit, plain_slot, slot_circuit, slot_kraus
+from qcp.gates.slots import environment_qubits, plain_circuit, plain_slot, slot_circuit, slot_kraus
 
 
 class Filler:
@@ -58,27 +62,56 @@ class Filler:
 
     def rewrites(self, content: Channel | QuantumCircuit, patch: Target) -> bool:
         """Whether the device has to build one of the use's gates from others."""
-        parts = self._named(content, patch).data
+        parts = self._named(content, patch, 0).data
         return any(part.is_standard_gate() and part.name not in patch for part in parts)
 
-    def plain_uses(self) -> list[QuantumCircuit]:
-        """Both channels in standard gates, for the choice of a layout."""
+    def plain_uses(self, *, in_a_row: bool = False) -> list[QuantumCircuit]:
+        """Both channels in standard gates, for the choice of a layout.
+
+        The environment lies on both sides of the slot, or `in_a_row` on one, for a gate more.
+        """
+
+        def gates(channel: Channel) -> QuantumCircuit:
+            row = tuple(pairwise(range(len(self._qubits(channel, 0)))))
+            return self._plain(channel, row if in_a_row else None)
+
         nothing = QuantumCircuit(self._skeleton.slot_qubits)
-        plain = (nothing if self._is_kraus(each) else self._plain(each) for each in self._channels)
+        plain = (nothing if self._is_kraus(each) else gates(each) for each in self._channels)
         return [self._widened(circuit, 0) for circuit in plain]
 
     def _is_kraus(self, channel: Channel) -> bool:
         """Whether the slot holds it as one Kraus instruction, which takes no time and no qubits."""
         return self._device.takes_kraus and len(channel.kraus) > 1
 
-    def _in_plain_gates(self, channel: Channel) -> QuantumCircuit:
-        circuit = plain_slot(channel)
+    def _qubits(self, channel: Channel, turn: int) -> list[int]:
+        """The slot's qubits, and those of the set number `turn` that this channel needs."""
+        first = self._skeleton.qubits + turn * self._per_use
+        environment = range(first, first + environment_qubits(channel))
+        return [*range(self._skeleton.slot_qubits), *environment]
+
+    def _couplers(self, channel: Channel, patch: Target | None, turn: int) -> Pairs | None:
+        """The couplers among a use's qubits, by their places in it, if they connect them all."""
+        qubits = self._qubits(channel, turn)
+        if patch is None or len(qubits) < 2:
+            return None
+        graph = coupling_graph(patch)
+        if graph is not None and not rustworkx.is_connected(graph.subgraph(qubits)):
+            return None
+        pairs = combinations(range(len(qubits)), 2)
+        return tuple(
+            (a, b) for a, b in pairs if graph is None or graph.has_edge(qubits[a], qubits[b])
+        )
+
+    def _in_plain_gates(self, channel: Channel, couplers: Pairs | None) -> QuantumCircuit:
+        circuit = plain_slot(channel, couplers)
         if self._sets == 1 and self._skeleton.steps > 1:
             for qubit in circuit.qubits[self._skeleton.slot_qubits :]:
                 circuit.reset(qubit)
         return circuit
 
-    def _named(self, content: Channel | QuantumCircuit, patch: Target | None) -> QuantumCircuit:
+    def _named(
+        self, content: Channel | QuantumCircuit, patch: Target | None, turn: int
+    ) -> QuantumCircuit:
         """The use in standard gates, which are the device's own wherever they can be."""
         if isinstance(content, QuantumCircuit):
             given = content if patch is None else with_native_gates(content, patch)
@@ -86,13 +119,13 @@ class Filler:
         elif patch is not None and (gate := _matrix_as_gate(content, patch)):
             plain = QuantumCircuit(gate.num_qubits).compose(gate)
         else:
-            plain = self._plain(content)
+            plain = self._plain(content, self._couplers(content, patch, turn))
         return plain if patch is None else with_native_gates(plain, patch)
 
     def _native(
         self, content: Channel | QuantumCircuit, patch: Target | None, turn: int
     ) -> QuantumCircuit:
-        wide = self._widened(self._named(content, patch), turn)
+        wide = self._widened(self._named(content, patch, turn), turn)
         return wide if patch is None else native_use(wide, patch)
 
     def _widened(self, circuit: QuantumCircuit, turn: int) -> QuantumCircuit:

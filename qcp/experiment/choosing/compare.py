@@ -22,7 +22,7 @@ from qcp.experiment.choosing.contender import (
 )
 from qcp.experiment.compile import on_qubits
 from qcp.experiment.design import checked_request
-from qcp.experiment.kinds import KINDS, UNSUITED, fitting, takes
+from qcp.experiment.kinds import KINDS, UNSUITED, fitting, takes, why_unsuited
 from qcp.experiment.on_device import EXACT
 from qcp.experiment.playing.play import PLAYED, slots_for
 from qcp.experiment.render import plain_text
@@ -228,7 +228,7 @@ def _testers(
             if KINDS[kind].takes_memory:
                 own = replace(own, memory=_QUICK_MEMORY)
             if takes(KINDS[kind], own.criterion) and not KINDS[kind].suits(problem, own):
-                left_out[kind] = UNSUITED
+                left_out[kind] = why_unsuited(KINDS[kind], problem)
                 continue
         yield from fitting(problem, [kind], own, abilities, left_out, only_suited=False)
 

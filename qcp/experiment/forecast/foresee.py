@@ -15,6 +15,7 @@ from qcp.common.progress import activity
 from qcp.common.text import counted
 from qcp.devices.device import PORTABLE
 from qcp.errors import InputError, NumericalError, QcpWarning
+from qcp.experiment.advice import NO_PROBABILITY
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.forecast.forecast import Forecast, best_guess
 from qcp.experiment.kinds import fitting
@@ -32,8 +33,6 @@ _GOOD_SKILL = 0.5
 _WIDEST_GUESS, _MOST_WINDOWS = 2 / 3, 5
 # These take any window and build in a moment. The first that suits the problem is tried.
 _QUICK_KINDS = ("online", "deferred", "local")
-# A predicted probability below this is rounding, and no number of shots would show it.
-_NO_PROBABILITY = 1e-14
 
 
 class _Trial(NamedTuple):
@@ -96,7 +95,7 @@ def _predicted(compiled: CompiledTester, confidence: float | None) -> Forecast:
 
 def _warning(found: Forecast, compiled: CompiledTester, confidence: float | None) -> str | None:
     tester = compiled.tester
-    if tester.designed_rates.success.max() <= _NO_PROBABILITY:
+    if tester.designed_rates.success.max() <= NO_PROBABILITY:
         said = [
             f"this {tester.kind} tester can never succeed, on any device.",
             *tester.limits.notes,
