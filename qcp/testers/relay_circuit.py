@@ -10,6 +10,7 @@ the alarm. The steering qubit reads 1 if the next overlap is s. Otherwise the me
 bit.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from scipy.linalg import block_diag
 from qcp.common.arrays import Array, pad, qubits_for
 from qcp.common.progress import with_progress
 from qcp.errors import InputError
+from qcp.gates.fitting import Fitter
 from qcp.gates.matrices import GateList
 from qcp.gates.shannon import add_rotations
 from qcp.gates.skeleton import Block, Op, Skeleton
@@ -112,7 +114,9 @@ def relay_skeleton(steps: list[Moves], slot_qubits: int) -> Skeleton:
     """
     steered = _needs_steering(steps)
     by_use = _choices_by_use(steps, slot_qubits, steered)
-    distinct = dict.fromkeys(choice for choices in by_use for choice in choices)
+    # Those that are played most come first, while the fitter still searches.
+    played = Counter(choice for choices in by_use for choice in choices)
+    distinct = [choice for choice, _ in played.most_common()]
     qubits = 1 + max(choice.width for choice in distinct)
     if qubits > MAX_RELAY_QUBITS:
         raise InputError(
@@ -120,7 +124,8 @@ def relay_skeleton(steps: list[Moves], slot_qubits: int) -> Skeleton:
             f" {MAX_RELAY_QUBITS}; use the local tester"
         )
     pending = with_progress(distinct, len(distinct), "Synthesizing the relay's moves")
-    gates = {choice: _gates(choice, qubits) for choice in pending}
+    fitter = Fitter()
+    gates = {choice: _gates(choice, qubits, fitter) for choice in pending}
     memory, steering, flag, steering_bit = slot_qubits, qubits - 2, qubits - 1, len(steps) + 1
     stages = {
         choices: _branched([gates[choice] for choice in choices], steering_bit)
@@ -204,7 +209,22 @@ def _choice(moves: tuple[Move, ...], flipped: bool, slot_qubits: int, steers: bo
     return _Choice(probe, flipped, frame, alarm, quiet, slot_qubits, steers)
 
 
-def _gates(choice: _Choice, qubits: int) -> _Stages:
+def _outcomes(choice: _Choice) -> list[Array]:
+    """The levels of each outcome without an alarm, as arrays (discarded level, kept level).
+
+    The memory is kept where the next overlap is s. A classical bit counts as an outcome instead,
+    and a borrowed memory is discarded. A choice that does not steer has only one of these kinds.
+    """
+    by_memory = np.arange(1 << choice.width).reshape(-1, 2)
+    if not choice.steers:
+        return [by_memory] if len(choice.quiet.steered_f) else [*by_memory.T[:, :, None]]
+    classical, steered = np.split(by_memory, 2)
+    if choice.borrows_memory:
+        return [steered, classical.reshape(-1, 1)]
+    return [steered, *classical.T[:, :, None]]
+
+
+def _gates(choice: _Choice, qubits: int, fitter: Fitter) -> _Stages:
     """The gates of one choice, in a circuit of `qubits` qubits."""
     slot_qubits, width = choice.slot_qubits, choice.width
     memory, steering, flag = slot_qubits, qubits - 2, qubits - 1
@@ -226,8 +246,16 @@ def _gates(choice: _Choice, qubits: int) -> _Stages:
     for rows, first, stride in zip(choice.quiet, first_levels, choice.strides, strict=True):
         target[first::stride][: len(rows)] = rows
     flip = [Op("x", (memory,))] if choice.flipped else []
-    prepare = synthesize(columns(choice.probe), order[: slot_qubits + reference])
-    measure = synthesize_with_alarm(columns(choice.frame), choice.alarm, target, order, flag)
+    prepare = synthesize(columns(choice.probe), order[: slot_qubits + reference], fitter=fitter)
+    measure = synthesize_with_alarm(
+        columns(choice.frame),
+        choice.alarm,
+        target,
+        order,
+        flag,
+        outcomes=_outcomes(choice),
+        fitter=fitter,
+    )
     clear = GateList()
     if choice.borrows_memory:
         # Unless the next overlap is s, move the memory to the flag's qubit, which is then reset.

@@ -10,17 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcp.common.arrays import qubits_for
-from qcp.common.subspaces import extended
 from qcp.decoding import FirstFlag
+from qcp.gates.fitting import Fitter
 from qcp.gates.skeleton import Block, Op, Skeleton
 from qcp.gates.synthesis import synthesize
 from qcp.testers.circuit import TesterCircuit
-from qcp.testers.local_circuits.with_errors import on_register, probe_roles
+from qcp.testers.local_circuits.with_errors import measuring_gates, on_register, probe_roles
 from qcp.theory.bounds import Theory
 from qcp.theory.one_use.probes import OneUseTest
 
-# The first two outcomes of an unambiguous test. The third is inconclusive.
-_BEFORE, _AFTER = 0, 1
+# The outcomes of an unambiguous test.
+_BEFORE, _AFTER, _INCONCLUSIVE = range(3)
 # The qubit that reads 1 for the outcome before.
 _BEFORE_QUBIT = 0
 
@@ -35,7 +35,7 @@ def never_wrong_circuit(theory: Theory, slot_width: int) -> TesterCircuit:
     # `scratch` counts the bits at the end of the record that the decoding ignores.
     steps, scratch = theory.problem.steps, 0
     if any(len(test.rows[_BEFORE]) > 0 for test in tests):
-        readouts = [_readout(test, slot_width) for test in tests]
+        readouts = _readouts(tests, [*order, *[recovery] * (steps - 1)], slot_width)
         qubits, blocks = _adaptive_blocks(readouts, order, recovery, steps)
     elif len(tests[order[0]].rows[_AFTER]) > 0:
         # Nothing proves before, so only the first use can raise an alarm that is never wrong.
@@ -73,7 +73,15 @@ class _Readout:
     fresh: bool
 
 
-def _readout(test: OneUseTest, slot_width: int) -> _Readout:
+def _readouts(tests: list[OneUseTest], played: list[int], slot_width: int) -> list[_Readout]:
+    """Each test as gates. Those that stand in `played` most often are fitted first."""
+    fitter, times = Fitter(), np.bincount(played, minlength=len(tests))
+    by_need = np.argsort(-times, kind="stable").tolist()
+    readouts = {index: _readout(tests[index], slot_width, fitter) for index in by_need}
+    return [readouts[index] for index in range(len(tests))]
+
+
+def _readout(test: OneUseTest, slot_width: int, fitter: Fitter) -> _Readout:
     probe, frame = on_register(test, slot_width)
     inputs = qubits_for(len(frame))
     # The ranks of the three POVM elements.
@@ -86,9 +94,12 @@ def _readout(test: OneUseTest, slot_width: int) -> _Readout:
     levels = [*range(1, 2 * before, 2), *range(half, half + after), *range(0, 2 * rest, 2)]
     target = np.zeros((1 << width, frame.shape[1]), dtype=complex)
     target[levels] = np.vstack(test.rows)
+    outcomes = np.resize([_INCONCLUSIVE, _BEFORE], len(target))
+    if after:
+        outcomes[half:] = _AFTER
     return _Readout(
-        prepare=tuple(synthesize(probe, range(inputs))),
-        rotate=tuple(synthesize(extended(frame, target), range(width))),
+        prepare=tuple(synthesize(probe, range(inputs), fitter=fitter)),
+        rotate=tuple(measuring_gates(frame, target, outcomes, fitter)),
         width=width,
         alarm=width - 1 if after else None,
         fresh=width > inputs,
@@ -99,7 +110,7 @@ def _first_use_only(test: OneUseTest, slot_width: int, steps: int) -> tuple[int,
     """The width and the blocks of a circuit that tests the first use and no other."""
     before, after, rest = test.rows
     # With the two outcomes swapped, the alarm takes the place of the qubit that reads "before".
-    readout = _readout(replace(test, rows=[after, before, rest]), slot_width)
+    readout = _readout(replace(test, rows=[after, before, rest]), slot_width, Fitter())
     alarm = Op("measure", (_BEFORE_QUBIT,), bit=0)
     return readout.width, [readout.prepare, (*readout.rotate, alarm)] + [()] * (steps - 1)
 

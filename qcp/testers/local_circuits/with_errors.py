@@ -12,14 +12,14 @@ import numpy as np
 
 from qcp.common.arrays import Array, complete_to_unitary, dagger, pad, qubits_for
 from qcp.common.progress import with_progress
-from qcp.common.subspaces import extended
 from qcp.decoding import Decoding, FirstFlag, Relabelled, Table
 from qcp.decoding.likelihood import Likelihood
 from qcp.errors import InputError
+from qcp.gates.fitting import Fitter
 from qcp.gates.matrices import GateList, apply_ops, inverse
 from qcp.gates.shannon import add_multiplexed
-from qcp.gates.skeleton import Block, Op, Skeleton, entangling_gates
-from qcp.gates.synthesis import SYNTHESIS_TOLERANCE, synthesize
+from qcp.gates.skeleton import Block, Op, Skeleton
+from qcp.gates.synthesis import synthesize
 from qcp.simulation.predict import Rates, checked_rows
 from qcp.testers.circuit import TesterCircuit
 from qcp.theory.one_use.probes import OneUseTest
@@ -59,6 +59,21 @@ def on_register(test: OneUseTest, slot_width: int) -> tuple[Array, Array]:
     return state, frame.reshape(len(frame), -1).T
 
 
+def measuring_gates(frame: Array, image: Array, outcomes: Array, fitter: Fitter) -> list[Op]:
+    """Gates that take `frame` to `image`, but for a unitary among the levels of each outcome.
+
+    `outcomes` names the outcome of each level of the register, which is then read and discarded.
+    """
+    levels = [np.flatnonzero(outcomes == outcome)[:, None] for outcome in np.unique(outcomes)]
+    qubits = range(qubits_for(len(image)))
+    return synthesize(image, qubits, source=frame, outcomes=levels, fitter=fitter)
+
+
+def _filled(outcomes: Array, width: int, spare: int) -> Array:
+    """An outcome for every level of `width` qubits, with `spare` for those that have none."""
+    return np.pad(outcomes, (0, (1 << width) - len(outcomes)), constant_values=spare)
+
+
 @dataclass(frozen=True, eq=False)
 class _TestGates:
     """A test as gates. After `rotate` the first qubits spell an index into `outcomes`."""
@@ -68,7 +83,7 @@ class _TestGates:
     outcomes: Array
 
     @classmethod
-    def of(cls, test: OneUseTest, slot_width: int) -> "_TestGates":
+    def of(cls, test: OneUseTest, slot_width: int, fitter: Fitter) -> "_TestGates":
         probe, frame = on_register(test, slot_width)
         ranks, width = [len(rows) for rows in test.rows], qubits_for(len(frame))
         rows, outcomes = np.vstack(test.rows), np.repeat(range(len(ranks)), ranks)
@@ -78,15 +93,19 @@ class _TestGates:
         if len(rows) > frame.shape[1]:
             # A test that is not projective needs a level for each of its rows.
             width = max(width, qubits_for(len(rows)))
-            rotate = synthesize(extended(frame, pad(rows, 1 << width, rows.shape[1])), range(width))
+            outcomes = _filled(outcomes, width, largest)
+            rotate = measuring_gates(
+                frame, pad(rows, len(outcomes), rows.shape[1]), outcomes, fitter
+            )
         elif others.any():
             # The largest outcome of a projective test is whatever the others leave, so it is enough
             # to undo the preparation of their eigenvectors.
             outcomes = outcomes[others]
             eigenvectors = complete_to_unitary(frame @ dagger(rows[others]))
-            rotate = list(inverse(_preparation(eigenvectors[:, : 1 << qubits_for(len(outcomes))])))
-        outcomes = np.pad(outcomes, (0, (1 << width) - len(outcomes)), constant_values=largest)
-        return cls(tuple(_preparation(probe)), tuple(rotate), outcomes)
+            columns = eigenvectors[:, : 1 << qubits_for(len(outcomes))]
+            rotate = inverse(synthesize(columns, range(width), fitter=fitter))
+        prepare = synthesize(probe, range(qubits_for(len(probe))), fitter=fitter)
+        return cls(tuple(prepare), tuple(rotate), _filled(outcomes, width, largest))
 
     @property
     def width(self) -> int:
@@ -115,7 +134,8 @@ class LikelihoodCircuit(TesterCircuit):
     """
 
     def __init__(self, strategy: LikelihoodStrategy, slot_width: int) -> None:
-        self._gates = [_TestGates.of(test, slot_width) for test in strategy.tests]
+        fitter = Fitter()
+        self._gates = [_TestGates.of(test, slot_width, fitter) for test in strategy.tests]
         self._width = width = max(gates.width for gates in self._gates)
         self._order, self._offsets = strategy.order, strategy.offsets
         coin = strategy.coin if len(strategy.margins) > 1 else None
@@ -205,7 +225,7 @@ class LikelihoodCircuit(TesterCircuit):
 
 def table_circuit(strategy: TableStrategy, slot_width: int) -> TesterCircuit:
     """The record of a likelihood circuit, with a coin if one answer is given only sometimes."""
-    gates, steps = _TestGates.of(strategy.test.test, slot_width), strategy.answers.ndim
+    gates, steps = _TestGates.of(strategy.test.test, slot_width, Fitter()), strategy.answers.ndim
     # The first use fills the lowest bits of a record, so its axis has to come last.
     readings = np.ix_(*[gates.outcomes] * steps)
     answers, shares = (part[readings].T.ravel() for part in (strategy.answers, strategy.shares))
@@ -236,7 +256,7 @@ def alarm_circuit(strategy: AlarmStrategy, slot_width: int) -> TesterCircuit:
 
     If it answers in only a share of the shots, a coin in bit N + 1 decides whether the flag turns.
     """
-    gates, steps = _TestGates.of(strategy.test.test, slot_width), len(strategy.alarms)
+    gates, steps = _TestGates.of(strategy.test.test, slot_width, Fitter()), len(strategy.alarms)
     flag, coins = gates.width, int(strategy.share < 1)
     when = (steps + 1, 1) if coins else None
     resets = tuple(Op("reset", (qubit,)) for qubit in range(flag))
@@ -252,18 +272,6 @@ def alarm_circuit(strategy: AlarmStrategy, slot_width: int) -> TesterCircuit:
     bits = steps + 1 + coins
     skeleton = Skeleton(flag + 1, bits, slot_width, tuple(blocks))
     return TesterCircuit(skeleton, FirstFlag(bits, scratch=coins), probe_roles(skeleton))
-
-
-def _preparation(columns: Array) -> list[Op]:
-    """Gates that make these columns. A state of two qubits takes one CX, in its Schmidt form."""
-    ops = synthesize(columns, range(qubits_for(len(columns))))
-    if columns.shape != (4, 1) or entangling_gates(ops) <= 1:
-        return ops
-    high, amplitudes, low = np.linalg.svd(columns.reshape(2, 2))
-    bases = synthesize(low.T, [0]) + synthesize(high, [1])
-    if amplitudes[1] <= SYNTHESIS_TOLERANCE:
-        return bases
-    return [*synthesize(amplitudes[:, None], [0]), Op("cx", (0, 1)), *bases]
 
 
 def coin_toss(probability: float, qubit: int, bit: int) -> Block:
