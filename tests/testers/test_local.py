@@ -51,13 +51,13 @@ def test_named_pairs_need_few_qubits(pair, qubits):
 def test_two_unitaries_give_the_papers_bayesian_value():
     tester, success = check(Problem("id", "rz(0.8*pi)", 10))
     assert success == pytest.approx(0.560653, abs=1e-6)
-    assert (tester.qubits, tester.two_qubit_gates) == (2, 20)
+    assert (tester.qubits, tester.two_qubit_gates) == (2, 10)
 
 
 def test_a_long_chain_stays_small_and_never_wrong():
     tester, _ = check(Problem("id", damping(0.9), 1000))
     assert tester.qubits == 3
-    assert tester.two_qubit_gates <= 11 * 1000
+    assert tester.two_qubit_gates <= 6 * 1000
 
 
 @pytest.mark.parametrize("pair", [("id", damping(0.9)), qutrit_states(), ("id", "rz(2)")])

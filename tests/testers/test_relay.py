@@ -60,8 +60,8 @@ def test_named_pairs(problem, least):
 def test_a_long_chain_repeats_one_small_step():
     tester = design(Problem(*DAMPING, 300))
     assert (tester.kind, tester.wire_names) == ("relay", ["probe", "memory", "ancilla", "flag"])
-    # From 62 to 68 have been seen: rounding decides which two-qubit blocks take a shorter form.
-    assert max(map(entangling_gates, tester.skeleton.blocks[2:-2])) <= 80
+    # Rounding can change which start of a fit succeeds, and so a gate or two.
+    assert max(map(entangling_gates, tester.skeleton.blocks[2:-2])) <= 38
     assert len({tuple(op[:3] for op in block) for block in tester.skeleton.blocks}) < 10
     assert tester.designed_rates.success[150] == pytest.approx(0.2280, abs=1e-4)
     assert tester.designed_rates.wrong.max() < 1e-10
