@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qcp import InputError, Problem
-from qcp.analysis.counts_file import read_counts
 from qcp.problem.problem_file import read_problem
+from qcp.shots.shots import ShotOptions
+from qcp.shots.unordered.results import read_results
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::qcp.errors.QcpWarning")
 fuzz = settings(max_examples=int(os.environ.get("QCP_FUZZ", 100)))
@@ -145,5 +146,6 @@ def test_problem_files(path, text):
 def test_counts_files(path, text):
     path.write_text(text, encoding="utf-8")
     with suppress(InputError):
-        for entries in read_counts(path).values():
-            assert all(type(k) is str and type(n) is int and n >= 0 for k, n in entries.items())
+        for result in read_results(path, 2, ShotOptions()):
+            counts = result.tally.counts
+            assert all(type(k) is int and type(n) is int and n >= 0 for k, n in counts.items())
