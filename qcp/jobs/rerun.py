@@ -12,9 +12,10 @@ from qcp.errors import InputError
 from qcp.experiment.compile import CompiledTester, qubits_needed
 from qcp.experiment.kinds import build, checked_kind
 from qcp.experiment.plan import OPTIMUM_TOLERANCE, as_rows
-from qcp.experiment.playing.play import in_slots
+from qcp.experiment.playing.play import Pair, in_slots
 from qcp.experiment.run_options import RunOptions
 from qcp.experiment.sampling import evenly_spread
+from qcp.gates.slots import environment_qubits, slot_qubits
 from qcp.jobs.job_record import DUE, JobRecord
 from qcp.records.gates_json import restored_instructions
 from qcp.records.problem_json import difference
@@ -98,11 +99,7 @@ def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledTester
     compiled = CompiledTester(
         tester, device, layout, waiting=first.waiting, play=first.play or "auto"
     )
-    if first.play == "channel" and first.total_two_qubit_gates is None:
-        note(
-            f"{record.path} began under an earlier release, which may have built the channels' "
-            "noise from more gates; the rest can do better than its prediction on the device"
-        )
+    _warn_of_other_slots(record, held)
     if record.blocks is None:
         _require_same_answers(record, compiled)
         return compiled
@@ -110,6 +107,18 @@ def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledTester
         blocks = [restored_instructions(block, compiled.template.empty) for block in record.blocks]
     compiled.template = replace(compiled.template, blocks=blocks)
     return compiled
+
+
+def _warn_of_other_slots(record: JobRecord, held: Pair) -> None:
+    """A record holds the circuit outside its slots, and the slots are always compiled anew."""
+    first = record.plan
+    # Only noise on more than two qubits, its environment counted, has had other gates in the past.
+    is_wide = slot_qubits(held[0]) + max(map(environment_qubits, held)) > 2
+    if first.play == "channel" and first.total_two_qubit_gates is None and is_wide:
+        note(
+            f"{record.path} began under an earlier release, which built the channels' noise from "
+            "more gates; the rest may do better than its prediction on the device"
+        )
 
 
 def _require_same_answers(record: JobRecord, compiled: CompiledTester) -> None:

@@ -179,8 +179,7 @@ def test_a_record_of_version_4_goes_on_with_its_channels(server, path):
     assert qcp.compile(tester, DEVICE).play == "gate"
     with pytest.raises(InputError, match="differs in its play"):
         qcp.submit(tester, DEVICE, path, 50, play="gate")
-    with pytest.warns(qcp.QcpWarning, match="began under an earlier release"):
-        qcp.submit(tester, DEVICE, path, 50)
+    qcp.submit(tester, DEVICE, path, 50)
     released = qasm3.load(stored / "jobs_unfinished_point_2.qasm")
     assert sent(server).count_ops()["reset"] == released.count_ops()["reset"]
     assert probabilities(sent(server)) == pytest.approx(probabilities(released), abs=1e-8)
