@@ -8,6 +8,7 @@ from qcp.devices.abilities import UNLIMITED
 from qcp.devices.device import PORTABLE, Device
 from qcp.experiment.design import designed
 from qcp.experiment.kinds import improving
+from qcp.experiment.playing.play import is_noisy_gate
 from qcp.problem.problem import Problem
 from qcp.testers.request import Request
 from qcp.testers.tester import Tester
@@ -18,7 +19,7 @@ _TYPICAL_GATE_ERROR = 0.005
 
 
 class ExportChoice(NamedTuple):
-    """A tester, and a sentence on the larger one that was passed over, if one was."""
+    """A tester, and what else the user might want: the larger one, or the bare gates."""
 
     tester: Tester
     remark: str | None = None
@@ -32,17 +33,22 @@ def design_for_export(
         return ExportChoice(designed(problem, request, device, qubits))
     request = replace(request, may_share_shots=False)
     if not request.automatic or request.solver.is_given:
-        return ExportChoice(designed(problem, request, None))
-    note_tiny_weights(problem, request.criterion)
-    testers = improving(problem, request, UNLIMITED)
+        testers = [designed(problem, request, None)]
+    else:
+        note_tiny_weights(problem, request.criterion)
+        testers = improving(problem, request, UNLIMITED)
     chosen, best = max(testers, key=_success_with_errors), testers[-1]
-    if chosen is best:
-        return ExportChoice(chosen)
-    return ExportChoice(
-        chosen,
-        f"--tester {best.kind} would raise the ideal success from {number(chosen.success, 3)} to "
-        f"{number(best.success, 3)}, with {counted(best.two_qubit_gates, 'two-qubit gate')} in "
-        f"place of {chosen.two_qubit_gates:,}.",
+    remarks = [] if chosen is best else [_what_it_would_gain(best, chosen)]
+    if request.play == "auto" and not device.open_slots and is_noisy_gate(problem):
+        remarks.append("For a real device, which has this noise of its own, give --play gate.")
+    return ExportChoice(chosen, " ".join(remarks) or None)
+
+
+def _what_it_would_gain(large: Tester, small: Tester) -> str:
+    return (
+        f"--tester {large.kind} would raise the ideal success from {number(small.success, 3)} to "
+        f"{number(large.success, 3)}, with {counted(large.two_qubit_gates, 'two-qubit gate')} "
+        f"outside the slots in place of {small.two_qubit_gates:,}."
     )
 
 

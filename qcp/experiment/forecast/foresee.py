@@ -13,11 +13,10 @@ import numpy as np
 from qcp.common.messages import note
 from qcp.common.progress import activity
 from qcp.common.text import counted
-from qcp.devices.device import PORTABLE
 from qcp.errors import InputError, NumericalError, QcpWarning
 from qcp.experiment.advice import NO_PROBABILITY
 from qcp.experiment.compile import CompiledTester
-from qcp.experiment.forecast.forecast import Forecast, best_guess
+from qcp.experiment.forecast.forecast import Forecast, best_guess, percent
 from qcp.experiment.kinds import fitting
 from qcp.experiment.on_device import EXACT, ROUGH, Predictor
 from qcp.experiment.plan import Plan, as_rows
@@ -51,19 +50,26 @@ def with_forecast(plan: Plan, compiled: CompiledTester) -> Plan:
 
 
 def forecast_lines(plan: Plan, *, template: bool = False) -> list[str]:
-    """What to tell of a plan from `with_forecast`: how it is played, its gates, and its rates."""
-    gates, outside = plan.total_two_qubit_gates, plan.two_qubit_gates
-    if template or gates is None:
-        size = f"{counted(outside, 'two-qubit gate')} outside the slots"
-    else:
-        size = f"{counted(gates, 'two-qubit gate')}, {gates - outside:,} of them in the slots"
-    played = [] if template or plan.play is None else [PLAYED[plan.play]]
-    if played and plan.play == "channel" and plan.backend == PORTABLE.name:
-        played.append("If a real device is to bring that noise itself, give --play gate.")
-    assert plan.forecast is not None
-    fault = plan.forecast.fault(plan.request)
-    caution = "" if fault is None else f". This tester {fault}."
-    return [f"Gates: up to {size}", *played, f"{plan.forecast}{caution}"]
+    """What to tell of a plan from `with_forecast`: its gates, how it is played, and its rates."""
+    found = plan.forecast
+    assert found is not None
+    lines = [f"Gates: {_gates(plan, template=template)}"]
+    if plan.play is not None and not template:
+        lines.append(PLAYED[plan.play])
+    if plan.play == "gate" and not template and found.backend is not None:
+        # The calibration may know less of the gate's noise than the user does.
+        lines.append(f"With the stated noise alone, the success would be {percent(plan.overall)}.")
+    fault = found.fault(plan.request)
+    return [*lines, str(found) if fault is None else f"{found}. This tester {fault}."]
+
+
+def _gates(plan: Plan, *, template: bool) -> str:
+    total, outside = plan.total_two_qubit_gates, plan.two_qubit_gates
+    if template or total is None:
+        return f"{counted(outside, 'two-qubit gate')} a circuit, outside the slots"
+    if total == outside:
+        return f"{counted(total, 'two-qubit gate')} a circuit, and none in the slots"
+    return f"up to {counted(total, 'two-qubit gate')} a circuit, {total - outside:,} of them in the slots"
 
 
 def _of_plan(plan: Plan, compiled: CompiledTester) -> Forecast | None:

@@ -68,6 +68,12 @@ def chosen_play(
     return _nearer_play(noisy, device, problem.steps, tuple(qubits or ())[: slot_qubits(held[0])])
 
 
+def is_noisy_gate(problem: Problem) -> bool:
+    """Whether the problem states weak noise beside gates that hold the change."""
+    stated = problem.before, problem.after
+    return any(map(is_noisy, stated)) and _gates_can_stand_in([stated])
+
+
 def in_slots(channels: Pair, device: Device, play: Play | None) -> Pair:
     """What the slots hold. In a template, the stated channels stand for the user's own gates."""
     if play != "gate" or device.open_slots:
