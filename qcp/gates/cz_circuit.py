@@ -110,6 +110,11 @@ class CzCircuit:
         """The unitary. If only the lowest m qubits hold input, its first 2^m columns matter."""
         return self._so_far[-1]
 
+    @property
+    def needed_turns(self) -> Array:
+        """Array (gate, 3) of booleans. A turn about z passes any CZ, so only last gates need it."""
+        return self._places.needed_turns
+
     def jacobian(self, inputs: Array) -> Array:
         """Array (gate, 3, level, column): the derivative of `matrix @ inputs` in each turn."""
         places = self._places
@@ -186,11 +191,12 @@ def _from_quaternions(scalars: Array, vectors: Array) -> Array:
 
 
 class _Places(NamedTuple):
-    """Each free gate's layer, qubit and three generators −iσ/2, and each layer's CZ as signs."""
+    """Each free gate's layer, qubit, generators −iσ/2 and turns, and each layer's CZ as signs."""
 
     layers: Array
     qubits: Array
     generators: Array
+    needed_turns: Array
     signs: Array
 
 
@@ -201,7 +207,9 @@ def _places(width: int, pairs: Pairs) -> _Places:
     levels = np.arange(1 << width)
     both_set = [levels >> first & levels >> second & 1 for first, second in pairs]
     signs = 1 - 2 * np.array([0 * levels, *both_set])
-    return _Places(layers, qubits, _generators(width)[qubits], signs)
+    needed = np.tile([True, True, False], (len(qubits), 1))
+    needed[[np.flatnonzero(qubits == qubit)[-1] for qubit in range(width)]] = True
+    return _Places(layers, qubits, _generators(width)[qubits], needed, signs)
 
 
 @lru_cache

@@ -42,9 +42,15 @@ class Attempt(NamedTuple):
         return bool(np.abs(self.residual).max() < _FIT_TOLERANCE)
 
     def jacobian(self, goal: Goal) -> Array:
-        """Array (turn, entry of the residual)."""
-        changes = self.circuit.jacobian(goal.source).reshape(-1, *goal.source.shape)
+        """Array (needed turn, entry of the residual)."""
+        changes = self.circuit.jacobian(goal.source)[self.circuit.needed_turns]
         return goal.residual_changes(changes, self.undoing).view(float)
+
+    def after(self, step: Array, goal: Goal) -> "Attempt":
+        """The attempt after a step in the needed turns."""
+        turns = np.zeros(self.circuit.needed_turns.shape)
+        turns[self.circuit.needed_turns] = step
+        return self.of(goal, self.circuit.turned(turns))
 
 
 def descend(goal: Goal, circuit: CzCircuit) -> tuple[Attempt, int]:
@@ -59,8 +65,10 @@ def descend(goal: Goal, circuit: CzCircuit) -> tuple[Attempt, int]:
         if moved:
             jacobian = best.jacobian(goal)
             normal, slope = jacobian @ jacobian.T, jacobian @ best.residual
-        _, step, singular = dposv(normal + damping * errors[-1] * np.eye(len(normal)), slope)
-        trial = Attempt.of(goal, best.circuit.turned(-step))
+        # The floor keeps the matrix positive in spite of rounding.
+        shift = max(damping * errors[-1], np.finfo(float).eps * normal.trace())
+        _, step, singular = dposv(normal + shift * np.eye(len(normal)), slope)
+        trial = best.after(-step, goal)
         if moved := not singular and trial.error < errors[-1]:
             best = trial
         damping *= 1 / 3 if moved else 5
@@ -82,7 +90,7 @@ def leap(goal: Goal, circuit: CzCircuit) -> tuple[Attempt, int]:
         damping = max(_FLAT_SHARE * min(goal.weakest, latest.error), _FLAT_SLOPE) ** 2
         while np.linalg.norm(step := pull / (slopes**2 + damping)) > 1:
             damping *= 2
-        latest, steps = Attempt.of(goal, latest.circuit.turned(-turns @ step)), steps + 1
+        latest, steps = latest.after(-turns @ step, goal), steps + 1
     return latest, steps
 
 

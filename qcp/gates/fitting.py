@@ -19,14 +19,18 @@ from qcp.gates.goal import Goal
 
 # The unit of work is one step on a small block, about half a millisecond. That is mostly Python's
 # overhead, and this much arithmetic takes as long.
-_OPERATIONS_A_STEP = 4e6
+_OPERATIONS_A_STEP = 3e6
 # The usual work reaches every block on four qubits. The quick one reaches those on three, and thin
 # ones on four.
 USUAL_WORK, QUICK_WORK = 4_000, 400
 # A search is not begun unless it can afford this many steps, which is enough for a start or two.
 _STEPS_A_START = 60
+# With steps up to this work, adapting a known circuit takes about as long as a decomposition.
+_SMALL_STEP = 2
 # The work after which no further start is made with one number of gates.
 _WORK_A_COUNT = 40
+# With this many gates, a failed start costs too much for the few that it might save.
+_LONG = 32
 # A descent can stall for no better reason than that a Kraus operator has a norm below this.
 _WEAK_NORM = 0.03
 # How often a random arrangement moves on to the next coupler.
@@ -37,7 +41,8 @@ class Fitter:
     """Fits the blocks of one circuit, with a bounded amount of searching for all of them.
 
     A block starts from the circuit of the last one of its shape, which mostly takes a few steps.
-    Once the work is spent nothing else is tried, so the blocks played most should come first.
+    Once the work is spent only that is tried, and only for small blocks. So the blocks that are
+    played most should come first.
 
     Args:
         work: After this much no search is begun, and a search makes no further start.
@@ -53,8 +58,9 @@ class Fitter:
     def fit(self, goal: Goal, couplers: Pairs, most: int) -> CzCircuit | None:
         """A circuit of at most `most` CZ gates on the couplers, or None if none is found."""
         kind = goal.shape, couplers
-        too_large = _STEPS_A_START * _work_a_step(goal, min(_needed(goal), most)) > self._work
-        if too_large or (kind, most) in self._hopeless:
+        step = _work_a_step(goal, min(_needed(goal), most))
+        largest_step = self._work / _STEPS_A_START if self._spent < self._work else _SMALL_STEP
+        if step > largest_step or (kind, most) in self._hopeless:
             return None
         # No circuit comes nearer to the goal than the goal is to an isometry.
         goal = replace(goal, image=nearest_isometry(goal.image))
@@ -103,7 +109,7 @@ def _search(
     if (best := with_gates(first)) is None:
         longer = map(with_gates, range(first + stride, most + 1, stride))
         return next(filter(None, longer), None), spent
-    while len(best.pairs) >= stride and (shorter := with_gates(len(best.pairs) - stride)):
+    while 0 < len(best.pairs) < _LONG and (shorter := with_gates(max(len(best.pairs) - stride, 0))):
         best = shorter
     return best, spent
 
@@ -117,10 +123,11 @@ def _needed(goal: Goal) -> int:
 
 
 def _arranged(couplers: Pairs, gates: int, rng: np.random.Generator) -> Iterator[Pairs]:
-    """Places for the gates: the couplers in turn, as in a brick wall, later partly at random."""
+    """Places for the gates: the couplers in turn, as in a brick wall, or partly at random."""
     wall = couplers[::2] + couplers[1::2]
     for attempt in count():
-        moves = np.ones(gates, dtype=int) if attempt < 2 else rng.random(gates) < _MOVING_ON
+        is_regular = attempt < 2 or attempt % 3 == 0
+        moves = rng.random(gates) < (1 if is_regular else _MOVING_ON)
         yield tuple(wall[place % len(wall)] for place in attempt + np.cumsum(moves))
 
 
@@ -135,6 +142,6 @@ def _fitted(goal: Goal, start: CzCircuit, *, may_leap: bool) -> tuple[CzCircuit 
 
 def _work_a_step(goal: Goal, gates: int) -> float:
     """The overhead, and the arithmetic of the layers, the Jacobian and the normal equations."""
-    levels, turns, entries = len(goal.image), 3 * (goal.width + 2 * gates), 2 * goal.image.size
+    levels, turns, entries = len(goal.image), 3 * goal.width + 4 * gates, 2 * goal.image.size
     operations = 16 * gates * levels**3 + turns * (16 * levels + turns) * entries + turns**3 / 3
     return 1 + operations / _OPERATIONS_A_STEP

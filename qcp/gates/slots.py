@@ -17,7 +17,7 @@ from qcp.gates.template import as_circuit
 # Gates whose definitions come from Qiskit's rounding synthesis.
 _INEXACT = ("unitary", "hamiltonian")
 # A slot is played at every use, so each gate in it is worth a longer search.
-_PATIENCE = 7
+_PATIENCE = 10
 
 
 def slot_qubits(channel: Channel) -> int:
