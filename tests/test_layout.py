@@ -12,7 +12,7 @@ import qcp
 
 PACKAGE = Path(qcp.__file__).parent
 LAYERS = ["version", "errors", "common"]
-LAYERS += ["channels", "reading", "problem", "theory", "gates", "decoding", "simulation"]
+LAYERS += ["channels", "reading", "problem", "gates", "theory", "decoding", "simulation"]
 LAYERS += ["testers", "devices", "experiment"]
 LAYERS += ["records", "shots", "exports", "analysis", "jobs", "sweeps", "drift", "plots", "cli"]
 

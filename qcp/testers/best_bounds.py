@@ -6,17 +6,18 @@ from typing import Any
 
 from qcp.common.messages import note, require
 from qcp.problem.problem import Problem
-from qcp.testers.local import LocalTester
+from qcp.testers.methods.loop import best_bounds
+from qcp.testers.methods.method import Cost, Length, Question
 from qcp.testers.request import Request
-from qcp.testers.sdp import SdpTester
-from qcp.testers.unitary.online import OnlineTester
-from qcp.testers.variational import VariationalTester
-from qcp.theory.asymptotic import endless_bounds
-from qcp.theory.bounds import theory_of
-from qcp.theory.criteria import Criterion, as_criterion
+from qcp.theory.asymptotic import block_of
+from qcp.theory.bounds import Theory, theory_of
+from qcp.theory.criteria import UNAMBIGUOUS, Criterion, as_criterion
+from qcp.theory.exact.gram_program import MAX_SECONDS, estimated_seconds
 from qcp.theory.result import Bounds, with_optimum
 from qcp.theory.solvers.backends import Solver
 
+# An optimum that the bounds have settled is still solved for, if that takes at most these seconds.
+_CONFIRM = 5.0
 _UNUSED_SOLVER = (
     "solver and solver_options were not used: they apply only to the program for the exact optimum,"
     " and these bounds were found without it"
@@ -36,9 +37,9 @@ def bounds(
 ) -> Bounds:
     """The limits on the success of any tester for `problem`.
 
-    For two unitaries they meet at the optimum. Otherwise `lower` is a strategy that tests each use
-    alone, and `upper` is the paper's Theorem 1 or, if answers may be wrong, the least of a few
-    quick bounds. Both err on the safe side.
+    For two unitaries they meet at the optimum. For other channels and the unambiguous criterion
+    they are the paper's: its Bayesian strategy and its Theorem 1. Otherwise they are the best that
+    come in seconds. Both err on the safe side.
 
     Args:
         problem: The channels, the number of uses and the prior.
@@ -56,7 +57,8 @@ def bounds(
         solver_options: The solver's own settings.
 
     Returns:
-        The two bounds, the methods that gave them, and the optimum if it is known.
+        The two bounds, the methods that gave them, how to build the lower one, and the optimum if
+        it is known.
 
     Raises:
         InputError: For an argument that is not valid, or a program too large to finish.
@@ -75,25 +77,40 @@ def bounds(
 def bounds_for(problem: Problem, request: Request, *, exact: bool) -> Bounds:
     """`bounds` for a request that has been checked."""
     criterion, solver, theory = request.criterion, request.solver, theory_of(problem)
-    found = theory.bounds(criterion, tight=request.tight)
-    is_solved = False
-    if request.tight:
-        found = _with_cheap_testers(found, problem, criterion)
-        is_open, plain = found.optimum is None, Request(criterion, solver=solver)
-        found = SdpTester.counted_in(found, problem, plain)
-        # Where the sdp tester has been counted, no other is better, and the optimum is at hand.
-        is_solved = is_open and theory.is_solved(criterion, solver)
-        if not is_solved:
-            found = VariationalTester.counted_in(found, problem, plain)
-    if exact or is_solved:
-        settled = theory.exact_without_program(found, criterion)
+    allowed = Cost.SEARCH if request.tight else Cost.PROGRAM
+    found = best_bounds(Question(theory, criterion, solver=solver), allowed)
+    if exact and found.gap is None:
+        settled = _exact_without_program(found, theory, criterion)
         if settled is None:
             optimum = theory.exact(criterion, solver)
             return with_optimum(found, optimum.value, optimum.gap, optimum.error)
         found = settled
-    if solver.is_given and not is_solved:
+    tried = [criterion, *criterion.rivals()] if request.tight else []
+    if solver.is_given and not any(theory.is_solved(each, solver) for each in tried):
         note(_UNUSED_SOLVER)
     return found
+
+
+def _exact_without_program(found: Bounds, theory: Theory, criterion: Criterion) -> Bounds | None:
+    """`found` with the optimum and its duality gap, or None if that takes the exact program."""
+    problem = theory.problem
+
+    def takes_over(seconds: float) -> bool:
+        return estimated_seconds(theory.kraus, problem.steps, criterion, seconds) > seconds
+
+    if problem.is_unitary and criterion.never_wrong:
+        return found
+    if problem.is_unitary and found.optimum is None and takes_over(MAX_SECONDS):
+        # Their own program reaches much further, and a note says how far.
+        return found
+    if criterion == UNAMBIGUOUS and theory.never_wrong.pure:
+        best = theory.never_wrong.pure_optimum
+        gap = abs(best.ceiling - best.attained)
+        return with_optimum(found, best.attained, gap, gap)
+    if found.optimum is not None and (found.upper == 0 or takes_over(_CONFIRM)):
+        # The optimum is known already, and the bounds certify it as a duality gap would.
+        return replace(found, gap=0.0 if theory.kraus.equal_channels else found.upper - found.lower)
+    return None
 
 
 def asymptotic_bounds(
@@ -129,16 +146,5 @@ def asymptotic_bounds(
         0.29552
     """
     wanted, problem = as_criterion(criterion, max_wrong, within), Problem(before, after, 1)
-    found = endless_bounds(problem, wanted)
-    if found.optimum is not None:
-        return found
-    return VariationalTester.counted_when_endless(found, problem, wanted)
-
-
-def _with_cheap_testers(found: Bounds, problem: Problem, criterion: Criterion) -> Bounds:
-    """Count the kinds whose success the theory does not know, and that are quick to build."""
-    found = OnlineTester.counted_in(found, problem, Request(criterion))
-    if criterion.within:
-        found = OnlineTester.counted_in(found, problem, Request(replace(criterion, within=0)))
-        found = LocalTester.counted_in(found, problem, Request(criterion))
-    return found
+    block = theory_of(block_of(problem, wanted))
+    return best_bounds(Question(block, wanted, Length.ENDLESS), Cost.SEARCH)

@@ -1,7 +1,6 @@
 """The local tester, whose circuit is also that of any kind whose memory gains nothing."""
 
 from dataclasses import replace
-from functools import cached_property
 
 from qcp.errors import InputError
 from qcp.gates.slots import slot_qubits
@@ -17,11 +16,9 @@ from qcp.testers.local_circuits.with_errors import (
 )
 from qcp.testers.request import Request
 from qcp.testers.tester import Tester
-from qcp.testers.unitary.online import OnlineTester
 from qcp.theory.bounds import Theory, theory_of
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion
 from qcp.theory.one_use.region import check_steps
-from qcp.theory.result import Bounds
 from qcp.theory.with_errors.strategies import AlarmStrategy, LikelihoodStrategy, TableStrategy
 from qcp.theory.with_errors.within import MAX_WINDOW_STEPS
 
@@ -48,14 +45,6 @@ class LocalTester(Tester):
     def __init__(self, problem: Problem, request: Request) -> None:
         theory = theory_of(problem)
         super().__init__(problem, request, local_circuit(theory, request))
-
-    @cached_property
-    def limits(self) -> Bounds:
-        found = super().limits
-        if not self.theory.tight_is_quick(self.request.criterion):
-            return found
-        # These are the tight bounds, and for gates with weak noise they count a memory.
-        return OnlineTester.counted_in(found, self.problem, self.request)
 
 
 def local_circuit(theory: Theory, request: Request) -> TesterCircuit:

@@ -1,7 +1,5 @@
 """The relay tester: one qubit of memory and one classical bit, for any two channels."""
 
-from functools import cached_property
-
 import numpy as np
 
 from qcp.common.arrays import Array
@@ -15,8 +13,7 @@ from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import Tester
 from qcp.theory.bounds import Theory, theory_of
-from qcp.theory.criteria import Criterion
-from qcp.theory.result import Bounds, with_lower
+from qcp.theory.criteria import Criterion, overall_success
 from qcp.theory.unambiguous.relay.pure_states import are_pure_states
 from qcp.theory.unambiguous.relay.strategy import RelayStrategy, seconds_per_move
 
@@ -60,23 +57,12 @@ class RelayTester(Tester):
 
     def __init__(self, problem: Problem, request: Request) -> None:
         theory = theory_of(problem)
-        self._strategy = _better_than_local(theory, request.criterion)
-        if self._strategy is None:
+        strategy = _better_than_local(theory, request.criterion)
+        if strategy is None:
             core = local_circuit(theory, request)
         else:
-            core = _relay_circuit(self._strategy, problem)
+            core = _relay_circuit(strategy, problem)
         super().__init__(problem, request, core)
-
-    @cached_property
-    def limits(self) -> Bounds:
-        """Its own success as the lower bound. For two pure states and no budget, the optimum."""
-        criterion = self.request.criterion
-        if criterion.never_wrong:
-            return self.theory.never_wrong.relayed
-        found = self.theory.quick_bounds(criterion)
-        if self._strategy is None:
-            return found
-        return with_lower(found, self.theory.never_wrong.relayed.lower, "relay tester")
 
 
 def _relay_circuit(strategy: RelayStrategy, problem: Problem) -> TesterCircuit:
@@ -93,9 +79,9 @@ def _better_than_local(theory: Theory, criterion: Criterion) -> RelayStrategy | 
         return known.relay
     # Only `local` spends a budget of wrong answers, and it may then beat every relay.
     rival = theory.best_local_success(criterion)
-    if known.paper.upper <= rival or known.relay is None:
+    if known.theorem_1 <= rival or known.relay is None:
         return None
-    return known.relay if known.relayed.lower > rival else None
+    return known.relay if overall_success(theory.problem, known.relay.successes) > rival else None
 
 
 def _bends(prior: Array) -> int:

@@ -7,7 +7,6 @@ nothing more to learn, and is *parked* in spare levels of the memory until the l
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -34,7 +33,6 @@ from qcp.theory.exact.gram_program import (
 from qcp.theory.exact.sectors import Sector, sectors
 from qcp.theory.exact.strategy import Strategy, strategy_from_gram_matrices
 from qcp.theory.one_use.kraus_basis import KrausBasis
-from qcp.theory.result import Bounds, with_optimum
 
 # What `auto` accepts: the seconds to build it and to simulate every change point once.
 _QUICK_SECONDS = 5.0
@@ -88,15 +86,10 @@ class SdpTester(CoherentTester):
     def __init__(self, problem: Problem, request: Request) -> None:
         self.theory, criterion = theory_of(problem), request.criterion
         strategy = _strategy(self.theory, request)
-        self._optimum = self.theory.exact(criterion, request.solver)
-        blocks, povm = _blocks(problem, self.theory.kraus, self._optimum.sectors, strategy)
+        self.solved = self.theory.exact(criterion, request.solver)
+        blocks, povm = _blocks(problem, self.theory.kraus, self.solved.sectors, strategy)
         register = range(qubits_for(povm.shape[1]))
         super().__init__(problem, request, [*blocks, ()], povm, register)
-
-    @cached_property
-    def limits(self) -> Bounds:
-        found, best = self.theory.bounds(self.request.criterion, tight=False), self._optimum
-        return with_optimum(found, best.value, best.gap, best.error)
 
 
 def _strategy(theory: Theory, request: Request) -> Strategy:

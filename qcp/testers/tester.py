@@ -12,11 +12,11 @@ from qiskit.circuit import QuantumCircuit
 
 from qcp.channels.channel import Channel
 from qcp.common.arrays import Array
-from qcp.common.messages import note, shown
+from qcp.common.messages import shown
 from qcp.common.numbers import whole_number
 from qcp.common.progress import activity
 from qcp.decoding import Decoding
-from qcp.errors import InputError, NumericalError
+from qcp.errors import InputError
 from qcp.gates.skeleton import Skeleton, entangling_gates
 from qcp.gates.slots import slot_circuit, slot_kraus
 from qcp.gates.template import Template
@@ -26,11 +26,13 @@ from qcp.reading.convert import as_channel
 from qcp.simulation.predict import Rates
 from qcp.testers.circuit import TesterCircuit
 from qcp.testers.instruments import Instruments
+from qcp.testers.methods.loop import best_bounds
+from qcp.testers.methods.method import Cost, Question
 from qcp.testers.request import Request
 from qcp.theory.bounds import theory_of
-from qcp.theory.criteria import CriterionName, overall_success
-from qcp.theory.result import Bounds, with_lower
-from qcp.theory.solvers.backends import SolverOptionError
+from qcp.theory.criteria import Criterion, CriterionName, overall_success
+from qcp.theory.exact.gram_program import Optimum
+from qcp.theory.result import Bounds, DesignArguments
 
 # 400 MB of floats.
 MAX_CONFUSION_ENTRIES = 50_000_000
@@ -82,6 +84,8 @@ class Tester:
     least_gain: ClassVar[float] = 0.0
     # Whether theory says that it attains the optimum, so that `auto` need look no further.
     optimal: bool = False
+    # The solution of the exact program, if the tester was made from it.
+    solved: Optimum | None = None
     # Only a tester from `with_choice` has one.
     choice: DeviceChoice | None = None
 
@@ -111,6 +115,14 @@ class Tester:
         return chosen
 
     @classmethod
+    def takes(cls, criterion: Criterion) -> bool:
+        """Whether this kind can be built for a criterion and its window.
+
+        :meta private:
+        """
+        return criterion.name in cls.criteria and (cls.takes_within or not criterion.within)
+
+    @classmethod
     def suits(cls, problem: Problem, request: Request) -> bool:
         """Whether `auto` should try this kind: it takes these channels, and builds in seconds."""
         return True
@@ -124,36 +136,20 @@ class Tester:
         build: Callable[..., Tester] = cls
         return build(problem, request).success
 
-    @classmethod
-    def counted_in(cls, found: Bounds, problem: Problem, request: Request) -> Bounds:
-        """The bounds, with this kind's success as the lower one if it can be built and is higher.
+    @cached_property
+    def limits(self) -> Bounds:
+        """The `Bounds` to set beside it: those that come in seconds, and its own success."""
+        return best_bounds(Question(self.theory, self.request.criterion, built=self), Cost.SECONDS)
+
+    @property
+    def arguments(self) -> DesignArguments:
+        """The keywords with which `design` builds it again.
 
         :meta private:
         """
-        criterion = request.criterion
-        if found.optimum is not None or (criterion.within and not cls.takes_within):
-            return found
-        try:
-            success = cls.attainable(problem, request)
-        except SolverOptionError:
-            # The user has to mend this. Any other `InputError` only says that the kind is too
-            # large, or does not take the problem.
-            raise
-        except InputError:
-            return found
-        except NumericalError as error:
-            note(f"the lower bound leaves out the {cls.kind} tester: {error}")
-            return found
-        return with_lower(found, success, f"{cls.kind} tester")
-
-    @cached_property
-    def limits(self) -> Bounds:
-        """The `Bounds` to set beside it: the paper's pair, or tighter ones if those are quick."""
-        found = self.theory.quick_bounds(self.request.criterion)
-        if found.optimum is not None:
-            return found
-        # That lower bound tests each use alone, which a tester with a memory can beat.
-        return with_lower(found, self.success, f"{self.kind} tester")
+        request = self.request
+        device = {} if request.backend is None else {"backend": request.backend}
+        return {"kind": self.kind, **request.criterion.arguments, **request.sizes, **device}
 
     @cached_property
     def designed_rates(self) -> Rates:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Literal, assert_never, get_args
+from typing import Any, Literal, assert_never, get_args
 
 import numpy as np
 
@@ -80,6 +80,24 @@ class Criterion:
                 return self.max_wrong
             case _:
                 assert_never(self.name)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that name it to `design` and `bounds`, without those left at defaults."""
+        rule: dict[str, Any] = {"max_wrong": self.max_wrong} if self.has_budget else {}
+        if self.always_answers:
+            rule["criterion"] = self.name
+        return rule | ({"within": self.within} if self.within else {})
+
+    def rivals(self) -> list["Criterion"]:
+        """The other criteria whose testers are tried for this one, the most promising first.
+
+        They have no window, or allow no wrong answer, or both. Under a budget, a tester that always
+        answers is tried too, since it may keep that budget.
+        """
+        rules = [self, MIN_ERROR, UNAMBIGUOUS] if self.has_budget else [self, UNAMBIGUOUS]
+        listed = (replace(rule, within=within) for rule in rules for within in (self.within, 0))
+        return [rival for rival in dict.fromkeys(listed) if rival != self]
 
     def right_for(self, answer: int | Array, points: int) -> Array:
         """Whether `answer` is a success at each of `points` change points. Answers make rows."""

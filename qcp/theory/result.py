@@ -1,6 +1,6 @@
 """The two bounds between which the optimum lies, and the check that they are in order."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from qcp.common.messages import note
 from qcp.errors import NumericalError
@@ -14,6 +14,8 @@ _RELATIVE_ACCURACY = 1e-3
 _SUMMATION_ERROR = 1e-10
 # Two bounds are far apart if their gap is above this share of the upper one.
 _WIDE_GAP = 0.05
+# A later tester has to gain this share, or be the first that can be built, to be the one named.
+_CLEAR_GAIN = 1e-9
 # A solver's optimum is rough if its error is above this share of it.
 _ROUGH_OPTIMUM = 0.01
 
@@ -25,6 +27,8 @@ LOOSE_BOUNDS = (
 )
 # Advice on narrowing the bounds, which is of no use once the optimum is known.
 _HINTS = TRY_TIGHT, LOOSE_BOUNDS
+
+DesignArguments = dict[str, str | int | float]
 
 
 @dataclass(frozen=True)
@@ -44,12 +48,16 @@ class Bounds:
         lower_method: What gave the lower bound, such as "relay tester".
         upper_method: What gave the upper bound, such as "Theorem 1". The manual's page on noisy
             channels explains every name.
+        lower_design: The keywords with which `design(problem, **lower_design)` builds a tester that
+            has the success `lower`. None if qcp has no circuit for it, as for an endless sequence.
 
     Example:
         >>> import qcp
         >>> found = qcp.bounds(qcp.Problem("id", "amplitude_damping(0.9)", steps=3))
         >>> round(found.lower, 5), round(found.upper, 5), found.optimum
         (0.36464, 0.39281, None)
+        >>> found.lower_design
+        {'kind': 'local'}
     """
 
     lower: float
@@ -63,6 +71,7 @@ class Bounds:
     within: int = 0
     lower_method: str = ""
     upper_method: str = ""
+    lower_design: DesignArguments | None = field(default=None, hash=False)
 
 
 def resolution(value: float) -> float:
@@ -99,11 +108,15 @@ def checked_bounds(
     return _checked(found)
 
 
-def with_lower(found: Bounds, success: float, method: str) -> Bounds:
+def with_lower(
+    found: Bounds, success: float, method: str, design: DesignArguments | None = None
+) -> Bounds:
     """The bounds, with the `success` of one more tester as the lower one if it is higher."""
-    if success <= found.lower:
-        return found
-    return _checked(replace(found, lower=success, lower_method=method))
+    gain, rounding = success - found.lower, _CLEAR_GAIN * found.lower
+    is_first_circuit = design is not None and found.lower_design is None
+    if gain > rounding or (is_first_circuit and gain >= -rounding):
+        found = replace(found, lower_method=method, lower_design=design)
+    return found if gain <= 0 else _checked(replace(found, lower=success))
 
 
 def with_upper(found: Bounds, limit: float, method: str) -> Bounds:
@@ -132,10 +145,14 @@ def with_optimum(found: Bounds, value: float, gap: float, error: float) -> Bound
     return _solved(replace(found, gap=gap), optimum)
 
 
-def with_hint(found: Bounds, hint: str) -> Bounds:
+def with_hint(found: Bounds) -> Bounds:
     """The bounds with a note that points to the tight ones, if they leave the optimum wide open."""
-    wide = found.optimum is None and found.upper - found.lower > _WIDE_GAP * found.upper
-    return replace(found, notes=(*found.notes, hint)) if wide else found
+    is_wide = found.optimum is None and found.upper - found.lower > _WIDE_GAP * found.upper
+    if not is_wide or found.overlap is not None:
+        return found
+    methods = found.lower_method, found.upper_method
+    are_the_papers = found.criterion == "unambiguous" and methods == ("local tester", "Theorem 1")
+    return replace(found, notes=(*found.notes, TRY_TIGHT if are_the_papers else LOOSE_BOUNDS))
 
 
 def _checked(found: Bounds) -> Bounds:

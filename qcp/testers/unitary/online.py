@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from qcp.errors import InputError
 from qcp.testers.unitary.flag_tester import FlagTester
+from qcp.testers.unitary.plane import MAX_DEVICE_QUBITS
 
 # The prediction keeps a density matrix of the device for each use, so every qubit past the third
 # divides this limit by four.
@@ -21,9 +22,18 @@ class OnlineTester(FlagTester):
     kind = "online"
     repeats_readings = True
 
+    @classmethod
+    def most_steps(cls, slot_qubits: int) -> int:
+        """The most uses that it takes on a device of this many qubits.
+
+        :meta private:
+        """
+        if slot_qubits > MAX_DEVICE_QUBITS:
+            return 0
+        return MAX_ONLINE_STEPS >> 2 * max(0, slot_qubits - 3)
+
     def _check_steps(self, steps: int, slot_qubits: int) -> None:
-        limit = MAX_ONLINE_STEPS // 4 ** max(0, slot_qubits - 3)
-        if steps > limit:
+        if steps > (limit := self.most_steps(slot_qubits)):
             raise InputError(
                 f"steps: the online tester takes at most {limit:,} on this device, not "
                 f"{steps:,}; bounds still work"

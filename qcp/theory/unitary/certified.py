@@ -23,10 +23,9 @@ from qcp.theory.unitary.spectrum import chord_of
 
 # The most entries of a table that is solved for, N(2w + 4). Each takes about 5 kB.
 MAX_SOLVED_PROBABILITIES = 200_000
-TOO_LARGE = (
-    f"The optimum is solved for only up to N (2 within + 4) = {MAX_SOLVED_PROBABILITIES:,},"
-    " so these bounds are in closed form."
-)
+# The seconds for each entry of a narrow table, and the width at which that has doubled. They are a
+# fit to timings, good to a factor of about two.
+_SECONDS_PER_ENTRY, _DOUBLING_WIDTH = 4e-5, 48
 # The program is solved again, in better units, until the duality gap is below both of these:
 # outright, and as a share of the success. The uniform prior needs one solution, a sparse one three.
 _GAP, _RELATIVE_GAP = ACCURACY / 10, 1e-6
@@ -44,9 +43,21 @@ class CertifiedTable(NamedTuple):
     upper: float
 
 
+def most_solved_steps(within: int) -> int:
+    """The most uses whose table, for this window, is small enough for the solver."""
+    return MAX_SOLVED_PROBABILITIES // (2 * within + 4)
+
+
 def is_solvable(steps: int, within: int) -> bool:
-    """Whether the table for N uses and this window is small enough for the solver."""
-    return steps * (2 * within + 4) <= MAX_SOLVED_PROBABILITIES
+    return steps <= most_solved_steps(within)
+
+
+def solving_seconds(steps: int, within: int) -> float:
+    """Roughly how long `certified_table` takes on one core, or infinity if it is not solvable."""
+    if not is_solvable(steps, within):
+        return math.inf
+    width = 2 * within + 4
+    return steps * width * _SECONDS_PER_ENTRY * (1 + (width / _DOUBLING_WIDTH) ** 2)
 
 
 def is_tight(lower: float, upper: float) -> bool:

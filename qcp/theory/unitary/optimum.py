@@ -5,44 +5,33 @@ import math
 import numpy as np
 
 from qcp.common.arrays import Array
-from qcp.problem.problem import Problem
 from qcp.theory.criteria import Criterion
-from qcp.theory.result import EQUAL_CHANNELS, Bounds, checked_bounds, resolution
 from qcp.theory.unitary.best_probabilities import best_probabilities
-from qcp.theory.unitary.certified import TOO_LARGE, is_solvable
+from qcp.theory.unitary.certified import solving_seconds
 from qcp.theory.unitary.probabilities import confusion_of
-from qcp.theory.unitary.spectrum import half_angle, overlap, uniform_optimum
-from qcp.theory.unitary.within import within_bounds, within_confusion
+from qcp.theory.unitary.spectrum import uniform_optimum
+from qcp.theory.unitary.within import is_certain, within_bounds, within_confusion
 
 
-def unitary_bounds(problem: Problem, criterion: Criterion) -> Bounds:
-    """The success of a tester below and a certificate above, which meet at the optimum."""
-    theta = half_angle(problem.before.kraus[0], problem.after.kraus[0])
+def unitary_bounds(
+    theta: float, prior: Array, minimax: bool, criterion: Criterion
+) -> tuple[float, float]:
+    """The success of a tester and a certificate, which meet if `optimum_seconds` is finite."""
     if criterion.within:
-        lower, upper = within_bounds(theta, problem.prior, problem.minimax, criterion)
-    elif criterion.never_wrong and not problem.minimax and np.ptp(problem.prior) == 0:
-        lower = upper = uniform_optimum(theta, problem.steps)
-    else:
-        probabilities, upper = best_probabilities(theta, problem.prior, problem.minimax, criterion)
-        lower = probabilities.overall(problem.prior, problem.minimax)
-    notes: tuple[str, ...] = (EQUAL_CHANNELS,) if theta == 0 else ()
-    methods = ("optimum for two unitaries",) * 2
-    if upper - lower > resolution(upper) and not is_solvable(problem.steps, criterion.within):
-        notes, methods = (*notes, TOO_LARGE), ("online tester", "dual certificate")
-    return checked_bounds(
-        lower, upper, criterion, overlap=overlap(theta), notes=notes, methods=methods
-    )
+        return within_bounds(theta, prior, minimax, criterion)
+    if criterion.never_wrong and not minimax and np.ptp(prior) == 0:
+        optimum = uniform_optimum(theta, len(prior) - 1)
+        return optimum, optimum
+    probabilities, upper = best_probabilities(theta, prior, minimax, criterion)
+    return probabilities.overall(prior, minimax), upper
 
 
-def certified_upper(theta: float, prior: Array, minimax: bool, criterion: Criterion) -> float:
-    """A success that no tester exceeds, for any two channels of root fidelity at least cos θ.
-
-    It is the optimum for two unitaries at the half angle θ, from above. See
-    docs/theory/noisy-errors.md#the-fidelity-chain.
-    """
-    if criterion.within:
-        return within_bounds(theta, prior, minimax, criterion)[1]
-    return min(best_probabilities(theta, prior, minimax, criterion).upper, 1.0)
+def optimum_seconds(theta: float, steps: int, criterion: Criterion) -> float:
+    """Roughly how long the optimum takes: 0 if it needs no solver, and infinity if out of reach."""
+    within = criterion.within
+    if theta == 0 or is_certain(theta, steps, within) or not (within or criterion.has_budget):
+        return 0.0
+    return solving_seconds(steps, within)
 
 
 def optimal_confusion(theta: float, prior: Array, minimax: bool, criterion: Criterion) -> Array:

@@ -25,7 +25,7 @@ def within_bounds(
     0.490913 0.490913
     """
     steps, within, budget = len(prior) - 1, criterion.within, criterion.wrong_allowed
-    if _is_certain(theta, steps, within):
+    if is_certain(theta, steps, within):
         return 1.0, 1.0
     if theta == 0:
         success = _guessing_success(prior, minimax, within, budget)
@@ -33,16 +33,21 @@ def within_bounds(
     if is_solvable(steps, within):
         _, lower, upper = certified_table(theta, prior, minimax, budget, within)
         return lower, upper
-    lower = best_arcs(theta, prior, minimax, within).success(prior, minimax)
-    if not criterion.never_wrong:
-        lower = max(lower, best_coarse(theta, prior, minimax, criterion).success)
-    return lower, closed_upper(theta, prior, criterion)
+    return closed_lower(theta, prior, minimax, criterion), closed_upper(theta, prior, criterion)
+
+
+def closed_lower(theta: float, prior: Array, minimax: bool, criterion: Criterion) -> float:
+    """The success of the online tester's blocks, which needs no program for the whole window."""
+    lower = best_arcs(theta, prior, minimax, criterion.within).success(prior, minimax)
+    if criterion.never_wrong:
+        return lower
+    return max(lower, best_coarse(theta, prior, minimax, criterion).success)
 
 
 def within_confusion(theta: float, prior: Array, minimax: bool, criterion: Criterion) -> Array:
     """What the optimal tester answers: an array [change point, answer], with "none" as the last."""
     steps, within, budget = len(prior) - 1, criterion.within, criterion.wrong_allowed
-    if _is_certain(theta, steps, within):
+    if is_certain(theta, steps, within):
         # Between two checkpoints the state turns at an even pace from one answer to the next.
         arcs = best_arcs(theta, prior, minimax, within)
         numbers = np.arange(len(arcs.checkpoints))
@@ -66,7 +71,7 @@ def closed_upper(theta: float, prior: Array, criterion: Criterion) -> float:
     return min(_sparse_bound(theta, prior, within, budget), 1.0)
 
 
-def _is_certain(theta: float, steps: int, within: int) -> bool:
+def is_certain(theta: float, steps: int, within: int) -> bool:
     """Whether one window covers all change points, or a block of uses can turn by a right angle."""
     # Two windows that cover all change points are told apart on the uses that only one of them has.
     longest_block = max(within + 1, 4 * within + 2 - steps)

@@ -1,0 +1,74 @@
+"""The lower bounds on the limit of long sequences, and that limit for two pure states."""
+
+from dataclasses import replace
+
+from qcp.testers.methods import testers
+from qcp.testers.methods.method import Cost, Finding, Length, Method, Question, Side, method
+from qcp.testers.variational import VariationalTester
+from qcp.theory import asymptotic
+from qcp.theory.result import Bounds
+from qcp.theory.unambiguous.relay.pure_states import StatePair, are_pure_states
+
+
+def renewed(finite: Method) -> Method:
+    """The row for a tester that is never wrong, when it is repeated block after block."""
+
+    def takes(question: Question) -> bool:
+        return question.criterion.never_wrong and finite.takes(question)
+
+    def find(question: Question, found: Bounds) -> Finding | None:
+        finding = finite.find(question, found)
+        if finding is None or finding.lower is None:
+            return finding
+        within = question.criterion.within
+        return Finding(lower=asymptotic.renewed(question.theory, finding.lower, within))
+
+    return replace(finite, takes=takes, find=find, length=Length.ENDLESS, kinds=())
+
+
+def _has_published_limit(question: Question) -> bool:
+    criterion = question.criterion
+    if criterion.within or criterion.has_budget or not are_pure_states(question.problem):
+        return False
+    return not question.theory.kraus.equal_channels
+
+
+def _published_limit(question: Question) -> float:
+    return asymptotic.pure_limit(StatePair.of(question.problem), question.criterion)
+
+
+@method("optimum for two pure states", Side.BOTH, _has_published_limit, length=Length.ENDLESS)
+def pure_states(question: Question, found: Bounds) -> Finding:
+    limit = _published_limit(question)
+    return Finding(limit, limit)
+
+
+@method(
+    "square-root measurement", Side.LOWER, testers.pure_states_always_answer, length=Length.ENDLESS
+)
+def square_root_measurement(question: Question, found: Bounds) -> Finding:
+    return Finding(lower=_published_limit(question))
+
+
+def _always_answers(question: Question) -> bool:
+    return question.criterion.always_answers
+
+
+def _may_be_wrong(question: Question) -> bool:
+    return not question.criterion.never_wrong
+
+
+@method("local tester", Side.LOWER, _always_answers, length=Length.ENDLESS)
+def first_proof(question: Question, found: Bounds) -> Finding:
+    return Finding(lower=asymptotic.first_proof(question.theory, question.criterion.within))
+
+
+@method("local tester", Side.LOWER, _may_be_wrong, Cost.SECONDS, Length.ENDLESS)
+def guarded_blocks(question: Question, found: Bounds) -> Finding:
+    return Finding(lower=asymptotic.with_guards(question.theory, question.criterion))
+
+
+@method("variational tester", Side.LOWER, _may_be_wrong, Cost.SEARCH, Length.ENDLESS)
+def variational(question: Question, found: Bounds) -> Finding:
+    counted = VariationalTester.counted_when_endless(found, question.problem, question.criterion)
+    return Finding(lower=counted.lower if counted is not found else 0.0)

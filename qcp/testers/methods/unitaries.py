@@ -1,0 +1,106 @@
+"""The methods for two unitaries: their optimum, and closed forms where that would take too long."""
+
+import math
+
+from qcp.gates.slots import slot_qubits
+from qcp.testers.methods.method import FEW_SECONDS, Cost, Finding, Length, Question, Side, method
+from qcp.testers.unitary.deferred import DeferredTester
+from qcp.testers.unitary.gram import GramTester
+from qcp.testers.unitary.online import OnlineTester
+from qcp.theory.result import EQUAL_CHANNELS, Bounds
+from qcp.theory.unitary.certified import most_solved_steps
+from qcp.theory.unitary.endless import endless_optimum
+from qcp.theory.unitary.optimum import optimum_seconds, unitary_bounds
+from qcp.theory.unitary.within import closed_lower, closed_upper, is_certain
+
+_OPTIMUM = "optimum for two unitaries"
+_TOO_SLOW = "These bounds are in closed form; qcp bounds (bounds in Python) solves for the optimum."
+
+
+def _are_unitary(question: Question) -> bool:
+    return question.problem.is_unitary
+
+
+def _seconds(question: Question) -> float:
+    return optimum_seconds(question.theory.half_angle, question.problem.steps, question.criterion)
+
+
+def _is_in_reach(question: Question) -> bool:
+    return _are_unitary(question) and math.isfinite(_seconds(question))
+
+
+def _optimum_cost(question: Question) -> Cost:
+    seconds = _seconds(question)
+    if seconds == 0:
+        return Cost.SLIGHT
+    # With no window, the online tester's design solves the same program.
+    is_quick = seconds <= FEW_SECONDS or not question.criterion.within
+    return Cost.SECONDS if is_quick else Cost.PROGRAM
+
+
+@method(
+    _OPTIMUM,
+    Side.BOTH,
+    _is_in_reach,
+    _optimum_cost,
+    kinds=(OnlineTester, DeferredTester, GramTester),
+)
+def optimum(question: Question, found: Bounds) -> Finding:
+    problem, theta, within = question.problem, question.theory.half_angle, question.criterion.within
+    lower, upper = unitary_bounds(theta, problem.prior, problem.minimax, question.criterion)
+    if not within or is_certain(theta, problem.steps, within):
+        kind = _online_kind(question)
+    else:
+        kind = GramTester.kind if problem.steps <= GramTester.most_steps(problem) else None
+    return Finding(lower, upper, kind, notes=_notes(theta))
+
+
+@method(_OPTIMUM, Side.BOTH, _are_unitary, length=Length.ENDLESS)
+def limit(question: Question, found: Bounds) -> Finding:
+    theta = question.theory.half_angle
+    value = endless_optimum(theta, question.criterion)
+    return Finding(value, value, notes=_notes(theta))
+
+
+@method("online tester", Side.LOWER, _are_unitary, Cost.SECONDS)
+def online(question: Question, found: Bounds) -> Finding | None:
+    """Its success follows from its design, with no gates."""
+    if question.has_built(OnlineTester):
+        return None
+    problem, criterion = question.problem, question.criterion
+    arguments = question.theory.half_angle, problem.prior, problem.minimax, criterion
+    success = closed_lower(*arguments) if criterion.within else unitary_bounds(*arguments)[0]
+    return Finding(lower=success, kind=_online_kind(question))
+
+
+@method("dual certificate", Side.UPPER, _are_unitary, Cost.SECONDS)
+def dual_certificate(question: Question, found: Bounds) -> Finding:
+    problem, theta, criterion = question.problem, question.theory.half_angle, question.criterion
+    if criterion.within:
+        upper = closed_upper(theta, problem.prior, criterion)
+    else:
+        upper = unitary_bounds(theta, problem.prior, problem.minimax, criterion)[1]
+    return Finding(upper=upper, notes=_why_no_optimum(question))
+
+
+def _why_no_optimum(question: Question) -> tuple[str, ...]:
+    if _is_in_reach(question):
+        # Beside a tester it was too slow. Anywhere else the solver stalled, and has said so.
+        is_slow = question.built is not None and _optimum_cost(question) > Cost.SECONDS
+        return (_TOO_SLOW,) if is_slow else ()
+    most = most_solved_steps(question.criterion.within)
+    scope = " for this window" if question.criterion.within else ""
+    return (
+        f"The optimum is solved for only up to steps = {most:,}{scope}, so these bounds are in"
+        " closed form.",
+    )
+
+
+def _online_kind(question: Question) -> str | None:
+    problem = question.problem
+    fits = problem.steps <= OnlineTester.most_steps(slot_qubits(problem.before))
+    return OnlineTester.kind if fits else None
+
+
+def _notes(theta: float) -> tuple[str, ...]:
+    return () if theta else (EQUAL_CHANNELS,)
