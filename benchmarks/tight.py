@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 import qcp
 from benchmarks.measuring import DOCS, publish, save_picture, table
 from qcp.plots.style import BLUE, GREY, RED, finish
+from qcp.testers.methods.loop import upper_alone
+from qcp.testers.methods.method import Cost, Question
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, as_criterion
 from qcp.theory.marginal.chains import endless
@@ -64,7 +66,8 @@ def prior_table() -> str:
     for name, prior, criterion in IRREGULAR:
         start = time.process_time()
         theory = theory_of(qcp.Problem(*PAIRS[name], STEPS, PRIORS[prior]))
-        default, tight = (theory.bounds(CRITERIA[criterion], tight=t) for t in (False, True))
+        question = Question(theory, CRITERIA[criterion])
+        default, tight = (upper_alone(question, cost) for cost in (Cost.PROGRAM, Cost.SEARCH))
         uppers = f"{default.upper:.4f}", f"{tight.upper:.4f}", tight.upper_method
         rows.append((name, prior, criterion, *uppers, f"{time.process_time() - start:.0f} s"))
     return table(["pair", "prior", "criterion", "default", "tight", "method", "time"], rows)
@@ -118,7 +121,7 @@ def gaps() -> Figure:
     panels = zip(figure.subplots(1, 3, sharey=True), CRITERIA.items(), titles, strict=True)
     for ax, (label, criterion), title in panels:
         for place, name in enumerate(DRAWN):
-            default = theory_of(qcp.Problem(*PAIRS[name], STEPS)).bounds(criterion, tight=False)
+            default = qcp.bounds(qcp.Problem(*PAIRS[name], STEPS), **criterion.arguments)
             bars = [(default.lower, default.upper), tuple(map(float, tight[name, label]))]
             for (lower, upper), shift, color in zip(bars, (-0.17, 0.17), (GREY, BLUE), strict=True):
                 # The edge keeps a bar visible where the bounds meet.

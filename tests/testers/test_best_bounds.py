@@ -77,7 +77,7 @@ def test_one_design_finds_the_basis_once_and_nothing_keeps_it(rule, monkeypatch)
 def test_a_tester_does_not_depend_on_what_was_asked_before():
     fresh, asked = (qcp.Problem("id", damping(0.9), 5) for _ in range(2))
     theory = theory_of(asked)
-    assert theory.never_wrong.paper.optimum is None
+    assert qcp.bounds(theory.problem).optimum is None
     assert qcp.design(asked, "local").skeleton == qcp.design(fresh, "local").skeleton
 
 

@@ -7,7 +7,6 @@ import pytest
 
 import qcp
 from qcp.errors import NumericalError
-from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion
 from qcp.theory.one_use import probes, symmetry
 from qcp.theory.one_use.candidates import Candidate
@@ -119,8 +118,8 @@ def test_random_alarms_leave_enough_for_no_change(steps):
 
 
 def test_the_certificate_for_pure_states_is_not_applied_to_a_window():
-    problem, window = qcp.Problem(*pure_states(0.9), 12), Criterion("min-error", within=1)
-    plain, wide = (theory_of(problem).bounds(each, tight=True) for each in (MIN_ERROR, window))
+    problem = qcp.Problem(*pure_states(0.9), 12)
+    plain, wide = (qcp.bounds(problem, "min-error", within=within) for within in (0, 1))
     assert plain.upper < wide.lower <= wide.upper
 
 

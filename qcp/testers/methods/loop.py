@@ -39,9 +39,14 @@ def best_bounds(question: Question, allowed: Cost) -> Bounds:
     return found if allowed == Cost.SEARCH else with_hint(found)
 
 
+def upper_alone(question: Question, allowed: Cost) -> Bounds:
+    """Likewise, without the search for testers."""
+    return _through_the_table(question, allowed, {Side.UPPER, Side.BOTH})
+
+
 def quick_upper(problem: Problem, criterion: Criterion) -> float:
-    """The upper bound that a report shows, without the search for testers."""
-    return _upper(Question(theory_of(problem), criterion), Cost.SECONDS)
+    """The upper bound that a report shows."""
+    return upper_alone(Question(theory_of(problem), criterion), Cost.SECONDS).upper
 
 
 def counted(success: float, designed_for: Criterion, judged_by: Criterion) -> float:
@@ -82,10 +87,6 @@ def _nothing_known(question: Question) -> Bounds:
     return checked_bounds(0, 1, question.criterion, overlap=t, methods=("guessing", "certainty"))
 
 
-def _upper(question: Question, allowed: Cost) -> float:
-    return _through_the_table(question, allowed, {Side.UPPER, Side.BOTH}).upper
-
-
 def _questions_for(method: Method, question: Question) -> Iterator[Question]:
     """The question itself, and for a tester also those whose testers count for it."""
     yield question
@@ -101,7 +102,7 @@ def _is_hopeless(asked: Question, question: Question, found: Bounds) -> bool:
         return False
     # The bounds that use a budget would cost more than they save.
     loosened = replace(MIN_ERROR, within=rival.within) if rival.has_budget else rival
-    ceiling = _upper(replace(asked, criterion=loosened), Cost.SLIGHT)
+    ceiling = upper_alone(replace(asked, criterion=loosened), Cost.SLIGHT).upper
     return counted(ceiling, rival, question.criterion) <= found.lower
 
 

@@ -19,16 +19,16 @@ def nearest_unitary(channel: Channel) -> Channel | None:
         or infidelity(channel) > 1 - LEAST_FIDELITY
     ):
         return None
-    return Channel(_polar_factor(channel)[None], channel.label)
+    return Channel(polar_factor(channel)[None], channel.label)
 
 
 def infidelity(channel: Channel) -> float:
     """1 − Σ |tr U†K|² / d² for the Kraus operators K on d levels and the nearest unitary U."""
-    traces = np.tensordot(channel.kraus, _polar_factor(channel).conj()) / channel.input_dimension
+    traces = np.tensordot(channel.kraus, polar_factor(channel).conj()) / channel.input_dimension
     return 1 - float(np.linalg.norm(traces)) ** 2
 
 
-def _polar_factor(channel: Channel) -> Array:
+def polar_factor(channel: Channel) -> Array:
     """The unitary closest to the largest of the channel's orthogonal Kraus operators."""
     rank, *shape = channel.kraus.shape
     dominant = np.linalg.svd(channel.kraus.reshape(rank, -1), full_matrices=False)[2][0]

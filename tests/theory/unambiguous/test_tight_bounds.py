@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 from qcp import Problem, bounds
-from qcp.theory.bounds import theory_of
+from qcp.testers.methods import table, testers
 from qcp.theory.result import TRY_TIGHT
 from qcp.theory.unambiguous import bounds as never_wrong
 from tests.theory.pairs import damping
@@ -16,11 +16,15 @@ DAMPING = "id", damping(0.9)
 
 
 def tight(problem):
-    return theory_of(problem).never_wrong.tight()
+    return bounds(problem, tight=True)
 
 
 def check_order(problem):
-    exact, found = bounds(problem, exact=True), tight(problem)
+    exact = bounds(problem, exact=True)
+    # The sdp tester would close the gap whatever the relay does.
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(table, "METHODS", [each for each in table.METHODS if each is not testers.sdp])
+        found = tight(problem)
     assert {type(found.lower), type(found.upper), type(exact.optimum), type(exact.gap)} == {float}
     assert exact.lower <= found.lower and found.upper <= exact.upper
     for low, high in pairwise([found.lower, exact.optimum, found.upper]):
@@ -63,6 +67,6 @@ def test_the_advice_for_a_zero_optimum_names_both_ways_out():
 
 def test_channels_too_large_for_the_relay_keep_the_papers_lower_bound(monkeypatch):
     monkeypatch.setattr(never_wrong, "_MAX_STEP_SECONDS", 0)
-    found = tight(problem := Problem(*DAMPING, 4))
+    found = tight(problem := Problem(*DAMPING, 40))
     assert found.lower == bounds(problem).lower
     assert "too many Kraus operators" in found.notes[0]

@@ -14,7 +14,7 @@ from qcp.theory.unitary.certificate import dual_bound
 from qcp.theory.unitary.certified import certified_table
 from qcp.theory.unitary.cone_program import solve_cone_program
 from qcp.theory.unitary.endless import endless_success
-from qcp.theory.unitary.optimum import certified_upper, unitary_bounds
+from qcp.theory.unitary.optimum import certified_upper
 from qcp.theory.unitary.probabilities import distances
 from tests.theory.unitary.cone import cone_optimum
 
@@ -28,7 +28,7 @@ def criterion(budget, within):
 
 def found(theta, steps, within, budget=0, prior=None):
     problem = qcp.Problem("id", f"rz({2 * theta!r})", steps, prior)
-    return unitary_bounds(problem, criterion(budget, within))
+    return qcp.bounds(problem, **criterion(budget, within).arguments)
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_the_closed_forms_past_the_solvers_reach_hold_the_optimum(
     monkeypatch.setattr(certified, "MAX_SOLVED_PROBABILITIES", 0)
     closed = found(theta, steps, 2, budget, prior)
     assert 0.45 * optimum < closed.lower <= optimum + 1e-7 and optimum <= closed.upper + 1e-7
-    assert closed.optimum is not None or closed.notes == (certified.TOO_LARGE,)
+    assert closed.optimum is not None or "are in closed form" in closed.notes[0]
     if steps == 300:
         assert closed.upper < (1.15 if budget == 0 else 2.2) * optimum
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import DensityMatrix, state_fidelity
 
 from qcp import Problem, bounds
+from qcp.testers.methods.loop import quick_upper
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import MIN_ERROR, Criterion
 from qcp.theory.exact.gram_program import solve_exactly
@@ -45,7 +46,7 @@ def pauli_pair(probabilities):
 def test_it_tends_to_guessing_as_the_channels_approach(drift, steps):
     before, guess = "sx then depolarizing(1e-3)", 1 / (steps + 1)
     for x in (1e-1, 1e-2, 1e-3):
-        upper = theory_of(Problem(before, drift.format(x=x), steps)).quick_bounds(MIN_ERROR).upper
+        upper = quick_upper(Problem(before, drift.format(x=x), steps), MIN_ERROR)
         assert guess < upper < guess + x
 
 
@@ -193,7 +194,7 @@ def test_a_budget_joins_the_two_criteria():
 
 def test_a_tiny_budget_does_not_lower_the_best_known_tester():
     problem = Problem(*pure_states(0.8), 3)
-    never = theory_of(problem).never_wrong.relayed.lower
+    never = theory_of(problem).never_wrong.pure_optimum.attained - 1e-9
     assert bounds(problem, max_wrong=1e-9, tight=True).lower >= never > bounds(problem).lower
 
 

@@ -111,7 +111,7 @@ def test_the_optimum_lies_between_the_bounds(problem, rule):
     criterion = as_criterion(rule.get("criterion", "unambiguous"), rule.get("max_wrong"), 1)
     theory = theory_of(problem)
     optimum = theory.exact(criterion, Solver()).value
-    found = theory.may_be_wrong.bounds(criterion, theory.local_success(criterion), tight=True)
+    found = qcp.bounds(problem, **criterion.arguments)
     assert found.lower - 1e-6 <= optimum <= found.upper + 1e-6
 
 
