@@ -11,7 +11,7 @@ import qcp
 from benchmarks.measuring import DOCS, publish, save_picture, table
 from qcp.plots.style import BLUE, GREY, RED, finish
 from qcp.testers.methods.loop import upper_alone
-from qcp.testers.methods.method import Cost, Question
+from qcp.testers.methods.method import Question, Tier
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, as_criterion
 from qcp.theory.marginal.chains import endless
@@ -67,7 +67,7 @@ def prior_table() -> str:
         start = time.process_time()
         theory = theory_of(qcp.Problem(*PAIRS[name], STEPS, PRIORS[prior]))
         question = Question(theory, CRITERIA[criterion])
-        default, tight = (upper_alone(question, cost) for cost in (Cost.PROGRAM, Cost.SEARCH))
+        default, tight = (upper_alone(question, cost) for cost in (Tier.PROGRAM, Tier.SEARCH))
         uppers = f"{default.upper:.4f}", f"{tight.upper:.4f}", tight.upper_method
         rows.append((name, prior, criterion, *uppers, f"{time.process_time() - start:.0f} s"))
     return table(["pair", "prior", "criterion", "default", "tight", "method", "time"], rows)

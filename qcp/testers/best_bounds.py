@@ -6,11 +6,12 @@ from typing import Any
 
 from qcp.common.messages import note, require
 from qcp.problem.problem import Problem
-from qcp.testers.methods.loop import best_bounds
-from qcp.testers.methods.method import Cost, Length, Question
+from qcp.testers.methods.loop import best_bounds, quick_bounds
+from qcp.testers.methods.method import Length, Question, Tier
 from qcp.testers.request import Request
 from qcp.theory.asymptotic import block_of
 from qcp.theory.bounds import Theory, theory_of
+from qcp.theory.caveats import with_caveats
 from qcp.theory.criteria import UNAMBIGUOUS, Criterion, as_criterion
 from qcp.theory.exact.gram_program import MAX_SECONDS, estimated_seconds
 from qcp.theory.result import Bounds, with_optimum
@@ -76,8 +77,13 @@ def bounds(
 
 def bounds_for(problem: Problem, request: Request, *, exact: bool) -> Bounds:
     """`bounds` for a request that has been checked."""
+    found, criterion = _bounds(problem, request, exact=exact), request.criterion
+    return with_caveats(found, problem, criterion, lambda each: quick_bounds(each, criterion))
+
+
+def _bounds(problem: Problem, request: Request, *, exact: bool) -> Bounds:
     criterion, solver, theory = request.criterion, request.solver, theory_of(problem)
-    allowed = Cost.SEARCH if request.tight else Cost.PROGRAM
+    allowed = Tier.SEARCH if request.tight else Tier.PROGRAM
     found = best_bounds(Question(theory, criterion, solver=solver), allowed)
     if exact and found.gap is None:
         settled = _exact_without_program(found, theory, criterion)
@@ -146,5 +152,9 @@ def asymptotic_bounds(
         0.29552
     """
     wanted, problem = as_criterion(criterion, max_wrong, within), Problem(before, after, 1)
-    block = theory_of(block_of(problem, wanted))
-    return best_bounds(Question(block, wanted, Length.ENDLESS), Cost.SEARCH)
+
+    def limit_of(channels: Problem) -> Bounds:
+        block = theory_of(block_of(channels, wanted))
+        return best_bounds(Question(block, wanted, Length.ENDLESS), Tier.SEARCH)
+
+    return with_caveats(limit_of(problem), problem, wanted, limit_of)

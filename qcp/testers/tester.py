@@ -27,7 +27,7 @@ from qcp.simulation.predict import Rates
 from qcp.testers.circuit import TesterCircuit
 from qcp.testers.instruments import Instruments
 from qcp.testers.methods.loop import best_bounds
-from qcp.testers.methods.method import Cost, Question
+from qcp.testers.methods.method import Question, Tier
 from qcp.testers.request import Request
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import Criterion, CriterionName, overall_success
@@ -139,7 +139,7 @@ class Tester:
     @cached_property
     def limits(self) -> Bounds:
         """The `Bounds` to set beside it: those that come in seconds, and its own success."""
-        return best_bounds(Question(self.theory, self.request.criterion, built=self), Cost.SECONDS)
+        return best_bounds(Question(self.theory, self.request.criterion, built=self), Tier.SECONDS)
 
     @property
     def arguments(self) -> DesignArguments:

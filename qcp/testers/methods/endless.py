@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from qcp.testers.methods import testers
-from qcp.testers.methods.method import Cost, Finding, Length, Method, Question, Side, method
+from qcp.testers.methods.method import Claim, Length, Method, Question, Side, Tier, method
 from qcp.testers.variational import VariationalTester
 from qcp.theory import asymptotic
 from qcp.theory.result import Bounds
@@ -16,12 +16,12 @@ def renewed(finite: Method) -> Method:
     def takes(question: Question) -> bool:
         return question.criterion.never_wrong and finite.takes(question)
 
-    def find(question: Question, found: Bounds) -> Finding | None:
-        finding = finite.find(question, found)
-        if finding is None or finding.lower is None:
-            return finding
+    def find(question: Question, found: Bounds) -> Claim | None:
+        claim = finite.find(question, found)
+        if claim is None or claim.lower is None:
+            return claim
         within = question.criterion.within
-        return Finding(lower=asymptotic.renewed(question.theory, finding.lower, within))
+        return Claim(lower=asymptotic.renewed(question.theory, claim.lower, within))
 
     return replace(finite, takes=takes, find=find, length=Length.ENDLESS, kinds=())
 
@@ -38,16 +38,16 @@ def _published_limit(question: Question) -> float:
 
 
 @method("optimum for two pure states", Side.BOTH, _has_published_limit, length=Length.ENDLESS)
-def pure_states(question: Question, found: Bounds) -> Finding:
+def pure_states(question: Question, found: Bounds) -> Claim:
     limit = _published_limit(question)
-    return Finding(limit, limit)
+    return Claim(limit, limit)
 
 
 @method(
     "square-root measurement", Side.LOWER, testers.pure_states_always_answer, length=Length.ENDLESS
 )
-def square_root_measurement(question: Question, found: Bounds) -> Finding:
-    return Finding(lower=_published_limit(question))
+def square_root_measurement(question: Question, found: Bounds) -> Claim:
+    return Claim(lower=_published_limit(question))
 
 
 def _always_answers(question: Question) -> bool:
@@ -59,16 +59,16 @@ def _may_be_wrong(question: Question) -> bool:
 
 
 @method("local tester", Side.LOWER, _always_answers, length=Length.ENDLESS)
-def first_proof(question: Question, found: Bounds) -> Finding:
-    return Finding(lower=asymptotic.first_proof(question.theory, question.criterion.within))
+def first_proof(question: Question, found: Bounds) -> Claim:
+    return Claim(lower=asymptotic.first_proof(question.theory, question.criterion.within))
 
 
-@method("local tester", Side.LOWER, _may_be_wrong, Cost.SECONDS, Length.ENDLESS)
-def guarded_blocks(question: Question, found: Bounds) -> Finding:
-    return Finding(lower=asymptotic.with_guards(question.theory, question.criterion))
+@method("local tester", Side.LOWER, _may_be_wrong, Tier.SECONDS, Length.ENDLESS)
+def guarded_blocks(question: Question, found: Bounds) -> Claim:
+    return Claim(lower=asymptotic.with_guards(question.theory, question.criterion))
 
 
-@method("variational tester", Side.LOWER, _may_be_wrong, Cost.SEARCH, Length.ENDLESS)
-def variational(question: Question, found: Bounds) -> Finding:
+@method("variational tester", Side.LOWER, _may_be_wrong, Tier.SEARCH, Length.ENDLESS)
+def variational(question: Question, found: Bounds) -> Claim:
     counted = VariationalTester.counted_when_endless(found, question.problem, question.criterion)
-    return Finding(lower=counted.lower if counted is not found else 0.0)
+    return Claim(lower=counted.lower if counted is not found else 0.0)

@@ -8,7 +8,7 @@ from qcp.common.messages import note
 from qcp.common.progress import activity
 from qcp.errors import NumericalError
 from qcp.problem.problem import Problem
-from qcp.testers.methods.method import Cost, Finding, Method, Question, Side
+from qcp.testers.methods.method import Claim, Method, Question, Side, Tier
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import MIN_ERROR, Criterion
 from qcp.theory.exact.gram_program import Optimum
@@ -30,23 +30,28 @@ if TYPE_CHECKING:
 _PREDICTION_ROUNDING = 1e-10
 
 
-@activity("Finding the bounds")
-def best_bounds(question: Question, allowed: Cost) -> Bounds:
+@activity("Claim the bounds")
+def best_bounds(question: Question, allowed: Tier) -> Bounds:
     """The best bounds from the methods that cost no more than is `allowed`."""
     found = _through_the_table(question, allowed, set(Side))
     if question.built is not None:
         found = _with_built(found, question.built)
-    return found if allowed == Cost.SEARCH else with_hint(found)
+    return found if allowed == Tier.SEARCH else with_hint(found)
 
 
-def upper_alone(question: Question, allowed: Cost) -> Bounds:
+def upper_alone(question: Question, allowed: Tier) -> Bounds:
     """Likewise, without the search for testers."""
     return _through_the_table(question, allowed, {Side.UPPER, Side.BOTH})
 
 
+def quick_bounds(problem: Problem, criterion: Criterion) -> Bounds:
+    """The bounds that come in seconds."""
+    return best_bounds(Question(theory_of(problem), criterion), Tier.SECONDS)
+
+
 def quick_upper(problem: Problem, criterion: Criterion) -> float:
-    """The upper bound that a report shows."""
-    return upper_alone(Question(theory_of(problem), criterion), Cost.SECONDS).upper
+    """The upper one of those alone."""
+    return upper_alone(Question(theory_of(problem), criterion), Tier.SECONDS).upper
 
 
 def counted(success: float, designed_for: Criterion, judged_by: Criterion) -> float:
@@ -62,7 +67,7 @@ def counted(success: float, designed_for: Criterion, judged_by: Criterion) -> fl
     return success if wrong <= budget else success * budget / wrong
 
 
-def _through_the_table(question: Question, allowed: Cost, sides: set[Side]) -> Bounds:
+def _through_the_table(question: Question, allowed: Tier, sides: set[Side]) -> Bounds:
     """Try each method in its turn, until the optimum is known."""
     # The table lists the testers, which ask this module for their limits.
     from qcp.testers.methods.table import METHODS
@@ -72,13 +77,7 @@ def _through_the_table(question: Question, allowed: Cost, sides: set[Side]) -> B
         for asked in _questions_for(method, question) if method.side in sides else ():
             if found.optimum is not None:
                 return found
-            if not method.applies_to(asked) or (cost := method.cost_of(asked)) > allowed:
-                continue
-            if cost > Cost.SLIGHT and _is_hopeless(asked, question, found):
-                continue
-            so_far = found if asked is question else _nothing_known(asked)
-            if (finding := _finding(method, asked, so_far, cost)) is not None:
-                found = _with_finding(found, method.name, finding, asked, question)
+            found = _with_method(found, method, asked, question, allowed)
     return found
 
 
@@ -98,47 +97,51 @@ def _questions_for(method: Method, question: Question) -> Iterator[Question]:
 def _is_hopeless(asked: Question, question: Question, found: Bounds) -> bool:
     """Whether even the best tester for a rival criterion could not raise the lower bound."""
     rival = asked.criterion
-    if rival == question.criterion:
-        return False
     # The bounds that use a budget would cost more than they save.
     loosened = replace(MIN_ERROR, within=rival.within) if rival.has_budget else rival
-    ceiling = upper_alone(replace(asked, criterion=loosened), Cost.SLIGHT).upper
+    ceiling = upper_alone(replace(asked, criterion=loosened), Tier.SLIGHT).upper
     return counted(ceiling, rival, question.criterion) <= found.lower
 
 
-def _finding(method: Method, asked: Question, found: Bounds, cost: Cost) -> Finding | None:
-    """What a method finds. A tester that fails is left out with a warning: the rest still holds."""
+def _with_method(
+    found: Bounds, method: Method, asked: Question, question: Question, allowed: Tier
+) -> Bounds:
+    """The bounds after one method has been `asked` the question itself, or that of a rival."""
+    if not method.applies_to(asked) or (cost := method.cost_of(asked)) > allowed:
+        return found
+    is_rival = asked is not question
+    if is_rival and cost > Tier.SLIGHT and _is_hopeless(asked, question, found):
+        return found
     kept, key = asked.theory.parts, (method, asked.criterion, asked.length)
-    if key in kept:
-        return kept[key]
     try:
-        finding = method.find(asked, found)
+        claim = kept.get(key) or method.find(asked, _nothing_known(asked) if is_rival else found)
     except NumericalError as error:
-        if method.side is not Side.LOWER:
+        # The bounds hold without one more tester, but all methods rest on the programs for one use.
+        if method.side is not Side.LOWER or (cost == Tier.SLIGHT and not is_rival):
             raise
         note(f"the lower bound leaves out the {method.name}: {error}")
-        return None
-    if finding is not None and cost < Cost.SEARCH:
-        kept[key] = finding
-    return finding
+        return found
+    if cost < Tier.SEARCH:
+        kept[key] = claim
+    return found if claim is None else _with_claim(found, method.name, claim, asked, question)
 
 
-def _with_finding(
-    found: Bounds, name: str, finding: Finding, asked: Question, question: Question
+def _with_claim(
+    found: Bounds, name: str, claim: Claim, asked: Question, question: Question
 ) -> Bounds:
     """The bounds with what one method found, which was `asked` about a rival criterion or not."""
-    if finding.lower is not None:
-        success = counted(finding.lower, asked.criterion, question.criterion)
+    if claim.lower is not None:
+        success = counted(claim.lower, asked.criterion, question.criterion)
         # No kind of tester withholds the answers of another.
-        has_circuit = finding.kind is not None and success == finding.lower
-        design = {"kind": finding.kind, **asked.criterion.arguments} if has_circuit else None
+        has_circuit = claim.kind is not None and success == claim.lower
+        design = {"kind": claim.kind, **asked.criterion.arguments} if has_circuit else None
         found = with_lower(found, success, name, design)
     if asked is not question:
         return found
-    found = replace(found, notes=tuple(dict.fromkeys([*found.notes, *finding.notes])))
-    if finding.upper is not None:
-        found = with_upper(found, finding.upper, name)
-    return _with_solution(found, finding.solved)
+    found = replace(found, notes=tuple(dict.fromkeys([*found.notes, *claim.notes])))
+    if claim.upper is not None:
+        found = with_upper(found, claim.upper, name)
+    return _with_solution(found, claim.solved)
 
 
 def _with_built(found: Bounds, tester: "Tester") -> Bounds:

@@ -35,8 +35,8 @@ class Length(Flag):
     ANY = FINITE | ENDLESS
 
 
-class Cost(IntEnum):
-    """How much work a method is. It is judged from the problem's size, and never from a clock.
+class Tier(IntEnum):
+    """The cost of a method. It is judged from the problem's size, and never from a clock.
 
     Attributes:
         SLIGHT: Little beyond the programs for one use, which every call solves.
@@ -80,7 +80,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Claim:
     """What one method found.
 
     Attributes:
@@ -98,7 +98,7 @@ class Finding:
     notes: tuple[str, ...] = ()
 
 
-Find = Callable[[Question, Bounds], Finding | None]
+Find = Callable[[Question, Bounds], Claim | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +110,9 @@ class Method:
         side: Which bound it gives.
         takes: Whether it applies to a question. A tester need not take the criteria that are looser
             than its own, since the loop counts it for those.
-        cost: Its `Cost`, or a function that estimates it.
+        cost: Its `Tier`, or a function that estimates it.
         find: Takes the question and the bounds so far, and returns None if it cannot improve them.
-            Only a `SEARCH` may use them for more than that, since other findings are kept.
+            Only a `SEARCH` may use them for more than that, since other claims are kept.
         length: Whether it holds for N uses, for the limit, or for both.
         kinds: The kinds of tester that belong to it. Naming one here makes it known to `design`.
     """
@@ -120,7 +120,7 @@ class Method:
     name: str
     side: Side
     takes: Callable[[Question], bool]
-    cost: Cost | Callable[[Question], Cost]
+    cost: Tier | Callable[[Question], Tier]
     find: Find
     length: Length = Length.FINITE
     kinds: tuple[type["Tester"], ...] = ()
@@ -128,15 +128,15 @@ class Method:
     def applies_to(self, question: Question) -> bool:
         return question.length in self.length and self.takes(question)
 
-    def cost_of(self, question: Question) -> Cost:
-        return self.cost if isinstance(self.cost, Cost) else self.cost(question)
+    def cost_of(self, question: Question) -> Tier:
+        return self.cost if isinstance(self.cost, Tier) else self.cost(question)
 
 
 def method(
     name: str,
     side: Side,
     takes: Callable[[Question], bool],
-    cost: Cost | Callable[[Question], Cost] = Cost.SLIGHT,
+    cost: Tier | Callable[[Question], Tier] = Tier.SLIGHT,
     length: Length = Length.FINITE,
     kinds: tuple[type["Tester"], ...] = (),
 ) -> Callable[[Find], Method]:

@@ -6,7 +6,7 @@ from qcp.errors import InputError, NumericalError
 from qcp.gates.slots import slot_qubits
 from qcp.testers.local import LocalTester
 from qcp.testers.local_circuits.with_errors import MAX_MEASURED_QUBITS
-from qcp.testers.methods.method import Cost, Finding, Method, Question, Side, method
+from qcp.testers.methods.method import Claim, Method, Question, Side, Tier, method
 from qcp.testers.relay import RelayTester
 from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
@@ -31,20 +31,20 @@ _LATE_ALARM_SECONDS = 10.0
 def of_kind(kind: type[Tester]) -> Method:
     """The row for a kind of tester that `tight` is to count, by its `attainable` success."""
 
-    def find(question: Question, found: Bounds) -> Finding | None:
-        return _finding_of(kind, question)
+    def find(question: Question, found: Bounds) -> Claim | None:
+        return _claim_of(kind, question)
 
     def takes(question: Question) -> bool:
         return kind.takes(question.criterion)
 
-    return Method(f"{kind.kind} tester", Side.LOWER, takes, Cost.SEARCH, find, kinds=(kind,))
+    return Method(f"{kind.kind} tester", Side.LOWER, takes, Tier.SEARCH, find, kinds=(kind,))
 
 
-def _finding_of(kind: type[Tester], question: Question) -> Finding | None:
+def _claim_of(kind: type[Tester], question: Question) -> Claim | None:
     """The success of a kind, or None if it is too large or does not take the channels."""
     request = Request(question.criterion, solver=question.solver)
     try:
-        return Finding(lower=kind.attainable(question.problem, request), kind=kind.kind)
+        return Claim(lower=kind.attainable(question.problem, request), kind=kind.kind)
     except SolverOptionError:
         # The user has to mend this.
         raise
@@ -54,7 +54,7 @@ def _finding_of(kind: type[Tester], question: Question) -> Finding | None:
 
 def _kind_if_it_fits(kind: type[Tester], question: Question, *, surely: bool) -> str | None:
     """The kind's name, unless it is too wide. Where that is not sure, only building it tells."""
-    fits = surely or question.has_built(kind) or _finding_of(kind, question) is not None
+    fits = surely or question.has_built(kind) or _claim_of(kind, question) is not None
     return kind.kind if fits else None
 
 
@@ -62,9 +62,9 @@ def _has_local(question: Question) -> bool:
     return not question.criterion.within or question.problem.steps <= MAX_WINDOW_STEPS
 
 
-def _local_cost(question: Question) -> Cost:
+def _local_cost(question: Question) -> Tier:
     """For two unitaries it matters only where their optimum is out of reach."""
-    return Cost.SEARCH if question.problem.is_unitary else Cost.SLIGHT
+    return Tier.SEARCH if question.problem.is_unitary else Tier.SLIGHT
 
 
 def _local_kind(question: Question) -> str | None:
@@ -78,16 +78,16 @@ def _one_window_holds_all(question: Question) -> bool:
 
 
 @method("guessing", Side.LOWER, _one_window_holds_all)
-def guessing(question: Question, found: Bounds) -> Finding:
-    return Finding(lower=1.0, kind=_local_kind(question) if _has_local(question) else None)
+def guessing(question: Question, found: Bounds) -> Claim:
+    return Claim(lower=1.0, kind=_local_kind(question) if _has_local(question) else None)
 
 
 @method("local tester", Side.LOWER, _has_local, _local_cost, kinds=(LocalTester,))
-def local(question: Question, found: Bounds) -> Finding | None:
+def local(question: Question, found: Bounds) -> Claim | None:
     if question.problem.is_unitary:
-        return _finding_of(LocalTester, question)
+        return _claim_of(LocalTester, question)
     success = question.theory.local_success(question.criterion)
-    return Finding(lower=success, kind=_local_kind(question))
+    return Claim(lower=success, kind=_local_kind(question))
 
 
 def _borrows_its_rule(question: Question) -> bool:
@@ -99,9 +99,9 @@ def _borrows_its_rule(question: Question) -> bool:
     return is_noisy and theory.local(criterion) is theory.local(plain)
 
 
-@method("local tester", Side.LOWER, _borrows_its_rule, Cost.SECONDS)
-def local_with_near_misses(question: Question, found: Bounds) -> Finding | None:
-    return None if question.has_built(LocalTester) else _finding_of(LocalTester, question)
+@method("local tester", Side.LOWER, _borrows_its_rule, Tier.SECONDS)
+def local_with_near_misses(question: Question, found: Bounds) -> Claim | None:
+    return None if question.has_built(LocalTester) else _claim_of(LocalTester, question)
 
 
 def _can_share_shots(question: Question) -> bool:
@@ -110,9 +110,9 @@ def _can_share_shots(question: Question) -> bool:
 
 
 @method("two local testers", Side.LOWER, _can_share_shots)
-def two_local_testers(question: Question, found: Bounds) -> Finding | None:
+def two_local_testers(question: Question, found: Bounds) -> Claim | None:
     shared = question.theory.shared_shots(question.criterion)
-    return None if shared is None else Finding(lower=shared.success, kind=_local_kind(question))
+    return None if shared is None else Claim(lower=shared.success, kind=_local_kind(question))
 
 
 def _are_noisy_gates(question: Question) -> bool:
@@ -126,13 +126,13 @@ def _are_noisy_gates(question: Question) -> bool:
     return half_angle(before.kraus[0], after.kraus[0]) > 0
 
 
-def _online_cost(question: Question) -> Cost:
-    return Cost.SECONDS if question.problem.steps <= _QUICK_ONLINE_STEPS else Cost.SEARCH
+def _online_cost(question: Question) -> Tier:
+    return Tier.SECONDS if question.problem.steps <= _QUICK_ONLINE_STEPS else Tier.SEARCH
 
 
 @method("online tester", Side.LOWER, _are_noisy_gates, _online_cost)
-def online(question: Question, found: Bounds) -> Finding | None:
-    return None if question.has_built(OnlineTester) else _finding_of(OnlineTester, question)
+def online(question: Question, found: Bounds) -> Claim | None:
+    return None if question.has_built(OnlineTester) else _claim_of(OnlineTester, question)
 
 
 def pure_states_always_answer(question: Question) -> bool:
@@ -141,9 +141,9 @@ def pure_states_always_answer(question: Question) -> bool:
     return criterion.always_answers and not criterion.within and are_pure_states(question.problem)
 
 
-@method("square-root measurement", Side.LOWER, pure_states_always_answer, Cost.SECONDS)
-def square_root_measurement(question: Question, found: Bounds) -> Finding:
-    return Finding(lower=question.theory.may_be_wrong.square_root[0])
+@method("square-root measurement", Side.LOWER, pure_states_always_answer, Tier.SECONDS)
+def square_root_measurement(question: Question, found: Bounds) -> Claim:
+    return Claim(lower=question.theory.may_be_wrong.square_root[0])
 
 
 def is_the_papers_case(question: Question) -> bool:
@@ -151,21 +151,21 @@ def is_the_papers_case(question: Question) -> bool:
     return question.criterion == UNAMBIGUOUS and not question.problem.is_unitary
 
 
-def relay_cost(question: Question) -> Cost:
+def relay_cost(question: Question) -> Tier:
     """The design of a relay is a search, unless it has been made for the tester at hand."""
-    return Cost.SLIGHT if question.has_built(RelayTester) else Cost.SEARCH
+    return Tier.SLIGHT if question.has_built(RelayTester) else Tier.SEARCH
 
 
 @method("relay tester", Side.LOWER, is_the_papers_case, relay_cost, kinds=(RelayTester,))
-def relay(question: Question, found: Bounds) -> Finding | None:
+def relay(question: Question, found: Bounds) -> Claim | None:
     known, problem = question.theory.never_wrong, question.problem
     if not known.pure and not known.relay_fits:
-        return Finding(notes=(f"The lower bound leaves out the relay, as {NO_RELAY}.",))
+        return Claim(notes=(f"The lower bound leaves out the relay, as {NO_RELAY}.",))
     if known.relay is None:
         return None
     success = overall_success(problem, known.relay.successes)
     surely = known.pure or slot_qubits(problem.before) == 1
-    return Finding(lower=success, kind=_kind_if_it_fits(RelayTester, question, surely=surely))
+    return Claim(lower=success, kind=_kind_if_it_fits(RelayTester, question, surely=surely))
 
 
 def _can_alarm_late(question: Question) -> bool:
@@ -176,20 +176,20 @@ def _can_alarm_late(question: Question) -> bool:
     return known.relay_fits and not known.pure
 
 
-@method("late alarms", Side.LOWER, _can_alarm_late, Cost.SEARCH)
-def late_alarms(question: Question, found: Bounds) -> Finding:
+@method("late alarms", Side.LOWER, _can_alarm_late, Tier.SEARCH)
+def late_alarms(question: Question, found: Bounds) -> Claim:
     theory = question.theory
     overlap = theory.never_wrong.overlap
     try:
         success = late_alarm_success(theory.problem, theory.kraus, overlap, _LATE_ALARM_SECONDS)
     except NumericalError as error:
         # That is usual for nearly equal channels, so it is no cause for a warning.
-        return Finding(notes=(f"Late alarms are left out of the lower bound: {error}.",))
-    return Finding(lower=success)
+        return Claim(notes=(f"Late alarms are left out of the lower bound: {error}.",))
+    return Claim(lower=success)
 
 
-@method("sdp tester", Side.LOWER, lambda question: True, Cost.SEARCH, kinds=(SdpTester,))
-def sdp(question: Question, found: Bounds) -> Finding | None:
-    if (finding := _finding_of(SdpTester, question)) is None:
+@method("sdp tester", Side.LOWER, lambda question: True, Tier.SEARCH, kinds=(SdpTester,))
+def sdp(question: Question, found: Bounds) -> Claim | None:
+    if (claim := _claim_of(SdpTester, question)) is None:
         return None
-    return replace(finding, solved=question.theory.exact(question.criterion, question.solver))
+    return replace(claim, solved=question.theory.exact(question.criterion, question.solver))

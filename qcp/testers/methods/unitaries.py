@@ -3,7 +3,7 @@
 import math
 
 from qcp.gates.slots import slot_qubits
-from qcp.testers.methods.method import FEW_SECONDS, Cost, Finding, Length, Question, Side, method
+from qcp.testers.methods.method import FEW_SECONDS, Claim, Length, Question, Side, Tier, method
 from qcp.testers.unitary.deferred import DeferredTester
 from qcp.testers.unitary.gram import GramTester
 from qcp.testers.unitary.online import OnlineTester
@@ -29,13 +29,13 @@ def _is_in_reach(question: Question) -> bool:
     return _are_unitary(question) and math.isfinite(_seconds(question))
 
 
-def _optimum_cost(question: Question) -> Cost:
+def _optimum_cost(question: Question) -> Tier:
     seconds = _seconds(question)
     if seconds == 0:
-        return Cost.SLIGHT
+        return Tier.SLIGHT
     # With no window, the online tester's design solves the same program.
     is_quick = seconds <= FEW_SECONDS or not question.criterion.within
-    return Cost.SECONDS if is_quick else Cost.PROGRAM
+    return Tier.SECONDS if is_quick else Tier.PROGRAM
 
 
 @method(
@@ -45,48 +45,48 @@ def _optimum_cost(question: Question) -> Cost:
     _optimum_cost,
     kinds=(OnlineTester, DeferredTester, GramTester),
 )
-def optimum(question: Question, found: Bounds) -> Finding:
+def optimum(question: Question, found: Bounds) -> Claim:
     problem, theta, within = question.problem, question.theory.half_angle, question.criterion.within
     lower, upper = unitary_bounds(theta, problem.prior, problem.minimax, question.criterion)
     if not within or is_certain(theta, problem.steps, within):
         kind = _online_kind(question)
     else:
         kind = GramTester.kind if problem.steps <= GramTester.most_steps(problem) else None
-    return Finding(lower, upper, kind, notes=_notes(theta))
+    return Claim(lower, upper, kind, notes=_notes(theta))
 
 
 @method(_OPTIMUM, Side.BOTH, _are_unitary, length=Length.ENDLESS)
-def limit(question: Question, found: Bounds) -> Finding:
+def limit(question: Question, found: Bounds) -> Claim:
     theta = question.theory.half_angle
     value = endless_optimum(theta, question.criterion)
-    return Finding(value, value, notes=_notes(theta))
+    return Claim(value, value, notes=_notes(theta))
 
 
-@method("online tester", Side.LOWER, _are_unitary, Cost.SECONDS)
-def online(question: Question, found: Bounds) -> Finding | None:
+@method("online tester", Side.LOWER, _are_unitary, Tier.SECONDS)
+def online(question: Question, found: Bounds) -> Claim | None:
     """Its success follows from its design, with no gates."""
     if question.has_built(OnlineTester):
         return None
     problem, criterion = question.problem, question.criterion
     arguments = question.theory.half_angle, problem.prior, problem.minimax, criterion
     success = closed_lower(*arguments) if criterion.within else unitary_bounds(*arguments)[0]
-    return Finding(lower=success, kind=_online_kind(question))
+    return Claim(lower=success, kind=_online_kind(question))
 
 
-@method("dual certificate", Side.UPPER, _are_unitary, Cost.SECONDS)
-def dual_certificate(question: Question, found: Bounds) -> Finding:
+@method("dual certificate", Side.UPPER, _are_unitary, Tier.SECONDS)
+def dual_certificate(question: Question, found: Bounds) -> Claim:
     problem, theta, criterion = question.problem, question.theory.half_angle, question.criterion
     if criterion.within:
         upper = closed_upper(theta, problem.prior, criterion)
     else:
         upper = unitary_bounds(theta, problem.prior, problem.minimax, criterion)[1]
-    return Finding(upper=upper, notes=_why_no_optimum(question))
+    return Claim(upper=upper, notes=_why_no_optimum(question))
 
 
 def _why_no_optimum(question: Question) -> tuple[str, ...]:
     if _is_in_reach(question):
         # Beside a tester it was too slow. Anywhere else the solver stalled, and has said so.
-        is_slow = question.built is not None and _optimum_cost(question) > Cost.SECONDS
+        is_slow = question.built is not None and _optimum_cost(question) > Tier.SECONDS
         return (_TOO_SLOW,) if is_slow else ()
     most = most_solved_steps(question.criterion.within)
     scope = " for this window" if question.criterion.within else ""

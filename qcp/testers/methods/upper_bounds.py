@@ -7,7 +7,7 @@ The limit of long sequences is below the optimum of every finite N. So a bound f
 import math
 
 from qcp.common.arrays import Array
-from qcp.testers.methods.method import FEW_SECONDS, Cost, Finding, Length, Question, Side, method
+from qcp.testers.methods.method import FEW_SECONDS, Claim, Length, Question, Side, Tier, method
 from qcp.testers.methods.testers import is_the_papers_case, relay_cost
 from qcp.theory.criteria import UNAMBIGUOUS
 from qcp.theory.marginal.bound import MarginalBound, is_worth_narrowing
@@ -17,7 +17,7 @@ from qcp.theory.result import EQUAL_CHANNELS, Bounds, resolution
 from qcp.theory.unambiguous.cuts import cut_bound
 from qcp.theory.unambiguous.relay.pure_states import are_pure_states
 from qcp.theory.unitary.endless import endless_optimum
-from qcp.theory.unitary.optimum import optimum_seconds, unitary_bounds
+from qcp.theory.unitary.optimum import certified_upper, optimum_seconds
 from qcp.theory.unitary.within import closed_upper
 from qcp.theory.with_errors.budget_bounds import odds_bound, one_use_budget_bound
 from qcp.theory.with_errors.min_error import NEGLIGIBLE_GAIN
@@ -71,38 +71,38 @@ def _is_above(found: Bounds, floor: float) -> bool:
 
 
 @method("guessing", Side.UPPER, _are_equal, length=Length.ANY)
-def guessing(question: Question, found: Bounds) -> Finding:
+def guessing(question: Question, found: Bounds) -> Claim:
     is_endless = question.length is Length.ENDLESS
     upper = 0.0 if is_endless else closed_upper(0, question.problem.prior, question.criterion)
-    return Finding(upper=upper, notes=(EQUAL_CHANNELS,))
+    return Claim(upper=upper, notes=(EQUAL_CHANNELS,))
 
 
 @method("Theorem 1", Side.UPPER, is_the_papers_case, length=Length.ANY)
-def theorem_1(question: Question, found: Bounds) -> Finding:
+def theorem_1(question: Question, found: Bounds) -> Claim:
     known = question.theory.never_wrong
-    return Finding(upper=known.theorem_1, notes=known.notes)
+    return Claim(upper=known.theorem_1, notes=known.notes)
 
 
-@method("Theorem 1", Side.UPPER, _has_no_window, Cost.SECONDS, Length.ANY)
-def theorem_1_with_errors(question: Question, found: Bounds) -> Finding | None:
+@method("Theorem 1", Side.UPPER, _has_no_window, Tier.SECONDS, Length.ANY)
+def theorem_1_with_errors(question: Question, found: Bounds) -> Claim | None:
     known = question.theory.may_be_wrong
-    return Finding(upper=known.theorem_1) if _is_above(found, known.theorem_1_floor) else None
+    return Claim(upper=known.theorem_1) if _is_above(found, known.theorem_1_floor) else None
 
 
 @method(_ONE_USE, Side.UPPER, _has_no_window)
-def one_use(question: Question, found: Bounds) -> Finding:
-    return Finding(upper=one_use_bound(question.theory.may_be_wrong.region, question.problem.prior))
+def one_use(question: Question, found: Bounds) -> Claim:
+    return Claim(upper=one_use_bound(question.theory.may_be_wrong.region, question.problem.prior))
 
 
 @method(_ONE_USE, Side.UPPER, _has_no_window, length=Length.ENDLESS)
-def one_use_limit(question: Question, found: Bounds) -> Finding:
-    return Finding(upper=half_diamond_distance(question.theory.may_be_wrong.region))
+def one_use_limit(question: Question, found: Bounds) -> Claim:
+    return Claim(upper=half_diamond_distance(question.theory.may_be_wrong.region))
 
 
-@method(_ONE_USE, Side.UPPER, _has_budget_alone, Cost.SECONDS, Length.ANY)
-def one_use_under_budget(question: Question, found: Bounds) -> Finding:
+@method(_ONE_USE, Side.UPPER, _has_budget_alone, Tier.SECONDS, Length.ANY)
+def one_use_under_budget(question: Question, found: Bounds) -> Claim:
     program, budget = question.theory.may_be_wrong.program, question.criterion.wrong_allowed
-    return Finding(upper=one_use_budget_bound(program, question.problem.prior, budget))
+    return Claim(upper=one_use_budget_bound(program, question.problem.prior, budget))
 
 
 def _have_equal_supports(question: Question) -> bool:
@@ -111,19 +111,19 @@ def _have_equal_supports(question: Question) -> bool:
 
 
 @method("equal supports", Side.UPPER, _have_equal_supports, length=Length.ANY)
-def equal_supports(question: Question, found: Bounds) -> Finding:
-    return Finding(upper=0.0)
+def equal_supports(question: Question, found: Bounds) -> Claim:
+    return Claim(upper=0.0)
 
 
 @method(_FIDELITY, Side.UPPER, _has_window, length=Length.ANY)
-def fidelity_in_closed_form(question: Question, found: Bounds) -> Finding:
+def fidelity_in_closed_form(question: Question, found: Bounds) -> Claim:
     angle = question.theory.may_be_wrong.angle
-    return Finding(upper=closed_upper(angle, question.problem.prior, question.criterion))
+    return Claim(upper=closed_upper(angle, question.problem.prior, question.criterion))
 
 
 @method(_FIDELITY, Side.UPPER, _allows_a_miss, length=Length.ENDLESS)
-def fidelity_limit(question: Question, found: Bounds) -> Finding:
-    return Finding(upper=endless_optimum(question.theory.may_be_wrong.angle, question.criterion))
+def fidelity_limit(question: Question, found: Bounds) -> Claim:
+    return Claim(upper=endless_optimum(question.theory.may_be_wrong.angle, question.criterion))
 
 
 def _fidelity_seconds(question: Question) -> float:
@@ -138,19 +138,17 @@ def _has_fidelity_chain(question: Question) -> bool:
     )
 
 
-def _fidelity_cost(question: Question) -> Cost:
+def _fidelity_cost(question: Question) -> Tier:
     seconds = _fidelity_seconds(question)
     if seconds == 0:
-        return Cost.SLIGHT
-    return Cost.SECONDS if seconds <= FEW_SECONDS else Cost.SEARCH
+        return Tier.SLIGHT
+    return Tier.SECONDS if seconds <= FEW_SECONDS else Tier.SEARCH
 
 
 @method(_FIDELITY, Side.UPPER, _has_fidelity_chain, _fidelity_cost)
-def fidelity_chain(question: Question, found: Bounds) -> Finding:
-    """The optimum for two unitaries of the same fidelity."""
+def fidelity_chain(question: Question, found: Bounds) -> Claim:
     problem, angle = question.problem, question.theory.may_be_wrong.angle
-    _, upper = unitary_bounds(angle, problem.prior, problem.minimax, question.criterion)
-    return Finding(upper=upper)
+    return Claim(upper=certified_upper(angle, problem.prior, problem.minimax, question.criterion))
 
 
 def _observer_budget(question: Question) -> float:
@@ -168,11 +166,11 @@ def _limits_wrong_answers(question: Question) -> bool:
     return _allows_a_miss(question) and not question.criterion.always_answers
 
 
-@method("odds", Side.UPPER, _limits_wrong_answers, Cost.SECONDS, Length.ANY)
-def odds(question: Question, found: Bounds) -> Finding:
+@method("odds", Side.UPPER, _limits_wrong_answers, Tier.SECONDS, Length.ANY)
+def odds(question: Question, found: Bounds) -> Claim:
     outcomes, spacing = _window_of_outcomes(question)
     budget = _observer_budget(question)
-    return Finding(upper=odds_bound(outcomes, question.problem.prior, budget, spacing))
+    return Claim(upper=odds_bound(outcomes, question.problem.prior, budget, spacing))
 
 
 def _has_few_records(question: Question) -> bool:
@@ -182,30 +180,30 @@ def _has_few_records(question: Question) -> bool:
 
 
 @method(_MIXTURE, Side.UPPER, _has_few_records)
-def observer_of_each_record(question: Question, found: Bounds) -> Finding:
+def observer_of_each_record(question: Question, found: Bounds) -> Claim:
     mixture, prior = question.theory.may_be_wrong.mixture, question.problem.prior
     *_, successes = likeliest_windows(
         mixture, prior, question.criterion, _observer_budget(question)
     )
-    return Finding(upper=float(prior @ successes))
+    return Claim(upper=float(prior @ successes))
 
 
-def _observer_cost(question: Question) -> Cost:
+def _observer_cost(question: Question) -> Tier:
     is_short = question.problem.steps * (question.criterion.within + 1) <= _QUICK_OBSERVER
-    return Cost.SECONDS if is_short else Cost.SEARCH
+    return Tier.SECONDS if is_short else Tier.SEARCH
 
 
 @method(_MIXTURE, Side.UPPER, _has_no_window, _observer_cost, Length.ANY)
-def observer(question: Question, found: Bounds) -> Finding | None:
+def observer(question: Question, found: Bounds) -> Claim | None:
     known = question.theory.may_be_wrong
-    return Finding(upper=known.observer) if _is_above(found, known.always.success) else None
+    return Claim(upper=known.observer) if _is_above(found, known.always.success) else None
 
 
 @method(_MIXTURE, Side.UPPER, _has_window, _observer_cost, Length.ANY)
-def observer_of_residues(question: Question, found: Bounds) -> Finding:
+def observer_of_residues(question: Question, found: Bounds) -> Claim:
     outcomes, spacing = _window_of_outcomes(question)
     parts = chains(question.problem.prior, spacing)
-    return Finding(upper=sum(observer_bound(outcomes, part, _WINDOW_EFFORT) for part in parts))
+    return Claim(upper=sum(observer_bound(outcomes, part, _WINDOW_EFFORT) for part in parts))
 
 
 def _are_pure_with_errors(question: Question) -> bool:
@@ -213,9 +211,9 @@ def _are_pure_with_errors(question: Question) -> bool:
     return _has_no_window(question) and are_pure_states(question.problem)
 
 
-@method("square-root certificate", Side.UPPER, _are_pure_with_errors, Cost.SECONDS)
-def square_root_certificate(question: Question, found: Bounds) -> Finding:
-    return Finding(upper=question.theory.may_be_wrong.square_root[1])
+@method("square-root certificate", Side.UPPER, _are_pure_with_errors, Tier.SECONDS)
+def square_root_certificate(question: Question, found: Bounds) -> Claim:
+    return Claim(upper=question.theory.may_be_wrong.square_root[1])
 
 
 def _are_pure_and_never_wrong(question: Question) -> bool:
@@ -223,19 +221,19 @@ def _are_pure_and_never_wrong(question: Question) -> bool:
 
 
 @method("optimum for two pure states", Side.BOTH, _are_pure_and_never_wrong, relay_cost)
-def pure_states(question: Question, found: Bounds) -> Finding:
+def pure_states(question: Question, found: Bounds) -> Claim:
     best = question.theory.never_wrong.pure_optimum
     # The relay's circuit keeps its place as the lower bound if it is as good but for rounding.
     is_attained = best.ceiling - found.lower <= resolution(best.ceiling)
-    return Finding(None if is_attained else best.attained, best.ceiling)
+    return Claim(None if is_attained else best.attained, best.ceiling)
 
 
-@method("marginal bound", Side.UPPER, _is_noisy, Cost.SEARCH, Length.ANY)
-def marginal(question: Question, found: Bounds) -> Finding:
+@method("marginal bound", Side.UPPER, _is_noisy, Tier.SEARCH, Length.ANY)
+def marginal(question: Question, found: Bounds) -> Claim:
     marginals = MarginalBound(question.theory.kraus, question.criterion)
     if question.length is Length.ENDLESS:
-        return Finding(upper=marginals.tightened_when_endless(found).upper)
-    return Finding(upper=marginals.tightened(found, question.problem).upper)
+        return Claim(upper=marginals.tightened_when_endless(found).upper)
+    return Claim(upper=marginals.tightened(found, question.problem).upper)
 
 
 def _has_irregular_prior(question: Question) -> bool:
@@ -243,10 +241,10 @@ def _has_irregular_prior(question: Question) -> bool:
     return is_the_papers_case(question) and (problem.minimax or roughness(problem.prior) > _REGULAR)
 
 
-@method("cut bound", Side.UPPER, _has_irregular_prior, Cost.SEARCH)
-def cuts(question: Question, found: Bounds) -> Finding | None:
+@method("cut bound", Side.UPPER, _has_irregular_prior, Tier.SEARCH)
+def cuts(question: Question, found: Bounds) -> Claim | None:
     theory = question.theory
     marginals = MarginalBound(theory.kraus, UNAMBIGUOUS)
     if not is_worth_narrowing(found) or marginals.is_exact(theory.problem.steps):
         return None
-    return Finding(upper=cut_bound(theory.problem, marginals, theory.never_wrong.refined.copy()))
+    return Claim(upper=cut_bound(theory.problem, marginals, theory.never_wrong.refined.copy()))

@@ -34,6 +34,17 @@ def optimum_seconds(theta: float, steps: int, criterion: Criterion) -> float:
     return solving_seconds(steps, within)
 
 
+def certified_upper(theta: float, prior: Array, minimax: bool, criterion: Criterion) -> float:
+    """A success that no tester exceeds, for any two channels of root fidelity at least cos θ.
+
+    It is the optimum for two unitaries at the half angle θ, from above. See
+    docs/theory/noisy-errors.md#the-fidelity-chain.
+    """
+    if criterion.within:
+        return within_bounds(theta, prior, minimax, criterion)[1]
+    return min(best_probabilities(theta, prior, minimax, criterion).upper, 1.0)
+
+
 def optimal_confusion(theta: float, prior: Array, minimax: bool, criterion: Criterion) -> Array:
     """What an optimal tester answers: an array [change point, answer], with "none" as the last.
 

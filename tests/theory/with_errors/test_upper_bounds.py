@@ -52,7 +52,7 @@ def test_it_tends_to_guessing_as_the_channels_approach(drift, steps):
 
 def test_the_default_bound_falls_to_guessing_too():
     found = bounds(Problem("depolarizing(0.1)", "depolarizing(0.1001)", 99), "min-error")
-    assert found.upper < 0.0101 and found.upper_method == "one-use marginal bound"
+    assert 0.01 < found.optimum < 0.0101 and found.upper_method == "classical mixture"
 
 
 def test_small_bounds_meet_only_if_they_are_relatively_close():
