@@ -18,7 +18,7 @@ from qcp.common.subspaces import extended, span
 from qcp.errors import InputError, NumericalError
 from qcp.gates.skeleton import Block
 from qcp.gates.slots import slot_qubits
-from qcp.gates.synthesis import synthesize
+from qcp.gates.synthesis import decompose
 from qcp.problem.problem import Problem
 from qcp.testers.coherent import CoherentTester
 from qcp.testers.request import Request
@@ -213,7 +213,7 @@ def _blocks(
             step += placed(strategy.moves[sector], offsets[sector]) @ dagger(frames[sector])
         source = span(dagger(step))
         isometry = extended(source, nearest_isometry(step @ source))
-        blocks.append(tuple(synthesize(isometry, range(qubits))))
+        blocks.append(tuple(decompose(isometry, range(qubits))))
 
         # After the use, the parked states hold an idle output, and the open ones are new sectors.
         effects = [block_diag(*(part.effects[k] for part in parked)) for k in range(answers)]

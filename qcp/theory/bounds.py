@@ -10,6 +10,7 @@ from qcp.common.arrays import Array
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, overall_success
 from qcp.theory.exact.gram_program import Optimum, solve_exactly
+from qcp.theory.marginal.bound import MarginalBound
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.one_use.single_use import SingleUse
 from qcp.theory.solvers.backends import Solver
@@ -97,6 +98,16 @@ class Theory:
         """The success of the `local` tester: of one strategy, or of two that share the shots."""
         shared = self.shared_shots(criterion)
         return self.local_success(criterion) if shared is None else shared.success
+
+    @_once
+    def marginals(self, criterion: Criterion) -> MarginalBound:
+        return MarginalBound(self.kraus, criterion)
+
+    def bounds(self, criterion: Criterion, *, tight: bool) -> Any:
+        """Until its callers have moved to `quick_bounds`."""
+        from importlib import import_module
+
+        return import_module("qcp.testers.methods.loop").quick_bounds(self.problem, criterion)
 
     def quick_bounds(self, criterion: Criterion) -> Any:
         """Until its callers have moved to `quick_upper`."""

@@ -62,6 +62,7 @@ class Question:
         length: For the limit of long sequences, the problem is one long block of the sequence.
         solver: What solves the exact program.
         built: The tester that the bounds are to stand beside, whose design has been paid for.
+        is_stand_in: Whether the problem stands in for a nearby one, and so needs none of its own.
     """
 
     theory: Theory
@@ -69,6 +70,7 @@ class Question:
     length: Length = Length.FINITE
     solver: Solver = field(default_factory=Solver)
     built: "Tester | None" = None
+    is_stand_in: bool = False
 
     @property
     def problem(self) -> Problem:

@@ -4,7 +4,7 @@ The loop tries them in this order and stops once the optimum is known, so the ch
 """
 
 from qcp.testers.methods import endless, testers, unitaries, upper_bounds
-from qcp.testers.methods.method import Method
+from qcp.testers.methods.method import Method, Tier
 from qcp.testers.tester import Tester
 from qcp.testers.variational import VariationalTester
 
@@ -41,11 +41,13 @@ METHODS: tuple[Method, ...] = (
     upper_bounds.theorem_1_with_errors,
     testers.square_root_measurement,
     upper_bounds.square_root_certificate,
+    upper_bounds.nearby_channels(Tier.SECONDS),
     testers.online,
     # The searches. The marginal bound stops early if a tester comes close to it.
     testers.relay,
     endless.renewed(testers.relay),
     upper_bounds.pure_states,
+    upper_bounds.nearby_channels(Tier.SEARCH),
     upper_bounds.marginal,
     testers.late_alarms,
     endless.renewed(testers.late_alarms),

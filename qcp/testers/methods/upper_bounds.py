@@ -7,12 +7,24 @@ The limit of long sequences is below the optimum of every finite N. So a bound f
 import math
 
 from qcp.common.arrays import Array
-from qcp.testers.methods.method import FEW_SECONDS, Claim, Length, Question, Side, Tier, method
+from qcp.testers.methods.loop import upper_alone
+from qcp.testers.methods.method import (
+    FEW_SECONDS,
+    Claim,
+    Length,
+    Method,
+    Question,
+    Side,
+    Tier,
+    method,
+)
 from qcp.testers.methods.testers import is_the_papers_case, relay_cost
+from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import UNAMBIGUOUS
-from qcp.theory.marginal.bound import MarginalBound, is_worth_narrowing
+from qcp.theory.marginal.bound import is_worth_narrowing
 from qcp.theory.marginal.chains import roughness
 from qcp.theory.marginal.one_use import half_diamond_distance, one_use_bound
+from qcp.theory.one_use.nearby import nearby
 from qcp.theory.result import EQUAL_CHANNELS, Bounds, resolution
 from qcp.theory.unambiguous.cuts import cut_bound
 from qcp.theory.unambiguous.relay.pure_states import are_pure_states
@@ -230,10 +242,28 @@ def pure_states(question: Question, found: Bounds) -> Claim:
 
 @method("marginal bound", Side.UPPER, _is_noisy, Tier.SEARCH, Length.ANY)
 def marginal(question: Question, found: Bounds) -> Claim:
-    marginals = MarginalBound(question.theory.kraus, question.criterion)
+    marginals = question.theory.marginals(question.criterion)
     if question.length is Length.ENDLESS:
         return Claim(upper=marginals.tightened_when_endless(found).upper)
     return Claim(upper=marginals.tightened(found, question.problem).upper)
+
+
+def nearby_channels(allowed: Tier) -> Method:
+    """The row for the best bound of that cost on channels a hair away, plus what the hair adds."""
+
+    def takes(question: Question) -> bool:
+        if question.is_stand_in or question.criterion.never_wrong:
+            return False
+        return _allows_a_miss(question)
+
+    def find(question: Question, found: Bounds) -> Claim | None:
+        if (near := nearby(question.problem)) is None:
+            return None
+        stand_in = Question(theory_of(near.problem), question.criterion, is_stand_in=True)
+        upper = upper_alone(stand_in, allowed).upper
+        return Claim(upper=near.carried_over(upper, question.criterion))
+
+    return Method("nearby channels", Side.UPPER, takes, allowed, find, Length.ANY)
 
 
 def _has_irregular_prior(question: Question) -> bool:
@@ -244,7 +274,7 @@ def _has_irregular_prior(question: Question) -> bool:
 @method("cut bound", Side.UPPER, _has_irregular_prior, Tier.SEARCH)
 def cuts(question: Question, found: Bounds) -> Claim | None:
     theory = question.theory
-    marginals = MarginalBound(theory.kraus, UNAMBIGUOUS)
+    marginals = theory.marginals(UNAMBIGUOUS)
     if not is_worth_narrowing(found) or marginals.is_exact(theory.problem.steps):
         return None
     return Claim(upper=cut_bound(theory.problem, marginals, theory.never_wrong.refined.copy()))
