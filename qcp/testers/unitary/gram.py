@@ -9,6 +9,7 @@ import numpy as np
 
 from qcp.common.arrays import Array, complete_to_unitary, dagger, pad, qubits_for
 from qcp.errors import InputError, NumericalError
+from qcp.gates.fitting import QUICK_WORK, Fitter
 from qcp.gates.matrices import apply_gate, apply_ops, gate_matrix, inverse
 from qcp.gates.skeleton import Op
 from qcp.gates.slots import slot_qubits
@@ -161,12 +162,13 @@ def _steer(
     before, after = _logical_gates(plane)
     first = np.column_stack([after @ probes[0], before @ probes[0]])
     frame, between = matching_isometry(coordinates[:2, :2], first), []
+    fitter = Fitter(QUICK_WORK)
     for n, probe in enumerate(probes[1:], start=1):
         used = qubits[: qubits_for(n + 2)]
         frame = complete_to_unitary(pad(frame, 1 << len(used), n + 1))[:, : n + 2]
         sources = frame @ coordinates[: n + 2, n : n + 2]
         targets = np.column_stack([probe, dagger(after) @ before @ probe])
         spread = matching_isometry(targets, sources)
-        between.append(inverse(synthesize(spread, used)))
+        between.append(inverse(synthesize(spread, used, fitter=fitter)))
         frame = apply_gate(apply_ops(between[-1], used, frame), after, 0)
     return between, frame
