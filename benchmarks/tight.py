@@ -67,7 +67,7 @@ def prior_table() -> str:
         start = time.process_time()
         theory = theory_of(qcp.Problem(*PAIRS[name], STEPS, PRIORS[prior]))
         question = Question(theory, CRITERIA[criterion])
-        default, tight = (upper_alone(question, cost) for cost in (Tier.PROGRAM, Tier.SEARCH))
+        default, tight = (upper_alone(question, cost) for cost in (Tier.LONG, Tier.SEARCH))
         uppers = f"{default.upper:.4f}", f"{tight.upper:.4f}", tight.upper_method
         rows.append((name, prior, criterion, *uppers, f"{time.process_time() - start:.0f} s"))
     return table(["pair", "prior", "criterion", "default", "tight", "method", "time"], rows)

@@ -83,7 +83,7 @@ def bounds_for(problem: Problem, request: Request, *, exact: bool) -> Bounds:
 
 def _bounds(problem: Problem, request: Request, *, exact: bool) -> Bounds:
     criterion, solver, theory = request.criterion, request.solver, theory_of(problem)
-    allowed = Tier.SEARCH if request.tight else Tier.PROGRAM
+    allowed = Tier.SEARCH if request.tight else Tier.LONG
     found = best_bounds(Question(theory, criterion, solver=solver), allowed)
     if exact and found.gap is None:
         settled = _exact_without_program(found, theory, criterion)

@@ -41,14 +41,15 @@ class Tier(IntEnum):
     Attributes:
         SLIGHT: Little beyond the programs for one use, which every call solves.
         SECONDS: A few seconds at most. `tester.limits` and the reports allow this.
-        PROGRAM: One large program, which gives the optimum. `bounds` allows this.
+        LONG: Longer on a large problem, but a first answer: the optimum for two unitaries, or the
+            local tester. `bounds` allows this.
         SEARCH: A search that narrows the gap, and may take a minute. `tight` and
             `asymptotic_bounds` allow this.
     """
 
     SLIGHT = auto()
     SECONDS = auto()
-    PROGRAM = auto()
+    LONG = auto()
     SEARCH = auto()
 
 

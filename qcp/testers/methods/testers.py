@@ -1,12 +1,13 @@
 """The lower bounds for any two channels and N uses: the successes of testers."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from qcp.errors import InputError, NumericalError
 from qcp.gates.slots import slot_qubits
 from qcp.testers.local import LocalTester
 from qcp.testers.local_circuits.with_errors import MAX_MEASURED_QUBITS
-from qcp.testers.methods.method import Claim, Method, Question, Side, Tier, method
+from qcp.testers.methods.method import FEW_SECONDS, Claim, Method, Question, Side, Tier, method
 from qcp.testers.relay import RelayTester
 from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
@@ -22,8 +23,10 @@ from qcp.theory.unambiguous.relay.pure_states import are_pure_states
 from qcp.theory.unitary.spectrum import half_angle
 from qcp.theory.with_errors.within import MAX_WINDOW_STEPS
 
-# Up to this many uses, the online tester for noisy gates is built and predicted in a few seconds.
-_QUICK_ONLINE_STEPS = 2_000
+# The seconds for each use on one core, without and with a window, from timings of weakly noisy
+# gates. The local tester has to be searched for, and the online one has to be predicted.
+_LOCAL_SECONDS = {"unambiguous": (3e-5, 1e-4), "min-error": (8e-5, 2e-3), "max-wrong": (4e-4, 1e-2)}
+_ONLINE_SECONDS = {"min-error": (4e-4, 2e-3), "max-wrong": (2e-3, 8e-3)}
 # The estimated seconds that may be spent on late alarms.
 _LATE_ALARM_SECONDS = 10.0
 
@@ -62,9 +65,19 @@ def _has_local(question: Question) -> bool:
     return not question.criterion.within or question.problem.steps <= MAX_WINDOW_STEPS
 
 
+def _takes_seconds(question: Question, per_use: Mapping[str, tuple[float, float]]) -> bool:
+    plain, with_window = per_use[question.criterion.name]
+    seconds = question.problem.steps * (with_window if question.criterion.within else plain)
+    return seconds <= FEW_SECONDS
+
+
 def _local_cost(question: Question) -> Tier:
-    """For two unitaries it matters only where their optimum is out of reach."""
-    return Tier.SEARCH if question.problem.is_unitary else Tier.SLIGHT
+    if question.problem.is_unitary:
+        # It matters only where their optimum is out of reach.
+        return Tier.SEARCH
+    # The paper's strategy comes with its upper bound.
+    is_paid = question.criterion == UNAMBIGUOUS or question.has_built(LocalTester)
+    return Tier.SLIGHT if is_paid or _takes_seconds(question, _LOCAL_SECONDS) else Tier.LONG
 
 
 def _local_kind(question: Question) -> str | None:
@@ -90,18 +103,20 @@ def local(question: Question, found: Bounds) -> Claim | None:
     return Claim(lower=success, kind=_local_kind(question))
 
 
-def _borrows_its_rule(question: Question) -> bool:
-    """Whether the local tester for a window is the one for none, whose near misses then count."""
-    theory, criterion = question.theory, question.criterion
-    if criterion.never_wrong or not criterion.within or not _has_local(question):
-        return False
-    is_noisy, plain = not question.problem.is_unitary, replace(criterion, within=0)
-    return is_noisy and theory.local(criterion) is theory.local(plain)
+def _may_miss_the_window(question: Question) -> bool:
+    criterion = question.criterion
+    is_noisy = not question.problem.is_unitary
+    return is_noisy and criterion.within > 0 and not criterion.never_wrong and _has_local(question)
 
 
-@method("local tester", Side.LOWER, _borrows_its_rule, Tier.SECONDS)
+@method("local tester", Side.LOWER, _may_miss_the_window, _local_cost)
 def local_with_near_misses(question: Question, found: Bounds) -> Claim | None:
-    return None if question.has_built(LocalTester) else _claim_of(LocalTester, question)
+    """If the best rule for a window is that for none, only its circuit tells its near misses."""
+    theory, criterion = question.theory, question.criterion
+    is_plain = theory.local(criterion) is theory.local(replace(criterion, within=0))
+    if not is_plain or question.has_built(LocalTester):
+        return None
+    return _claim_of(LocalTester, question)
 
 
 def _can_share_shots(question: Question) -> bool:
@@ -109,7 +124,7 @@ def _can_share_shots(question: Question) -> bool:
     return is_noisy and question.criterion.has_budget and _has_local(question)
 
 
-@method("two local testers", Side.LOWER, _can_share_shots)
+@method("two local testers", Side.LOWER, _can_share_shots, _local_cost)
 def two_local_testers(question: Question, found: Bounds) -> Claim | None:
     shared = question.theory.shared_shots(question.criterion)
     return None if shared is None else Claim(lower=shared.success, kind=_local_kind(question))
@@ -127,7 +142,7 @@ def _are_noisy_gates(question: Question) -> bool:
 
 
 def _online_cost(question: Question) -> Tier:
-    return Tier.SECONDS if question.problem.steps <= _QUICK_ONLINE_STEPS else Tier.SEARCH
+    return Tier.SECONDS if _takes_seconds(question, _ONLINE_SECONDS) else Tier.SEARCH
 
 
 @method("online tester", Side.LOWER, _are_noisy_gates, _online_cost)

@@ -35,7 +35,7 @@ def _optimum_cost(question: Question) -> Tier:
         return Tier.SLIGHT
     # With no window, the online tester's design solves the same program.
     is_quick = seconds <= FEW_SECONDS or not question.criterion.within
-    return Tier.SECONDS if is_quick else Tier.PROGRAM
+    return Tier.SECONDS if is_quick else Tier.LONG
 
 
 @method(
