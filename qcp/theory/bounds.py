@@ -6,16 +6,20 @@ from functools import cached_property, wraps
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
+import numpy as np
+
+from qcp.channels.tolerances import FLOAT_NOISE
 from qcp.common.arrays import Array
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, overall_success
 from qcp.theory.exact.gram_program import Optimum, solve_exactly
 from qcp.theory.marginal.bound import MarginalBound
 from qcp.theory.one_use.kraus_basis import KrausBasis
+from qcp.theory.one_use.nearby import Nearby
 from qcp.theory.one_use.single_use import SingleUse
 from qcp.theory.solvers.backends import Solver
 from qcp.theory.unambiguous.bounds import NeverWrong
-from qcp.theory.unitary.spectrum import half_angle
+from qcp.theory.unitary.spectrum import half_angle, half_arc
 from qcp.theory.with_errors.bounds import MayBeWrong
 from qcp.theory.with_errors.min_error import NEGLIGIBLE_GAIN
 from qcp.theory.with_errors.shared_shots import SharedShots
@@ -56,6 +60,21 @@ class Theory:
     def half_angle(self) -> float:
         """For two unitaries, the angle θ whose cosine is their overlap."""
         return half_angle(self.problem.before.kraus[0], self.problem.after.kraus[0])
+
+    def beyond_guessing(self, limit: float, criterion: Criterion, uses: int) -> float:
+        """An upper bound for channels that count as equal, from the `limit` for equal ones.
+
+        What is left of their distance adds to a success at each of the `uses`, if errors are
+        allowed. If they are not, it adds only its square, which is below rounding.
+        """
+        problem = self.problem
+        if problem.is_unitary:
+            distance = half_arc(problem.before.kraus[0], problem.after.kraus[0])
+        else:
+            distance = float(np.abs(np.diff(self.kraus.weights)).sum())
+        if criterion.never_wrong or distance <= FLOAT_NOISE:
+            return limit
+        return Nearby(problem, uses * distance).carried_over(limit, criterion)
 
     @cached_property
     def never_wrong(self) -> NeverWrong:

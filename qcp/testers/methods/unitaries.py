@@ -1,6 +1,7 @@
 """The methods for two unitaries: their optimum, and closed forms where that would take too long."""
 
 import math
+from dataclasses import replace
 
 from qcp.gates.slots import slot_qubits
 from qcp.testers.methods.method import FEW_SECONDS, Claim, Length, Question, Side, Tier, method
@@ -52,14 +53,13 @@ def optimum(question: Question, found: Bounds) -> Claim:
         kind = _online_kind(question)
     else:
         kind = GramTester.kind if problem.steps <= GramTester.most_steps(problem) else None
-    return Claim(lower, upper, kind, notes=_notes(theta))
+    return replace(_limited(question, upper), lower=lower, kind=kind)
 
 
 @method(_OPTIMUM, Side.BOTH, _are_unitary, length=Length.ENDLESS)
 def limit(question: Question, found: Bounds) -> Claim:
-    theta = question.theory.half_angle
-    value = endless_optimum(theta, question.criterion)
-    return Claim(value, value, notes=_notes(theta))
+    value = endless_optimum(question.theory.half_angle, question.criterion)
+    return replace(_limited(question, value), lower=value)
 
 
 @method("online tester", Side.LOWER, _are_unitary, Tier.SECONDS)
@@ -102,5 +102,15 @@ def _online_kind(question: Question) -> str | None:
     return OnlineTester.kind if fits else None
 
 
-def _notes(theta: float) -> tuple[str, ...]:
-    return () if theta else (EQUAL_CHANNELS,)
+def _limited(question: Question, upper: float) -> Claim:
+    return Claim(upper=upper) if question.theory.half_angle else for_equal_channels(question, upper)
+
+
+def for_equal_channels(question: Question, guessing: float) -> Claim:
+    """The upper bound for channels that count as equal, given the success of `guessing`."""
+    criterion = question.criterion
+    # On an endless sequence, only the uses of one window tell its change points from the others.
+    is_endless = question.length is Length.ENDLESS
+    uses = 2 * criterion.within + 1 if is_endless else question.problem.steps
+    upper = question.theory.beyond_guessing(guessing, criterion, uses)
+    return Claim(upper=upper, notes=(EQUAL_CHANNELS,))

@@ -19,13 +19,14 @@ from qcp.testers.methods.method import (
     method,
 )
 from qcp.testers.methods.testers import is_the_papers_case, relay_cost
+from qcp.testers.methods.unitaries import for_equal_channels
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import UNAMBIGUOUS
 from qcp.theory.marginal.bound import is_worth_narrowing
 from qcp.theory.marginal.chains import roughness
 from qcp.theory.marginal.one_use import half_diamond_distance, one_use_bound
 from qcp.theory.one_use.nearby import nearby
-from qcp.theory.result import EQUAL_CHANNELS, Bounds, resolution
+from qcp.theory.result import Bounds, resolution
 from qcp.theory.unambiguous.cuts import cut_bound
 from qcp.theory.unambiguous.relay.pure_states import are_pure_states
 from qcp.theory.unitary.endless import endless_optimum
@@ -84,9 +85,10 @@ def _is_above(found: Bounds, floor: float) -> bool:
 
 @method("guessing", Side.UPPER, _are_equal, length=Length.ANY)
 def guessing(question: Question, found: Bounds) -> Claim:
-    is_endless = question.length is Length.ENDLESS
-    upper = 0.0 if is_endless else closed_upper(0, question.problem.prior, question.criterion)
-    return Claim(upper=upper, notes=(EQUAL_CHANNELS,))
+    limit = closed_upper(0, question.problem.prior, question.criterion)
+    if question.length is Length.ENDLESS:
+        limit = 0.0
+    return for_equal_channels(question, limit)
 
 
 @method("Theorem 1", Side.UPPER, is_the_papers_case, length=Length.ANY)

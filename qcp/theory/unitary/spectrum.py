@@ -48,8 +48,13 @@ def spectrum(before: Array, after: Array) -> Spectrum:
 
 def half_angle(before: Array, after: Array) -> float:
     """θ alone: exactly 0 for equal channels, exactly π/2 where one use tells them apart."""
+    return _snap(half_arc(before, after))
+
+
+def half_arc(before: Array, after: Array) -> float:
+    """Half of the shortest arc that holds the eigenphases, as it is computed."""
     phases, _ = _centred_phases(np.linalg.eigvals(dagger(before) @ after))
-    return _snap(float(phases.max()))
+    return float(phases.max())
 
 
 def overlap(theta: float) -> float:
@@ -113,8 +118,8 @@ def _centred_phases(eigenvalues: Array) -> tuple[Array, float]:
     return phases - offset, float(rough + offset)
 
 
-def _snap(half_arc: float) -> float:
+def _snap(angle: float) -> float:
     """Exactly 0 or π/2 where only rounding keeps it from being so, and never more than π/2."""
-    if half_arc < PHASE_TOLERANCE:
+    if angle < PHASE_TOLERANCE:
         return 0.0
-    return math.pi / 2 if half_arc > math.pi / 2 - PHASE_TOLERANCE else half_arc
+    return math.pi / 2 if angle > math.pi / 2 - PHASE_TOLERANCE else angle
