@@ -35,13 +35,10 @@ LONG, RECORDS = 1_000, 100_000
 def gaps() -> str:
     rows = []
     for name, (rule, settings) in product(("flips", "gates"), RULES.items()):
-        plain = qcp.bounds(qcp.Problem(*PAIRS[name], LONG), **settings)
         problem = qcp.Problem(*PAIRS[name], LONG)
         seconds, tight = timed(partial(qcp.bounds, problem, tight=True, **settings))
-        figures = (f"{x:.4g}" for x in (plain.lower, tight.lower, tight.upper, plain.upper))
-        rows.append([name, f"{LONG:,}", rule, *figures, duration(seconds)])
-    header = ["pair", "N", "criterion", "lower", "tight lower", "tight upper", "upper", "time"]
-    return table(header, rows)
+        rows.append([name, rule, f"{tight.lower:.4g}", f"{tight.upper:.4g}", duration(seconds)])
+    return table(["pair", "criterion", "lower", "upper", "time"], rows)
 
 
 def times() -> str:
@@ -102,11 +99,11 @@ def draw_bounds(ax: Axes, steps: int = 20) -> None:
     for change in changes:
         pair = (f"amplitude_damping({g}) then depolarizing(0.3)" for g in (0.2, 0.2 + change))
         problem = qcp.Problem(*pair, steps)
-        kraus, plain = kraus_basis(problem), qcp.bounds(problem, "min-error")
+        kraus, theory = kraus_basis(problem), theory_of(problem)
         chain = certified_upper(fidelity_angle(kraus), problem.prior, False, MIN_ERROR)
         mixture = observer_bound(mixture_probabilities(kraus), problem.prior)
-        paper = theory_of(problem).may_be_wrong.theorem_1
-        rows.append([paper, mixture, chain, plain.lower])
+        paper = theory.may_be_wrong.theorem_1
+        rows.append([paper, mixture, chain, theory.local_success(MIN_ERROR)])
     names = "the paper's Theorem 1", "classical mixture", "fidelity chain", "local tester"
     looks = zip(names, (RED, "black", GREEN, PURPLE), ("--", ":", "-.", "-"), strict=True)
     for values, (name, color, dashes) in zip(np.transpose(rows), looks, strict=True):

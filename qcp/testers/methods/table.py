@@ -49,10 +49,10 @@ METHODS: tuple[Method, ...] = (
     upper_bounds.pure_states,
     upper_bounds.nearby_channels(Tier.SEARCH),
     upper_bounds.marginal,
-    testers.late_alarms,
-    endless.renewed(testers.late_alarms),
     upper_bounds.cuts,
     testers.sdp,
+    testers.late_alarms,
+    endless.renewed(testers.late_alarms),
     testers.of_kind(VariationalTester),
     endless.variational,
 )

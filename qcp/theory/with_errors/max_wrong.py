@@ -1,4 +1,4 @@
-"""The lower bound under a budget of wrong answers: likelihood decoding that answers only if clear.
+"""The local tester under a budget of wrong answers: likelihood decoding that answers only if clear.
 
 See "A budget of wrong answers" in docs/theory/local.md.
 """

@@ -1,4 +1,4 @@
-"""The lower bound for minimum error: the best of a few strategies that test each use alone.
+"""The local tester for minimum error: the best of a few strategies that test each use alone.
 
 See docs/theory/local.md.
 """
