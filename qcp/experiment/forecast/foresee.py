@@ -69,7 +69,8 @@ def _gates(plan: Plan, *, template: bool) -> str:
         return f"{counted(outside, 'two-qubit gate')} a circuit, outside the slots"
     if total == outside:
         return f"{counted(total, 'two-qubit gate')} a circuit, and none in the slots"
-    return f"up to {counted(total, 'two-qubit gate')} a circuit, {total - outside:,} of them in the slots"
+    inside = total - outside
+    return f"up to {counted(total, 'two-qubit gate')} a circuit, {inside:,} of them in the slots"
 
 
 def _of_plan(plan: Plan, compiled: CompiledTester) -> Forecast | None:
