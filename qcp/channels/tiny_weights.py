@@ -79,6 +79,11 @@ def combined(join: Callable[..., Channel], *parts: Channel) -> Channel:
     return replace(channel, _origin=_Combination(join, parts))
 
 
+def settled(channel: Channel) -> Channel:
+    """The same channel with its weights no longer in doubt, for work that has warned of them."""
+    return replace(channel, _origin=None)
+
+
 def cuts(channel: Channel, limit: float) -> Iterator[Cut]:
     """What `without` takes from each matrix that went into the channel."""
     origin = channel._origin

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import partial
 from importlib import import_module
 from typing import Annotated, NoReturn
 
@@ -80,7 +81,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     with warnings.catch_warnings(), logged():
         warnings.simplefilter("default", QcpWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         try:
             typed = sys.argv[1:] if arguments is None else arguments
             refuse_mistaken_flags(typed)
@@ -91,8 +92,11 @@ def main(arguments: list[str] | None = None) -> None:
             _fail(error, NUMERICAL_FAILURE)
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {printable(str(message))}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    """Print each warning once. Python forgets those it has shown whenever a filter changes."""
+    if (text := str(message)) not in shown:
+        shown.add(text)
+        print(f"warning: {printable(text)}", file=sys.stderr)
 
 
 def _fail(error: Exception, status: int) -> NoReturn:

@@ -11,12 +11,12 @@ from qiskit.circuit.library import RXGate
 from scipy.integrate import solve_ivp
 
 import qcp
-from qcp.theory.caveats import ZERO_WEIGHTS, note_tiny_weights, with_caveats
+from qcp.testers.caveats import ZERO_WEIGHTS, note_tiny_weights, with_caveats
 from qcp.theory.criteria import UNAMBIGUOUS, as_criterion
 
 ONE, X = np.eye(2), np.array([[0, 1], [1, 0]])
 LOWERING = np.array([[0, 1], [0, 0]])
-# For two gates that differ by a turn of θ, and an odd number of uses, the optimum is 1 − cos(θ/2).
+# For two gates that differ by a turn of θ, the optimum is 1 − cos(θ/2) at odd N, and in the limit.
 OPTIMUM = 1 - np.cos(0.5)
 
 
@@ -172,3 +172,26 @@ def test_zeros_in_the_prior_get_a_note(prior, steps, criterion, is_noted):
     problem = qcp.Problem("id", "rz(pi/3)", steps, prior)
     found = with_caveats(qcp.Bounds(0.25, 0.25, 0.25), problem, as_criterion(*criterion))
     assert (ZERO_WEIGHTS in found.notes) == is_noted
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        lambda pair: qcp.bounds(qcp.Problem(*pair, 5)),
+        lambda pair: qcp.asymptotic_bounds(*pair),
+        lambda pair: qcp.design(qcp.Problem(*pair, 5)),
+    ],
+    ids=["bounds", "limit", "design"],
+)
+def test_every_entry_point_warns_once(pulses, entry):
+    with pytest.warns(qcp.QcpWarning) as notes:
+        entry(pulses)
+    (message,) = (str(note.message) for note in notes if "decide" in str(note.message))
+    assert figure(message) == pytest.approx(OPTIMUM, abs=1e-4)
+
+
+def test_the_note_on_zeros_reaches_the_bounds_and_its_advice_works():
+    problem = qcp.Problem("id", "rz(pi/3)", 3, "1,0,0,1")
+    found = qcp.bounds(problem)
+    assert found.optimum == pytest.approx(0.25) and ZERO_WEIGHTS in found.notes
+    assert qcp.bounds(problem, max_wrong=1e-9).optimum == pytest.approx(1)
