@@ -3,7 +3,6 @@
 import numpy as np
 
 from qcp.common.text import counted, number
-from qcp.experiment.kinds import takes
 from qcp.gates.slots import slot_qubits
 from qcp.testers.relay import RelayTester
 from qcp.testers.sdp import SdpTester
@@ -73,7 +72,7 @@ def _better_tester(tester: Tester) -> str:
         return "--tester sdp attains it, with more qubits and gates."
     with_memory = RelayTester if criterion.never_wrong else VariationalTester
     # On a wider device, the kinds with a memory may refuse the channels.
-    builds = takes(with_memory, criterion) and slot_qubits(problem.before) == 1
+    builds = with_memory.takes(criterion) and slot_qubits(problem.before) == 1
     if builds and tester.kind not in (with_memory.kind, "sdp"):
         return f"--tester {with_memory.kind} keeps a quantum memory, and may come closer."
     if tester.kind == "variational":

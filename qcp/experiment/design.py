@@ -10,10 +10,10 @@ from qcp.devices.abilities import FEED_FORWARD, UNLIMITED
 from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
 from qcp.problem.problem import Problem
+from qcp.testers.caveats import note_tiny_weights
 from qcp.testers.request import MAX_GATES, MAX_READS, Request, checked_play
 from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import MAX_REGISTER_QUBITS, Tester
-from qcp.theory.caveats import note_tiny_weights
 from qcp.theory.criteria import as_criterion
 from qcp.theory.solvers.backends import Solver
 

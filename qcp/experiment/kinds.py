@@ -10,34 +10,17 @@ from qcp.common.progress import activity
 from qcp.devices.abilities import UNLIMITED, Abilities, shortfall
 from qcp.errors import InputError
 from qcp.problem.problem import Problem
-from qcp.testers.local import LocalTester
-from qcp.testers.relay import RelayTester
+from qcp.testers.methods.loop import quick_upper
+from qcp.testers.methods.table import KINDS as KINDS
 from qcp.testers.request import Request
-from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import Tester
-from qcp.testers.unitary.deferred import DeferredTester
 from qcp.testers.unitary.flag_tester import FlagTester
 from qcp.testers.unitary.gram import GramTester
-from qcp.testers.unitary.online import OnlineTester
 from qcp.testers.variational import VariationalTester
 from qcp.theory.bounds import Theory, theory_of
-from qcp.theory.criteria import Criterion
 from qcp.theory.result import resolution
 from qcp.theory.solvers.backends import SolverOptionError
 
-# In the order in which `auto` tries them: the smaller circuits first.
-KINDS: dict[str, Any] = {
-    tester.kind: tester
-    for tester in (
-        OnlineTester,
-        DeferredTester,
-        GramTester,
-        LocalTester,
-        RelayTester,
-        SdpTester,
-        VariationalTester,
-    )
-}
 UNSUITED = "tried only if named"
 
 
@@ -102,11 +85,6 @@ def _built(kind: Any, problem: Problem, request: Request) -> Tester:
         return kind(problem, request)
 
 
-def takes(kind: type[Tester], criterion: Criterion) -> bool:
-    """Whether a kind can be built for this criterion and its window."""
-    return criterion.name in kind.criteria and (kind.takes_within or not criterion.within)
-
-
 def _refusal(kind: type[Tester], request: Request) -> str | None:
     """Why a kind does not take this request, if it does not."""
     if request.criterion.name not in kind.criteria:
@@ -165,7 +143,7 @@ def improving(problem: Problem, request: Request, abilities: Abilities) -> list[
     # Held, so that the kinds share what is known of the problem.
     theory = theory_of(problem)
     for name, kind in KINDS.items():
-        if not takes(kind, request.criterion):
+        if not kind.takes(request.criterion):
             continue
         if found and _cannot_be_beaten(found[-1], theory, kind.least_gain):
             continue
@@ -203,7 +181,7 @@ def _cannot_be_beaten(tester: Tester, theory: Theory, share: float) -> bool:
     if tester.problem.is_unitary:
         # Their optimum within a window takes longer to find than the other kinds take to build.
         return False
-    return not _gains(theory.quick_bounds(tester.request.criterion).upper, tester, share)
+    return not _gains(quick_upper(theory.problem, tester.request.criterion), tester, share)
 
 
 def _gains(success: float, over: Tester, share: float) -> bool:

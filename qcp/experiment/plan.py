@@ -17,9 +17,9 @@ from qcp.experiment.on_device import average_on_device, predict_on_device
 from qcp.experiment.sampling import ALL_CHANGE_POINTS, Sample, drawn_sample
 from qcp.simulation.predict import Rates
 from qcp.simulation.record_model import RecordModel
+from qcp.testers.caveats import with_prior_note
 from qcp.testers.request import Play, Request
 from qcp.testers.tester import Tester
-from qcp.theory.caveats import with_prior_note
 from qcp.theory.result import Bounds
 
 # The accuracy of the least accurate tester, which comes from a solver.

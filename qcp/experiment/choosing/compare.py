@@ -22,15 +22,15 @@ from qcp.experiment.choosing.contender import (
 )
 from qcp.experiment.compile import on_qubits
 from qcp.experiment.design import checked_request
-from qcp.experiment.kinds import KINDS, UNSUITED, fitting, takes, why_unsuited
+from qcp.experiment.kinds import KINDS, UNSUITED, fitting, why_unsuited
 from qcp.experiment.on_device import EXACT
 from qcp.experiment.playing.play import PLAYED, slots_for
 from qcp.experiment.render import plain_text
 from qcp.experiment.threshold import threshold
 from qcp.problem.problem import Problem
+from qcp.testers.caveats import note_tiny_weights
 from qcp.testers.request import Play, Request
 from qcp.testers.tester import Tester
-from qcp.theory.caveats import note_tiny_weights
 
 _SETUP_KEYS = (
     "kind",
@@ -227,7 +227,7 @@ def _testers(
         if not are_named and not own.sizes:
             if KINDS[kind].takes_memory:
                 own = replace(own, memory=_QUICK_MEMORY)
-            if takes(KINDS[kind], own.criterion) and not KINDS[kind].suits(problem, own):
+            if KINDS[kind].takes(own.criterion) and not KINDS[kind].suits(problem, own):
                 left_out[kind] = why_unsuited(KINDS[kind], problem)
                 continue
         yield from fitting(problem, [kind], own, abilities, left_out, only_suited=False)

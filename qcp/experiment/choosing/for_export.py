@@ -10,9 +10,9 @@ from qcp.experiment.design import designed
 from qcp.experiment.kinds import improving
 from qcp.experiment.playing.play import is_noisy_gate
 from qcp.problem.problem import Problem
+from qcp.testers.caveats import note_tiny_weights
 from qcp.testers.request import Request
 from qcp.testers.tester import Tester
-from qcp.theory.caveats import note_tiny_weights
 
 # The error of a two-qubit gate on a good device of today.
 _TYPICAL_GATE_ERROR = 0.005

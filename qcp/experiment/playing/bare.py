@@ -10,8 +10,7 @@ from qcp.channels.combine import stated_gates
 from qcp.channels.rank import choi_matrix
 from qcp.common.arrays import phase_free_distance
 from qcp.errors import InputError
-from qcp.testers.unitary.nearest import LEAST_FIDELITY, infidelity
-from qcp.testers.unitary.nearest import _polar_factor as polar_factor
+from qcp.testers.unitary.nearest import LEAST_FIDELITY, infidelity, polar_factor
 
 # Matrices this close are the same but for rounding.
 _ROUNDING = 1e-9
