@@ -159,8 +159,7 @@ def _warn_of_uses(compiled: CompiledTester, uses: Sequence[QuantumCircuit]) -> N
 
 def _warn_of_other_keys(readout: Readout) -> None:
     """`Tester.decode` refuses a key of another width, but cannot notice another order."""
-    moved = any(bit not in (None, place) for place, bit in enumerate(readout.record))
-    if moved and readout.bits == len(readout.record):
+    if readout.bits == len(readout.record) and readout.record != tuple(range(readout.bits)):
         note(
             "the bits of these circuits follow the order of the backend's qubits, and not the "
             "tester's; read their results with analyze or locate, and not with tester.decode"

@@ -20,13 +20,13 @@ class Readings:
 
     Attributes:
         homes: For each qubit in use, its number in the files.
-        record: For each bit of the tester's record the bit that holds it, or None if it is 0.
+        record: For each bit of the tester's record the bit that holds it.
         by_qubit: Whether a key by qubit is the key by bit.
     """
 
     template: Template
     homes: tuple[int, ...]
-    record: tuple[int | None, ...]
+    record: tuple[int, ...]
     by_qubit: bool = False
 
     @classmethod
@@ -43,9 +43,9 @@ class Readings:
 
     @property
     def all_at_the_end(self) -> bool:
-        """Whether each reading is the last event on its qubit, and the only one of its bit."""
+        """Whether each bit is written by one reading, which is the last event on its qubit."""
         *early, last = self.template.blocks
-        if any(part.clbits for part in chain(*early)):
+        if None in self.qubits or any(part.clbits for part in chain(*early)):
             return False
         finished: set[object] = set()
         for part in last:
@@ -67,15 +67,16 @@ class Readings:
         position = {qubit: place for place, qubit in enumerate(order)}
         return self.moved([position[qubit] for qubit in self.homes], len(order))
 
-    def with_bits_in_order_of_qubits(self) -> "Readings":
-        """Read every qubit in use at the very end, the lowest into bit 0."""
-        rising, empty = sorted(self.homes), self._with_bits(len(self.homes))
+    def with_bits_in_order_of_qubits(self, also_read: int) -> "Readings":
+        """Read the lowest qubit into bit 0, and so on. The first `also_read` in use all count."""
+        rising = sorted({*self.homes[:also_read], *(qubit for _, qubit in self._pairs())})
+        empty = self._with_bits(len(rising))
         *early, last = self.template.blocks
         last = [part for part in last if part.name not in READINGS]
         last += (_reading(empty, qubit, bit) for bit, qubit in enumerate(rising))
-        bit_of: dict[int | None, int] = {qubit: bit for bit, qubit in enumerate(rising)}
+        record = tuple(rising.index(qubit) for _, qubit in sorted(self._pairs()))
         template = replace(self.template, empty=empty, blocks=[*early, last])
-        return Readings(template, self.homes, tuple(map(bit_of.get, self.qubits)), by_qubit=True)
+        return Readings(template, self.homes, record, by_qubit=True)
 
     def with_a_bit_for_each_reading(self) -> "Readings":
         """Move a reading that is overwritten later to a new bit, with the conditions on it."""

@@ -24,14 +24,15 @@ class Readout(Stored):
         registers: As they are declared, which is also the order of their names.
         qubits: For each bit the qubit that is last read into it, as the files number them, or
             None if nothing is.
-        record: For each bit of the record the bit that holds it, or None if it is always 0.
+        record: For each bit of the record the bit that holds it.
         by_qubit: Whether every qubit in use is read once, after all its gates, and into the bits
-            in rising order. A key by qubit and a key by bit are then the same.
+            in rising order. A key by qubit and a key by bit are then the same. Only qubits that
+            were reset are left out.
     """
 
     registers: tuple[Register, ...]
     qubits: tuple[Whole | None, ...]
-    record: tuple[Whole | None, ...]
+    record: tuple[Whole, ...]
     by_qubit: bool
 
     @property
@@ -46,8 +47,7 @@ class Readout(Stored):
 
     def record_of(self, key: int) -> int:
         """The record in a key. Bit i of either integer is bit i."""
-        held = ((place, bit) for place, bit in enumerate(self.record) if bit is not None)
-        return sum((key >> bit & 1) << place for place, bit in held)
+        return sum((key >> bit & 1) << place for place, bit in enumerate(self.record))
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -55,7 +55,7 @@ class Readout(Stored):
         expect(names == sorted(set(names)), "in the order of their names", "registers")
         declared = sum(register.size for register in self.registers)
         expect(declared == self.bits, "one entry for each bit of the registers", "qubits")
-        held = [bit for bit in self.record if bit is not None]
+        held = self.record
         distinct = len(set(held)) == len(held) and max(held, default=0) < self.bits
         expect(distinct, "a list of different bits of the registers", "record")
         if self.by_qubit:

@@ -103,10 +103,17 @@ def _readings(compiled: CompiledSkeleton, *, by_qubit: bool) -> Readings:
     if by_qubit and readings.all_at_the_end:
         # Where the qubits have no fixed numbers, they give way, and the key stays the record.
         free = readings.with_qubits_in_order_of_bits() if is_plain else readings
-        return free.with_bits_in_order_of_qubits()
+        return free.with_bits_in_order_of_qubits(_unknown_at_the_end(compiled))
     if backend is not None and CONDITIONAL_ROTATION in backend.target:
         return readings.with_a_bit_for_each_reading()
     return readings
+
+
+def _unknown_at_the_end(compiled: CompiledSkeleton) -> int:
+    """How many of the qubits in use may end in 1. An environment that is reset adds only zeros."""
+    uses = compiled.filler.plain_uses() if compiled.filler.environment else []
+    is_reset = any("reset" in use.count_ops() for use in uses)
+    return compiled.skeleton.qubits if is_reset else len(compiled.qubits)
 
 
 def _with_native_idling(

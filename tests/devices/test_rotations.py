@@ -11,7 +11,7 @@ from qcp.devices.native.rotations import with_simple_conditions
 from qcp.exports.manifest import read_manifest
 from qcp.gates.skeleton import Op, Skeleton
 from qcp.gates.template import as_circuit
-from tests.exports.exact import answer_row, distance_up_to_phase, reloaded
+from tests.exports.exact import distance_up_to_phase, exported_row, reloaded
 
 CHIP = """
 version = 2
@@ -64,7 +64,7 @@ def test_an_export_keeps_to_the_rules_and_to_the_testers_answers(tmp_path, save,
     assert {part.name for branch in branches for part in branch.blocks[0].data} == {"r"}
     written = [part.clbits[0] for part in circuit.data if part.name == "measure"]
     assert len(set(written)) == len(written)
-    row = answer_row(circuit, read_manifest(tmp_path / "a"))
+    row = exported_row(circuit, read_manifest(tmp_path / "a"))
     assert row == pytest.approx(tester.confusion()[1], abs=1e-8)
 
 

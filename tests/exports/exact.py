@@ -58,12 +58,18 @@ def _ways(circuit, part, record):
     return [(record, part.operation.blocks[0] if taken else np.eye(2 ** len(part.qubits)))]
 
 
-def answer_row(circuit, manifest):
-    decoding, steps = manifest.plan.decoding, manifest.plan.steps
+def answer_row(circuit, decoding, steps, record_of=int):
     found = defaultdict(float)
     for key, probability in probabilities(circuit).items():
-        found[decoding.answer(manifest.readout.record_of(int(key, 2)))] += probability
+        found[decoding.answer(record_of(int(key, 2)))] += probability
     return np.array([found[answer] for answer in (*range(steps + 1), None)])
+
+
+def exported_row(circuit, manifest):
+    """The same for an export's circuit, whose key need not be the record."""
+    return answer_row(
+        circuit, manifest.plan.decoding, manifest.plan.steps, manifest.readout.record_of
+    )
 
 
 def slot_operator(circuit):

@@ -25,8 +25,8 @@ from qcp.exports.export import export
 from qcp.exports.manifest import read_manifest
 from tests.exports.exact import (
     active_qubits,
-    answer_row,
     distance_up_to_phase,
+    exported_row,
     reloaded,
     slot_operator,
 )
@@ -56,7 +56,7 @@ def contents(folder):
 
 def assert_exact(tester, paths):
     """For change point 1, whose circuit holds both channels."""
-    row = answer_row(reloaded(paths[1]), read_manifest(paths[1].parent))
+    row = exported_row(reloaded(paths[1]), read_manifest(paths[1].parent))
     assert np.abs(row - tester.confusion()[1]).max() < 1e-9
 
 
@@ -213,7 +213,7 @@ def test_a_filled_template_is_the_tester(tmp_path, format, after, kind):
         filled.append(device.pop(part.name, part.operation), part.qubits, part.clbits)
     assert not device
     expected = tester.confusion(after="z")[1]
-    assert answer_row(filled, read_manifest(tmp_path)) == pytest.approx(expected, abs=1e-9)
+    assert exported_row(filled, read_manifest(tmp_path)) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -225,7 +225,7 @@ def test_a_flat_circuit_holds_the_uses_in_order(tmp_path, format, after, kind):
     flat = reloaded(paths[None])
     assert flat.num_qubits == tester.qubits and b"gate " not in paths[None].read_bytes()
     expected = tester.confusion(after="z")[1]
-    assert answer_row(flat, read_manifest(tmp_path)) == pytest.approx(expected, abs=1e-9)
+    assert exported_row(flat, read_manifest(tmp_path)) == pytest.approx(expected, abs=1e-9)
 
 
 def test_one_use_fills_every_slot_in_native_gates(tmp_path):

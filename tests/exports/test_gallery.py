@@ -11,7 +11,7 @@ from qcp.cli import main
 from qcp.exports.folder import checksum
 from qcp.exports.manifest import read_manifest
 from qcp.records.problem_json import difference
-from tests.exports.exact import active_qubits, answer_row, reloaded
+from tests.exports.exact import active_qubits, exported_row, reloaded
 
 GALLERY = Path(__file__).parents[2] / "circuits"
 LINES = (GALLERY / "regenerate.sh").read_text().splitlines()
@@ -36,7 +36,7 @@ def behaviour(path, manifest, scratch):
         circuit.append(DEVICE.get(part.name, part.operation), part.qubits, part.clbits)
     return [
         *active_qubits(circuit),
-        *answer_row(circuit, manifest),
+        *exported_row(circuit, manifest),
     ]
 
 

@@ -12,7 +12,7 @@ from qcp.exports.manifest import read_manifest
 from qcp.exports.readings import Readings
 from qcp.gates.skeleton import Op, Skeleton
 from qcp.gates.template import Template
-from tests.exports.exact import active_qubits, answer_row, reloaded
+from tests.exports.exact import active_qubits, exported_row, reloaded
 
 LINE = GenericBackendV2(7, ["rz", "sx", "x", "cz"], coupling_map=CouplingMap.from_line(7), seed=1)
 NO_RESET = """
@@ -41,7 +41,6 @@ def readings_of(circuit):
         ("rz(2)", "deferred", {}, LINE, "qasm3"),
         ("rz(2)", "gram", {}, None, "qasm2"),
         ("rz(2)", "gram", {}, LINE, "qpy"),
-        ("amplitude_damping(0.9)", "sdp", {}, None, "qasm2"),
         ("amplitude_damping(0.9)", "sdp", {}, NO_RESET, "qpy"),
     ],
 )
@@ -56,9 +55,18 @@ def test_a_key_by_qubit_is_the_key_by_bit(tmp_path, save, after, kind, settings,
     assert manifest.readout.by_qubit and manifest.readout.qubits == tuple(used)
     fence = next(part for part in circuit.data if part.name == "barrier")
     assert manifest.slot_qubits == tuple(circuit.find_bit(qubit).index for qubit in fence.qubits)
-    assert answer_row(circuit, manifest) == pytest.approx(tester.confusion()[1], abs=1e-8)
+    assert exported_row(circuit, manifest) == pytest.approx(tester.confusion()[1], abs=1e-8)
     if backend is None:
         assert manifest.readout.record == tuple(range(tester.decoding.bits))
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+def test_an_environment_comes_last_and_is_read_unless_it_is_reset(tmp_path, steps):
+    tester = qcp.design(qcp.Problem("id", "amplitude_damping(0.9)", steps), "sdp")
+    circuit = reloaded(qcp.export(tester, tmp_path, "qasm2")[0])
+    read = range(tester.qubits + (steps == 1))
+    assert readings_of(circuit) == list(enumerate(read)) and circuit.num_qubits == tester.qubits + 1
+    assert read_manifest(tmp_path).readout.record == tuple(range(tester.decoding.bits))
 
 
 def test_a_backend_that_changes_the_order_of_the_record_is_named(tmp_path):

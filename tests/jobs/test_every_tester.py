@@ -10,7 +10,7 @@ import qcp
 from qcp.decoding import AnyDecoding
 from qcp.experiment.kinds import KINDS
 from qcp.exports.manifest import read_manifest
-from tests.exports.exact import answer_row, reloaded
+from tests.exports.exact import answer_row, exported_row, reloaded
 from tests.jobs.stand_in import DEVICE
 
 AFTER = dict.fromkeys(("local", "relay", "sdp"), "amplitude_damping(0.9)")
@@ -29,20 +29,27 @@ def test_export_and_submission(server, tmp_path, path, kind, criterion):
 
     for format in ("qasm2", "qasm3", "qpy"):
         (file,) = qcp.export(tester, tmp_path / format, format, change_points=[1]).values()
-        plan = read_manifest(tmp_path / format).plan
-        assert answer_row(reloaded(file), plan.decoding, steps) == expected
+        manifest = read_manifest(tmp_path / format)
+        assert exported_row(reloaded(file), manifest) == expected
+    plan = manifest.plan
     assert (plan.decoding, plan.request.criterion.max_wrong) == (tester.decoding, budget)
 
     with warnings.catch_warnings(record=True) as caveats:
         warnings.simplefilter("always", qcp.QcpWarning)
-        qcp.export(tester, tmp_path / "braket", dialect="braket", template=True)
-    assert bool(caveats) == (kind in ("online", "local", "relay", "variational"))
+        qcp.export(tester, tmp_path / "braket", dialect="braket", uses="id")
+    for_simulator = any("local simulator" in str(caveat.message) for caveat in caveats)
+    assert for_simulator == (kind in ("online", "local", "relay", "variational"))
 
     qcp.submit(tester, DEVICE, path, 40, change_points=[1])
     assert answer_row(server.program("job-1").items[0].circuit, plan.decoding, steps) == expected
     server.finish()
     collected = qcp.collect(path).report
-    analyzed = qcp.analyze(tmp_path / "qpy", collected.raw_counts)
+    # An export of one use also reads the environment, in the highest bits, which decide nothing.
+    width = manifest.readout.bits
+    keys = {
+        k: {key.zfill(width): n for key, n in c.items()} for k, c in collected.raw_counts.items()
+    }
+    analyzed = qcp.analyze(tmp_path / "qpy", keys)
     assert analyzed.consistent and analyzed.counts.tolist() == collected.counts.tolist()
 
 
