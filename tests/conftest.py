@@ -5,6 +5,7 @@ from qiskit.quantum_info import Choi, Kraus
 
 from qcp.errors import InputError
 from qcp.reading.convert import as_channel
+from qcp.testers.variational_circuits import isometry
 from qcp.theory.marginal import bound as marginal_bound
 from qcp.theory.variational import search
 
@@ -19,13 +20,29 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# What the tests cut short: a module, its setting, and the value that they give it.
+LITTLE_EFFORT = (
+    (search, "EFFORT", 0.01),
+    (isometry, "FIT_WORK", 400),
+    (marginal_bound, "SECONDS", 1.0),
+)
+SHIPPED_EFFORT = tuple((module, name, getattr(module, name)) for module, name, _ in LITTLE_EFFORT)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def little_effort():
-    """Training and the marginal bound stop early, except in the tests that are about them."""
+    """Training, fitting and the marginal bound stop early, except in tests that are about them."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "EFFORT", 0.01)
-        patch.setattr(marginal_bound, "SECONDS", 1.0)
+        for setting in LITTLE_EFFORT:
+            patch.setattr(*setting)
         yield
+
+
+@pytest.fixture
+def shipped_effort(monkeypatch):
+    """A test that asks for this gets the effort that users get."""
+    for setting in SHIPPED_EFFORT:
+        monkeypatch.setattr(*setting)
 
 
 @pytest.fixture(scope="session")

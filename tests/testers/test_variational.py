@@ -11,10 +11,12 @@ import qcp
 from qcp.gates.slots import slot_kraus
 from qcp.records.run_record import load_report, save_report
 from qcp.testers.circuit import TesterCircuit
+from qcp.testers.methods.method import Question
+from qcp.testers.methods.testers import of_kind
 from qcp.testers.variational import VariationalTester
 from qcp.theory.criteria import MIN_ERROR as MIN_ERROR_CRITERION
-from qcp.theory.result import checked_bounds
 from qcp.theory.variational import search
+from qcp.theory.variational.isometry import stages
 from tests.theory.pairs import damping, pure_states, qutrit_states, random_kraus
 
 RANDOM = random_kraus(0, 2, 2, 2), random_kraus(1, 2, 2, 2)
@@ -92,8 +94,8 @@ def test_the_success_follows_from_the_matrices(name, request):
 )
 def test_its_own_prediction_agrees_with_the_general_one(pair, prior, criterion, monkeypatch):
     # Keep the trained tester even if it is no better than local.
-    monkeypatch.setattr("qcp.testers.variational.LEAST_GAIN", -1.0)
-    monkeypatch.setattr(search, "_STAGES", [search.SearchStage(memory=1, delay=1, starts=1)])
+    monkeypatch.setattr("qcp.testers.variational_circuits.choice.LEAST_GAIN", -1.0)
+    monkeypatch.setattr(stages, "_STAGES", [stages.IsometryStage(memory=1, delay=1, starts=1)])
     tester = trained(qcp.Problem(*pair, 6, prior), 0.2, memory=1, **criterion)
     assert tester.delay == 1
     # The channels are swapped, so that the rates are not the ones that it was trained for.
@@ -124,7 +126,7 @@ def test_any_request_keeps_the_budget_and_is_no_worse_than_local(seed, rank, pri
     "pair", [(damping(0.3),) * 2, ("id", "x"), ("bit_flip(0.1)", "bit_flip(0.4)")]
 )
 def test_nothing_is_trained_where_local_meets_the_upper_bound(pair, monkeypatch):
-    monkeypatch.delattr(search.InstrumentSearch, "best")
+    monkeypatch.delattr(search.Search, "continued")
     problem = qcp.Problem(*pair, 5)
     tester = qcp.design(problem, "variational", **MIN_ERROR)
     assert tester.instrument is None
@@ -165,26 +167,24 @@ def test_auto_and_the_tight_bounds_count_it(monkeypatch):
     problem = qcp.Problem(*pure_states(0.6), 100)
     tester = qcp.design(problem, **BUDGET)
     assert tester.kind == "variational"
-    found = VariationalTester.counted_in(qcp.bounds(problem, **BUDGET), problem, tester.request)
-    assert found.lower_method == "variational tester"
-    assert found.lower == pytest.approx(tester.success, abs=1e-9)
+    question = Question(tester.theory, tester.request.criterion)
+    claim = of_kind(VariationalTester).find(question, None)
+    assert claim.lower == pytest.approx(tester.success, abs=1e-9)
 
 
 @pytest.mark.slow
 def test_the_endless_success_is_just_below_the_published_limit(monkeypatch):
     monkeypatch.setattr(search, "EFFORT", 0.3)
-    nothing_known = checked_bounds(0.0, 1.0, MIN_ERROR_CRITERION)
     problem = qcp.Problem(*pure_states(0.6), 1000)
-    found = VariationalTester.counted_when_endless(nothing_known, problem, MIN_ERROR_CRITERION)
+    found = VariationalTester.attainable_when_endless(problem, MIN_ERROR_CRITERION, 1.0)
     # Sentís et al., arXiv:1605.01916: 4 (1 − c²) K(c²)² / π², for the overlap c.
     limit = 4 * 0.64 * ellipk(0.36) ** 2 / np.pi**2
-    assert limit - 0.005 < found.lower < limit
+    assert limit - 0.005 < found < limit
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"within": 1, **MIN_ERROR}, "names only the exact use; use one of .*local"),
         ({}, "for unambiguous use"),
         ({"memory": 4, **MIN_ERROR}, "expected at most 3, got 4"),
     ],

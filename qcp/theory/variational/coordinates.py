@@ -7,6 +7,8 @@ the two vectors. Real arithmetic then takes a quarter of the work of complex ari
 
 import math
 
+import numpy as np
+
 from qcp.common.arrays import Array, dagger
 
 
@@ -18,6 +20,11 @@ def hermitian_matrix(vector: Array) -> Array:
     """The inverse of `coordinates`."""
     square = vector.reshape(math.isqrt(len(vector)), -1)
     return ((1 + 1j) * square + (1 - 1j) * square.T) / 2
+
+
+def trace_coordinates(size: int) -> Array:
+    """The `size` coordinates of the identity, whose product with a state is its trace."""
+    return np.eye(math.isqrt(size)).ravel()
 
 
 def transfer_matrices(kraus: Array) -> Array:
@@ -50,3 +57,8 @@ def kraus_gradient(transfer_gradient: Array, kraus: Array) -> Array:
     by_choi = by_choi.reshape(sets, outputs * inputs, -1)
     hermitian = by_choi + dagger(by_choi)
     return (kraus.reshape(sets, operators, -1) @ hermitian.conj()).reshape(kraus.shape)
+
+
+def channel_matrix(kraus: Array) -> Array:
+    """The transfer matrix (input coordinate, output coordinate) of one set of Kraus operators."""
+    return transfer_matrices(kraus[None])[:, 0]

@@ -9,112 +9,46 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import Any, Generic
 
 import numpy as np
 
+from qcp.common.arrays import Array
 from qcp.common.progress import activity
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import overall_success
-from qcp.theory.variational.geometric import GeometricRates, GeometricSequence, MeanRates
-from qcp.theory.variational.instrument import RepeatedInstrument
-from qcp.theory.variational.search import InstrumentSearch
+from qcp.theory.variational.cycles.device import DeviceModel
+from qcp.theory.variational.geometric import GeometricSequence, MeanRates
+from qcp.theory.variational.instrument import AnyInstrument
+from qcp.theory.variational.search import LEAST_GAIN, Search
 from qcp.theory.variational.sequence import VariationalStrategy
-from qcp.theory.variational.shapes import started_steadily
 from qcp.theory.variational.training import Loss, Trained
 
-# The most rounds of training towards the real budget, and the evaluations in each.
-_ROUNDS, _EVALUATIONS = 6, 120
+# The most rounds of training towards the real budget.
+_ROUNDS = 6
 # Training aims at this share of the budget, and ends between twice that far off and the whole. A
 # tester that overspends needs a coin, which costs a bit of the record and more success.
 _AIM = 0.9995
-# The whole-number offsets for each nat of the log-prior that are tried. A trained score is
-# about one nat. The first leaves the prior out: training has seen its slope already.
+# The offsets that are tried, in nats for each nat of the log-prior. The first leaves the prior out:
+# training has seen its slope already.
 _OFFSET_SCALES = 0.0, 0.5, 1.0, 2.0
-# In nats. A change point of less prior weight than this, relative to the likeliest, is given this.
+# In nats. An answer of less prior weight than this, relative to the likeliest, is given this.
 _PRIOR_RANGE = 10.0
-# The mean number of uses that stands for an endless sequence. Its rates keep eight digits.
-_ENDLESS = 1e8
-# The depth times the coordinates of a state, up to which that is evaluated: 280 MB.
-_MOST_UNKNOWNS = 4_096
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
     """A strategy that keeps the budget, and its success: the mean, or for minimax the worst."""
 
-    strategy: VariationalStrategy
+    strategy: VariationalStrategy[Any]
     success: float
 
 
-def sequence_of(problem: Problem) -> GeometricSequence:
-    """The sequence of random length whose change point has the mean of the problem's."""
-    mean = float(problem.prior @ np.arange(problem.steps + 1))
-    return GeometricSequence(
-        problem.before.kraus, problem.after.kraus, mean, max(problem.steps - mean, 0.0)
-    )
-
-
-def fitted_strategy(
-    problem: Problem, budget: float | None, memory: int, upper_bound: float
-) -> Fitted:
-    """The best strategy found with at most `memory` qubits. No budget means minimum error."""
-    search = InstrumentSearch(sequence_of(problem), memory)
-    trained, loss = search.best(Loss(budget), upper_bound)
-
-    def judged(variant: _Variant, trained: Trained) -> MeanRates:
-        rates = variant.strategy(problem, trained).rates(problem.before.kraus, problem.after.kraus)
-        return MeanRates(overall_success(problem, rates[:, 0]), float(problem.prior @ rates[:, 1]))
-
-    scales = _OFFSET_SCALES if np.ptp(problem.prior) else (0.0,)
-    steady = (False, True) if problem.minimax else (False,)
-    variants = [_Variant(*settings) for settings in product(scales, steady)]
-    rates = {variant: judged(variant, trained) for variant in variants}
-    variant = max(variants, key=lambda each: loss.merit(rates[each]))
-    found = _Judged(trained, rates[variant], budget)
-    found = _spending_the_budget(search, found, loss, partial(judged, variant))
-    strategy = replace(variant.strategy(problem, found.trained), share=found.share)
-    return Fitted(strategy, found.success)
-
-
-def endless_success(
-    problem: Problem, budget: float | None, memory: int, upper_bound: float
-) -> float:
-    """The success on an endless uniform sequence. Only the problem's channels count."""
-    sequence = GeometricSequence(problem.before.kraus, problem.after.kraus, _ENDLESS, _ENDLESS)
-    search = InstrumentSearch(sequence, memory)
-    trained, loss = search.best(Loss(budget), upper_bound)
-
-    def judged(trained: Trained) -> MeanRates:
-        affordable = _MOST_UNKNOWNS // trained.instrument.input_state.size
-        depth = min(_real_depth(trained.instrument, _ENDLESS), affordable)
-        instrument = trained.instrument.with_depth(depth)
-        return GeometricRates(sequence, instrument).evaluate(instrument)
-
-    first = _Judged(trained, judged(trained), budget)
-    return _spending_the_budget(search, first, loss, judged).success
-
-
-@dataclass(frozen=True)
-class _Variant:
-    """What is chosen by the real rates alone: the offsets for a nat, and a steady start or not."""
-
-    offset_scale: float
-    steady: bool
-
-    def strategy(self, problem: Problem, trained: Trained) -> VariationalStrategy:
-        instrument = started_steadily(trained) if self.steady else trained.instrument
-        relative = np.maximum(problem.prior / problem.prior.max(), math.exp(-_PRIOR_RANGE))
-        offsets = np.round(self.offset_scale * np.log(relative)).astype(int)
-        offsets = np.pad(offsets, (instrument.rule.delay, 0), mode="edge")
-        depth = _real_depth(instrument, problem.steps) + int(np.ptp(offsets))
-        return VariationalStrategy(instrument.with_depth(depth), problem.after.kraus, offsets)
-
-
 @dataclass(frozen=True, eq=False)
-class _Judged:
+class Judged(Generic[AnyInstrument]):
     """A trained instrument, and its real rates if it answers in every shot that it can."""
 
-    trained: Trained
+    trained: Trained[AnyInstrument]
     rates: MeanRates
     budget: float | None
 
@@ -130,10 +64,42 @@ class _Judged:
         return self.share * self.rates.success
 
 
+def sequence_of(problem: Problem, within: int = 0) -> GeometricSequence:
+    """The sequence of random length whose change point has the mean of the problem's."""
+    mean = float(problem.prior @ np.arange(problem.steps + 1))
+    channels = problem.before.kraus, problem.after.kraus
+    return GeometricSequence(*channels, mean, max(problem.steps - mean, 0.0), within)
+
+
+def fitted_strategy(
+    problem: Problem,
+    search: Search[AnyInstrument, Any],
+    budget: float | None,
+    upper_bound: float,
+    device: DeviceModel | None = None,
+) -> Fitted:
+    """The best strategy that `search` finds. No budget means minimum error.
+
+    With a `device`, the success is that under its noise. The strategy keeps both the budget on an
+    ideal device and the device's own.
+    """
+    trained_budget = budget if device is None or budget is None else device.wrong
+    fitter = _Fitter(problem, search, budget, trained_budget)
+    finalists = search.finalists(Loss(trained_budget), upper_bound)
+    best = fitter.fitted(*next(finalists))
+    for trained, loss in finalists:
+        if (found := fitter.fitted(trained, loss)).success > best.success * (1 + LEAST_GAIN):
+            best = found
+    return best
+
+
 @activity("Fitting the tester to the budget")
-def _spending_the_budget(
-    search: InstrumentSearch, latest: _Judged, loss: Loss, judged: Callable[[Trained], MeanRates]
-) -> _Judged:
+def spending_the_budget(
+    search: Search[AnyInstrument, Any],
+    latest: Judged[AnyInstrument],
+    loss: Loss,
+    judged: Callable[[Trained[AnyInstrument]], MeanRates],
+) -> Judged[AnyInstrument]:
     """Train on, with the budget in the loss corrected by how far training misjudges the rates."""
     tried, budget = [latest], latest.budget
     for _ in range(_ROUNDS):
@@ -141,15 +107,89 @@ def _spending_the_budget(
         if budget is None or min(wrong, believed) <= 0 or _AIM**2 <= wrong / budget <= 1:
             break
         loss = replace(loss.updated(latest.trained.rates), budget=_AIM * budget * believed / wrong)
-        trained = search.continued(latest.trained.instrument, loss, _EVALUATIONS, final=True)
-        tried.append(latest := _Judged(trained, judged(trained), budget))
+        origin, evaluations = latest.trained.instrument, search.fitting_evaluations
+        trained = search.continued(origin, loss, evaluations, final=True)
+        tried.append(latest := Judged(trained, judged(trained), budget))
     return max(tried, key=lambda each: each.success)
 
 
-def _real_depth(instrument: RepeatedInstrument, steps: float) -> int:
-    """A depth from which so many uses hardly ever climb back.
+@dataclass(frozen=True)
+class _Variant:
+    """What is chosen by the real rates alone.
 
-    The probability of climbing back falls exponentially with the depth, and by far more than ten
-    over the depth of training.
+    Attributes:
+        offset_scale: One of `_OFFSET_SCALES`.
+        steady: Whether the start is that for minimax.
+        blocks: Their number. They lie in the middle of the sequence.
     """
-    return math.ceil(instrument.rule.depth * (2 + math.log10(steps)))
+
+    offset_scale: float
+    steady: bool
+    blocks: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitter(Generic[AnyInstrument]):
+    """`trained_budget` is for the channels and the noise of the search, and `budget` for none."""
+
+    problem: Problem
+    search: Search[AnyInstrument, Any]
+    budget: float | None
+    trained_budget: float | None
+
+    def fitted(self, trained: Trained[AnyInstrument], loss: Loss) -> Fitted:
+        rates = {each: self._judged(each, trained) for each in self._variants(trained.instrument)}
+        variant = max(rates, key=lambda each: loss.merit(rates[each]))
+        found = Judged(trained, rates[variant], self.trained_budget)
+        found = spending_the_budget(self.search, found, loss, partial(self._judged, variant))
+        strategy = self._strategy(variant, found.trained)
+        ideal = replace(strategy, instrument=strategy.instrument.without_noise(), share=found.share)
+        return Fitted(ideal, found.success)
+
+    def _variants(self, instrument: AnyInstrument) -> list[_Variant]:
+        problem, block = self.problem, instrument.rule.block
+        scales = _OFFSET_SCALES if np.ptp(problem.prior) else (0.0,)
+        steady = (False, True) if problem.minimax else (False,)
+        # The first and the last answer reach the ends without the uses there.
+        most = problem.steps // block
+        blocks = (most, most - 1) if block > 1 and most > 1 else (most,)
+        return [_Variant(*settings) for settings in product(scales, steady, blocks)]
+
+    def _judged(self, variant: _Variant, trained: Trained[AnyInstrument]) -> MeanRates:
+        """Of the two budgets, the one that is spent further counts."""
+        problem, sequence = self.problem, self.search.sequence
+        strategy = self._strategy(variant, trained)
+        success, wrong = strategy.rates(sequence.before, sequence.after, sequence.within).T
+        spent = float(problem.prior @ wrong)
+        ideal = replace(strategy, instrument=strategy.instrument.without_noise())
+        if self.budget and self.trained_budget and ideal.instrument is not strategy.instrument:
+            _, wrong = ideal.rates(problem.before.kraus, problem.after.kraus, sequence.within).T
+            spent = max(spent, float(problem.prior @ wrong) * self.trained_budget / self.budget)
+        return MeanRates(overall_success(problem, success), spent)
+
+    def _strategy(
+        self, variant: _Variant, trained: Trained[AnyInstrument]
+    ) -> VariationalStrategy[AnyInstrument]:
+        problem, search = self.problem, self.search
+        instrument = search.for_minimax(trained) if variant.steady else trained.instrument
+        rule, within = instrument.rule, search.sequence.within
+        skipped = (problem.steps - variant.blocks * rule.block) // 2
+        totals = np.arange(variant.blocks + instrument.stand_ins + 1)
+        answers = (skipped + totals * rule.block - rule.delay).clip(within, problem.steps - within)
+        nats = variant.offset_scale * _log_weights(problem.prior, within)[answers]
+        offsets = np.round(search.scores_per_nat * nats).astype(int)
+        depth = search.real_depth(instrument, variant.blocks) + int(np.ptp(offsets))
+        return VariationalStrategy(
+            instrument.with_depth(depth),
+            problem.after.kraus,
+            problem.steps,
+            answers,
+            offsets,
+            skipped,
+        )
+
+
+def _log_weights(prior: Array, within: int) -> Array:
+    """For each answer, the logarithm of its window's prior weight, relative to the highest."""
+    weights = np.convolve(prior, np.ones(2 * within + 1), mode="same")
+    return np.log(np.maximum(weights / weights.max(), math.exp(-_PRIOR_RANGE)))

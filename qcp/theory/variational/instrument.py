@@ -1,12 +1,20 @@
-"""A variational tester as matrices: one instrument that follows every use, and its decoding."""
+"""What the rates and the training need to know of a tester that repeats one instrument.
 
-from dataclasses import dataclass, replace
+The instrument follows each *block* of uses, and gives a reading with a score. Its *transfers* are
+an array (mixture, old coordinate, distinct score, new coordinate): for each mixture of `Blocks`,
+what a block and the instrument do to the qubits that are kept. See `coordinates`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from qcp.common.arrays import Array
-from qcp.theory.variational.coordinates import transfer_matrices
+from qcp.theory.variational.coordinates import channel_matrix
 
 
 @dataclass(frozen=True)
@@ -17,63 +25,106 @@ class ScoreRule:
         scores: The whole-number score of each reading.
         margins: By how much the named total has to exceed all earlier and all later ones.
         depth: The cap on the deficit, which is the highest total so far less the latest.
-        delay: The total after k + `delay` readings stands for the change point k.
+        delay: The total after j readings stands for the change point j × `block` − `delay`.
+        block: The uses between two readings.
     """
 
     scores: tuple[int, ...]
     margins: tuple[int, int]
     depth: int
     delay: int = 0
+    block: int = 1
+
+    @property
+    def always_answers(self) -> bool:
+        return self.margins == (0, 1)
 
     @cached_property
     def distinct_scores(self) -> Array:
-        return np.unique(self.scores)
+        return np.array(sorted(set(self.scores)))
 
     @cached_property
     def has_score(self) -> Array:
-        """Array (distinct score, reading, 1, 1): whether the reading has that score."""
-        return np.equal.outer(self.distinct_scores, self.scores)[:, :, None, None]
+        """Array (distinct score, reading): whether the reading has that score."""
+        return np.equal.outer(self.distinct_scores, self.scores)
 
 
 @dataclass(frozen=True, eq=False)
-class RepeatedInstrument:
-    """What is done between any two uses. The device is the last factor of each tensor product.
+class Blocks:
+    """Blocks of n uses, of which the first r apply `before` and the others `after`.
 
     Attributes:
-        start: Array (branch, memory ⊗ input) of norm 1. The first use receives the mixture of its
-            rows, of which there is mostly one.
-        kraus: Array (reading, memory ⊗ next input, memory ⊗ output), with Σ K†K = 1.
-        memory: The number of qubits in the memory.
-        rule: How the readings give an answer.
+        before, after: The channels' Kraus operators.
+        mixtures: Array (mixture, n + 1): the probability of each r.
     """
 
-    start: Array
-    kraus: Array
-    memory: int
+    before: Array
+    after: Array
+    mixtures: Array
+    _uses: dict[int, Array] = field(default_factory=dict, init=False)
+
+    def uses(self, memory: int) -> Array:
+        """The transfer matrices of `before` and `after`, beside `memory` idle qubits."""
+        if memory not in self._uses:
+            channels = (np.kron(np.eye(1 << memory), each) for each in (self.before, self.after))
+            self._uses[memory] = np.array([*map(channel_matrix, channels)])
+        return self._uses[memory]
+
+
+def unmixed(block: int) -> Array:
+    """The two mixtures of a block that lies wholly before the change, and wholly after it."""
+    return np.equal.outer([block, 0], np.arange(block + 1)).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Instrument(ABC):
+    """What is done between any two blocks, and how its readings give an answer."""
+
     rule: ScoreRule
 
     @property
-    def input_state(self) -> Array:
-        """The density matrix that the first use receives."""
-        return self.start.T @ self.start.conj()
+    @abstractmethod
+    def first_state(self) -> Array:
+        """The coordinates of the kept qubits at the start."""
 
-    @cached_property
-    def kraus_by_score(self) -> Array:
-        """Array (distinct score, reading, ·, ·), in which readings of another score are zero."""
-        return np.where(self.rule.has_score, self.kraus, 0)
+    @abstractmethod
+    def transfers(self, blocks: Blocks) -> Array:
+        """See the top of this file."""
 
-    def with_depth(self, depth: int) -> "RepeatedInstrument":
+    @abstractmethod
+    def chart(self, blocks: Blocks, steady_state: Array) -> "Chart[Self]":
+        """Its neighbours, given the coordinates of the kept qubits at the change."""
+
+    @property
+    def stand_ins(self) -> int:
+        """How often the tester applies `after` itself past the last use, for one more reading."""
+        return 0
+
+    def without_noise(self) -> Self:
+        """The instrument on an ideal device. That is itself, unless it carries a device's noise."""
+        return self
+
+    def with_depth(self, depth: int) -> Self:
         return replace(self, rule=replace(self.rule, depth=depth))
 
-    def after_use(self, use: Array) -> Array:
-        """The transfer matrices (old coordinate, distinct score, new one) of `use`, then this."""
-        return np.tensordot(use, self._transfer, axes=1)
 
-    @cached_property
-    def _transfer(self) -> Array:
-        return transfer_matrices(self.kraus_by_score)
+AnyInstrument = TypeVar("AnyInstrument", bound=Instrument)
 
 
-def use_matrix(channel: Array, memory: int) -> Array:
-    """The transfer matrix of a channel's Kraus operators, beside `memory` idle qubits."""
-    return transfer_matrices(np.kron(np.eye(1 << memory), channel)[None])[:, 0]
+class Point(NamedTuple, Generic[AnyInstrument]):
+    """An instrument of a chart, with its transfers.
+
+    `gradient` takes the gradients in the transfers and in `first_state` to that in the move.
+    """
+
+    instrument: AnyInstrument
+    transfers: Array
+    gradient: Callable[[Array, Array], Array]
+
+
+class Chart(Protocol[AnyInstrument]):
+    """The map from parameters to instruments. A *move* of `size` zeros gives its origin."""
+
+    size: int
+
+    def at(self, move: Array) -> Point[AnyInstrument]: ...

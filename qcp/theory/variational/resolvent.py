@@ -2,14 +2,16 @@
 
 If each step M of the chain is taken with the probability q, the sum over all lengths is the
 resolvent (1 − qM)^(−1). On the track `ALL`, M is a band matrix of blocks, one for each pair of
-deficits. Gaussian elimination removes the deficits from the deepest down to 0. The track
-`ANSWERING` has the same blocks but no deficit below the second margin, so it needs the same
-elimination, stopped early.
+deficits. Gaussian elimination removes the deficits from the deepest down to 0, a *panel* of them at
+a time. The track `ANSWERING` has the same blocks but no deficit below the second margin, so it
+needs the same elimination, stopped early.
 
 As in `chain`, the *deficit* is the highest total of the scores so far less the latest one. The
 track `ALL` holds every record of readings, and `ANSWERING` those that would now give an answer. A
 *state* holds density matrices and a *value* POVM elements, both as (track, deficit, coordinate).
 """
+
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.blas import dtrsv
@@ -18,6 +20,9 @@ from scipy.linalg.lapack import dgetrf, dgetri
 from qcp.common.arrays import Array
 from qcp.theory.variational.chain import ALL, ANSWERING, ChainStep, next_deficits
 from qcp.theory.variational.instrument import ScoreRule
+
+# The rows of a panel. With fewer the calls take longer than the arithmetic.
+_PANEL_ROWS = 48
 
 
 class Resolvent:
@@ -33,32 +38,36 @@ class Resolvent:
     step: ChainStep
 
     def __init__(self, rule: ScoreRule, size: int, go_on: Array) -> None:
-        self._rule, self._size, self.go_on = rule, size, go_on[:, None]
-        deficits = rule.depth + 1
+        self._size, self._later_margin, self.go_on = size, rule.margins[1], go_on[:, None]
+        deficits, stride = rule.depth + 1, max(_PANEL_ROWS // size, 1)
         self._factors = np.empty((deficits * size, deficits * size))
-        self._inverse_pivots = np.empty((deficits, size, size))
+        # No panel lies across the second margin.
+        edges = {
+            *range(0, self._later_margin, stride),
+            *range(self._later_margin, deficits, stride),
+        }
+        rows = [size * deficit for deficit in (*sorted(edges), deficits)]
+        self._panels = [slice(*ends) for ends in pairwise(rows)][::-1]
 
-    def factorise(self, transfer: Array) -> None:
+    def factorise(self, rule: ScoreRule, transfer: Array) -> None:
         """Write 1 − qM as U D L, with block-diagonal D, and unit triangular U and L in one array.
 
-        1 − qM is the quantum analogue of a diagonally dominant matrix, so no blocks are swapped.
+        1 − qM is the quantum analogue of a diagonally dominant matrix, so no panels are swapped.
         """
-        rule, size, matrix = self._rule, self._size, self._factors
-        self.step = ChainStep(rule, transfer)
+        size, matrix = self._size, self._factors
+        self.step, self._inverse_pivots = ChainStep(rule, transfer), []
         deficits = np.arange(rule.depth + 1)
-        matrix.fill(0)
-        np.fill_diagonal(matrix, 1)
-        blocks = matrix.reshape(len(deficits), size, len(deficits), size)
-        for score, following in enumerate(next_deficits(rule).T):
-            blocks[deficits, :, following] -= self.go_on[:, :, None] * transfer[:, score]
+        # Array (deficit, 1, next deficit, score): −q where that score leads from one to the other.
+        leads = (next_deficits(rule)[:, None] == deficits[:, None]) * -self.go_on[:, :, None]
+        np.matmul(leads[:, None], transfer, out=matrix.reshape(len(deficits), size, -1, size))
+        matrix.ravel()[:: len(matrix) + 1] += 1
         largest_rise, largest_fall = max(*rule.scores, 0), -min(*rule.scores, 0)
-        for deficit in reversed(range(rule.depth + 1)):
-            own = slice(deficit * size, (deficit + 1) * size)
-            # The smaller deficits that can lead to this one, and those to which it can lead.
-            sources = slice(max(deficit - largest_fall, 0) * size, own.start)
-            targets = slice(max(deficit - largest_rise, 0) * size, own.start)
+        for own in self._panels:
+            # The smaller deficits that can lead to these, and those to which these can lead.
+            sources = slice(max(own.start - largest_fall * size, 0), own.start)
+            targets = slice(max(own.start - largest_rise * size, 0), own.start)
             factored, swaps, _ = dgetrf(matrix[own, own])
-            self._inverse_pivots[deficit] = inverse = dgetri(factored, swaps)[0]
+            self._inverse_pivots.append(inverse := dgetri(factored, swaps)[0])
             matrix[own, own] = 0
             matrix[own, targets] = inverse @ matrix[own, targets]
             matrix[sources, targets] -= matrix[sources, own] @ matrix[own, targets]
@@ -69,12 +78,12 @@ class Resolvent:
         nothing = np.zeros_like(state[ALL])
         everything = self._solve_state(state[ALL], least_deficit=0)
         named = state[ANSWERING] + self._answering_after(everything, nothing)
-        kept = self._solve_state(self._answering_after(nothing, named), self._rule.margins[1])
+        kept = self._solve_state(self._answering_after(nothing, named), self._later_margin)
         return np.array([everything, named + kept])
 
     def values(self, value: Array) -> Array:
         """The adjoint of `visits`: the value before the stretch, given that after it."""
-        kept = self._solve_value(value[ANSWERING], self._rule.margins[1])
+        kept = self._solve_value(value[ANSWERING], self._later_margin)
         answering = value[ANSWERING] + self._value_before(kept)[ANSWERING]
         # A record on the track `ALL` gains the value of each answer that its next step can name.
         everything = value[ALL] + self._value_before(answering)[ALL]
@@ -91,14 +100,16 @@ class Resolvent:
     def _solve_state(self, state: Array, least_deficit: int) -> Array:
         """Apply the resolvent to one track, as if the deficits below the least did not exist."""
         middle = dtrsv(self._factors.T, state.ravel(), lower=False, diag=True)
-        middle = middle.reshape(-1, 1, self._size) @ self._inverse_pivots
-        middle[:least_deficit] = 0
-        return dtrsv(self._factors.T, middle.ravel(), lower=True, diag=True).reshape(state.shape)
+        for own, inverse in zip(self._panels, self._inverse_pivots, strict=True):
+            middle[own] = middle[own] @ inverse
+        middle[: least_deficit * self._size] = 0
+        return dtrsv(self._factors.T, middle, lower=True, diag=True).reshape(state.shape)
 
     def _solve_value(self, value: Array, least_deficit: int) -> Array:
         """The adjoint of `_solve_state`."""
         middle = dtrsv(self._factors.T, value.ravel(), lower=True, trans=1, diag=True)
-        middle = self._inverse_pivots @ middle.reshape(-1, self._size, 1)
-        middle[:least_deficit] = 0
-        solved = dtrsv(self._factors.T, middle.ravel(), lower=False, trans=1, diag=True)
+        for own, inverse in zip(self._panels, self._inverse_pivots, strict=True):
+            middle[own] = inverse @ middle[own]
+        middle[: least_deficit * self._size] = 0
+        solved = dtrsv(self._factors.T, middle, lower=False, trans=1, diag=True)
         return solved.reshape(value.shape)

@@ -9,10 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qcp.decoding import Likelihood
+from qcp.theory.variational.cycles.device import DeviceModel
+from qcp.theory.variational.cycles.patterns import PATTERNS, WIDE, laid_out
+from qcp.theory.variational.cycles.shape import Shape
+from qcp.theory.variational.cycles.starts import random_cycle
 from qcp.theory.variational.geometric import GeometricRates, GeometricSequence
-from qcp.theory.variational.instrument import ScoreRule
+from qcp.theory.variational.instrument import Blocks, ScoreRule, unmixed
+from qcp.theory.variational.isometry.starts import grown, pruned, random_instrument
 from qcp.theory.variational.sequence import VariationalStrategy
-from qcp.theory.variational.shapes import grown, pruned, random_instrument
 from qcp.theory.variational.training import Descent, Loss, assessed
 from tests.theory.pairs import random_kraus
 
@@ -32,6 +36,28 @@ SEEDS = st.integers(0, 1000)
 def drawn(seed, dimensions, rule, memory=1):
     before, after = (np.array(random_kraus(seed + n, 2, *dimensions)) for n in range(2))
     return before, after, random_instrument(before, memory, rule, np.random.default_rng(seed))
+
+
+def drawn_cycle(seed, pattern, rule, slot=1, noisy=False):
+    """A pair of channels, and a cycle with real scores and random gates between the uses."""
+    random, levels = np.random.default_rng(seed), 1 << slot
+    before, after = (np.array(random_kraus(seed + n, 2, levels, levels)) for n in range(2))
+    waits = {qubit: np.array(random_kraus(qubit, 2, 2, 2)) for qubit in range(4)}
+    couplers, misreads = {(0, 1): 0.1, (1, 2): 0.2, (2, 3): 0.1}, random.uniform(0, 0.2, (4, 2))
+    device = DeviceModel(before, after, couplers, misreads, waits, waits) if noisy else None
+    bare = Shape(slot, 0, 0, (), (), (), block=rule.block, device=device)
+    shape = laid_out(pattern, bare) or replace(WIDE, block=rule.block)
+    sequence = GeometricSequence(before, after, 1, 1)
+    cycle = random_cycle(sequence, shape, rule, before, random)
+    return before, after, cycle.with_real_scores(random.uniform(-3, 3, len(cycle.real_scores)))
+
+
+def laid_along(instrument, after, offsets, share=1.0):
+    """The strategy whose blocks fill the sequence, with one total for each offset."""
+    rule = instrument.rule
+    steps = (len(offsets) - 1 - instrument.stand_ins) * rule.block
+    answers = np.maximum(np.arange(len(offsets)) * rule.block - rule.delay, 0)
+    return VariationalStrategy(instrument, after, steps, answers, np.array(offsets), share=share)
 
 
 def confusion_by_records(strategy, before, after):
@@ -63,13 +89,15 @@ def confusion_by_records(strategy, before, after):
 @given(SEEDS, DIMENSIONS, RULES, st.lists(st.integers(-2, 0), min_size=5, max_size=5))
 def test_the_rates_are_sums_over_all_records(seed, dimensions, rule, offsets):
     before, after, instrument = drawn(seed, dimensions, rule)
-    strategy = VariationalStrategy(instrument, after, np.array(offsets), share=0.5)
+    strategy = laid_along(instrument, after, offsets, share=0.5)
     expected = 0.5 * confusion_by_records(strategy, before, after)
     rows = strategy.confusion_rows(before, after, range(len(expected)))
     assert rows == pytest.approx(expected, abs=1e-12)
-    success, wrong = strategy.rates(before, after).T
-    assert success == pytest.approx(expected.diagonal(), abs=1e-12)
-    assert success + wrong == pytest.approx(expected.sum(axis=1), abs=1e-12)
+    for within in 0, 1:
+        success, wrong = strategy.rates(before, after, within).T
+        right = np.triu(np.tril(expected, within), -within)
+        assert success == pytest.approx(right.sum(axis=1), abs=1e-12)
+        assert success + wrong == pytest.approx(expected.sum(axis=1), abs=1e-12)
 
 
 @given(SEEDS, st.integers(3, 5), st.integers(0, 2), st.integers(1, 3))
@@ -92,18 +120,59 @@ def test_a_random_length_averages_the_rates_of_all_lengths(delay, margins):
     sequence = GeometricSequence(before, after, mean_before=0.5, mean_after=0.25)
     expected = np.zeros(2)
     for steps in range(24):
-        strategy = VariationalStrategy(instrument, after, np.zeros(steps + delay + 1, dtype=int))
+        strategy = laid_along(instrument, after, [0] * (steps + delay + 1))
         points = np.arange(steps + 1)
         weights = (2 / 3) * (1 / 3) ** points * (4 / 5) * (1 / 5) ** (steps - points)
-        rates = strategy.rates(before, after)
+        rates = strategy.rates(before, after, 0)
         if delay:
             # Only the real tester takes the total before any reading for change point 0.
             undelayed = replace(instrument, rule=replace(rule, delay=0))
-            early = replace(strategy, instrument=undelayed).rates(before, after)[0, 0]
+            early = laid_along(undelayed, after, strategy.offsets).rates(before, after, 0)[0, 0]
             rates[0] += -early, early
         expected += weights @ rates
-    found = GeometricRates(sequence, instrument).evaluate(instrument)
-    assert found == pytest.approx(tuple(expected), abs=1e-9)
+    assert geometric_rates(sequence, instrument) == pytest.approx(tuple(expected), abs=1e-9)
+
+
+def geometric_rates(sequence, instrument):
+    model = GeometricRates(sequence, instrument)
+    return model.evaluate(instrument, instrument.transfers(model.blocks))
+
+
+@pytest.mark.parametrize(
+    ("block", "within", "earlier", "later"),
+    [(3, 2, 0, 1), (2, 2, 1, 1), (5, 2, 0, 1), (2, 5, 2, 3)],
+)
+def test_with_a_window_it_averages_over_the_places_in_a_block(block, within, earlier, later):
+    """`earlier` and `later` count the blocks near the change that every sequence has."""
+    rule = ScoreRule((), (2, 2), depth=5, block=block)
+    before, after, cycle = drawn_cycle(4, PATTERNS[-2], rule)
+    cycle, expected = cycle.rounded(), np.zeros(2)
+    for more in range(9):
+        rates = laid_along(cycle, after, [0] * (earlier + more + later + 1)).rates(
+            before, after, within
+        )
+        by_block = rates[earlier * block : (earlier + more + 1) * block].reshape(-1, block, 2)
+        firsts = np.arange(more + 1)
+        expected += 0.9 * 0.1**firsts * 0.95 * 0.05 ** (more - firsts) @ by_block.mean(axis=1)
+    sequence = GeometricSequence(before, after, block / 9, block / 19, within)
+    assert geometric_rates(sequence, cycle) == pytest.approx(tuple(expected), abs=1e-8)
+
+
+def assert_the_gradient_is_the_slope(descent, seed):
+    move, direction = 0.1 * np.random.default_rng(seed).normal(size=(2, descent.chart.size))
+    higher, lower = (descent.loss_and_gradient(move + h * direction)[0] for h in (1e-5, -1e-5))
+    slope = descent.loss_and_gradient(move)[1] @ direction
+    assert slope == pytest.approx((higher - lower) / 2e-5, rel=1e-5, abs=1e-7)
+
+
+@given(SEEDS, st.sampled_from(PATTERNS), st.integers(1, 7), st.integers(1, 2), st.booleans())
+def test_the_gradient_of_a_cycle_is_the_slope_of_the_loss(seed, pattern, block, slot, noisy):
+    margins, budget = ((0, 1), None) if seed % 2 else ((1, 2), 0.1)
+    rule = ScoreRule((), margins, depth=6, delay=pattern.delay, block=block)
+    before, after, cycle = drawn_cycle(seed, pattern, rule, slot, noisy)
+    cycle = cycle.with_real_scores(cycle.real_scores - cycle.real_scores.max() + 2.3)
+    sequence = GeometricSequence(before, after, 20, 9, within=3)
+    assert_the_gradient_is_the_slope(Descent(sequence, cycle, Loss(budget)), seed)
 
 
 @given(SEEDS, DIMENSIONS, RULES, st.sampled_from([None, 0.05, 0.5]))
@@ -111,10 +180,7 @@ def test_the_gradient_is_the_slope_of_the_loss(seed, dimensions, rule, budget):
     rule = replace(rule, margins=(min(rule.margins[0], max(rule.scores)), rule.margins[1]))
     before, after, instrument = drawn(seed, dimensions, rule)
     descent = Descent(GeometricSequence(before, after, 7, 4), instrument, Loss(budget))
-    move, direction = 0.1 * np.random.default_rng(seed).normal(size=(2, descent.size))
-    higher, lower = (descent.loss_and_gradient(move + h * direction)[0] for h in (1e-5, -1e-5))
-    slope = descent.loss_and_gradient(move)[1] @ direction
-    assert slope == pytest.approx((higher - lower) / 2e-5, rel=1e-5, abs=1e-7)
+    assert_the_gradient_is_the_slope(descent, seed)
 
 
 def test_pruning_finds_the_readings_that_are_one_in_disguise():
@@ -125,7 +191,8 @@ def test_pruning_finds_the_readings_that_are_one_in_disguise():
         rule=replace(small.rule, scores=(-2, 1, -2, 1)),
     )
     sequence = GeometricSequence(before, after, 5, 5)
-    found = pruned(assessed(sequence, split), 2, np.random.default_rng(0))
+    typical = split.typical_input(Blocks(before, after, unmixed(1)), split.first_state)
+    found = pruned(split, typical, 2, np.random.default_rng(0))
     assert assessed(sequence, found).rates == pytest.approx(assessed(sequence, small).rates, 1e-3)
 
 

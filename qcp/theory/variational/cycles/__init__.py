@@ -1,0 +1,1 @@
+"""The instrument as a few CZ gates with free one-qubit gates between them."""

@@ -1,0 +1,1 @@
+"""The instrument as a free isometry, whose gates are found afterwards."""
