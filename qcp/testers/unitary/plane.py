@@ -66,7 +66,7 @@ def cheapest_plane(problem: Problem, kind: str, *, noisy: bool = False) -> Plane
         needed = "two unitary channels"
         if noisy:
             needed += f", or two with a process fidelity of at least {LEAST_FIDELITY} to unitaries"
-        raise InputError(f"the {kind} tester needs {needed}; use local or sdp")
+        raise InputError(f"the {kind} tester needs {needed}; use the local tester")
     if (qubits := slot_qubits(first)) > MAX_DEVICE_QUBITS:
         raise InputError(
             f"the channels act on {qubits} qubits, but circuits are built for at most "

@@ -108,7 +108,7 @@ def test_other_actual_channels(kind, after):
 
 
 def test_noisy_channels_are_refused(kind):
-    with pytest.raises(qcp.InputError, match="two unitary channels; use local or sdp"):
+    with pytest.raises(qcp.InputError, match="two unitary channels; use the local tester"):
         qcp.design(qcp.Problem("id", "bit_flip(0.1)", 2), kind)
 
 
