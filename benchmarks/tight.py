@@ -3,16 +3,12 @@
 import time
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import qcp
 from benchmarks.measuring import DOCS, publish, save_picture, table
 from qcp.plots.style import BLUE, GREY, RED, finish
-from qcp.testers.methods.loop import upper_alone
-from qcp.testers.methods.method import Question, Tier
-from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, as_criterion
 from qcp.theory.marginal.chains import endless
 from qcp.theory.marginal.program import certify
@@ -36,15 +32,6 @@ CRITERIA = {
     "minimum error": MIN_ERROR,
     "budget": as_criterion("max-wrong", 0.01),
 }
-PRIORS = {
-    "random": np.random.default_rng(0).random(STEPS + 1),
-    "bell": np.exp(-0.5 * np.linspace(-3, 3, STEPS + 1) ** 2),
-}
-IRREGULAR = [
-    ("id → AD(0.9)", "random", "budget"),
-    ("random 0", "random", "minimum error"),
-    ("random 0", "bell", "unambiguous"),
-]
 DRAWN = ("id → AD(0.9)", "random 0", "random 2")
 
 
@@ -58,19 +45,6 @@ def gap_table() -> str:
         figures = tight.lower, tight.upper, tight.upper - tight.lower, paper.upper - paper.lower
         rows.append((name, *(f"{figure:.5f}" for figure in figures), f"{seconds:.0f} s"))
     return table(["pair", "lower", "upper", "gap", "paper's gap", "time"], rows)
-
-
-def prior_table() -> str:
-    """Upper bounds alone, so no tester is trained."""
-    rows = []
-    for name, prior, criterion in IRREGULAR:
-        start = time.process_time()
-        theory = theory_of(qcp.Problem(*PAIRS[name], STEPS, PRIORS[prior]))
-        question = Question(theory, CRITERIA[criterion])
-        default, tight = (upper_alone(question, cost) for cost in (Tier.LONG, Tier.SEARCH))
-        uppers = f"{default.upper:.4f}", f"{tight.upper:.4f}", tight.upper_method
-        rows.append((name, prior, criterion, *uppers, f"{time.process_time() - start:.0f} s"))
-    return table(["pair", "prior", "criterion", "default", "tight", "method", "time"], rows)
 
 
 def draw_marginals(ax: Axes, problem: qcp.Problem, criterion: Criterion, most: int) -> None:
@@ -151,6 +125,5 @@ def gaps() -> Figure:
 
 def measure() -> None:
     publish(PAGE, "gaps", gap_table())
-    publish(PAGE, "priors", prior_table())
     save_picture(falling(), "tight")
     save_picture(gaps(), "gaps")

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _PREDICTION_ROUNDING = 1e-10
 
 
-@activity("Claim the bounds")
+@activity("Finding the bounds")
 def best_bounds(question: Question, allowed: Tier) -> Bounds:
     """The best bounds from the methods that cost no more than is `allowed`."""
     found = _through_the_table(question, allowed, set(Side))

@@ -1,13 +1,22 @@
 """The lower bounds for any two channels and N uses: the successes of testers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from qcp.errors import InputError, NumericalError
 from qcp.gates.slots import slot_qubits
 from qcp.testers.local import LocalTester
 from qcp.testers.local_circuits.with_errors import MAX_MEASURED_QUBITS
-from qcp.testers.methods.method import FEW_SECONDS, Claim, Method, Question, Side, Tier, method
+from qcp.testers.methods.method import (
+    FEW_SECONDS,
+    Claim,
+    Length,
+    Method,
+    Question,
+    Side,
+    Tier,
+    method,
+)
 from qcp.testers.relay import RelayTester
 from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
@@ -57,8 +66,15 @@ def _claim_of(kind: type[Tester], question: Question) -> Claim | None:
 
 def _kind_if_it_fits(kind: type[Tester], question: Question, *, surely: bool) -> str | None:
     """The kind's name, unless it is too wide. Where that is not sure, only building it tells."""
-    fits = surely or question.has_built(kind) or _claim_of(kind, question) is not None
-    return kind.kind if fits else None
+    if question.length is Length.ENDLESS:
+        return None
+    if not surely and not question.has_built(kind):
+        build: Callable[..., Tester] = kind
+        try:
+            build(question.problem, Request(question.criterion))
+        except (InputError, NumericalError):
+            return None
+    return kind.kind
 
 
 def _has_local(question: Question) -> bool:

@@ -1,21 +1,22 @@
 """All bounds are in order, for random channels at any distance from 1e-12 to 1."""
 
-import itertools
 from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import qcp
+from qcp.theory.bounds import theory_of
 from tests.theory.pairs import random_kraus
 
 # A tiny distance brings warnings that a result is rough, and it has to be in order all the same.
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::qcp.QcpWarning")]
 
-ROUNDING = 1e-9
+# What rounding, the synthesis of gates, and a gap that counts as closed can hide.
+ROUNDING, GATES, CLOSED = 1e-10, 1e-8, 1e-6
 # Each is looser than the one before.
 BUDGETS = [{}, {"max_wrong": 0.01}, {"max_wrong": 0.2}, {"criterion": "min-error"}]
 # The rank, and the dimensions of the output and the input.
@@ -35,34 +36,69 @@ def near_pair(seed, shape, distance, is_turned):
     return list(before), list((turn @ isometry).reshape(before.shape))
 
 
-def check_order(problem, rules, *, tight):
-    """`rules` run from the strictest to the loosest."""
-    lowest = {}
+@st.composite
+def near_problems(draw, steps, shapes=SHAPES):
+    distance = 10 ** draw(st.floats(-12, 0))
+    seed, shape = draw(st.integers(0, 10**6)), draw(st.sampled_from(shapes))
+    weights = st.lists(st.integers(0, 4), min_size=steps + 1, max_size=steps + 1).filter(any)
+    prior = draw(st.one_of(st.sampled_from([None, "minimax"]), weights))
+    return qcp.Problem(*near_pair(seed, shape, distance, draw(st.booleans())), steps, prior)
+
+
+def reached(found):
+    """No tester is tried inside a gap that has closed, which is at most a millionth wide."""
+    return found.lower if found.optimum is None else max(found.optimum, found.lower) + CLOSED
+
+
+def check_order(problem, rules, kinds=("online", "local"), **options):
+    """Check `bounds` and the testers' limits, under `rules` from the strictest to the loosest."""
+    # While this is held, the calls share their work.
+    _theory = theory_of(problem)
+    stricter = {}
     for rule in rules:
-        found = {"default": qcp.bounds(problem, **rule)}
-        if tight:
-            found["tight"] = qcp.bounds(problem, tight=True, **rule)
-        for kind in ("online", "local"):
+        best = qcp.bounds(problem, **rule, **options)
+        ways = {"bounds": best, "default": qcp.bounds(problem, **rule)}
+        for kind in kinds:
             with suppress(qcp.InputError):
                 tester = qcp.design(problem, kind, **rule)
-                found[kind] = tester.limits
-                # A closed gap is a millionth wide at most, and no tester is tried inside it.
-                for each in found["default"], found.get("tight", tester.limits):
-                    reached = each.lower if each.optimum is None else each.upper
-                    assert tester.success <= reached + ROUNDING, (rule, kind)
-        for (way, each), other in itertools.product(found.items(), found.values()):
-            assert each.lower <= other.upper + ROUNDING, (rule, way)
-        for way, each in found.items():
-            reached = each.lower if each.optimum is None else each.upper
-            assert lowest.get(way, 0) <= reached + ROUNDING, (rule, way)
-            lowest[way] = each.lower
-        if (arguments := found["default"].lower_design) is not None:
-            built = qcp.design(problem, **arguments)
-            assert built.success == pytest.approx(found["default"].lower, abs=1e-6), rule
+                ways[kind] = tester.limits
+                assert tester.success <= min(reached(best), reached(tester.limits)) + GATES, rule
+        for way, found in ways.items():
+            assert found.lower <= min(each.upper for each in ways.values()) + ROUNDING, (rule, way)
+            assert stricter.get(way, 0) <= reached(found) + GATES, (rule, way)
+            stricter[way] = found.lower
+        if best.lower_design is not None:
+            built = qcp.design(problem, **best.lower_design)
+            assert built.success == pytest.approx(best.lower, abs=CLOSED), rule
 
 
-@pytest.mark.parametrize("exponent", [-12, -9, -7, -5, -3, -1, 0])
-@settings(max_examples=1)
-@given(st.data())
-def test_the_bounds_are_in_order(exponent, data):
-    pass
+@settings(max_examples=4)
+@given(near_problems(steps=5))
+@example(qcp.Problem(*near_pair(1, (2, 2, 1), 1e-12, True), 5))
+@example(qcp.Problem(*near_pair(2, (1, 2, 2), 1e-7, False), 5))
+def test_as_the_budget_grows(problem):
+    check_order(problem, BUDGETS)
+
+
+@settings(max_examples=4)
+@given(near_problems(steps=6), st.sampled_from(BUDGETS))
+@example(qcp.Problem(*near_pair(3, (2, 2, 2), 1e-9, True), 6), BUDGETS[-1])
+def test_as_the_window_grows(problem, rule):
+    check_order(problem, [rule | {"within": within} for within in range(3)])
+
+
+@settings(max_examples=3)
+@given(near_problems(steps=2, shapes=[(1, 2, 1), (2, 2, 1)]))
+@example(qcp.Problem(*near_pair(4, (1, 2, 1), 1e-5, False), 2))
+def test_the_tight_bounds_and_the_exact_optimum(problem):
+    check_order(problem, [BUDGETS[0], BUDGETS[-1]], ("local", "sdp"), tight=True, exact=True)
+
+
+@pytest.mark.parametrize("distance", [1e-12, 1e-6, 0.3])
+def test_the_limit_is_below_every_finite_optimum(distance, monkeypatch):
+    monkeypatch.setattr("qcp.theory.asymptotic.MAX_BOUND_STEPS", 200)
+    monkeypatch.setattr("qcp.theory.marginal.bound.SECONDS", 0.1)
+    pair = near_pair(5, (1, 2, 1), distance, False)
+    never, always = (qcp.asymptotic_bounds(*pair, **rule) for rule in (BUDGETS[0], BUDGETS[-1]))
+    assert never.lower <= reached(always)
+    assert always.lower <= qcp.bounds(qcp.Problem(*pair, 1000), "min-error").upper + ROUNDING
