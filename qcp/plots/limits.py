@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qcp.channels.limits import MAX_STEPS
+from qcp.channels.tiny_weights import settled
 from qcp.common.messages import require
 from qcp.common.numbers import whole_number
 from qcp.common.progress import with_progress
@@ -19,6 +20,7 @@ from qcp.plots import style
 from qcp.problem.problem import Problem
 from qcp.testers.best_bounds import asymptotic_bounds
 from qcp.testers.best_bounds import bounds as bounds_of
+from qcp.testers.caveats import note_tiny_weights
 from qcp.theory.criteria import as_criterion
 from qcp.theory.result import Bounds, resolution
 
@@ -84,6 +86,7 @@ def bounds(
     lengths = _spread(problem.steps, most) if steps is None else _checked(steps)
     rule: dict[str, Any] = {"criterion": criterion, "max_wrong": max_wrong, "within": within}
     endless = _endless(problem, limit, rule) if limit else None
+    note_tiny_weights(problem, as_criterion(criterion, max_wrong, within))
     found = []
     for length in with_progress(lengths, len(lengths), "Finding the bounds to draw"):
         exact = length <= exact_up_to
@@ -197,4 +200,5 @@ def _with_steps(problem: Problem, steps: int) -> Problem:
             f"steps: the prior ends at N = {problem.steps:,}, so it says nothing of {steps:,}; "
             "give the problem more uses"
         )
-    return Problem(problem.before, problem.after, steps, prior)
+    # The figure warns of tiny weights once, and not at every length.
+    return Problem(settled(problem.before), settled(problem.after), steps, prior)

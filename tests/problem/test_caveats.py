@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from qiskit import quantum_info as qi
 from qiskit.circuit.library import RXGate
 from scipy.integrate import solve_ivp
@@ -180,8 +181,9 @@ def test_zeros_in_the_prior_get_a_note(prior, steps, criterion, is_noted):
         lambda pair: qcp.bounds(qcp.Problem(*pair, 5)),
         lambda pair: qcp.asymptotic_bounds(*pair),
         lambda pair: qcp.design(qcp.Problem(*pair, 5)),
+        lambda pair: qcp.plots.bounds(qcp.Problem(*pair, 5), ax=Figure().subplots()),
     ],
-    ids=["bounds", "limit", "design"],
+    ids=["bounds", "limit", "design", "figure"],
 )
 def test_every_entry_point_warns_once(pulses, entry):
     with pytest.warns(qcp.QcpWarning) as notes:
