@@ -23,7 +23,7 @@ from qcp.theory.variational.cycles.cycle import Cycle
 from qcp.theory.variational.cycles.device import DeviceModel
 from qcp.theory.variational.cycles.stages import MAX_SLOT_QUBITS, CycleSearch, takes_cycles
 from qcp.theory.variational.endless import endless_sequence, endless_success
-from qcp.theory.variational.fitting import Fitted, fitted_strategy, sequence_of
+from qcp.theory.variational.fitting import Fitted, fitted_strategies, sequence_of
 from qcp.theory.variational.isometry.stages import MAX_KEPT_QUBITS, IsometrySearch
 from qcp.theory.variational.search import CLOSED_GAP, LEAST_GAIN, Search
 from qcp.theory.with_errors.max_wrong import spendable
@@ -51,7 +51,7 @@ def best_circuit(theory: Theory, request: Request) -> TesterCircuit:
     _check(theory.problem, request)
     if _local_suffices(theory, request) and keeps_the_limit(local(), request):
         return local()
-    for fitted in sorted(_strategies(theory, request), key=lambda each: -each.success):
+    for fitted in sorted(trained_strategies(theory, request), key=lambda each: -each.success):
         beats_local = fitted.success > _local_success(theory, request) * (1 + LEAST_GAIN)
         if not beats_local and keeps_the_limit(local(), request):
             return local()
@@ -68,7 +68,7 @@ def best_success(theory: Theory, request: Request) -> float:
     local = _local_success(theory, request)
     if _local_suffices(theory, request):
         return local
-    successes = (fitted.success for fitted in _strategies(theory, request))
+    successes = (fitted.success for fitted in trained_strategies(theory, request))
     return max((each for each in successes if each > local * (1 + LEAST_GAIN)), default=local)
 
 
@@ -78,7 +78,7 @@ def device_circuit(theory: Theory, request: Request, device: DeviceModel) -> Tes
     search, budget = _cycle_search(theory, request, device), _budget(request.criterion)
     if not search.stages or budget == 0 or device.wrong <= 0:
         return _required_local(theory, request)
-    return CycleCircuit(fitted_strategy(theory.problem, search, budget, 1.0, device).strategy)
+    return CycleCircuit(fitted_strategies(theory.problem, search, budget, 1.0, device)[-1].strategy)
 
 
 def success_when_endless(problem: Problem, criterion: Criterion, upper_bound: float) -> float:
@@ -133,8 +133,8 @@ def note_that_local_wins(local: TesterCircuit, request: Request) -> None:
     )
 
 
-def _strategies(theory: Theory, request: Request) -> Iterator[Fitted]:
-    """The result of each search that the request calls for. A `Theory` makes each only once."""
+def trained_strategies(theory: Theory, request: Request) -> Iterator[Fitted]:
+    """The results of each search that the request calls for. A `Theory` makes each only once."""
     problem, criterion = theory.problem, request.criterion
     if (budget := _budget(criterion)) == 0:
         return
@@ -148,8 +148,8 @@ def _strategies(theory: Theory, request: Request) -> Iterator[Fitted]:
         if not search.stages:
             continue
         if (part := ("variational", criterion, settings)) not in theory.parts:
-            theory.parts[part] = fitted_strategy(problem, search, budget, _upper(theory, request))
-        yield theory.parts[part]
+            theory.parts[part] = fitted_strategies(problem, search, budget, _upper(theory, request))
+        yield from theory.parts[part]
 
 
 def _isometry_memories(problem: Problem, request: Request) -> list[int]:
@@ -171,7 +171,9 @@ def _cycle_search(theory: Theory, request: Request, device: DeviceModel | None) 
     sequence, effort = sequence_of(problem, criterion.within), 1.0
     if _is_unasked(request):
         effort = _QUICK_EFFORT
-    return CycleSearch(sequence, most_gates(request), memory, start, device, effort)
+    return CycleSearch(
+        sequence, most_gates(request), memory, start, device, effort, delays=not problem.minimax
+    )
 
 
 def _circuit(fitted: Fitted, problem: Problem) -> TesterCircuit:

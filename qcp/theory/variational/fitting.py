@@ -29,6 +29,8 @@ _ROUNDS = 6
 # Training aims at this share of the budget, and ends between twice that far off and the whole. A
 # tester that overspends needs a coin, which costs a bit of the record and more success.
 _AIM = 0.9995
+# Training that overspends by this factor has found the coin cheaper, and would do so again.
+_ABANDONED = 3.0
 # The offsets that are tried, in nats for each nat of the log-prior. The first leaves the prior out:
 # training has seen its slope already.
 _OFFSET_SCALES = 0.0, 0.5, 1.0, 2.0
@@ -71,26 +73,25 @@ def sequence_of(problem: Problem, within: int = 0) -> GeometricSequence:
     return GeometricSequence(*channels, mean, max(problem.steps - mean, 0.0), within)
 
 
-def fitted_strategy(
+def fitted_strategies(
     problem: Problem,
     search: Search[AnyInstrument, Any],
     budget: float | None,
     upper_bound: float,
     device: DeviceModel | None = None,
-) -> Fitted:
-    """The best strategy that `search` finds. No budget means minimum error.
+) -> list[Fitted]:
+    """The strategies that `search` finds, each larger and better than the one before.
 
-    With a `device`, the success is that under its noise. The strategy keeps both the budget on an
-    ideal device and the device's own.
+    No budget means minimum error. With a `device`, the success is that under its noise, and a
+    strategy keeps both the budget on an ideal device and the device's own.
     """
     trained_budget = budget if device is None or budget is None else device.wrong
-    fitter = _Fitter(problem, search, budget, trained_budget)
-    finalists = search.finalists(Loss(trained_budget), upper_bound)
-    best = fitter.fitted(*next(finalists))
-    for trained, loss in finalists:
-        if (found := fitter.fitted(trained, loss)).success > best.success * (1 + LEAST_GAIN):
-            best = found
-    return best
+    fitter, found = _Fitter(problem, search, budget, trained_budget), list[Fitted]()
+    for trained, loss in search.finalists(Loss(trained_budget), upper_bound):
+        fitted = fitter.fitted(trained, loss)
+        if not found or fitted.success > found[-1].success * (1 + LEAST_GAIN):
+            found.append(fitted)
+    return found
 
 
 @activity("Fitting the tester to the budget")
@@ -105,6 +106,8 @@ def spending_the_budget(
     for _ in range(_ROUNDS):
         wrong, believed = latest.rates.wrong, latest.trained.rates.wrong
         if budget is None or min(wrong, believed) <= 0 or _AIM**2 <= wrong / budget <= 1:
+            break
+        if believed > _ABANDONED * (loss.budget or 0):
             break
         loss = replace(loss.updated(latest.trained.rates), budget=_AIM * budget * believed / wrong)
         origin, evaluations = latest.trained.instrument, search.fitting_evaluations

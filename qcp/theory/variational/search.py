@@ -62,12 +62,14 @@ class Search(ABC, Generic[AnyInstrument, Stage]):
         rounds: The evaluations for each start in each round of a race.
         fitting_evaluations: Those of each training towards the real budget.
         scores_per_nat: About the trained score of a reading that is e times likelier before.
+        hopeless: A race ends early if its leader has less than this share of the best merit.
     """
 
     stages: list[Stage]
     rounds: tuple[int, ...]
     fitting_evaluations: int
     scores_per_nat: int
+    hopeless: float = 0.0
 
     def __init__(self, sequence: GeometricSequence) -> None:
         self.sequence, self._random = sequence, np.random.default_rng(0)
@@ -115,7 +117,7 @@ class Search(ABC, Generic[AnyInstrument, Stage]):
         for stage in self.stages:
             if not (starts := self._starts(stage, loss)):
                 continue
-            trained, its_loss = self._race(starts, loss, self._title(stage))
+            trained, its_loss = self._race(starts, loss, self._title(stage), best_merit)
             self._won.append((stage, trained))
             merit = its_loss.merit(trained.rates)
             yield (
@@ -127,13 +129,15 @@ class Search(ABC, Generic[AnyInstrument, Stage]):
                 return
 
     def _race(
-        self, starts: list[AnyInstrument], loss: Loss, title: str
+        self, starts: list[AnyInstrument], loss: Loss, title: str, to_beat: float
     ) -> tuple[Trained[AnyInstrument], Loss]:
         """Successive halving. The price in the loss follows the best start of each round."""
         what = f"Training with {title}: rounds done"
         for evaluations in with_progress(self.rounds, len(self.rounds), what):
             field = [self.continued(start, loss, evaluations) for start in starts]
             field.sort(key=lambda trained: -loss.merit(trained.rates))
+            if loss.merit(field[0].rates) < self.hopeless * to_beat:
+                break
             loss = loss.updated(field[0].rates)
             starts = [trained.instrument for trained in field[: max(len(field) // 2, 1)]]
         return field[0], loss

@@ -89,9 +89,11 @@ class CycleSearch(Search[Cycle, CycleStage]):
         local: The best strategy that tests each use alone, if there is one to start from.
         device: The noise and the couplers to train for, and the channels as they are played there.
         effort: A share of the usual starts and evaluations.
+        delays: Whether to try a delay, with which a cycle never names the last change point.
     """
 
     rounds, fitting_evaluations, scores_per_nat = (25, 40, 80), 40, SCORES_PER_NAT
+    hopeless = 0.25
 
     def __init__(
         self,
@@ -101,6 +103,8 @@ class CycleSearch(Search[Cycle, CycleStage]):
         local: LikelihoodStrategy | None = None,
         device: DeviceModel | None = None,
         effort: float = 1.0,
+        *,
+        delays: bool = True,
     ) -> None:
         _, outputs, inputs = sequence.before.shape
         slot, played = max(1, qubits_for(max(outputs, inputs))), device or sequence
@@ -112,7 +116,7 @@ class CycleSearch(Search[Cycle, CycleStage]):
         self._isometry: Isometry | None = None
         self._blocks = _block_lengths(sequence, is_fed=inputs > 1)
         bare = Shape(slot, 0, 0, (), (), (), is_fed=inputs > 1, device=device)
-        stages = _stages(bare, memory, sequence.within) if self._blocks else []
+        stages = _stages(bare, memory, sequence.within, delays=delays) if self._blocks else []
         self.stages = [stage for stage in stages if stage.gates <= gates]
 
     def finalists(self, loss: Loss, upper_bound: float) -> Iterator[tuple[Trained[Cycle], Loss]]:
@@ -198,12 +202,13 @@ class CycleSearch(Search[Cycle, CycleStage]):
         )
 
 
-def _stages(bare: Shape, memory: int, within: int) -> list[CycleStage]:
+def _stages(bare: Shape, memory: int, within: int, *, delays: bool) -> list[CycleStage]:
     """All of them, by their number of gates. A window does what a delay would."""
     stages: list[CycleStage] = []
     for pattern in PATTERNS:
-        shape = laid_out(pattern, bare)
-        if shape is not None and shape.memory <= memory and not (within and pattern.delay):
+        if pattern.delay and (within or not delays):
+            continue
+        if (shape := laid_out(pattern, bare)) is not None and shape.memory <= memory:
             stages.append(Fresh(shape.gates, shape, pattern.starts, pattern.delay))
             stages += [Reblocked(shape.gates)] if within and shape.gates else []
     most = max((stage.gates for stage in stages), default=_MOST_GATES)
