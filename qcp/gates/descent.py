@@ -19,6 +19,9 @@ _LEAPS = 40
 # A leap leaves alone the directions whose slope is below this share of the error, and of the
 # weakest Kraus operator, and those whose slope is rounding noise.
 _FLAT_SHARE, _FLAT_SLOPE = 0.1, 1e-11
+# With an error of this many times the weakest operator, a step only returns to the valley. It
+# leaves alone the slopes below as many times the error.
+_ASTRAY = 3
 
 
 class Attempt(NamedTuple):
@@ -81,13 +84,15 @@ def leap(goal: Goal, circuit: CzCircuit) -> tuple[Attempt, int]:
 
     A Kraus operator of the small norm ε puts the solutions in a curved valley. A step of the length
     t along it gains εt and strays by t², so a descent stalls at steps of about ε. A leap strays,
-    and the next one returns.
+    and the next steps return.
     """
     latest, steps = Attempt.of(goal, circuit), 0
     while not latest.is_exact and steps < _LEAPS:
         turns, slopes, entries = np.linalg.svd(latest.jacobian(goal), full_matrices=False)
         pull = slopes * (entries @ latest.residual)
         damping = max(_FLAT_SHARE * min(goal.weakest, latest.error), _FLAT_SLOPE) ** 2
+        if latest.error > _ASTRAY * goal.weakest:
+            damping = (_ASTRAY * latest.error) ** 2
         while np.linalg.norm(step := pull / (slopes**2 + damping)) > 1:
             damping *= 2
         latest, steps = latest.after(-turns @ step, goal), steps + 1
