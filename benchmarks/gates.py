@@ -75,4 +75,4 @@ def measure() -> None:
         seconds = time.process_time() - start
         theirs = (qiskit_gates(isometry, in_a_line=line) for line in (False, True))
         rows.append((name, "{} ({})".format(*theirs), gates, f"{seconds:.1f}"))
-    publish("performance/gates.md", "blocks", table(["block", "Qiskit", "qcp", "seconds"], rows))
+    publish("performance/gates.md", "blocks", table(["block", "Qiskit", "qcp", "CPU/s"], rows))

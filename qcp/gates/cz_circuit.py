@@ -70,16 +70,6 @@ class CzCircuit:
         gates = np.insert(self.gates, [self.width + 2 * position] * 2, PAULIS["i"], axis=0)
         return CzCircuit(self.width, (*self.pairs[:position], pair, *self.pairs[position:]), gates)
 
-    def without_cz(self, position: int) -> "CzCircuit":
-        """One CZ less. The two gates after it merge with the last ones on their qubits."""
-        gates, first = self.gates.copy(), self.width + 2 * position
-        qubits = self._places.qubits
-        for gate in (first, first + 1):
-            earlier = np.flatnonzero(qubits[:first] == qubits[gate])[-1]
-            gates[earlier] = gates[gate] @ gates[earlier]
-        pairs = self.pairs[:position] + self.pairs[position + 1 :]
-        return CzCircuit(self.width, pairs, np.delete(gates, [first, first + 1], axis=0))
-
     def ops(self, qubits: Sequence[int]) -> list[Op]:
         """Plain gates, with `qubits[i]` as qubit i. They equal `matrix` up to a phase."""
         gates, free = GateList(), iter(self.gates)
@@ -90,20 +80,6 @@ class CzCircuit:
             for index in pair:
                 gates.matrix(next(free), qubits[index])
         return gates.finish()
-
-    @cached_property
-    def layers(self) -> Array:
-        """Array (layer, level, level): the unitary of each layer."""
-        places, count = self._places, len(self.pairs) + 1
-        factors = np.empty((self.width, count, 2, 2), dtype=complex)
-        factors[:] = PAULIS["i"]
-        factors[places.qubits, places.layers] = self.gates
-        product = factors[0]
-        for factor in factors[1:]:
-            size = 2 * product.shape[1]
-            product = factor[:, :, None, :, None] * product[:, None, :, None, :]
-            product = product.reshape(count, size, size)
-        return product * places.signs[:, None, :]
 
     @property
     def matrix(self) -> Array:
@@ -119,51 +95,36 @@ class CzCircuit:
         """Array (gate, 3, level, column): the derivative of `matrix @ inputs` in each turn."""
         places = self._places
         rest = self.matrix @ dagger(self._so_far)
-        nudged = places.generators @ (self._so_far @ inputs)[places.layers, None]
+        nudged = self._gate_generators @ (self._so_far @ inputs)[places.layers, None]
         return rest[places.layers, None] @ nudged
 
     def gradient(self, by_matrix: Array) -> Array:
         """The gradient (gate, 3) in the turns, from the gradient in `matrix`."""
         at_start = dagger(by_matrix) @ self.matrix
-        return self._traced(self._so_far @ at_start @ dagger(self._so_far))
+        at_gates = (self._so_far @ at_start @ dagger(self._so_far))[self._places.layers]
+        return np.asarray(np.einsum("gaij,gji->ga", self._gate_generators, at_gates).real)
 
-    def evolved(self, states: Array, noise: Array) -> Array:
-        """Run matrices through the circuit, with a channel after each layer.
-
-        Args:
-            states: Array (state, level, level), such as density matrices or a basis of them.
-            noise: Array (layer, level², level²). Each is Σ K ⊗ conj(K) over a channel's Kraus
-                operators K, which acts on a state that is flattened row by row.
-
-        Returns:
-            Array (layer + 1, state, level, level). The last entry is the output. The others are
-            the states after each layer and before its noise, which `noisy_gradient` needs.
-        """
-        history = []
-        for layer, channel in zip(self.layers, noise, strict=True):
-            history.append(layer @ states @ dagger(layer))
-            states = (history[-1].reshape(len(states), -1) @ channel.T).reshape(states.shape)
-        return np.array([*history, states])
-
-    def noisy_gradient(self, history: Array, noise: Array, by_output: Array) -> tuple[Array, Array]:
-        """The gradients in the turns and in the input states, from that in `evolved(...)[-1]`."""
-        by_state, commutators = by_output, []
-        steps = zip(self.layers[::-1], noise[::-1], history[-2::-1], strict=True)
-        for layer, channel, states in steps:
-            by_state = (by_state.reshape(len(states), -1) @ channel.conj()).reshape(states.shape)
-            commutators.append((states @ dagger(by_state) - dagger(by_state) @ states).sum(0))
-            by_state = dagger(layer) @ by_state @ layer
-        return self._traced(np.array(commutators[::-1])), by_state
-
-    def _traced(self, by_layer: Array) -> Array:
-        """Re tr(G M) for each generator G = −iσ/2, with the matrix M of its layer."""
-        places = self._places
-        return np.einsum("gaij,gji->ga", places.generators, by_layer[places.layers]).real
+    def _layers(self) -> Array:
+        """Array (layer, level, level): the unitary of each layer."""
+        places, count = self._places, len(self.pairs) + 1
+        factors = np.empty((self.width, count, 2, 2), dtype=complex)
+        factors[:] = PAULIS["i"]
+        factors[places.qubits, places.layers] = self.gates
+        product = factors[0]
+        for factor in factors[1:]:
+            size = 2 * product.shape[1]
+            product = factor[:, :, None, :, None] * product[:, None, :, None, :]
+            product = product.reshape(count, size, size)
+        return product * places.signs[:, None, :]
 
     @cached_property
     def _so_far(self) -> Array:
         """The product of the layers up to each one."""
-        return np.array([*accumulate(self.layers, lambda product, layer: layer @ product)])
+        return np.array([*accumulate(self._layers(), lambda product, layer: layer @ product)])
+
+    @property
+    def _gate_generators(self) -> Array:
+        return _generators(self.width)[self._places.qubits]
 
     @cached_property
     def _places(self) -> "_Places":
@@ -191,11 +152,10 @@ def _from_quaternions(scalars: Array, vectors: Array) -> Array:
 
 
 class _Places(NamedTuple):
-    """Each free gate's layer, qubit, generators −iσ/2 and turns, and each layer's CZ as signs."""
+    """Each free gate's layer, qubit and needed turns, and each layer's CZ as signs."""
 
     layers: Array
     qubits: Array
-    generators: Array
     needed_turns: Array
     signs: Array
 
@@ -209,11 +169,11 @@ def _places(width: int, pairs: Pairs) -> _Places:
     signs = 1 - 2 * np.array([0 * levels, *both_set])
     needed = np.tile([True, True, False], (len(qubits), 1))
     needed[[np.flatnonzero(qubits == qubit)[-1] for qubit in range(width)]] = True
-    return _Places(layers, qubits, _generators(width)[qubits], needed, signs)
+    return _Places(layers, qubits, needed, signs)
 
 
 @lru_cache
 def _generators(width: int) -> Array:
-    """Array (qubit, axis, level, level)."""
+    """Array (qubit, axis, level, level): the generators −iσ/2 of the turns."""
     sides = [(np.eye(1 << width - 1 - qubit), np.eye(1 << qubit)) for qubit in range(width)]
     return np.array([np.kron(np.kron(above, -0.5j * _AXES), below) for above, below in sides])

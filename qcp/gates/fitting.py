@@ -137,7 +137,9 @@ def _fitted(goal: Goal, start: CzCircuit, *, may_leap: bool) -> tuple[CzCircuit 
     if may_leap and not end.is_exact and max(end.error, goal.weakest) < _WEAK_NORM:
         end, leaps = leap(goal, end.circuit)
         steps += leaps
-    return end.circuit if end.is_exact else None, steps * _work_a_step(goal, len(start.pairs))
+    # The copy leaves the matrices of all layers behind, which the cache should not hold.
+    found = replace(end.circuit) if end.is_exact else None
+    return found, steps * _work_a_step(goal, len(start.pairs))
 
 
 def _work_a_step(goal: Goal, gates: int) -> float:

@@ -11,13 +11,15 @@ from qcp.common.arrays import Array, complete_to_unitary, pad, phase_free_distan
 from qcp.gates.cz_circuit import Pairs
 from qcp.gates.fitting import Fitter
 from qcp.gates.goal import register_outcomes
-from qcp.gates.synthesis import SYNTHESIS_TOLERANCE, synthesize
+from qcp.gates.synthesis import SYNTHESIS_TOLERANCE, decompose, synthesize
 from qcp.gates.template import as_circuit
 
 # Gates whose definitions come from Qiskit's rounding synthesis.
 _INEXACT = ("unitary", "hamiltonian")
 # A slot is played at every use, so each gate in it is worth a longer search.
 _PATIENCE = 10
+# On more qubits, a fit of weak noise searches for seconds in vain.
+_WIDEST_FITTED = 4
 
 
 def slot_qubits(channel: Channel) -> int:
@@ -96,18 +98,18 @@ def plain_slot(channel: Channel, couplers: Pairs | None = None) -> QuantumCircui
 def _stinespring_circuit(channel: Channel, couplers: Pairs | None) -> QuantumCircuit:
     """An isometry onto the slot and, above it, an environment that starts in |0⟩."""
     slot, environment = slot_qubits(channel), environment_qubits(channel)
-    qubits, inputs = range(slot + environment), 1 << qubits_for(channel.input_dimension)
+    qubits, inputs = range(slot + environment), qubits_for(channel.input_dimension)
     columns = pad(channel.kraus, 1 << slot, channel.input_dimension)
     columns = columns.reshape(-1, channel.input_dimension)
+    columns = pad(columns, 1 << len(qubits), channel.input_dimension)
+    isometry = complete_to_unitary(columns)[:, : 1 << inputs]
+    if len(qubits) > _WIDEST_FITTED:
+        return as_circuit(decompose(isometry, qubits), len(qubits))
     line = [*reversed(qubits[slot + 1 :: 2]), *qubits[:slot], *qubits[slot::2]]
     preferred = tuple(sorted((min(pair), max(pair)) for pair in pairwise(line)))
     if couplers is None or set(preferred) <= set(couplers):
         couplers = preferred
-    ops = synthesize(
-        complete_to_unitary(pad(columns, 1 << len(qubits), channel.input_dimension))[:, :inputs],
-        qubits,
-        outcomes=register_outcomes(slot, discarded=environment) if environment else None,
-        couplers=couplers,
-        fitter=Fitter(patience=_PATIENCE),
-    )
+    outcomes = register_outcomes(slot, discarded=environment) if environment else None
+    fitter = Fitter(patience=_PATIENCE)
+    ops = synthesize(isometry, qubits, outcomes=outcomes, couplers=couplers, fitter=fitter)
     return as_circuit(ops, len(qubits))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import DensityMatrix, Kraus, Operator, random_quantum_channel
+from qiskit.quantum_info import Operator
 
 from qcp.common.arrays import phase_free_distance
 from qcp.gates.cz_circuit import CzCircuit, turn_gradient
@@ -36,14 +36,10 @@ def test_the_plain_gates_have_the_matrix(circuit):
     assert phase_free_distance(matrix, circuit.matrix) < 1e-14
 
 
-def test_two_added_cz_cancel_and_can_be_removed_again(circuit, rng):
+def test_two_added_cz_cancel(circuit):
     grown = circuit.with_cz(1, (1, 2)).with_cz(1, (1, 2))
     assert len(grown.pairs) == 5
     assert np.allclose(grown.matrix, circuit.matrix)
-    turns = rng.standard_normal((len(grown.gates), 3))
-    turns[5:7] = 0  # The gates between the two.
-    grown = grown.turned(turns)
-    assert np.allclose(grown.without_cz(2).without_cz(1).matrix, grown.matrix)
 
 
 def test_the_jacobian(circuit, rng):
@@ -58,22 +54,3 @@ def test_the_gradient_at_any_turn(circuit, rng, size):
     expected = differences(lambda at: np.vdot(weights, circuit.turned(at).matrix).real, turns)
     found = turn_gradient(turns, circuit.turned(turns).gradient(weights))
     assert np.allclose(found, expected, atol=1e-7)
-
-
-def test_noise_between_the_layers(circuit, rng):
-    channels = [Kraus(random_quantum_channel(8, rank=2, seed=seed)) for seed in range(4)]
-    noise = np.array([sum(np.kron(k, k.conj()) for k in each.data) for each in channels])
-    states, weights = gaussian(rng, 2, 8, 8), gaussian(rng, 2, 8, 8)
-    state = DensityMatrix(states[0])
-    for layer, channel in zip(circuit.layers, channels, strict=True):
-        state = state.evolve(layer).evolve(channel)
-    history = circuit.evolved(states, noise)
-    assert np.allclose(history[-1, 0], state.data)
-
-    def value(turns, states=states):
-        return np.vdot(weights, circuit.turned(turns).evolved(states, noise)[-1]).real
-
-    by_turns, by_states = circuit.noisy_gradient(history, noise, weights)
-    assert np.allclose(by_turns, differences(value, np.zeros((9, 3))), atol=1e-7)
-    others = gaussian(rng, 2, 8, 8)
-    assert np.vdot(by_states, others).real == pytest.approx(value(np.zeros((9, 3)), others))

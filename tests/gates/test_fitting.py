@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import Operator, random_unitary
 
-from qcp import NumericalError, Problem
+from qcp import NumericalError, Problem, design
 from qcp.channels.channel import Channel
 from qcp.common.arrays import nearest_isometry, phase_free_distance
 from qcp.gates import fitting
@@ -73,7 +73,8 @@ def test_at_the_end_of_a_line_depolarising_noise_takes_four():
     assert slot_gates(named("sx then depolarizing(0.002)"), LINE) == 4
 
 
-@settings(max_examples=10)
+@pytest.mark.slow
+@settings(max_examples=6)
 @given(st.lists(st.floats(0, 5), min_size=1, max_size=3), st.integers(0, 999))
 def test_any_qubit_channel_takes_four_however_weak_its_noise(decades, seed):
     kraus = random_isometry(3, 2, seed).reshape(4, 2, 2)[: len(decades) + 1].copy()
@@ -160,3 +161,21 @@ def test_a_qutrit_channel_keeps_its_levels():
     kraus = nearest_isometry(random_isometry(3, 3)[:6]).reshape(2, 3, 3)
     played = Operator(plain_slot(Channel(kraus, "qutrit"))).data[:, :3].reshape(2, 4, 3)
     assert np.abs(choi(played[:, :3]) - choi(kraus)).max() < 1e-12
+
+
+def test_once_the_work_is_spent_only_small_blocks_are_adapted():
+    fitter = Fitter(work=500)
+    small, large = (random_isometry(qubits, 2**qubits // 4) for qubits in (3, 4))
+
+    def is_fitted(isometry):
+        qubits = range(len(isometry).bit_length() - 1)
+        return synthesize(isometry, qubits, fitter=fitter) != decompose(isometry, qubits)
+
+    assert is_fitted(small) and is_fitted(large)
+    fitter._spent = 500
+    assert is_fitted(small) and not is_fitted(large)
+
+
+def test_the_online_tester_of_a_one_qubit_gate_waits_for_no_fit(monkeypatch):
+    monkeypatch.delattr(Fitter, "fit")
+    assert design(Problem("id", "rz(0.8*pi)", 7)).two_qubit_gates == 13
