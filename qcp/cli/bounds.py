@@ -23,6 +23,15 @@ _DRAWN_STEPS = 300
 Exact = Annotated[
     bool, Option("--exact", help="Also solve for the optimum where the bounds do not meet.")
 ]
+CertificateFile = Annotated[
+    Path | None,
+    Option(
+        "--certificate",
+        metavar="FILE.npz",
+        help="Save the proof of the upper bound, which examples/check_certificate.py checks"
+        " without qcp. A long sequence needs the uniform prior or minimax.",
+    ),
+]
 
 
 def bounds(
@@ -30,6 +39,7 @@ def bounds(
     rule: CriterionFlags,
     tight: options.Tight = False,
     exact: Exact = False,
+    certificate: CertificateFile = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -53,19 +63,22 @@ def bounds(
     )
     if is_infinite(values["steps"]):
         problem = _endless_problem(values)
-        found = _endless(problem, rule, plot, tight=tight, exact=exact)
+        found = _endless(problem, rule, plot, certificate, tight=tight, exact=exact)
         length, advice = "endless sequence", "The limit lies between the bounds."
     else:
         problem = qcp.Problem(
             values["before"], values["after"], values["steps"], values.get("prior")
         )
-        found = qcp.bounds(problem, exact=exact, tight=tight, **rule.keywords)
+        found = qcp.bounds(
+            problem, exact=exact, tight=tight, certificate=certificate, **rule.keywords
+        )
         if plot is not None:
             from qcp.plots.save import save_bounds_figure
 
             save_bounds_figure(problem, plot, exact=exact, tight=tight, **rule.keywords)
         length = counted(problem.steps, "use")
-        advice = "The optimum lies between the bounds; for small N, --exact finds it."
+        how = "" if exact else "; for small N, --exact finds it"
+        advice = f"The optimum lies between the bounds{how}."
     if as_json:
         print_json(asdict(found))
     else:
@@ -86,7 +99,13 @@ def _endless_problem(values: dict[str, Any]) -> "Problem":
 
 
 def _endless(
-    problem: "Problem", rule: CriterionFlags, plot: Path | None, *, tight: bool, exact: bool
+    problem: "Problem",
+    rule: CriterionFlags,
+    plot: Path | None,
+    certificate: Path | None,
+    *,
+    tight: bool,
+    exact: bool,
 ) -> "Bounds":
     """The limit of long sequences, and its figure."""
     from qcp.common.messages import note
@@ -103,7 +122,7 @@ def _endless(
         "max_wrong": rule.max_wrong,
         "within": rule.within,
     }
-    found = qcp.asymptotic_bounds(problem.before, problem.after, **wanted)
+    found = qcp.asymptotic_bounds(problem.before, problem.after, certificate=certificate, **wanted)
     if plot is not None:
         from matplotlib.figure import Figure
 
@@ -131,7 +150,19 @@ def _print(found: "Bounds", heading: str, advice: str) -> None:
     for name, value, method in rows:
         if value is not None:
             print(f"  {name:<12} {number(value, 7):<12} {method}".rstrip())
+    print(_how_to_build(found))
     if found.optimum is None:
         print(advice)
     for note in found.notes:
         print(note)
+
+
+def _how_to_build(found: "Bounds") -> str:
+    """The flags of the tester that attains the lower bound."""
+    if found.lower_design is None:
+        return "qcp has no circuit that attains the lower bound."
+    flags = [
+        f"--{'tester' if keyword == 'kind' else keyword.replace('_', '-')} {value}"
+        for keyword, value in found.lower_design.items()
+    ]
+    return f"The lower bound is attained by {' '.join(flags)}."

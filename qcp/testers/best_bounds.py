@@ -1,17 +1,19 @@
 """`qcp.bounds` and `qcp.asymptotic_bounds`: what the theory proves, and what testers attain."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from qcp.common.messages import note, require
 from qcp.problem.problem import Problem
-from qcp.testers.methods.loop import best_bounds, quick_bounds
+from qcp.testers.caveats import with_caveats
+from qcp.testers.methods.loop import best_bounds
 from qcp.testers.methods.method import Length, Question, Tier
 from qcp.testers.request import Request
 from qcp.theory.asymptotic import block_of
 from qcp.theory.bounds import Theory, theory_of
-from qcp.theory.caveats import with_caveats
+from qcp.theory.certificate.prover import Prover
 from qcp.theory.criteria import UNAMBIGUOUS, Criterion, as_criterion
 from qcp.theory.exact.gram_program import MAX_SECONDS, estimated_seconds
 from qcp.theory.result import Bounds, with_optimum
@@ -35,6 +37,7 @@ def bounds(
     within: int = 0,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
+    certificate: str | os.PathLike[str] | None = None,
 ) -> Bounds:
     """The limits on the success of any tester for `problem`.
 
@@ -56,13 +59,17 @@ def bounds(
             uses: Clarabel by default, or another solver that CVXPY has. A warning says if that
             program was not needed.
         solver_options: The solver's own settings.
+        certificate: An .npz file in which to save the best upper bound that
+            examples/check_certificate.py can prove. A note gives that bound, and it becomes `upper`
+            if it is lower. More than a few uses need the uniform prior or minimax.
 
     Returns:
         The two bounds, the methods that gave them, how to build the lower one, and the optimum if
         it is known.
 
     Raises:
-        InputError: For an argument that is not valid, or a program too large to finish.
+        InputError: For an argument that is not valid, a program too large to finish, or a
+            certificate that cannot be had.
         NumericalError: If a solver misses its accuracy, or the results contradict each other.
 
     Example:
@@ -72,13 +79,15 @@ def bounds(
     """
     require(problem, Problem, "problem")
     wanted, chosen = as_criterion(criterion, max_wrong, within), Solver(solver, solver_options)
-    return bounds_for(problem, Request(wanted, solver=chosen, tight=bool(tight)), exact=exact)
+    prover = None if certificate is None else Prover(certificate, theory_of(problem), wanted)
+    found = bounds_for(problem, Request(wanted, solver=chosen, tight=bool(tight)), exact=exact)
+    return found if prover is None else prover.saved_beside(found)
 
 
 def bounds_for(problem: Problem, request: Request, *, exact: bool) -> Bounds:
     """`bounds` for a request that has been checked."""
     found, criterion = _bounds(problem, request, exact=exact), request.criterion
-    return with_caveats(found, problem, criterion, lambda each: quick_bounds(each, criterion))
+    return with_caveats(found, problem, criterion)
 
 
 def _bounds(problem: Problem, request: Request, *, exact: bool) -> Bounds:
@@ -125,6 +134,8 @@ def asymptotic_bounds(
     criterion: str = "unambiguous",
     max_wrong: float | None = None,
     within: int = 0,
+    *,
+    certificate: str | os.PathLike[str] | None = None,
 ) -> Bounds:
     """The limit of the best success as the number of uses grows, under the uniform prior.
 
@@ -138,13 +149,15 @@ def asymptotic_bounds(
         criterion: "unambiguous" (never wrong, but may be inconclusive) or "min-error".
         max_wrong: Allow wrong answers up to this probability, averaged over the change points.
         within: Count an answer at most this many uses from the change point as a success.
+        certificate: An .npz file in which to save the proof of an upper bound, as for `bounds`.
 
     Returns:
         Two bounds on the limit, the methods that gave them, and as `optimum` the limit itself if
         they meet.
 
     Raises:
-        InputError: For an argument that is not valid, or channels that are too large.
+        InputError: For an argument that is not valid, channels that are too large, or a
+            certificate that cannot be had.
         NumericalError: If a solver misses its accuracy, or the results contradict each other.
 
     Example:
@@ -152,9 +165,13 @@ def asymptotic_bounds(
         0.29552
     """
     wanted, problem = as_criterion(criterion, max_wrong, within), Problem(before, after, 1)
+    theory = theory_of(block_of(problem, wanted))
+    prover = None if certificate is None else Prover(certificate, theory, wanted, is_endless=True)
 
-    def limit_of(channels: Problem) -> Bounds:
-        block = theory_of(block_of(channels, wanted))
+    def limit_of(block: Theory) -> Bounds:
         return best_bounds(Question(block, wanted, Length.ENDLESS), Tier.SEARCH)
 
-    return with_caveats(limit_of(problem), problem, wanted, limit_of)
+    found = with_caveats(
+        limit_of(theory), problem, wanted, lambda each: limit_of(theory_of(block_of(each, wanted)))
+    )
+    return found if prover is None else prover.saved_beside(found)

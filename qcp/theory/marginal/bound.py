@@ -5,7 +5,7 @@ it stops falling, or cannot catch up with a bound that is known already. All tim
 from the sizes of the matrices, so the result does not depend on the machine's speed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import pairwise, takewhile
 
 import numpy as np
@@ -17,7 +17,7 @@ from qcp.errors import NumericalError
 from qcp.problem.problem import Problem
 from qcp.theory.criteria import UNAMBIGUOUS, Criterion
 from qcp.theory.marginal.chains import along_trend, by_levels, endless, roughness, whole
-from qcp.theory.marginal.program import Chain, Cost, certify
+from qcp.theory.marginal.program import Certificate, Chain, Cost, certify
 from qcp.theory.marginal.shape import Shape
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.result import Bounds, with_upper
@@ -27,7 +27,7 @@ from qcp.theory.result import Bounds, with_upper
 SECONDS = 20.0
 _ROUNDS = (1 / 64, 1 / 16, 1 / 4, 1)
 # Longer marginals gain less than 1e-5 for damping. More elements take seconds only to list.
-_MAX_USES, _MAX_ELEMENTS = 20, 50_000
+MAX_USES, _MAX_ELEMENTS = 20, 50_000
 # A gap or a gain is not worth another round below both of these: outright, and as a share.
 _NEGLIGIBLE, _NEGLIGIBLE_SHARE = 1e-4, 2e-3
 # Nor is a gain that closes less than this share of the gap.
@@ -52,25 +52,26 @@ class MarginalBound:
     def __init__(self, kraus: KrausBasis, criterion: Criterion) -> None:
         self._kraus, self._criterion, self.seconds = kraus, criterion, SECONDS
         self._shapes: list[Shape] = []
+        self._solved: dict[Hashable, Certificate] = {}
 
-    def shapes(self, most_uses: int = _MAX_USES) -> Iterator[Shape]:
+    def shapes(self, most_uses: int = MAX_USES) -> Iterator[Shape]:
         """The shapes of 1, 2, ... uses, for as long as one marginal can be solved in time."""
         sectors = 1
-        for uses in range(1, min(most_uses, _MAX_USES) + 1):
+        for uses in range(1, min(most_uses, MAX_USES) + 1):
             answers = uses + 2 * self._criterion.within + 2
             if sectors * len(self._kraus.groups) * answers > _MAX_ELEMENTS:
                 return
             if uses > len(self._shapes):
                 self._shapes.append(Shape(self._kraus, uses, self._criterion))
             shape = self._shapes[uses - 1]
-            if not self._fits(whole(shape, np.ones(uses + 1))):
+            if not self.fits(whole(shape, np.ones(uses + 1))):
                 return
             sectors = len(shape.children)
             yield shape
 
     def is_exact(self, steps: int) -> bool:
         """Whether one marginal can hold all the uses, so that the bound is the optimum."""
-        return steps <= _MAX_USES and len(list(self.shapes(steps))) == steps
+        return steps <= MAX_USES and len(list(self.shapes(steps))) == steps
 
     def tightened(self, found: Bounds, problem: Problem) -> Bounds:
         """The bounds of `problem`, with this bound as the upper one if it is lower."""
@@ -101,9 +102,21 @@ class MarginalBound:
     def _in_rounds(
         self, found: Bounds, chains: list[Chain], *, minimax: bool = False, cut_off: float = 0.0
     ) -> Bounds:
-        """`found`, tightened in each round by the last of the `chains` that fits into it."""
-        costs = [Cost.of(chain) for chain in chains]
-        best, solved = np.inf, -1
+        """`found`, tightened round by round for as long as that pays."""
+        best = np.inf
+        for _, certificate in self.rounds(chains, minimax=minimax):
+            ceiling = certificate.ceiling + cut_off
+            found = with_upper(found, ceiling, "marginal bound")
+            gain, best = abs(best - ceiling), min(best, ceiling)
+            is_hopeless = best - _MOST_TO_COME * gain > found.upper
+            least_gain = max(_negligible(found), _LEAST_SHARE_OF_GAP * (found.upper - found.lower))
+            if gain < least_gain or is_hopeless or not is_worth_narrowing(found):
+                break
+        return found
+
+    def rounds(self, chains: list[Chain], *, minimax: bool) -> Iterator[tuple[Chain, Certificate]]:
+        """For each round, the last of the `chains` that fits into it, solved. None comes twice."""
+        costs, solved = [Cost.of(chain) for chain in chains], -1
         for share in _ROUNDS:
             # SCS is too rough to tell how fast the bound falls, so it has only the last round.
             needs = [cost.least if share == 1 else cost.precise for cost in costs]
@@ -111,18 +124,15 @@ class MarginalBound:
             chosen = max((i for i, need in enumerate(needs) if need <= seconds), default=-1)
             if chosen <= solved:
                 continue
+            key = tuple(chains[chosen].counts.items()), seconds, minimax
             try:
-                ceiling = certify(chains[chosen], seconds, free_rewards=minimax).ceiling + cut_off
+                if key not in self._solved:
+                    self._solved[key] = certify(chains[chosen], seconds, free_rewards=minimax)
             except NumericalError as error:
                 note(f"the upper bound holds, but leaves out a marginal bound: {error}")
                 continue
-            found = with_upper(found, ceiling, "marginal bound")
-            gain, best, solved = abs(best - ceiling), min(best, ceiling), chosen
-            is_hopeless = best - _MOST_TO_COME * gain > found.upper
-            least_gain = max(_negligible(found), _LEAST_SHARE_OF_GAP * (found.upper - found.lower))
-            if gain < least_gain or is_hopeless or not is_worth_narrowing(found):
-                break
-        return found
+            solved = chosen
+            yield chains[chosen], self._solved[key]
 
     def _chains(self, shape: Shape, overlap: Shape, prior: Array) -> Iterator[Chain]:
         """The chains of this shape that may be solved in time, from the coarsest to the finest."""
@@ -132,11 +142,12 @@ class MarginalBound:
         # More levels gain more than more uses, whose patterns also couple too densely to solve.
         if shape.uses == 2:
             rounded = (by_levels(shape, overlap, prior, n) for n in _LEVELS if n < len(prior))
-            yield from takewhile(self._fits, rounded)
+            yield from takewhile(self.fits, rounded)
         if len(prior) <= _MAX_OWN_LEVELS:
             yield by_levels(shape, overlap, prior, len(prior))
 
-    def _fits(self, chain: Chain) -> bool:
+    def fits(self, chain: Chain) -> bool:
+        """Whether the last round has the time for it."""
         return Cost.of(chain).least <= self.seconds
 
 
@@ -156,5 +167,5 @@ def _trimmed(prior: Array) -> tuple[Array, float]:
     """
     first = int(np.searchsorted(np.cumsum(prior), _NEGLIGIBLE_WEIGHT))
     from_end = int(np.searchsorted(np.cumsum(prior[::-1]), _NEGLIGIBLE_WEIGHT))
-    start, stop = max(first - _MAX_USES, 0), len(prior) - max(from_end - _MAX_USES, 0)
+    start, stop = max(first - MAX_USES, 0), len(prior) - max(from_end - MAX_USES, 0)
     return prior[start:stop], float(prior[:start].sum() + prior[stop:].sum())

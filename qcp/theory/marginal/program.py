@@ -17,7 +17,7 @@ large and magnify that, so the bound is also raised in proportion to their large
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +25,7 @@ from scipy import sparse
 from qcp.common.arrays import Array, dagger
 from qcp.common.subspaces import positive_part
 from qcp.errors import NumericalError
+from qcp.theory.exact.sectors import Sector
 from qcp.theory.marginal.shape import Element, Shape
 from qcp.theory.one_use.symmetry import ZERO
 from qcp.theory.solvers.affine import Affine, total
@@ -41,6 +42,8 @@ _LEAST_BALANCED, _LEAST_PLAIN, _MOST_ITERATIONS = 250, 1_200, 4_000
 # primal. Eigenvalues of G count as at least this share of the largest. The factors make the
 # conditions dense, so they are left out where that would take too long.
 _BALANCING_POWER, _LEAST_EIGENVALUE = 1 / 3, 1e-4
+
+_Key = TypeVar("_Key")
 
 
 class Payment(NamedTuple):
@@ -83,10 +86,16 @@ class Certificate(NamedTuple):
     Attributes:
         rewards: One for each weight of the chain that is not 0, marginal by marginal. It
             includes the marginal's count.
+        penalty: λ, the loss for a wrong answer.
+        multipliers: The matrix Y for each label and each element of an overlap.
+        limits: For each marginal, the matrix W of each sector.
     """
 
     ceiling: float
     rewards: Array
+    penalty: float
+    multipliers: dict[tuple[Hashable, Element], Array]
+    limits: dict[Marginal, dict[Sector, Array]]
 
 
 class Cost(NamedTuple):
@@ -183,7 +192,17 @@ def certify(chain: Chain, seconds: float, *, free_rewards: bool = False) -> Cert
     if not unit > 0:
         raise NumericalError("the solver rewarded no change point")
     rounding = ZERO * np.abs(point).max() * sum(chain.counts.values())
-    return Certificate((ceiling + rounding) / unit, np.array(rewards) / unit)
+
+    def solved(unknowns: Mapping[_Key, Affine]) -> dict[_Key, Array]:
+        return {key: unknown.at(point) / unit for key, unknown in unknowns.items()}
+
+    return Certificate(
+        (ceiling + rounding) / unit,
+        np.array(rewards) / unit,
+        dual.penalty.at(point).real.item() / unit,
+        solved(dual.multipliers),
+        {marginal: solved(limits) for marginal, limits in dual.limits.items()},
+    )
 
 
 class _Condition(NamedTuple):
@@ -210,11 +229,12 @@ class _Dual:
     def __init__(self, chain: Chain, *, free_rewards: bool, balanced: bool) -> None:
         self._overlap, self._balanced, criterion = chain.overlap, balanced, chain.overlap.criterion
         self.program, self.rewards = Program(chain.overlap.kraus.real), list[Affine]()
-        self._multipliers: dict[tuple[Hashable, Element], Affine] = {}
+        self.multipliers: dict[tuple[Hashable, Element], Affine] = {}
+        self.limits: dict[Marginal, dict[Sector, Affine]] = {}
         # Mending one condition can only break those that come later in this list.
         self._conditions: list[_Condition] = []
-        self._penalty = self._nonnegative() if criterion.has_budget else Affine.number(0)
-        earned, rewarded = [self._penalty * criterion.wrong_allowed], []
+        self.penalty = self._nonnegative() if criterion.has_budget else Affine.number(0)
+        earned, rewarded = [self.penalty * criterion.wrong_allowed], []
         for marginal, count in chain.counts.items():
             rewards = {
                 k: self._nonnegative() if free_rewards else Affine.number(weight)
@@ -270,7 +290,7 @@ class _Dual:
     def _declare(self, marginal: Marginal, rewards: dict[int, Affine], count: float) -> Affine:
         """The conditions on one marginal, from its last use back. Returns the empty path's W."""
         shape = marginal.shape
-        duals = {
+        duals = self.limits[marginal] = {
             sector: self.program.unknown(sector.size, positive=False) for sector in shape.children
         }
         for element, support in shape.supports.items():
@@ -312,7 +332,7 @@ class _Dual:
             if abs(answer - k) <= shape.criterion.within:
                 terms.append(reward.times(path_weights))
             elif shape.criterion.has_budget:
-                terms.append(self._penalty.times(-marginal.weights[k] * path_weights))
+                terms.append(self.penalty.times(-marginal.weights[k] * path_weights))
         return terms
 
     def _paid(self, marginal: Marginal, element: Element) -> list[Affine]:
@@ -329,8 +349,8 @@ class _Dual:
             if multipliers is None or reduction is None:
                 continue
             image, adjoint = reduction
-            if (key := (multipliers.label, image)) not in self._multipliers:
+            if (key := (multipliers.label, image)) not in self.multipliers:
                 side = len(self._overlap.supports[image])
-                self._multipliers[key] = self.program.unknown(side, positive=False)
-            terms.append(self._multipliers[key].mapped(adjoint * (sign * multipliers.scale)))
+                self.multipliers[key] = self.program.unknown(side, positive=False)
+            terms.append(self.multipliers[key].mapped(adjoint * (sign * multipliers.scale)))
         return terms

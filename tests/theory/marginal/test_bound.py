@@ -68,7 +68,7 @@ def test_a_rough_prior_is_bounded_by_levels():
 
 def test_weight_that_is_cut_off_counts_as_a_success(monkeypatch):
     monkeypatch.setattr(bound, "_NEGLIGIBLE_WEIGHT", 0.2)
-    monkeypatch.setattr(bound, "_MAX_USES", 2)
+    monkeypatch.setattr(bound, "MAX_USES", 2)
     problem = qcp.Problem(*pure_states(0.1), 30, [1] * 14 + [50] * 3 + [1] * 14)
     optimum = qcp.bounds(problem, exact=True).optimum
     assert optimum <= alone(problem, UNAMBIGUOUS) < optimum + 0.1

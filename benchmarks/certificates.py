@@ -1,0 +1,42 @@
+"""What examples/check_certificate.py proves at N = 1,000, beside the tight upper bound."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import qcp
+from benchmarks.measuring import DOCS, duration, publish, table, timed
+from benchmarks.tight import CRITERIA, PAIRS, STEPS
+from qcp.testers.methods.loop import upper_alone
+from qcp.testers.methods.method import Question, Tier
+from qcp.theory.bounds import theory_of
+from qcp.theory.certificate.prover import Prover
+from qcp.theory.criteria import Criterion
+
+CHECKER = DOCS.parent / "examples" / "check_certificate.py"
+NAMES = ("random 0", "random 1", "random 2", "id → AD(0.9)", "AD(0.6) → id")
+
+
+def trial(name: str, criterion: Criterion, path: Path) -> tuple[float, float, float]:
+    """The tight upper bound, the one that is proved, and the seconds of the check."""
+    theory = theory_of(qcp.Problem(*PAIRS[name], STEPS))
+    # No tester is trained, since that takes most of the time and leaves the upper bound alone.
+    tight = upper_alone(Question(theory, criterion), Tier.SEARCH)
+    Prover(path, theory, criterion).saved_beside(tight)
+    seconds, output = timed(lambda: subprocess.check_output([sys.executable, CHECKER, path]))
+    proved = float(output.split()[-1])
+    print(f"{name}, {criterion}: {proved:.7f} against {tight.upper:.7f}", flush=True)
+    return tight.upper, proved, seconds
+
+
+def measure() -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name in NAMES:
+            trials = [trial(name, each, Path(folder, "proof.npz")) for each in CRITERIA.values()]
+            excess = max(proved - tight for tight, proved, _ in trials)
+            longest = duration(max(seconds for *_, seconds in trials))
+            rows.append((name, *(f"{each[1]:.5f}" for each in trials), f"{excess:.0e}", longest))
+    header = ["pair", *CRITERIA, "excess", "check"]
+    publish("performance/certificates.md", "proved", table(header, rows))
