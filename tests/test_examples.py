@@ -23,8 +23,8 @@ NUMBER = r"(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?"
 RELATIVE_SCATTER = Decimal("0.002")
 # The commands of the other pages need a real device, or the reader's own files.
 COMMAND_PAGES = [
-    ROOT / "docs" / f"{name}.md"
-    for name in ("guides/channels", "guides/errors", "guides/figures", "guides/hardware")
+    ROOT / "docs/guides" / f"{name}.md"
+    for name in ("channels", "errors", "figures", "hardware", "inputs", "within")
 ]
 
 
@@ -101,7 +101,9 @@ def page_name(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if "python" in dict(blocks(p))], ids=page_name)
-def test_python_examples_print_their_figures(page, folder):
+def test_python_examples_print_their_figures(page, folder, request):
+    if any('"variational"' in example for _, example in blocks(page)):
+        request.getfixturevalue("shipped_effort")
     for language, example in blocks(page):
         if language == "python":
             assert wrong_comments(example) == []

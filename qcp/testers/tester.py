@@ -173,6 +173,11 @@ class Tester:
         return self.skeleton.qubits
 
     @property
+    def bits(self) -> int:
+        """The width of the record of one shot."""
+        return self.skeleton.bits
+
+    @property
     def wire_names(self) -> list[str]:
         """What each qubit is for, as a figure labels it."""
         return self.core.wire_names

@@ -12,7 +12,7 @@ def applied(kraus, state):
 
 def answers(tester, change_point):
     problem, size = tester.problem, tester.instruments[0][0].kraus.shape[-1]
-    shots = [(dict.fromkeys(range(tester.decoding.bits), 0), np.diag(np.eye(size)[0]))]
+    shots = [(dict.fromkeys(range(tester.bits), 0), np.diag(np.eye(size)[0]))]
     for n, instrument in enumerate(tester.instruments):
         if n:
             channel = problem.before if n <= change_point else problem.after
