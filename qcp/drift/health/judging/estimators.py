@@ -21,6 +21,12 @@ from qcp.drift.health.judging.counting import PATTERNS, Frequencies
 # The weights of a setting's four bits in its phasor I + iQ, whose mean is c exp(i phase). The
 # contrast c is at most 1.
 _PHASOR = np.array([-1, 1j, 1, -1j])
+# The phasor of each pattern.
+_PATTERN_PHASORS = PATTERNS @ _PHASOR
+# A series for a lifetime or the readout reads |0⟩ in its first burst, and |1⟩ in its second.
+_BIT_FOR_ZERO, _BIT_FOR_ONE = PATTERNS[:, 0], PATTERNS[:, 1]
+# [wait, pattern] The other two bursts of a lifetime's series each come after a wait.
+_BITS_AFTER_WAITS = PATTERNS[:, 2:].T
 # How far I and Q may be off because the four bursts differ in contrast, by a few gates' errors.
 _IMBALANCE = 0.01
 
@@ -113,8 +119,9 @@ class AngleEstimator:
         valid &= origin_errors[-1][:, None] < math.pi / 2
         phases = np.stack([low, high], axis=2) + origin[:, None, None, None]
         phases = np.where(valid[..., None, None], phases, 0)
-        phasors = PATTERNS @ _PHASOR
-        ahead = np.cos(phases[..., :1]) * phasors.imag - np.sin(phases[..., 1:]) * phasors.real
+        even_phase, odd_phase = phases[..., :1], phases[..., 1:]
+        cosines, sines = _PATTERN_PHASORS.real, _PATTERN_PHASORS.imag
+        ahead = np.cos(even_phase) * sines - np.sin(odd_phase) * cosines
         # Beyond the lower limit the phase lags, and beyond the upper one it is ahead.
         beyond = ahead * np.array([[-1], [1]])
         excess = (-beyond if inside else beyond) - _IMBALANCE
@@ -224,7 +231,10 @@ class LifetimeEstimator:
             survival -= self.survival_bias
         valid = has_limit[:, None] & (survival >= 0) & (survival <= 1)
         excited = (self.decay.floors + self.decay.heights * np.where(valid, survival, 0))[..., None]
-        beyond = (1 - excited) * PATTERNS[:, 0] + excited * PATTERNS[:, 1] - PATTERNS[:, 2:].T
+        # Does the bit after a wait read 1 less often than it would if T were at its limit? A qubit
+        # that is excited with that probability reads as this mix of the bits for |0⟩ and |1⟩.
+        at_the_limit = (1 - excited) * _BIT_FOR_ZERO + excited * _BIT_FOR_ONE
+        beyond = at_the_limit - _BITS_AFTER_WAITS
         return Tests((-beyond if inside else beyond)[:, :, None], valid)
 
     def estimate(self, seen: Frequencies) -> Estimate:
@@ -279,7 +289,8 @@ class GateErrorEstimator:
             kept = self._kept(limits.high + self.added_error) * (1 - self.contrast_bias)
             least = kept * contrasts[:, :1] - _lost_to_wander(self.whole)[:, 1:]
         valid = (least > 0) & (least < 1)
-        along = (np.exp(-1j * np.angle(phasors))[..., None] * (PATTERNS @ _PHASOR)).real
+        turned_back = np.exp(-1j * np.angle(phasors))
+        along = (turned_back[..., None] * _PATTERN_PHASORS).real
         no_test = ((0, 0), (1, 0))
         beyond = np.pad(np.where(valid, least, 0), no_test)[..., None] - along
         shared_error = np.pad(np.where(valid, kept * errors[:, :1], 0), no_test)
@@ -374,7 +385,8 @@ class ReadoutEstimator:
 
     def tests(self, limits: Span, *, inside: bool) -> Tests:
         """The second test cannot show that the mean is inside."""
-        errors = np.array([PATTERNS[:, 0] + 1 - PATTERNS[:, 1], PATTERNS[:, 0]]) / 2
+        zero_misread, one_misread = _BIT_FOR_ZERO, 1 - _BIT_FOR_ONE
+        errors = np.array([zero_misread + one_misread, zero_misread]) / 2
         if inside:
             edges = np.column_stack([limits.high, np.full(len(limits.high), np.inf)])
         else:
