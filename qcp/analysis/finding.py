@@ -56,6 +56,7 @@ class Finding:
 
         Returns:
             The attributes, and the problem and the tester as a report's dictionary has them.
+            `caveat` says if the answer rests on the usual side of bit 0, which nothing confirmed.
 
         Example:
             >>> import qcp, tempfile
@@ -74,6 +75,7 @@ class Finding:
             "change_point": self.change_point,
             "window": self.window and list(self.window),
             "reason": self.reason,
+            "caveat": self._caveat or None,
             "answers": {str(point): count for point, count in self.answers.items()},
             "inconclusive": self.inconclusive,
             "shots": self.shots,

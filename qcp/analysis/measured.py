@@ -16,12 +16,12 @@ from qcp.errors import InputError
 from qcp.exports.manifest import Manifest
 from qcp.records.raw_counts import MAX_COUNT
 from qcp.shots.shots import ShotOptions
+from qcp.shots.unordered.histogram import PLAIN_NUMBER, Histogram
 from qcp.shots.unordered.results import CircuitResult, read_results
-from qcp.shots.unordered.tally import PLAIN_NUMBER, Tally
 
 # The counts for each change point that has any. None is a template's unknown change point.
 CountsByPoint = dict[int | None, Counts]
-_Run = tuple[int | None, Tally, Order]
+_Run = tuple[int | None, Histogram, Order]
 
 
 @dataclass(frozen=True)
@@ -84,21 +84,21 @@ def _measured(runs: list[_Run], record: Places, *, is_side_stated: bool) -> Meas
 def _added(runs: list[_Run], orders: Iterable[Places], record: Places) -> CountsByPoint:
     """The counts of the tester's records, given the places of the files' bits in each run."""
     totals: dict[int | None, Counter[str]] = {}
-    for (point, tally, _), places in zip(runs, orders, strict=True):
+    for (point, histogram, _), places in zip(runs, orders, strict=True):
         held = [None if bit is None else places[bit] for bit in record]
-        totals.setdefault(point, Counter()).update(_gathered(tally, held))
+        totals.setdefault(point, Counter()).update(_gathered(histogram, held))
     if any(total.total() > MAX_COUNT for total in totals.values()):
         raise InputError(f"there are more than {MAX_COUNT:,} shots")
     return {point: dict(+total) for point, total in totals.items()}
 
 
-def _gathered(tally: Tally, places: Places) -> Counter[str]:
+def _gathered(histogram: Histogram, places: Places) -> Counter[str]:
     """The counts of these places, with the first on the right of each key."""
     # A last digit 0 is added to each outcome, for the bits that are never written.
     width = max(filter(None, places), default=0) + 1
     chosen = itemgetter(*(-1 if place is None else place for place in reversed(places)))
     counts = Counter[str]()
-    for outcome, count in tally.counts.items():
+    for outcome, count in histogram.counts.items():
         counts["".join(chosen(f"{outcome:0{width}b}"[::-1] + "0"))] += count
     return counts
 
@@ -109,8 +109,7 @@ def _change_points(results: list[CircuitResult], manifest: Manifest) -> list[int
     stems = {_stem(name): point for name, point in files.items()}
     names = [result.name or result.hint for result in results]
     if len(files) == 1 or all(names):
-        if sum(not result.name and not result.origin for result in results) > 1:
-            note(f"its {len(results):,} results are added up, as runs of one circuit")
+        _note_repeats(results)
         return [_change_point(name or next(iter(files)), stems, manifest) for name in names]
     if any(names) or len(results) != len(files):
         raise InputError(
@@ -124,6 +123,14 @@ def _change_points(results: list[CircuitResult], manifest: Manifest) -> list[int
             f" {results[0].origin} to {results[-1].origin}"
         )
     return list(files.values())
+
+
+def _note_repeats(results: list[CircuitResult]) -> None:
+    """The circuits of one job may differ, where only separate files are surely separate runs."""
+    for (name, hint, origin), count in Counter(result[:3] for result in results).items():
+        if count > 1:
+            where = origin or name or hint or "counts"
+            note(f"{where}: its {count:,} results are added up, as runs of one circuit")
 
 
 def _stem(name: str) -> str:

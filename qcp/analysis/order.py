@@ -13,7 +13,7 @@ from qcp.analysis import labels
 from qcp.analysis.wiring import Places, Wiring
 from qcp.common.messages import note, shown
 from qcp.errors import InputError
-from qcp.shots.unordered.tally import Tally
+from qcp.shots.unordered.histogram import Histogram
 
 # For each value of `bit_order`, the side of a key on which it starts.
 SIDES = {"right": "right", "left": "left", "qiskit": "right", "pytket": "left", "ionq": "right"}
@@ -55,103 +55,107 @@ def from_the(side: str) -> str:
     return f"written with bit 0 on the {side} (--bit-order {side})"
 
 
-def order_of(tally: Tally, wiring: Wiring, bit_order: str | None) -> Order:
+def order_of(histogram: Histogram, wiring: Wiring, bit_order: str | None) -> Order:
     """The order that the result states, or else the user, or else the usual one and its rivals."""
-    named = _as_named(tally, wiring)
+    named = _as_named(histogram, wiring)
     is_unused = named is not None or bit_order in ("right", "left")
-    if bit_order is not None and tally.side is None and is_unused:
+    if bit_order is not None and histogram.side is None and is_unused:
         note(f"--bit-order {bit_order} is not used, since this result states its own order")
-    return named or _of_a_library(tally, wiring, bit_order) or _usual(tally, wiring, bit_order)
+    return (
+        named or _of_a_library(histogram, wiring, bit_order) or _usual(histogram, wiring, bit_order)
+    )
 
 
-def _as_named(tally: Tally, wiring: Wiring) -> Order | None:
-    if (places := labels.by_registers(tally.labels, wiring)) is not None:
+def _as_named(histogram: Histogram, wiring: Wiring) -> Order | None:
+    if (places := labels.by_registers(histogram.labels, wiring)) is not None:
         return Order(places, "by the names of its bits")
-    if not tally.labels and tally.keyed_by == "bit":
-        return Order(_as_stored(tally, wiring), "in Qiskit's order")
-    qubits = labels.qubits_named(tally.labels)
+    if not histogram.labels and histogram.keyed_by == "bit":
+        return Order(_as_stored(histogram, wiring), "in Qiskit's order")
+    qubits = labels.qubits_named(histogram.labels)
     # Only a simulator reads a qubit twice, and Braket's then has a column for each bit.
     if len(set(qubits)) < len(qubits):
-        return Order(_as_stored(tally, wiring), "with a column for each bit")
+        return Order(_as_stored(histogram, wiring), "with a column for each bit")
     if qubits and (places := labels.by_qubits(qubits, wiring)) is not None:
         return Order(places, "by its measured qubits")
     return None
 
 
-def _of_a_library(tally: Tally, wiring: Wiring, bit_order: str | None) -> Order | None:
+def _of_a_library(histogram: Histogram, wiring: Wiring, bit_order: str | None) -> Order | None:
     """For bare keys whose library the user has named, or their spelling shows."""
     if bit_order == "ionq":
-        return _from_ionq(tally, wiring)
+        return _from_ionq(histogram, wiring)
     if bit_order == "pytket":
-        stored = _as_stored(tally, wiring)
+        stored = _as_stored(histogram, wiring)
         return Order([stored[place] for place in _ranks(wiring.bits)], "in pytket's order")
     sizes = tuple(Counter(register for register, _ in wiring.bits).values())
-    has_qiskits_spaces = len(sizes) > 1 and tally.groups == sizes and tally.side == "right"
+    has_qiskits_spaces = len(sizes) > 1 and histogram.groups == sizes and histogram.side == "right"
     if bit_order == "qiskit" or has_qiskits_spaces:
-        return Order(_as_stored(tally, wiring), "in Qiskit's order")
-    if tally.keyed_by == "qubit" and not _may_be_by_bit(tally, wiring):
-        return _from_ionq(tally, wiring)
+        return Order(_as_stored(histogram, wiring), "in Qiskit's order")
+    if histogram.keyed_by == "qubit" and not _may_be_by_bit(histogram, wiring):
+        return _from_ionq(histogram, wiring)
     return None
 
 
-def _may_be_by_bit(tally: Tally, wiring: Wiring) -> bool:
+def _may_be_by_bit(histogram: Histogram, wiring: Wiring) -> bool:
     """Whether a list of decimal keys need not be IonQ's. Older releases read one by bit."""
     if not wiring.by_qubit:
-        return _longest(tally) > (wiring.width or 0)
-    return wiring.is_older and _longest(tally) <= len(wiring.bits)
+        return _longest(histogram) > (wiring.width or 0)
+    return wiring.is_older and _longest(histogram) <= len(wiring.bits)
 
 
-def _from_ionq(tally: Tally, wiring: Wiring) -> Order:
+def _from_ionq(histogram: Histogram, wiring: Wiring) -> Order:
     if not wiring.by_qubit:
         raise InputError(labels.NOT_BY_QUBIT)
-    if (places := _by_qubit(tally, wiring)) is None:
+    if (places := _by_qubit(histogram, wiring)) is None:
         raise InputError(
             "is keyed by qubit, and only the circuit's file says which qubit each bit of this"
             " older export reads; put that file back beside the manifest"
         )
-    labels.check_highest_qubit(_longest(tally) - 1, wiring)
+    labels.check_highest_qubit(_longest(histogram) - 1, wiring)
     return Order(places, "by qubit")
 
 
-def _by_qubit(tally: Tally, wiring: Wiring) -> Places | None:
+def _by_qubit(histogram: Histogram, wiring: Wiring) -> Places | None:
     """A number has a place for every qubit, and a key of bits one for each that is measured."""
-    if wiring.qubits is None or tally.width is None or None in wiring.qubits:
+    if wiring.qubits is None or histogram.width is None or None in wiring.qubits:
         return wiring.qubits
-    stored = _as_stored(tally, wiring)
+    stored = _as_stored(histogram, wiring)
     return [stored[place] for place in _ranks(wiring.qubits)]
 
 
-def _usual(tally: Tally, wiring: Wiring, bit_order: str | None) -> Order:
+def _usual(histogram: Histogram, wiring: Wiring, bit_order: str | None) -> Order:
     """By classical bit: for bare keys or rows, and for one register under a foreign name."""
-    places = _as_stored(tally, wiring)
-    rivals = {} if wiring.is_for_qiskit else _rivals(tally, wiring, places)
-    if bit_order is None and tally.side is not None:
-        rivals |= _from_the_other_side(tally, wiring, places, rivals)
-    how = f"with bit 0 on the {tally.side}" if tally.side else "in the order of its bits"
-    return Order(places, how, rivals, tally.side)
+    places = _as_stored(histogram, wiring)
+    rivals = {} if wiring.is_for_qiskit else _rivals(histogram, wiring, places)
+    if bit_order is None and histogram.side is not None:
+        rivals |= _from_the_other_side(histogram, wiring, places, rivals)
+    how = f"with bit 0 on the {histogram.side}" if histogram.side else "in the order of its bits"
+    return Order(places, how, rivals, histogram.side)
 
 
-def _rivals(tally: Tally, wiring: Wiring, places: Places) -> Rivals:
+def _rivals(histogram: Histogram, wiring: Wiring, places: Places) -> Rivals:
     """The orders in which other libraries would have put the same bits, from the same side."""
     rivals: Rivals = {_BY_NAME: [places[place] for place in _ranks(wiring.bits)]}
     if wiring.dialect == "cirq":
         keys = [f"{register}_{index}" for register, index in wiring.bits]
         rivals = {_BY_CIRQ_KEY: [places[place] for place in _ranks(keys)]}
     elif wiring.by_qubit:
-        rivals[_BY_QUBIT] = _by_qubit(tally, wiring)
+        rivals[_BY_QUBIT] = _by_qubit(histogram, wiring)
     return {what: rival for what, rival in rivals.items() if rival != places}
 
 
-def _from_the_other_side(tally: Tally, wiring: Wiring, places: Places, rivals: Rivals) -> Rivals:
+def _from_the_other_side(
+    histogram: Histogram, wiring: Wiring, places: Places, rivals: Rivals
+) -> Rivals:
     """The mirror images that are rivals too, where the user has not stated a side.
 
     Keys have bit 0 on the right by a convention that qcp shares with Qiskit. There is none for rows
     of bits, and Cirq and Braket have the opposite one.
     """
-    last, other = len(places) - 1, "left" if tally.side == "right" else "right"
+    last, other = len(places) - 1, "left" if histogram.side == "right" else "right"
     orders = {f"{what}, and start on the {other}": rival for what, rival in rivals.items()}
-    if tally.are_rows or (other == "left" and wiring.dialect in ("cirq", "braket")):
-        orders[f"{from_the(other)}, and not on the {tally.side}"] = places
+    if histogram.are_rows or (other == "left" and wiring.dialect in ("cirq", "braket")):
+        orders[f"{from_the(other)}, and not on the {histogram.side}"] = places
     return {
         what: [None if place is None else last - place for place in order]
         for what, order in orders.items()
@@ -159,21 +163,21 @@ def _from_the_other_side(tally: Tally, wiring: Wiring, places: Places, rivals: R
     }
 
 
-def _as_stored(tally: Tally, wiring: Wiring) -> Places:
+def _as_stored(histogram: Histogram, wiring: Wiring) -> Places:
     """The places in their own order, if they are as many as the export's bits."""
     count = len(wiring.bits)
-    if (width := max(tally.width or count, _longest(tally))) != count:
-        may_be_ionqs = wiring.by_qubit and tally.width is None
+    if (width := max(histogram.width or count, _longest(histogram))) != count:
+        may_be_ionqs = wiring.by_qubit and histogram.width is None
         advice = "; for keys by qubit give --bit-order ionq" if may_be_ionqs else ""
         raise InputError(f"a key has {width} bits, but this tester records {count}{advice}")
-    if len(tally.labels) == count and not labels.qubits_named(tally.labels):
-        return labels.in_one_register(tally.labels, wiring)
+    if len(histogram.labels) == count and not labels.qubits_named(histogram.labels):
+        return labels.in_one_register(histogram.labels, wiring)
     return list(range(count))
 
 
-def _longest(tally: Tally) -> int:
+def _longest(histogram: Histogram) -> int:
     """The places up to the last that is ever 1."""
-    return max(tally.counts, default=0).bit_length()
+    return max(histogram.counts, default=0).bit_length()
 
 
 def _ranks(values: list[Any]) -> list[int]:

@@ -1,1 +1,1 @@
-"""The one reader of shots in time order, from objects, files and pipes."""
+"""The one reader of shots and of counts, from objects, files and pipes."""

@@ -8,26 +8,33 @@ from qcp.channels.limits import check_shots
 from qcp.common.arrays import Array
 from qcp.common.messages import note, sized
 from qcp.errors import InputError
+from qcp.shots.iq import own_iq_refusal
 from qcp.shots.keys import EXACT_FLOATS, from_keys, not_a_key
 from qcp.shots.order import NO_ORDER
+from qcp.shots.roles import SAMPLE_ROWS
 from qcp.shots.shots import ENCODINGS, ShotJob, ShotOptions, Shots
 
 # A matrix with a row for each job is told by its long rows. With only 0s and 1s they are wider than
 # any chip, or wider than a usual one and than the matrix is high. Else a table's width is enough.
 _WIDEST_CHIP, USUAL_CHIP, _WIDEST_TABLE = 1200, 200, 32
 _HIGHEST_BIT_OF_A_BYTE = 0x80
+# Rows of bits may have a few other values, from damage or a third level. A signal has many.
+_MOST_ODD_VALUES = 3
 
 
 def from_array(array: Array, options: ShotOptions) -> Shots:
     """From keys [shot] or [job, shot], or from bits or bytes [shot, bit] or [job, shot, bit]."""
     array = np.atleast_1d(array)
+    if not options.encoding and options.jobs != "rows" and _are_iq_points(array):
+        raise own_iq_refusal()
     if array.ndim > 3 or array.dtype.kind not in "biufOSU":
         raise InputError(f"expected keys or bits, got {sized(array.shape)} of {array.dtype.name}")
     if options.encoding in ("packed-little", "packed-big"):
         shots = _from_packed(array.reshape(-1, array.shape[-1] if array.ndim > 1 else 1), options)
         return _with_a_job_a_row(shots, array) if array.ndim == 3 else shots
     # A watch is fed batch by batch, and would read one without any −1 as all 1s. It must be told.
-    if options.encoding == "signs" or (not options.expected_width and _are_signs(array)):
+    may_guess_signs = not options.expected_width
+    if options.encoding == "signs" or (may_guess_signs and _are_signs(array)):
         if not np.all(np.abs(array) == 1):
             raise InputError("--encoding signs: expected only the values +1 and −1")
         return _from_keys_or_bits(array < 0, options).described(encoding=ENCODINGS["signs"])
@@ -46,18 +53,19 @@ def _from_keys_or_bits(array: Array, options: ShotOptions) -> Shots:
         return from_keys(array.tolist(), width) if is_text else _from_integers(array, width)
     if array.ndim == 3:
         return _with_a_job_a_row(_from_rows(array.reshape(-1, array.shape[2]), width), array)
-    if options.jobs == "rows" or (not is_shape_stated and _has_a_row_for_each_job(array, width)):
+    are_jobs = options.jobs == "rows" if is_shape_stated else _has_a_row_for_each_job(array, width)
+    if are_jobs:
         return _with_a_job_a_row(_from_keys_or_bits(array.ravel(), options), array)
     return _from_rows(array, width)
 
 
 def _from_rows(rows: Array, width: int | None) -> Shots:
     """From bits [shot, bit]. A single column may also hold keys."""
-    if rows.shape[1] == 1 and width != 1 and (width or not _is_binary(rows)):
+    if _is_a_column_of_keys(rows, width):
         return _from_keys_or_bits(rows.ravel(), ShotOptions(width=width))
     if _may_be_packed(rows):
         raise _packed_or_keys(rows)
-    if rows.shape[1] != (width or rows.shape[1]):
+    if width is not None and rows.shape[1] != width:
         raise InputError(
             f"expected a key for each shot, or a row of {width} 0s and 1s, got {sized(rows.shape)}"
         )
@@ -114,11 +122,29 @@ def _are_signs(array: Array) -> bool:
     return bool(could_be and array.min() == -1 and np.all(np.abs(array) == 1))
 
 
+def _are_iq_points(array: Array) -> bool:
+    """Whether values are complex, or are pairs that cannot be two bits or two signs."""
+    if array.dtype.kind == "c":
+        return True
+    are_pairs = array.ndim > 1 and array.shape[-1] == 2 and array.dtype.kind in "iuf"
+    if not are_pairs or _may_be_packed(array):
+        return False
+    return len(set(array.flat[:SAMPLE_ROWS]) - {0, 1, -1}) > _MOST_ODD_VALUES
+
+
+def _is_a_column_of_keys(rows: Array, width: int | None) -> bool:
+    """Whether a single column holds wider shots, by the stated width or else by its values."""
+    if rows.shape[1] != 1:
+        return False
+    return not _is_binary(rows) if width is None else width > 1
+
+
 def _is_a_vector(matrix: Array, width: int | None) -> bool:
     """Whether a single row or column holds keys, as MATLAB saves them, and is not one shot."""
     if 1 not in matrix.shape or matrix.shape[1] == width:
         return False
-    return not (len(matrix) == 1 and 1 < matrix.size <= USUAL_CHIP and _is_binary(matrix))
+    is_one_shot = len(matrix) == 1 and 1 < matrix.size <= USUAL_CHIP and _is_binary(matrix)
+    return not is_one_shot
 
 
 def _may_be_packed(matrix: Array) -> bool:
@@ -140,8 +166,8 @@ def _has_a_row_for_each_job(matrix: Array, width: int | None) -> bool:
         return False
     if matrix.dtype.kind in "OSU":
         return isinstance(first := matrix[0, 0], str | bytes) and len(first) > 1
-    longest = np.clip(rows, USUAL_CHIP, _WIDEST_CHIP) if _is_binary(matrix) else _WIDEST_TABLE
-    if columns <= longest:
+    widest_shot = np.clip(rows, USUAL_CHIP, _WIDEST_CHIP) if _is_binary(matrix) else _WIDEST_TABLE
+    if columns <= widest_shot:
         return False
     if rows == width:
         raise InputError(f"expected a row for each shot, got {sized(matrix.shape)}; transpose it")

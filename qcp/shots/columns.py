@@ -10,12 +10,12 @@ import numpy as np
 from qcp.common.messages import note, shortened, shown
 from qcp.errors import InputError
 from qcp.reading.text.cells import unmarked
+from qcp.shots.iq import iq_places, note_iq_unread, own_iq_refusal
 from qcp.shots.keys import KEY, WHOLE_NUMBER, Notation, from_keys, is_padded_key, not_a_key
 from qcp.shots.layout import TABLE, ShotLayout, as_choices, note_unread
 from qcp.shots.order import NO_ORDER, check_column, check_index
 from qcp.shots.roles import (
     BIT,
-    INDEX_NAME,
     JOB_NAME,
     KEY_NAME,
     SAMPLE_ROWS,
@@ -23,6 +23,7 @@ from qcp.shots.roles import (
     bit_columns,
     could_be_shots,
     is_another_register,
+    is_index,
     named,
     spread_sample,
 )
@@ -54,10 +55,14 @@ class ShotColumns:
         if options.column is None and self._holds_counts(times):
             raise InputError(NO_ORDER)
         self._jobs = self._job_column(options.jobs)
-        self._indices = named(names, INDEX_NAME)
-        self._choose_shots(options, spoken_for=times + self._jobs + self._indices)
-        self._indices = _without(self._indices, self.read)
-        others = _without(self._all, self.read + self._indices + self._jobs)
+        self._iq = iq_places(names, self._cells)
+        self._indices = _without(self._index_columns(), self._iq)
+        self._choose_shots(options, spoken_for=times + self._jobs + self._indices + self._iq)
+        # What holds the shots plays no other part, whatever its name.
+        self._indices, self._jobs, self._iq = (
+            _without(columns, self.read) for columns in (self._indices, self._jobs, self._iq)
+        )
+        others = _without(self._all, self.read + self._indices + self._jobs + self._iq)
         # Without a header, whatever else stands in a row is its time.
         is_stated = bool(names) or options.time_column is not None
         self.times = _without(times, self.read) if is_stated else others
@@ -66,7 +71,9 @@ class ShotColumns:
         self.may_be_counts = is_lone_key and has_numbers and not (is_stated and self.times)
         self._side = self._assumed_side()
         # The columns that could be shots, and are not read.
-        self._unread: list[int] = []
+        self._unread = list(self._iq)
+        if options.column is None:
+            note_iq_unread(list(map(self._name, self._iq)))
         self._find_unread(self._cells)
         self._may_be_a_sweep = not self._jobs and not self._has_a_time_for_each_shot()
 
@@ -141,10 +148,15 @@ class ShotColumns:
 
     def _likeliest_shots(self, spoken_for: list[int], width: int | None) -> list[int]:
         """Columns that are named as bits, or else one named as keys, or else by their looks."""
-        numbered = bit_columns(self._names)
+        names = ["" if column in self._iq else name for column, name in enumerate(self._names)]
+        if self._iq and not any(
+            map(could_be_shots, map(self._cells, _without(self._all, spoken_for)))
+        ):
+            raise own_iq_refusal(list(map(self._name, self._iq)))
+        numbered = bit_columns(names)
         if numbered and width in (None, len(numbered)):
             return numbered
-        return named(self._names, KEY_NAME)[:1] or self._unnamed_shots(spoken_for, width)
+        return named(names, KEY_NAME)[:1] or self._unnamed_shots(spoken_for, width)
 
     def _unnamed_shots(self, spoken_for: list[int], width: int | None) -> list[int]:
         """The columns that look like shots, where no name says which they are."""
@@ -205,6 +217,9 @@ class ShotColumns:
             return [] if wanted == "none" else self._columns(wanted)
         dated = [c for c in range(len(self._names)) if _DATED.search(self._rows[0][c])]
         return named(self._names, TIME_NAME) or dated[:1]
+
+    def _index_columns(self) -> list[int]:
+        return [c for c, name in enumerate(self._names) if is_index(name, self._cells(c))]
 
     def _job_column(self, wanted: str | None) -> list[int]:
         if wanted is None:

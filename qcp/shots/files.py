@@ -21,7 +21,7 @@ from qcp.shots.shots import BLOCK_SHOTS, ShotOptions, Shots
 from qcp.shots.table import ShotTable
 from qcp.shots.unordered.counts_table import is_counts_table, read_counts_table
 from qcp.shots.vendors import stim
-from qcp.shots.vendors.hdf5 import HDF5_MARKS, hdf5_arrays
+from qcp.shots.vendors.hdf5 import hdf5_arrays, is_hdf5
 
 _BLOCK_BYTES = 1 << 18
 # So much of a file's start is searched for zero bytes or JSON. It covers MATLAB's header of 128.
@@ -41,7 +41,7 @@ _MOST_JSON_ENTRIES, _MOST_JSON_LISTS = 2 * MAX_SHOTS, MAX_SHOTS // 4
 
 def check_size(stream: IO[bytes], *, whole: bool) -> None:
     """Refuse, before parsing any of it, a file too large to be held `whole`, or to be unpacked."""
-    if not stream.seekable():
+    if not stream.seekable() or is_hdf5(stream):
         return
     is_gzip, size = stream.read(2) == _GZIP, stream.seek(0, io.SEEK_END)
     stream.seek(0)
@@ -61,6 +61,9 @@ def contents(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iter
 
     `path` is that of a regular file, from which an array is read without loading it whole.
     """
+    if path is not None and is_hdf5(stream):
+        yield hdf5_arrays(path, options)
+        return
     blocks = _blocks(stream)
     head = next(blocks, b"")
     content = chain([head], blocks)
@@ -76,8 +79,8 @@ def contents(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iter
         yield from _from_npy(content, options, path)
     elif head.startswith(b"PK\x03\x04"):
         yield npz_arrays(_whole(content), MAX_WHOLE_SHOT_BYTES)
-    elif head.startswith(HDF5_MARKS):
-        yield hdf5_arrays(_whole(content), MAX_WHOLE_SHOT_BYTES)
+    elif is_hdf5(io.BytesIO(head)):
+        yield hdf5_arrays(_whole(content), options)
     elif head.startswith(b"MATLAB") and b"\0" in head[:_SNIFFED_BYTES]:
         yield mat_arrays(_whole(content), MAX_WHOLE_SHOT_BYTES)
     elif head.startswith(PICKLE_MARKS):
@@ -85,7 +88,15 @@ def contents(stream: IO[bytes], options: ShotOptions, path: Path | None) -> Iter
             "is a pickle, which is never loaded, since that can run any code; save the shots with"
             " numpy.save, or a result as JSON"
         )
-    elif options.any_order:
+    else:
+        yield from _from_characters(head, content, suffix, options)
+
+
+def _from_characters(
+    head: bytes, content: Iterable[bytes], suffix: str, options: ShotOptions
+) -> Iterator[object]:
+    """From JSON or a table. `content` starts with `head`."""
+    if options.any_order:
         yield from _from_counts_or_shots(decode(_whole(content)), suffix, options)
     elif b"\0" in head[:_SNIFFED_BYTES] or _MAY_BE_JSON.match(head):
         # Text with zero bytes is UTF-16 or UTF-32, which cannot be cut at the byte of a line end.

@@ -18,18 +18,19 @@ from qcp.common.messages import about, note, shown
 from qcp.errors import InputError
 from qcp.reading.formats.isolated import PLACEHOLDER
 from qcp.shots.circuits import Circuits
+from qcp.shots.iq import iq_places, note_iq_unread, own_iq_refusal
 from qcp.shots.keys import KEY
 from qcp.shots.layout import NAMED_ARRAYS, as_choices, listed, note_unread
 from qcp.shots.order import NO_ORDER
 from qcp.shots.roles import (
-    INDEX_NAME,
     JOB_NAME,
-    KEY_NAME,
     SAMPLE_ROWS,
+    SHOTS_NAME,
     TIME_NAME,
     bit_columns,
     could_be_shots,
     is_another_register,
+    is_index,
     spread_sample,
 )
 from qcp.shots.shots import ShotOptions, Shots, side_by_side
@@ -37,7 +38,6 @@ from qcp.shots.times import jobs_by_id, timed
 from qcp.shots.vendors.fields import decoded, first_item
 from qcp.shots.vendors.known import known_format
 
-_SHOTS_NAME = re.compile(rf"{KEY_NAME.pattern}|shots|data|measured.?states")
 # The name of a count, which is its key, or that of all the counts.
 _COUNTS_NAME = re.compile(r"[\d\s(),]+|0[xb][0-9a-f]+|counts|measurement.?(counts|probabilities)")
 _QUBIT_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")
@@ -47,7 +47,10 @@ _LEAST_SHOTS = 100
 _VENDORS_OWN = re.compile(
     r"array|data|shots|(pub_|program)?[rR]esults|measure(ments|dQubits|ment_flips\..*)|.*(_\d+){3}"
 )
-_ONLY_PLAIN_ARRAYS = "qcp reads only plain arrays of numbers or text, and none in another file"
+_ONLY_PLAIN_ARRAYS = (
+    "qcp reads only plain arrays of numbers or text, none in another file, and none that is too"
+    " large or packed by a filter that it lacks"
+)
 
 
 class NamedArrays:
@@ -70,6 +73,8 @@ class NamedArrays:
         self._clocks = self._with_role(options.time_column, TIME_NAME)
         by_rows = options.jobs in ("rows", "circuits")
         self._job_ids = [] if by_rows else self._with_role(options.jobs, JOB_NAME)[:1]
+        names = list(self._arrays)
+        self._iq = [names[place] for place in iq_places(names, lambda n: self._cells(names[n]))]
 
     def circuits(self) -> Circuits:
         """The shots. Several arrays are registers of them, unless the option `array` lists them."""
@@ -85,7 +90,7 @@ class NamedArrays:
 
     def _by_usual_names(self, *, are_repeats: bool) -> Circuits:
         candidates = self._candidates()
-        usual = _matching(candidates, _SHOTS_NAME)
+        usual = _matching(candidates, SHOTS_NAME)
         if are_repeats:
             chosen = usual if len(usual) == 1 else candidates
             return self._accounted({name: self._shots(name) for name in chosen})
@@ -103,22 +108,37 @@ class NamedArrays:
 
     def _candidates(self) -> list[str]:
         """The arrays that have no other part, as far as their names show."""
-        taken = self._clocks + self._job_ids + self._placeholders()
+        taken = self._clocks + self._job_ids + self._placeholders() + self._iq
         names = [name for name in self._arrays if name not in taken]
-        usual = _matching(names, _SHOTS_NAME)
+        self._require_bits_beside_iq(names)
+        usual = _matching(names, SHOTS_NAME)
         if not usual:
             names = self._beside_counts(names)
         if not names:
             reason = f"; {_ONLY_PLAIN_ARRAYS}" if self._placeholders() else ""
             listing = listed(self._source) or "nothing"
             raise InputError(f"holds no array of shots, only {listing}{reason}")
-        indices = set(_matching(names, INDEX_NAME)) - set(usual)
+        indices = set(self._indices(names)) - set(usual)
         return [name for name in names if name not in indices] or names
+
+    def _require_bits_beside_iq(self, names: list[str]) -> None:
+        """A short list of settings must not pass for the shots that the IQ points belong to."""
+        if self._iq:
+            least = min(_LEAST_SHOTS, *(_size(self._arrays[name]) for name in self._iq))
+            if not any(_may_hold_shots(self._arrays[name], least) for name in names):
+                raise own_iq_refusal(self._iq)
+
+    def _indices(self, names: list[str]) -> list[str]:
+        return [name for name in names if is_index(_last_part(name), self._cells(name))]
+
+    def _cells(self, name: str) -> list[str]:
+        return list(map(str, _first_values(self._arrays[name])))
 
     def _beside_counts(self, names: list[str]) -> list[str]:
         """Where there are counts, only an array with an entry for each counted shot holds those."""
         for label, counts in self._source.items():
-            if _COUNTS_NAME.fullmatch(str(label).lower()):
+            is_of_a_qubit = _QUBIT_NUMBER.fullmatch(str(label)) and is_many(counts)
+            if _COUNTS_NAME.fullmatch(str(label).lower()) and not is_of_a_qubit:
                 total = sum(counts.values()) if isinstance(counts, Mapping) else None
                 if not (names := [name for name in names if len(self._arrays[name]) == total]):
                     raise InputError(NO_ORDER)
@@ -144,8 +164,10 @@ class NamedArrays:
         sizes = {name: _size(self._arrays[name]) for name in candidates}
         # A list of qubits must not pass for the shots because a larger array is damaged.
         has_the_largest = max(sizes.values()) in map(sizes.get, names)
-        if len(candidates) == 1 or (has_the_largest and len(names) == 1):
-            return self._shots((names or candidates)[0])
+        if len(candidates) == 1:
+            return self._shots(candidates[0])
+        if has_the_largest and len(names) == 1:
+            return self._shots(names[0])
         if has_the_largest and (registers := self._evident_registers(names)):
             return side_by_side(registers)
         raise InputError(
@@ -161,7 +183,8 @@ class NamedArrays:
         if len(numbered := bit_columns(list(map(_last_part, names)))) == len(names):
             return self._registers([names[place] for place in numbered])
         registers = self._registers(names)
-        return registers if len({each.width for each in registers if each.exact_width}) > 1 else []
+        widths = {register.width for register in registers if register.exact_width}
+        return registers if len(widths) > 1 else []
 
     def _registers(self, names: list[str]) -> list[Shots]:
         """Each array as a register, to which the width of a whole shot does not apply."""
@@ -171,23 +194,22 @@ class NamedArrays:
     def _shots(self, name: str, options: ShotOptions | None = None) -> Shots:
         """One array's shots, with the job ids and the first array of times that fit them."""
         options = replace(options or self._options, array=None, time_column=None)
-        source = self._arrays[name]
-        # The times in an array's own group come first.
-        nearest = sorted(
-            self._clocks, key=lambda c: c.rpartition("/")[0] != name.rpartition("/")[0]
-        )
-        clocks = {c: np.ravel(self._arrays[c]) for c in nearest if c != name}
-        is_matrix = isinstance(source, np.ndarray) and source.ndim == 2 and 1 not in source.shape
-        if is_matrix and any("job" in c and len(clocks[c]) == len(source) for c in clocks):
+        source, clocks = self._arrays[name], self._clocks_for(name)
+        if _has_a_job_time_for_each_row(source, clocks):
             options = replace(options, jobs=options.jobs or "rows")
         with about(shown(name)):
             if _is_placeholder(source):
                 raise InputError(_ONLY_PLAIN_ARRAYS)
             shots = self._read(source, options).with_bit_order(options.bit_order)
-            for job_ids in self._job_ids:
+            for job_ids in filter(name.__ne__, self._job_ids):
                 if len(ids := np.ravel(self._arrays[job_ids])) == len(shots):
                     shots = replace(shots, jobs=jobs_by_id(ids)).described(jobs=job_ids)
             return _with_first_clock(shots.described(bits=name), clocks)
+
+    def _clocks_for(self, name: str) -> dict[str, Any]:
+        """The arrays of times, with those in the array's own group first."""
+        nearest = sorted(self._clocks, key=lambda clock: _group(clock) != _group(name))
+        return {clock: np.ravel(self._arrays[clock]) for clock in nearest if clock != name}
 
     def _accounted(self, circuits: Circuits, *, by_user: bool = False) -> Circuits:
         """With every other array in the layout, and unless the user chose, a warning of shots."""
@@ -195,20 +217,25 @@ class NamedArrays:
         used = {name for each in layouts for name in (*each.bits, *each.times, *each.jobs)}
         least = min(_LEAST_SHOTS, *map(len, circuits.values()))
         left = [name for name in self._arrays if name not in used]
-        numbering = self._clocks + _matching(left, JOB_NAME) + _matching(left, INDEX_NAME)
-        unread = [n for n in left if _may_hold_shots(self._arrays[n], least, n in numbering)]
+        iq = list(filter(self._iq.__contains__, left))
+        unread = self._possible_shots(left, least)
         if not by_user:
             note_unread(unread, "list all registers with --register, or choose with --array")
             note_unread(self._placeholders(), _ONLY_PLAIN_ARRAYS)
-        unread += self._placeholders()
-        lone_times = [
-            n for n in _matching(list(map(str, self._source)), TIME_NAME) if n not in used
-        ]
+            note_iq_unread(iq)
+        unread += iq + self._placeholders()
+        named_as_times = _matching(list(map(str, self._source)), TIME_NAME)
+        lone_times = [name for name in named_as_times if name not in used]
         unused = [name for name in left + lone_times if name not in unread]
         return {
             number: shots.described(format=NAMED_ARRAYS, unread=unread, unused=unused)
             for number, shots in circuits.items()
         }
+
+    def _possible_shots(self, names: list[str], least: int) -> list[str]:
+        numbering = self._clocks + _matching(names, JOB_NAME) + self._indices(names)
+        others = (name for name in names if name not in self._iq)
+        return [n for n in others if _may_hold_shots(self._arrays[n], least, n in numbering)]
 
     def _with_role(self, wanted: str | None, pattern: re.Pattern[str]) -> list[str]:
         """The arrays that an option names, or else that are named so. A lone one is the shots."""
@@ -302,6 +329,17 @@ def _may_be_a_later_job(name: str, first: str) -> bool:
     return _last_part(name).rstrip("_0123456789") == _last_part(first)
 
 
+def _has_a_job_time_for_each_row(array: Any, clocks: Mapping[str, Any]) -> bool:
+    """Whether times such as `job_times` stand beside a matrix, and so show its rows to be jobs."""
+    is_matrix = isinstance(array, np.ndarray) and array.ndim == 2 and 1 not in array.shape
+    times_of_jobs = [stamps for name, stamps in clocks.items() if "job" in name]
+    return is_matrix and len(array) in map(len, times_of_jobs)
+
+
+def _group(name: str) -> str:
+    return name.rpartition("/")[0]
+
+
 def _last_part(name: str) -> str:
     return name.rpartition("/")[2]
 
@@ -314,7 +352,8 @@ def _size(value: Any) -> float:
     """About how many entries an array has. A whole result counts as larger than any."""
     if known_format(first := first_item(value)) is not None:
         return math.inf
-    return getattr(value, "size", len(value) * (len(first) if isinstance(first, list) else 1))
+    row_length = len(first) if isinstance(first, list) else 1
+    return getattr(value, "size", len(value) * row_length)
 
 
 def _first_values(array: Any) -> list[Any]:
@@ -325,7 +364,7 @@ def _first_values(array: Any) -> list[Any]:
     return list(islice(chain.from_iterable(rows), SAMPLE_ROWS))
 
 
-def _may_hold_shots(array: Any, least: int, is_numbering: bool = False) -> bool:
+def _may_hold_shots(array: Any, least: float, is_numbering: bool = False) -> bool:
     """Whether an array has `least` entries that could be shots, or is a list of jobs that do."""
     if known_format(first := first_item(array)):
         return True

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from qcp.errors import InputError
 from qcp.shots.keys import KEY, WHOLE_NUMBER, is_padded_key
 
 # A layout is decided from so many first rows or entries.
@@ -19,6 +18,7 @@ SAMPLE_ROWS = 200
 KEY_NAME = re.compile(
     r"keys?|bits?|bit.?strings?|outcomes?|results?|memory|readings?|c|meas(urements?)?|samples?"
 )
+SHOTS_NAME = re.compile(rf"{KEY_NAME.pattern}|shots|data|measured.?states")
 # A register's name and a bit's number in it, as in "c0", "q[1]" or "bit_2".
 BIT_NAME = re.compile(r"(c|b|bit|burst|q|qubit|meas)\W?_?(\d{1,4})\W?")
 # A word for a time, perhaps after one that says of what, and before a unit or a zone.
@@ -44,11 +44,6 @@ _MOSTLY = 0.75
 _MOST_WORDS = 3
 
 
-def iq_points(what: str, remedy: str) -> InputError:
-    """The refusal of a readout's signal, which the laboratory has yet to classify as 0 or 1."""
-    return InputError(f"{what} holds IQ points, and qcp needs the classified bits; {remedy}")
-
-
 def named(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:
     """The places of the names that match."""
     return [place for place, name in enumerate(names) if pattern.fullmatch(name.lower())]
@@ -60,6 +55,29 @@ def bit_columns(names: list[str]) -> list[int]:
     found = {column: match for column, match in enumerate(matches) if match}
     is_one_register = len({match[1] for match in found.values()}) == 1
     return sorted(found, key=lambda column: int(found[column][2])) if is_one_register else []
+
+
+def is_index(name: str, cells: Sequence[str]) -> bool:
+    """Whether a name is that of an index. One letter may also stand for a measured quantity."""
+    if not INDEX_NAME.fullmatch(name.lower()):
+        return False
+    if not name.isalpha() or len(name) > 1:
+        return True
+    if not all(map(WHOLE_NUMBER.fullmatch, filter(None, cells))):
+        return False
+    # A shuffled index repeats no number.
+    return is_counter(cells) or (name.islower() and len(set(cells)) == len(cells))
+
+
+def is_counter(cells: Sequence[str]) -> bool:
+    """Whether values are whole numbers that mostly move by 1, or never turn back."""
+    numbers = list(filter(WHOLE_NUMBER.fullmatch, cells))
+    if len(numbers) <= _MOSTLY * len(cells):
+        return False
+    steps = np.diff(np.array(numbers, float))
+    return (
+        not {-1, 1} <= set(np.sign(steps)) or max(np.mean(steps == 1), np.mean(steps == -1)) >= 0.5
+    )
 
 
 def spread_sample(values: Any) -> Any:

@@ -60,6 +60,7 @@ def test_counts_as_people_save_them(tmp_path, text, encoding):
         ('{"measurements": 5}', "not a string of 0s and 1s"),
         ('{"measurements": [[1.0, 0], [0, null]]}', "0s and 1s in a row of bits"),
         ("01,5\n10,7", "key and count under that header"),
+        ("key,probability\n01,0.5\n10,0.5", "only probabilities"),
         ("key,n\n01,5\n10,7", "key and count under that header"),
         ('{"a": {"01": 5}}\n{"b": {"01": 5}}', "line 2 is not valid JSON"),
         ("{}", "holds no counts"),

@@ -9,6 +9,9 @@ import pytest
 import qcp
 from qcp.analysis.evidence import Evidence, on_noisy_device
 
+# Several of these testers are weak on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*hardly beats guessing")
+
 
 def template(folder, after, steps, **settings):
     tester = qcp.design(qcp.Problem("id", after, steps), **settings)

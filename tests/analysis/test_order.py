@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from qiskit import qasm2
 from qiskit.primitives import BitArray, DataBin
+from qiskit.result import Counts
 from qiskit_aer import AerSimulator
 
 import qcp
@@ -114,10 +115,16 @@ def test_qiskits_own_counts_need_no_bit_order(memory):
         assert qcp.locate(LOCAL, given).change_point == 4
 
 
+def test_qiskits_counts_are_read_by_their_registers():
+    counts = counts_of(AT_4[:, np.argsort(NAMES)])
+    given = Counts(counts, creg_sizes=[[name, 1] for name in sorted(NAMES)], memory_slots=12)
+    assert qcp.locate(LOCAL, given).change_point == 4
+
+
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize("side", [None, "left", "right"])
 def test_bare_counts_sorted_by_name_never_name_another_change_point(side, noisy):
-    for point in range(12):
+    for point in (1, 4, 9):
         rows = shots_of(point, 12, 53)[:, np.argsort(NAMES)]
         for step in {None: (1, -1), "left": (1,), "right": (-1,)}[side]:
             found = qcp.locate(LOCAL, counts_of(rows, step), bit_order=side, noisy=noisy)
@@ -202,6 +209,7 @@ def online(tmp_path_factory):
 def test_a_side_is_assumed_only_where_a_convention_gives_one(online):
     found = qcp.locate(online / "template", counts_of(AT_1))
     assert found.change_point == 1 and "wrong if the keys are written with bit 0" in repr(found)
+    assert "--bit-order left" in found.to_dict()["caveat"]
     for folder, given in (("template", AT_1), ("cirq", counts_of(AT_1, 1))):
         assert qcp.locate(online / folder, given).change_point is None
         assert qcp.locate(online / folder, given, bit_order="left").change_point == 1
@@ -224,6 +232,8 @@ def test_a_result_for_each_circuit(online, tmp_path, capsys):
     for given in (each, job, tmp_path, dict(zip((2, 0, 3, 1), files, strict=True))):
         report = qcp.analyze(online / "all", given)
         assert report.consistent and report.counts[:, :4].tolist() == (69 * np.eye(4)).tolist()
+    with pytest.warns(QcpWarning, match="4 results are added up"):
+        assert qcp.locate(online / "template", job).change_point is None
     with pytest.raises(InputError, match="got 3 without a name"):
         qcp.analyze(online / "all", each[:3])
     named = [

@@ -211,10 +211,10 @@ def test_stim(tmp_path):
 
 @pytest.mark.slow
 def test_hdf5_with_groups_text_and_times(tmp_path):
-    datasets = {"run/memory": KEYS, "run/time": np.arange(60.0), "iq": np.full((60, 2), 0.5)}
+    datasets = {"run/memory": KEYS, "run/time": np.arange(60.0), "gain": np.full((60, 2), 0.5)}
     shots = read(written(tmp_path, "a.h5", results.hdf5(**datasets)))
     assert np.array_equal(shots.bits(), BITS) and shots.time(7) == 7
-    assert (shots.layout.bits, shots.layout.unused) == (("run/memory",), ("iq",))
+    assert (shots.layout.bits, shots.layout.unused) == (("run/memory",), ("gain",))
 
 
 @pytest.mark.slow
@@ -259,6 +259,10 @@ def huge_files():
     record = {"packed_digits": "00", "binary": True, "shape": [10**9, 1, 10**3]}
     with h5py.File(sparse := io.BytesIO(), "w") as file:
         file.create_dataset("state", (10**6, 10**6), "u1", chunks=(100, 100))
+    with h5py.File(packed := io.BytesIO(), "w") as file:
+        state = file.create_dataset("state", (300, 10**6), "u1", chunks=(1, 10**6), compression=1)
+        for row in range(300):
+            state.id.write_direct_chunk((row, 0), base64.b64decode(zeros))
     return [
         ("a.json", executor([10**9, 8]), "limit"),
         ("a.json", executor([10**12, 0, 8]), "without any shots"),
@@ -272,7 +276,8 @@ def huge_files():
         ),
         ("a.dets", "shot D999999999\n", "not an event"),
         ("a.dets", "shot\n" * 210_000 + "shot D9999\n", "limit"),
-        ("a.h5", sparse.getvalue(), "limit"),
+        ("a.h5", sparse.getvalue(), "never written"),
+        ("a.h5", packed.getvalue(), "limit"),
     ]
 
 

@@ -8,6 +8,7 @@ from qcp.common.messages import about, shown
 from qcp.errors import InputError
 from qcp.reading.text.cells import delimiter_of, is_comment, text_cells
 from qcp.records.raw_counts import checked_count
+from qcp.shots.order import ONLY_PROBABILITIES
 from qcp.shots.roles import BIT, INDEX_NAME, JOB_NAME, SAMPLE_ROWS, TIME_NAME, bit_columns, named
 
 # The words that can head a table's three columns: the file's name, the key and the count.
@@ -17,6 +18,7 @@ _HEADINGS = (
     {"count", "counts", "shots"},
 )
 _CIRCUIT_FILE = re.compile(r"\S+\.(qasm\d?|qpy)")
+_PROBABILITY = re.compile("probabilit(y|ies)")
 _MOST_TITLE_LINES = 20
 
 # Counts that stand under no name are under None.
@@ -31,6 +33,8 @@ def is_counts_table(text: str) -> bool:
     rows = [cells for _, cells in islice(_rows(text), SAMPLE_ROWS)]
     if any(map(_heading_order, rows[: _MOST_TITLE_LINES + 1])):
         return True
+    if rows and named(rows[0], _PROBABILITY):
+        raise InputError(ONLY_PROBABILITIES)
     if not rows or len(rows[-1]) != len(_HEADINGS):
         return False
     if _CIRCUIT_FILE.fullmatch(rows[-1][0]):

@@ -19,25 +19,31 @@ from qcp.reading.formats.disk import locate, opened
 from qcp.shots.circuits import chosen_circuits
 from qcp.shots.copies import is_distinctive
 from qcp.shots.files import check_size, contents
-from qcp.shots.keys import KEY
 from qcp.shots.layout import NAMED_ARRAYS, TABLE
-from qcp.shots.named import is_keyed_by_qubit, is_many
+from qcp.shots.named import is_many
 from qcp.shots.order import NO_ORDER, ONLY_PROBABILITIES
-from qcp.shots.read import from_content, is_path, with_registers
+from qcp.shots.read import from_content, with_registers
 from qcp.shots.shots import ShotOptions, Shots, joined
-from qcp.shots.unordered.tally import (
+from qcp.shots.unordered.histogram import (
     PLAIN_NUMBER,
-    Tally,
+    Histogram,
     checked_counts,
-    tally_of_keys,
-    tally_of_shots,
+    histogram_of_keys,
+    histogram_of_shots,
+)
+from qcp.shots.unordered.shapes import (
+    are_rows,
+    circuit_named_in,
+    files_of_results,
+    is_a_path,
+    is_by_circuit,
+    is_counts,
+    is_list_of_keys,
+    is_whole_result,
 )
 from qcp.shots.vendors.fields import decoded
 from qcp.shots.vendors.known import known_format
 
-# The name of an exported circuit, wherever it stands in that of a file or a job.
-CIRCUIT_NAME = re.compile(r"change_point_[0-9]{1,9}|template", re.IGNORECASE)
-_CIRCUIT_FILE = re.compile(r".*\.(qasm[23]?|qpy)", re.IGNORECASE)
 _SHAPE = '{"<exported file\'s name>": {"<key>": count}}'
 _UNKNOWN_COUNTS = (
     f"holds counts in a form that qcp does not know; expected {_SHAPE}, or rows of name, key and"
@@ -57,7 +63,7 @@ class CircuitResult(NamedTuple):
     name: str | None
     hint: str | None
     origin: str
-    tally: Tally
+    tally: Histogram
 
 
 class _Place(NamedTuple):
@@ -69,15 +75,21 @@ class _Place(NamedTuple):
 
 
 class _Keys(NamedTuple):
-    """Counts whose keys are still text, since only all keys together show their base."""
+    """Counts whose keys are still text, since only all keys together show their base.
+
+    Attributes:
+        were_listed: Whether they came as a key for each shot.
+        are_qiskits: Whether they came as Qiskit's `Counts`, which may have `labels` for its bits.
+    """
 
     counts: dict[str, int]
     side: str = "right"
     were_listed: bool = False
-    keyed_by: str | None = None
+    are_qiskits: bool = False
+    labels: tuple[str, ...] = ()
 
 
-_Entries = Iterator[tuple[_Place, Tally | _Keys]]
+_Entries = Iterator[tuple[_Place, Histogram | _Keys]]
 
 
 def read_results(
@@ -107,20 +119,20 @@ def read_results(
     for place, entry in entries:
         if isinstance(entry, _Keys):
             with about(place.origin) if place.origin else nullcontext():
-                entry = _tally(entry, bits, options.bit_order, are_decimal=are_decimal)
+                entry = _histogram(entry, bits, options.bit_order, are_decimal=are_decimal)
         results.append(CircuitResult(*place, entry))
     return results
 
 
-def _tally(keys: _Keys, bits: int, side: str | None, *, are_decimal: bool) -> Tally:
+def _histogram(keys: _Keys, bits: int, side: str | None, *, are_decimal: bool) -> Histogram:
     # A list of decimal numbers as text is what IonQ returns.
     if keys.were_listed and are_decimal and side is None:
-        tally = tally_of_keys(keys.counts, bits, "right", are_decimal=True)
-        return replace(tally, keyed_by="qubit")
-    if keys.keyed_by is not None:
-        tally = tally_of_keys(keys.counts, bits, "right", are_decimal=False)
-        return replace(tally, side=None, keyed_by=keys.keyed_by)
-    return tally_of_keys(keys.counts, bits, side or keys.side, are_decimal=are_decimal)
+        histogram = histogram_of_keys(keys.counts, bits, "right", are_decimal=True)
+        return replace(histogram, keyed_by="qubit")
+    if keys.are_qiskits:
+        histogram = histogram_of_keys(keys.counts, bits, "right", are_decimal=False)
+        return replace(histogram, side=None, keyed_by="bit", labels=keys.labels)
+    return histogram_of_keys(keys.counts, bits, side or keys.side, are_decimal=are_decimal)
 
 
 class _ResultReader:
@@ -134,15 +146,15 @@ class _ResultReader:
     def entries(self, source: Any, place: _Place, *, follows_paths: bool = False) -> _Entries:
         """`follows_paths` is false inside a file, whose text never leads to another file."""
         source = decoded(source)
-        if follows_paths and _is_a_path(source):
+        if follows_paths and is_a_path(source):
             yield from self._from_path(locate(os.fsdecode(source), Path()), place)
-        elif _is_list_of_keys(source) and not (follows_paths and any(map(_is_a_path, source[:1]))):
+        elif is_list_of_keys(source) and not (follows_paths and any(map(is_a_path, source[:1]))):
             yield place, _Keys(Counter(map(str.strip, source)), were_listed=True)
         elif known_format(source) is not None:
             yield from self._from_shots(source, place)
         elif isinstance(source, Mapping):
             yield from self._from_mapping(source, place, follows_paths=follows_paths)
-        elif isinstance(source, list | tuple) and all(map(_is_whole_result, source)):
+        elif isinstance(source, list | tuple) and all(map(is_whole_result, source)):
             for item in source:
                 yield from self.entries(item, place, follows_paths=follows_paths)
         elif hasattr(source, "quasi_dists"):
@@ -157,11 +169,11 @@ class _ResultReader:
     def _from_mapping(
         self, source: Mapping[Any, Any], place: _Place, *, follows_paths: bool
     ) -> _Entries:
-        if _is_counts(source):
+        if is_counts(source):
             yield place, _keys_of(source)
         elif list(source) == [None]:
             yield from self.entries(source[None], place)
-        elif place.name is None and _is_by_circuit(source):
+        elif place.name is None and is_by_circuit(source):
             if len(names := [str(name).strip() for name in source]) > len(set(names)):
                 raise InputError(f"{shown(Counter(names).most_common()[0][0])} appears twice")
             for name, entry in zip(names, source.values(), strict=True):
@@ -173,17 +185,17 @@ class _ResultReader:
             yield from self.entries(source["counts"], place)
         elif any(re.search("probabilit|quasi", str(name), re.IGNORECASE) for name in source):
             raise InputError(ONLY_PROBABILITIES)
-        elif isinstance(rows := source.get("measurements"), list) and _are_rows(rows):
+        elif isinstance(rows := source.get("measurements"), list) and are_rows(rows):
             # This is Braket's result without its list of qubits. Its rows start with bit 0.
             with refusing("expected a row of bits for each shot under 'measurements'"):
                 shots = Shots.from_bits(np.array(rows, float))
-            yield place, tally_of_shots(shots, None, None)
+            yield place, histogram_of_shots(shots, None, None)
         else:
             yield from self._from_shots(source, place)
 
     def _from_path(self, path: Path, place: _Place) -> _Entries:
         if path.is_dir():
-            files = _files_of_results(path)
+            files = files_of_results(path)
             if not files:
                 raise InputError(f"{shortened(str(path), 200)}: holds no files of results")
         else:
@@ -193,7 +205,7 @@ class _ResultReader:
             if self._was_seen(file.resolve(), name):
                 continue
             # Only the folders below the one that was given say which circuit this is.
-            hint = _hint(str(file.relative_to(path)) if file != path else file.name)
+            hint = circuit_named_in(str(file.relative_to(path)) if file != path else file.name)
             with about(name):
                 found = list(self._from_file(file, _Place(place.name, hint, name)))
             yield from found
@@ -228,12 +240,12 @@ class _ResultReader:
             is_in_order = shots.counts is None and is_distinctive(content)
             if is_in_order and place.name is None and self._was_seen(content, "a result"):
                 continue
-            job = _hint(str(shots.jobs[0].name)) if known else None
+            job = circuit_named_in(str(shots.jobs[0].name)) if known else None
             side = None if known else _side_taken(shots)
-            tally = tally_of_shots(shots, known.keyed_by if known else None, side)
+            histogram = histogram_of_shots(shots, known.keyed_by if known else None, side)
             if known is None and _are_numbers(source):
-                _check_not_binary(tally)
-            yield place._replace(hint=job or place.hint), tally
+                _check_not_binary(histogram)
+            yield place._replace(hint=job or place.hint), histogram
 
     def _was_seen(self, mark: Path | bytes, name: str) -> bool:
         """Shots that count twice would make the evidence seem stronger than it is."""
@@ -243,82 +255,14 @@ class _ResultReader:
         return was_seen
 
 
-def _is_a_path(source: object) -> bool:
-    """Text that is no key can only be meant as a path, even if there is no such file."""
-    is_name = isinstance(source, str) and not PLAIN_NUMBER.fullmatch(source.strip())
-    return (is_name and not KEY.fullmatch(str(source).strip())) or is_path(source)
-
-
-def _is_list_of_keys(source: object) -> bool:
-    return isinstance(source, list | tuple) and all(isinstance(key, str) for key in source)
-
-
-def _is_counts(source: Mapping[Any, Any]) -> bool:
-    """Whether a mapping holds one number under each key, and not results or paths."""
-    if any(isinstance(name, str) and _names_a_circuit_file(name) for name in source):
-        return False
-    return all(
-        isinstance(count, Number | np.generic | str | None) and not is_path(count)
-        for count in source.values()
-    )
-
-
 def _keys_of(counts: Mapping[Any, Any]) -> _Keys:
     """Qiskit's own `Counts` knows its registers, and pytket's keys are tuples with bit 0 first."""
     if getattr(counts, "memory_slots", None):
-        return _Keys(checked_counts(counts), keyed_by="bit")
+        registers = getattr(counts, "creg_sizes", None) or ()
+        labels = tuple(f"{name}[{bit}]" for name, size in registers for bit in range(size))
+        return _Keys(checked_counts(counts), are_qiskits=True, labels=labels)
     are_tuples = all(isinstance(key, tuple) for key in counts)
     return _Keys(checked_counts(counts), side="left" if are_tuples else "right")
-
-
-def _names_a_circuit_file(name: str) -> bool:
-    return bool(CIRCUIT_NAME.search(name) or _CIRCUIT_FILE.fullmatch(name.strip()))
-
-
-def _is_by_circuit(source: Mapping[Any, Any]) -> bool:
-    """Whether a mapping's names are those of circuits, or their change points."""
-    names = [str(name).strip() for name in source]
-    if any(map(_names_a_circuit_file, names)):
-        return True
-    if any(map(str.isdecimal, names)):
-        return not is_keyed_by_qubit(source)
-    are_all_counts = all(isinstance(each, Mapping) and _is_counts(each) for each in source.values())
-    return are_all_counts and "counts" not in source
-
-
-def _is_whole_result(item: Any) -> bool:
-    """Whether an item of a list is the result of a circuit, and not one shot."""
-    item = decoded(item)
-    if _is_a_path(item) or known_format(item) is not None or hasattr(item, "columns"):
-        return True
-    if isinstance(item, Mapping):
-        are_keys = (isinstance(k, tuple) or str(k).strip()[:1].isdecimal() for k in item)
-        return all(are_keys) or _is_by_circuit(item)
-    if isinstance(item, list | tuple) and item and isinstance(item[0], str):
-        return any(len(str(key)) > 1 for key in item)
-    if isinstance(item, list | tuple):
-        return bool(item) and (is_many(item[0]) or _is_whole_result(item[0]))
-    return np.ndim(item) > 1
-
-
-def _are_rows(rows: list[Any]) -> bool:
-    return bool(rows) and all(isinstance(row, list | tuple | np.ndarray) for row in rows)
-
-
-def _files_of_results(folder: Path) -> list[Path]:
-    """In the order of their numbers, and without hidden files or those of an export."""
-    files = [
-        path
-        for path in folder.rglob("*")
-        if path.is_file() and path.name != "manifest.json"
-        if not _CIRCUIT_FILE.fullmatch(path.name)
-        if not any(part.startswith(".") for part in path.relative_to(folder).parts)
-    ]
-    return sorted(files, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
-
-
-def _hint(name: str) -> str | None:
-    return found[-1].lower() if (found := CIRCUIT_NAME.findall(name)) else None
 
 
 def _side_taken(shots: Shots) -> str | None:
@@ -338,8 +282,8 @@ def _are_numbers(source: Any) -> bool:
     return isinstance(source, list | tuple | np.ndarray) and isinstance(source[0], Number)
 
 
-def _check_not_binary(tally: Tally) -> None:
-    if max(tally.counts) > 1 and not any(str(key).strip("01") for key in tally.counts):
+def _check_not_binary(histogram: Histogram) -> None:
+    if max(histogram.counts) > 1 and not any(str(key).strip("01") for key in histogram.counts):
         raise InputError(
             "its keys may be decimal, or bits that have lost their leading zeros; write each as"
             " text of 0s and 1s"

@@ -15,8 +15,8 @@ from qcp.common.arrays import Array
 from qcp.common.messages import shortened, shown
 from qcp.errors import InputError
 from qcp.shots.circuits import with_randomizations
+from qcp.shots.iq import iq_refusal
 from qcp.shots.keys import from_keys
-from qcp.shots.roles import iq_points
 from qcp.shots.shots import ShotJob, ShotOptions, Shots, Time, side_by_side
 from qcp.shots.times import plain_time
 from qcp.shots.vendors.fields import KnownFormat, decoded, field, first_item, utc_time
@@ -72,6 +72,7 @@ def _sampler_circuits(source: Any, options: ShotOptions) -> Iterator[tuple[str, 
         data = field(pub, "data")
         if (names := field(data, "field_names")) is not None:
             data = {name: data["fields"][name] for name in names}
+        _refuse_iq_points(data)
         if any(field(r, "num_bits") is None and not field(r, "samples") for r in data.values()):
             raise InputError(
                 "holds no measured bits; expected a sampler's result, not an estimator's"
@@ -81,6 +82,15 @@ def _sampler_circuits(source: Any, options: ShotOptions) -> Iterator[tuple[str, 
         shots = side_by_side(_sampler_register(name, bits, width) for name, bits in data.items())
         count = options.randomizations or field(pub, "metadata", "num_randomizations") or 1
         yield from _parameter_sets(number, shots, _count_sets(next(iter(data.values()))), count)
+
+
+def _refuse_iq_points(arrays: Mapping[str, Any]) -> None:
+    """A job with kerneled measurements has complex numbers in the place of bits."""
+    for name, stored in arrays.items():
+        array = decoded(stored)
+        kind = array.get("dtype") if isinstance(array, dict) else getattr(array, "dtype", None)
+        if str(kind).startswith("c"):
+            raise iq_refusal('run the job with meas_type="classified"', [name])
 
 
 def _sampler_register(name: str, register: object, width: int | None) -> Shots:
@@ -128,6 +138,7 @@ def _executor_circuits(source: Any, options: ShotOptions) -> Iterator[tuple[str,
     for number, item in enumerate(_executor_items(source)):
         names = [n for n in item if not n.startswith(_NOT_REGISTERS) and _holds_bits(item[n])]
         if not names:
+            _refuse_iq_points(item)
             raise InputError("holds no measured bits; run the circuits with classified results")
         *lengths, _, _ = field(item[names[0]], "shape") or decoded(item[names[0]]).shape
         axis = _randomization_axis(source, item, lengths, options.randomizations)
@@ -205,8 +216,8 @@ def _tensor(stored: Any) -> Array:
 def _backend_shots(result: object) -> Shots:
     """One circuit's shots, or its counts if it ran without memory."""
     memory, width = field(result, "data", "memory"), field(result, "header", "memory_slots")
-    if field(result, "meas_level") in _UNCLASSIFIED_LEVELS:
-        raise iq_points("its memory", "run the job with meas_level=2")
+    if field(result, "meas_level") in _UNCLASSIFIED_LEVELS or np.ndim(first_item(memory)):
+        raise iq_refusal("run the job with meas_level=2")
     if memory is not None:
         return from_keys(memory, width)
     if (counts := field(result, "data", "counts")) is None:

@@ -21,7 +21,7 @@ PLAIN_NUMBER = re.compile("0|[1-9][0-9]{0,4000}")
 
 
 @dataclass(frozen=True)
-class Tally:
+class Histogram:
     """The outcomes of one circuit. Their *places* are numbered from the side of bit 0.
 
     Attributes:
@@ -43,7 +43,7 @@ class Tally:
     are_rows: bool = False
 
 
-def tally_of_shots(shots: Shots, keyed_by: str | None, side: str | None) -> Tally:
+def histogram_of_shots(shots: Shots, keyed_by: str | None, side: str | None) -> Histogram:
     """From shots whose bit 0 was taken to stand on `side`, or from a vendor's counts."""
     if shots.counts is None:
         rows, repeats = np.unique(shots.packed, axis=0, return_counts=True)
@@ -54,7 +54,7 @@ def tally_of_shots(shots: Shots, keyed_by: str | None, side: str | None) -> Tall
     for row, number in zip(rows, numbers, strict=True):
         counts[int.from_bytes(row.tobytes(), "little")] += number
     width = shots.width if shots.exact_width else None
-    return Tally(counts, width, shots.labels, side, keyed_by, are_rows=side == "left")
+    return Histogram(counts, width, shots.labels, side, keyed_by, are_rows=side == "left")
 
 
 def checked_counts(counts: Mapping[Any, Any]) -> dict[str, int]:
@@ -73,7 +73,9 @@ def _whole_counts(entries: Iterable[tuple[object, object]]) -> list[int]:
     return [checked_count(key, count) for key, count in entries]
 
 
-def tally_of_keys(counts: Mapping[str, int], bits: int, side: str, *, are_decimal: bool) -> Tally:
+def histogram_of_keys(
+    counts: Mapping[str, int], bits: int, side: str, *, are_decimal: bool
+) -> Histogram:
     """From counts whose keys should have `bits` bits, of which bit 0 stands on `side`."""
     total = Counter[int]()
     for key, count in counts.items():
@@ -83,7 +85,7 @@ def tally_of_keys(counts: Mapping[str, int], bits: int, side: str, *, are_decima
         total[int(digits if side == "right" else digits[::-1], 2)] += count
     spacings = {tuple(map(len, reversed(key.split()))) for key in counts}
     groups = spacings.pop() if len(spacings) == 1 else ()
-    return Tally(total, None if are_decimal else bits, side=side, groups=groups)
+    return Histogram(total, None if are_decimal else bits, side=side, groups=groups)
 
 
 def _digits(key: str, bits: int, keys: Iterable[str]) -> str:
