@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lowest lint docs notebooks handouts benchmarks clean
+.PHONY: demo test quick lowest vendors lint docs notebooks handouts benchmarks clean
 
 # With IBM's fake devices, so that every command of the README runs after this.
 demo: $(VENV)/.with-ibm
@@ -25,6 +25,13 @@ lowest:
 	$(VENV)-lowest/bin/uv pip install --quiet --python $(VENV)-lowest --resolution lowest-direct --editable '.[test]'
 	touch $(VENV)-lowest/.with-test
 	$(MAKE) test VENV=$(VENV)-lowest
+
+# The round trips through vendors' own code, all offline. IQM's client needs an older Qiskit, so the
+# clients get an environment of their own.
+vendors: $(VENV)/.with-test
+	$(PYTHON) -m venv $(VENV)-clients
+	$(VENV)-clients/bin/python -m pip install --quiet --requirement tests/vendors/clients.txt
+	QCP_CLIENTS_PYTHON=$(abspath $(VENV)-clients)/bin/python $(BIN)/pytest tests/vendors
 
 # Radon's measure of complexity counts boolean operators, conditional expressions and comprehensions.
 lint: $(VENV)/.with-dev
@@ -52,7 +59,7 @@ benchmarks:
 	$(VENV)-benchmarks/bin/python -m benchmarks $(TOPICS)
 
 clean:
-	rm -rf $(VENV) $(VENV)-benchmarks $(VENV)-lowest handouts build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-benchmarks $(VENV)-lowest $(VENV)-clients handouts build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qcp needs Python 3.11 or newer: try make PYTHON=python3.11")'
