@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -14,7 +15,7 @@ from benchmarks.decoder import PAGE, device, pair, predicted
 from benchmarks.measuring import duration, publish, save_picture, table
 
 WEAK = "depolarizing(0.002)"
-CASES = [("", "auto"), (WEAK, "auto"), (WEAK, "channel"), ("depolarizing(0.05)", "auto")]
+CASES = [("", "auto"), (WEAK, "auto"), (WEAK, "channel")]
 SHOTS, SEED = 300, 1
 
 
@@ -23,9 +24,9 @@ def problem(noise: str, steps: int = 100, turn: float = 0.1) -> qcp.Problem:
     return qcp.Problem(f"sx{then}", f"rx(pi/2+{turn}){then}", steps)
 
 
-def tester_for(noise: str, play: str) -> qcp.Tester:
-    boston = device("boston")
-    return qcp.design(problem(noise), criterion="min-error", within=15, backend=boston, play=play)
+def tester_for(noise: str, play: str, kind: str = "auto") -> qcp.Tester:
+    asked: dict[str, Any] = {"criterion": "min-error", "within": 15, "backend": device("boston"), "play": play}
+    return qcp.design(problem(noise), kind, **asked)
 
 
 def publish_play() -> None:
@@ -59,7 +60,7 @@ def publish_waiting() -> None:
         "`submit` up to its question, `rx(pi/2+0.02)`, N = 1,000, w = 80": partial(
             up_to_the_question, problem("", 1000, 0.02), 80
         ),
-        "the same for N = 100 and no window, with the search for a setting that works": partial(
+        "the same with its warning, `rx(pi/2+0.1)`, N = 100, w = 0": partial(
             up_to_the_question, problem("")
         ),
         "`compare` for `local`, the noisy gate and N = 40": partial(local, "auto"),
@@ -74,7 +75,7 @@ def publish_waiting() -> None:
 
 
 def draw_run() -> None:
-    report = qcp.run(tester_for(WEAK, "auto"), device("boston"), SHOTS, SEED, progress=False)
+    report = qcp.run(tester_for(WEAK, "auto", "online"), device("boston"), SHOTS, SEED, progress=False)
     figure = Figure((10.4, 4.5), layout="constrained")
     left, right = figure.subplots(1, 2)
     qcp.plots.success(report, ax=left)

@@ -86,4 +86,4 @@ def submit(
 
 def _forecast_in(summary: str) -> str:
     """The question repeats this line, since standard output may not be on the screen."""
-    return next(line for line in summary.splitlines() if line.startswith("Forecast"))
+    return next((line for line in summary.splitlines() if line.startswith("Forecast")), "")

@@ -154,6 +154,7 @@ def _for_device(problem: Problem, request: Request, backend: object, qubits: obj
     # Aer takes a second to import.
     from qcp.devices.device import as_device
     from qcp.experiment.choosing.auto import on_noisy_device
+    from qcp.experiment.choosing.making import maker_for
     from qcp.experiment.choosing.tuning import tuned
     from qcp.experiment.compile import most_qubits, on_qubits
     from qcp.experiment.playing.play import slots_for
@@ -165,9 +166,11 @@ def _for_device(problem: Problem, request: Request, backend: object, qubits: obj
     request = replace(request, may_share_shots=may_share_shots)
     if request.device_wrong is not None:
         return tuned(problem, request, device, abilities)
-    tester = build(problem, request.kind, request, abilities)
-    if request.automatic:
-        return on_noisy_device(tester, device, abilities) if device.noisy else tester
+    if request.automatic and device.noisy and not request.sizes:
+        return on_noisy_device(problem, request, device, abilities)
+    # To give `memory` or `gates` is to name the kind that takes them.
+    kind = "variational" if request.automatic and request.sizes else request.kind
+    tester = build(problem, kind, request, abilities, maker_for(device))
     if len(given := request.qubits or ()) > (most := most_qubits(tester, device, request.play)):
         raise InputError(f"qubits: expected at most {most} different qubits, got {list(given)}")
     return tester

@@ -1,7 +1,7 @@
 """The table of tester kinds, and the choice among them."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +22,12 @@ from qcp.theory.result import resolution
 from qcp.theory.solvers.backends import SolverOptionError
 
 UNSUITED = "tried only if named"
+# Makes a tester of a kind, which is its class. `choosing/making.py` has one that knows a device.
+Maker = Callable[[Any, Problem, Request], Tester]
+
+
+def _for_any_device(kind: Any, problem: Problem, request: Request) -> Tester:
+    return kind(problem, request)
 
 
 def checked_kind(kind: object) -> str:
@@ -31,7 +37,13 @@ def checked_kind(kind: object) -> str:
     return kind
 
 
-def build(problem: Problem, kind: str, request: Request, abilities: Abilities) -> Tester:
+def build(
+    problem: Problem,
+    kind: str,
+    request: Request,
+    abilities: Abilities,
+    make: Maker = _for_any_device,
+) -> Tester:
     """A tester of one kind, or for "auto" the best one, that a device can run.
 
     The kind differs from `request.kind` where that is "auto" and the caller has made the choice.
@@ -40,7 +52,7 @@ def build(problem: Problem, kind: str, request: Request, abilities: Abilities) -
         return _best(problem, request, abilities)
     if (reason := _refusal(KINDS[kind], request)) is not None:
         raise InputError(f"{reason}; {_what_works(problem, request, abilities)}")
-    tester = _built(KINDS[kind], problem, request)
+    tester = _built(KINDS[kind], problem, request, make)
     require_fit(tester, abilities)
     return tester
 
@@ -80,9 +92,9 @@ def why_unsuited(kind: type[Tester], problem: Problem) -> str:
     return UNSUITED
 
 
-def _built(kind: Any, problem: Problem, request: Request) -> Tester:
+def _built(kind: Any, problem: Problem, request: Request, make: Maker) -> Tester:
     with activity(f"Building the {kind.kind} tester"):
-        return kind(problem, request)
+        return make(kind, problem, request)
 
 
 def _refusal(kind: type[Tester], request: Request) -> str | None:
@@ -109,6 +121,7 @@ def fitting(
     passed_over: dict[str, str],
     *,
     only_suited: bool = True,
+    make: Maker = _for_any_device,
 ) -> Iterator[Tester]:
     """A tester of each of these kinds that can be had. The others' reasons go to `passed_over`.
 
@@ -122,7 +135,7 @@ def fitting(
                 raise InputError(reason)
             if only_suited and not request.sizes and not kind.suits(problem, request):
                 raise InputError(why_unsuited(kind, problem))
-            tester = _built(kind, problem, request)
+            tester = _built(kind, problem, request, make)
             if (missing := shortfall(tester.skeleton, abilities)) is not None:
                 raise InputError(f"{name} needs {missing}")
         except SolverOptionError:
@@ -137,18 +150,21 @@ def _best(problem: Problem, request: Request, abilities: Abilities) -> Tester:
     return improving(problem, request, abilities)[-1]
 
 
-def improving(problem: Problem, request: Request, abilities: Abilities) -> list[Tester]:
+def improving(
+    problem: Problem, request: Request, abilities: Abilities, kinds: Iterable[str] = KINDS
+) -> list[Tester]:
     """The first kind that fits, and then each later one that clearly beats those before it."""
     found, passed_over = list[Tester](), dict[str, str]()
     # Held, so that the kinds share what is known of the problem.
     theory = theory_of(problem)
-    for name, kind in KINDS.items():
-        if not kind.takes(request.criterion):
+    for name in kinds:
+        if not (kind := KINDS[name]).takes(request.criterion):
             continue
-        if found and _cannot_be_beaten(found[-1], theory, kind.least_gain):
+        gain = kind.least_gain_for(request) if kind is VariationalTester else kind.least_gain
+        if found and _cannot_be_beaten(found[-1], theory, gain):
             continue
         for tester in fitting(problem, [name], request, abilities, passed_over):
-            if not found or _gains(tester.success, found[-1], kind.least_gain):
+            if not found or _gains(tester.success, found[-1], gain):
                 found.append(tester)
     if not found:
         raise InputError(_why_none(problem, passed_over, request, abilities))

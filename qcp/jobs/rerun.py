@@ -1,12 +1,14 @@
 """A second `submit` on a record may only continue what the first began."""
 
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
 from qcp.common.messages import note, refusing
 from qcp.decoding import Either
 from qcp.devices.abilities import UNLIMITED
+from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device
 from qcp.errors import InputError
 from qcp.experiment.compile import CompiledTester, qubits_needed
@@ -15,6 +17,7 @@ from qcp.experiment.plan import OPTIMUM_TOLERANCE, as_rows
 from qcp.experiment.playing.play import Pair, in_slots
 from qcp.experiment.run_options import RunOptions
 from qcp.experiment.sampling import evenly_spread
+from qcp.gates.skeleton import Skeleton
 from qcp.gates.slots import environment_qubits, slot_qubits
 from qcp.jobs.job_record import DUE, JobRecord
 from qcp.records.gates_json import restored_instructions
@@ -78,34 +81,46 @@ def _same_fields(asked: Request, met: Request) -> dict[str, bool]:
     }
 
 
-def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledTester:
+def resumed(record: JobRecord, tester: Tester, device: Device) -> CompiledSkeleton:
     """The circuits that a record began with.
 
     By now `auto` may prefer another kind, and the calibration other qubits, delays and frames.
-    Another release or another solver may even build another tester for the same request.
+    Another release, solver or calibration may even build another tester for the same request.
     """
     first, problem = record.plan, tester.problem
     layout = first.request.qubits if device.has_physical_qubits else None
+    held = in_slots((problem.before, problem.after), device, first.play)
+    _warn_of_other_slots(record, held)
+    if record.blocks is None:
+        return _built_again(record, tester, device, layout, held)
+    own = first.qubits - prod(device.environment(held, problem.steps))
+    if own < (slot := slot_qubits(problem.before)):
+        raise _built_otherwise(record, "other qubits or bits")
+    empty = Skeleton(own, first.decoding.bits, slot, ((),) * (problem.steps + 1))
+    compiled = CompiledSkeleton(empty, device, held, layout, first.waiting)
+    with refusing(f"{record.path} is damaged: its 'blocks' are no circuit"):
+        blocks = [restored_instructions(block, compiled.template.empty) for block in record.blocks]
+    compiled.template = replace(compiled.template, blocks=blocks)
+    return compiled
+
+
+def _built_again(
+    record: JobRecord, tester: Tester, device: Device, layout: tuple[int, ...] | None, held: Pair
+) -> CompiledTester:
+    """For a record that holds no circuit: a rehearsal's, or one of version 1."""
+    first = record.plan
     request = replace(first.request, solver=tester.request.solver, qubits=layout)
     as_built = replace(tester.request.on(device.name), kind=tester.kind, qubits=layout)
     began_shared = isinstance(first.decoding, Either)
     if as_built != request or began_shared != isinstance(tester.decoding, Either):
         request = replace(request, may_share_shots=began_shared)
-        tester = build(problem, checked_kind(request.kind), request, UNLIMITED)
-    held = in_slots((problem.before, problem.after), device, first.play)
+        tester = build(tester.problem, checked_kind(request.kind), request, UNLIMITED)
     needed = qubits_needed(tester, device, held)
     if (needed, tester.decoding.bits) != (first.qubits, first.decoding.bits):
         raise _built_otherwise(record, "other qubits or bits")
-    compiled = CompiledTester(
-        tester, device, layout, waiting=first.waiting, play=first.play or "auto"
-    )
-    _warn_of_other_slots(record, held)
-    if record.blocks is None:
-        _require_same_answers(record, compiled)
-        return compiled
-    with refusing(f"{record.path} is damaged: its 'blocks' are no circuit"):
-        blocks = [restored_instructions(block, compiled.template.empty) for block in record.blocks]
-    compiled.template = replace(compiled.template, blocks=blocks)
+    play = first.play or "auto"
+    compiled = CompiledTester(tester, device, layout, waiting=first.waiting, play=play)
+    _require_same_answers(record, compiled)
     return compiled
 
 

@@ -9,13 +9,14 @@ from pathlib import Path
 from qcp.common.messages import require
 from qcp.common.progress import with_progress
 from qcp.common.text import counted
+from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import as_device
 from qcp.devices.job_limits import Size
 from qcp.devices.sample import checked_seed, sample
 from qcp.devices.service_rules import check_sendable
 from qcp.experiment.compile import CompiledTester
-from qcp.experiment.forecast.foresee import forecast_lines, with_forecast
-from qcp.experiment.plan import make_plan
+from qcp.experiment.forecast.foresee import forecast_lines, recalled_forecast, with_forecast
+from qcp.experiment.plan import Plan, make_plan
 from qcp.experiment.run_options import RunOptions, checked_options
 from qcp.experiment.threshold import threshold_on
 from qcp.jobs.collect import refresh
@@ -128,6 +129,8 @@ def submit(
         if resubmit_failed:
             stored.renew_failed()
         if any(job.state in DUE for job in stored.jobs):
+            if compiled is None:
+                stored.plan = recalled_forecast(stored.plan, stored.problem)
             _send_due(stored, compiled or resumed(stored, tester, device), confirm)
         return submission_of(stored, troubles)
 
@@ -143,6 +146,7 @@ def _new_record(
     """A record with one job for all change points. Nothing is on disk until that is sent."""
     seed, blocks = checked_seed(options.seed), None
     plan = make_plan(compiled, options.change_points, confidence, seed)
+    plan = with_forecast(plan, compiled)
     if not (rehearsal := is_rehearsal(compiled.device)):
         options.warn_of_unused_seed(plan)
         template = compiled.template
@@ -167,7 +171,7 @@ def _catch_up(record: JobRecord, service: Service, fetch: bool) -> dict[str, str
     return refresh(record, service) if fetch else {}
 
 
-def _send_due(record: JobRecord, compiled: CompiledTester, confirm: Confirm | None) -> None:
+def _send_due(record: JobRecord, compiled: CompiledSkeleton, confirm: Confirm | None) -> None:
     """Every check and the question come before the first job."""
     device, shots, size = compiled.device, record.shots, Size.of_tester(compiled)
     record.jobs = [share for job in record.jobs for share in _within_limits(job, size, shots)]
@@ -175,8 +179,7 @@ def _send_due(record: JobRecord, compiled: CompiledTester, confirm: Confirm | No
     points = [point for job in due.values() for point in job.change_points]
     check_sendable(device, map(compiled.circuit, points), shots)
     require_same_pause(record.jobs, device)
-    record.plan = with_forecast(record.plan, compiled)
-    lines = [*_summary(compiled, size, shots, len(points), len(due)), *forecast_lines(record.plan)]
+    lines = _summary(record.plan, size, shots, len(points), len(due))
     require_consent(confirm, lines, size.seconds * shots * len(points), len(due))
     for index, job in with_progress(due.items(), len(due), "Submitting"):
         if is_rehearsal(device):
@@ -193,14 +196,13 @@ def _within_limits(job: Job, size: Size, shots: int) -> list[Job]:
     return [new_job(share) for share in shares] if len(shares) > 1 else [job]
 
 
-def _summary(
-    compiled: CompiledTester, size: Size, shots: int, circuits: int, jobs: int
-) -> list[str]:
-    qubits = ", ".join(map(str, compiled.qubits))
-    where = "" if compiled.device.backend is None else f", qubits {qubits}"
+def _summary(plan: Plan, size: Size, shots: int, circuits: int, jobs: int) -> list[str]:
+    layout = plan.request.qubits
+    where = "" if layout is None else f", qubits {', '.join(map(str, layout))}"
     return [
-        f"{compiled.tester.kind} tester on {compiled.device.name}{where}",
+        f"{plan.tester} tester on {plan.backend}{where}",
         f"{counted(circuits, 'circuit')} × {counted(shots, 'shot')} = "
         f"{counted(circuits * shots, 'execution')}, in {counted(jobs, 'job')}",
         f"Each circuit: up to {counted(size.operations, 'operation')}",
+        *forecast_lines(plan),
     ]

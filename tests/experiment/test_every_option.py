@@ -194,7 +194,12 @@ def _(**options):
         refused(1),
     ),
     play=(effect("channel", problem=WEAK, backend=CHIP, **ALWAYS_ONLINE), refused("noise")),
-    gates=(refused(2, kind="online"), refused(2), refused(-1, criterion="min-error")),
+    gates=(
+        effect(0, kind="variational", problem=NOISY, max_wrong=0.05),
+        refused(2, kind="online"),
+        refused(2),
+        refused(-1, criterion="min-error"),
+    ),
     solver=(effect("SCS", kind="sdp"), warns("SCS")),
     solver_options=(
         refused({"bogus": 1}, kind="sdp", solver="SCS"),

@@ -1,5 +1,6 @@
 """`auto` on a noisy device, where the best tester of an ideal one may be the worst."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 
 from qcp.common.messages import note
@@ -14,7 +15,10 @@ from qcp.experiment.choosing.contender import (
     is_practical,
     placed,
 )
-from qcp.experiment.kinds import KINDS, fitting
+from qcp.experiment.choosing.making import maker_for
+from qcp.experiment.kinds import KINDS, fitting, improving
+from qcp.problem.problem import Problem
+from qcp.testers.request import Request
 from qcp.testers.tester import Tester
 
 # A note names a safer tester: one that keeps this share of the chosen one's success, has at most
@@ -22,36 +26,48 @@ from qcp.testers.tester import Tester
 _SUCCESS_KEPT, _WRONG_KEPT, _LEAST_SAVING = 0.95, 0.5, 0.005
 # Past this many uses, a tester that is kept in any case is not compared, which would take seconds.
 _MOST_STEPS_FOR_A_NOTE = 200
+# A tester whose ideal success is below this share of what a sound one gets is not predicted.
+_LEAST_RIVAL = 2 / 3
 
 
 @activity("Choosing a tester for the device")
-def on_noisy_device(ideal: Tester, device: Device, abilities: Abilities) -> Tester:
+def on_noisy_device(
+    problem: Problem, request: Request, device: Device, abilities: Abilities
+) -> Tester:
     """The best tester of an ideal device, unless another is right more often and wrong less often.
 
     One that is more often wrong than right is replaced by whichever does best. Two gates under the
     default criterion keep `online`, which is the paper's optimum.
     """
-    problem, request = ideal.problem, ideal.request
+    # The variational tester is trained for the device, so it joins only as a rival.
+    untrained = [kind for kind in KINDS if kind != "variational"]
+    ideal = improving(problem, request, abilities, untrained)[-1]
     is_kept = ideal.kind == "online" and problem.is_unitary and request.criterion.never_wrong
     if is_kept and problem.steps > _MOST_STEPS_FOR_A_NOTE:
         return ideal
     # Only the kinds without a memory have fewer gates than `online`.
     others = ["local"] if is_kept else [kind for kind in KINDS if kind != ideal.kind]
-    testers = list(filter(is_practical, fitting(problem, others, request, abilities, {})))
-    if not testers:
-        return ideal
     try:
         first = contender(placed(ideal, device))
     except NoCalibrationError:
         return ideal
-    rivals = []
-    for tester in testers:
-        # The qubits that were given may not be connected as this tester needs them.
-        with suppress(InputError):
-            rivals.append(contender(placed(tester, device)))
+    rivals = _rivals(first, fitting(problem, others, request, abilities, {}, make=maker_for(device)))
     chosen = first if is_kept else _best_replacement(first, rivals)
     _name_a_safer_one(chosen, [first, *rivals])
     return chosen.tester
+
+
+def _rivals(first: Contender, testers: Iterable[Tester]) -> list[Contender]:
+    """The predictions of those testers that may come near `first` on its device."""
+    is_sound = first.wrong <= first.success
+    least = _LEAST_RIVAL * min(first.success, first.tester.success) if is_sound else 0
+    rivals = []
+    for tester in testers:
+        if is_practical(tester) and tester.success >= least:
+            # The qubits that were given may not be connected as this tester needs them.
+            with suppress(InputError):
+                rivals.append(contender(placed(tester, first.compiled.device)))
+    return rivals
 
 
 def _best_replacement(first: Contender, rivals: list[Contender]) -> Contender:

@@ -20,9 +20,10 @@ from qcp.experiment.choosing.contender import (
     is_practical,
     placed,
 )
+from qcp.experiment.choosing.making import maker_for
 from qcp.experiment.compile import on_qubits
 from qcp.experiment.design import checked_request
-from qcp.experiment.kinds import KINDS, UNSUITED, fitting, why_unsuited
+from qcp.experiment.kinds import KINDS, UNSUITED, Maker, fitting, why_unsuited
 from qcp.experiment.on_device import EXACT
 from qcp.experiment.playing.play import PLAYED, slots_for
 from qcp.experiment.render import plain_text
@@ -190,7 +191,7 @@ def compare(
     abilities = device.left_for_tester(slots_for(problem, request, device), problem.steps)
     rows, left_out = [], dict[str, str]()
     for tester in _testers(
-        problem, request, names, abilities, left_out, are_named=kinds is not None
+        problem, request, names, abilities, left_out, maker_for(device), are_named=kinds is not None
     ):
         name = tester.kind
         if kinds is None and not is_practical(tester):
@@ -218,6 +219,7 @@ def _testers(
     kinds: list[str],
     abilities: Abilities,
     left_out: dict[str, str],
+    make: Maker,
     *,
     are_named: bool,
 ) -> Iterator[Tester]:
@@ -225,12 +227,14 @@ def _testers(
     for kind in kinds:
         own = replace(request if KINDS[kind].takes_memory else request.without_sizes(), kind=kind)
         if not are_named and not own.sizes:
-            if KINDS[kind].takes_memory:
-                own = replace(own, memory=_QUICK_MEMORY)
-            if KINDS[kind].takes(own.criterion) and not KINDS[kind].suits(problem, own):
+            small = replace(own, memory=_QUICK_MEMORY) if KINDS[kind].takes_memory else own
+            if KINDS[kind].takes(own.criterion) and not KINDS[kind].suits(problem, small):
                 left_out[kind] = why_unsuited(KINDS[kind], problem)
                 continue
-        yield from fitting(problem, [kind], own, abilities, left_out, only_suited=False)
+            if KINDS[kind].takes_memory:
+                # It then trains as briefly as it does for `auto`.
+                own = replace(own, kind="auto")
+        yield from fitting(problem, [kind], own, abilities, left_out, only_suited=False, make=make)
 
 
 def _checked_kinds(kinds: Iterable[str] | None) -> list[str]:

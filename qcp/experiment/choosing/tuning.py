@@ -20,6 +20,7 @@ from qcp.devices.abilities import Abilities
 from qcp.devices.device import Device
 from qcp.errors import InputError
 from qcp.experiment.choosing.contender import Contender, contender, is_practical, placed
+from qcp.experiment.choosing.making import maker_for
 from qcp.experiment.kinds import KINDS, build, fitting
 from qcp.experiment.on_device import ROUGH, Predictor
 from qcp.problem.problem import Problem
@@ -48,6 +49,11 @@ def tuned(problem: Problem, request: Request, device: Device, abilities: Abiliti
     return best.tester.with_choice(DeviceChoice(layout, best.confidence))
 
 
+def _retrains(trial: Contender) -> bool:
+    """Whether each further criterion costs seconds of training, so that few are tried."""
+    return trial.kind == "variational"
+
+
 class _Search:
     """Holds what every trial gave: its contenders, and its success against its wrong answers."""
 
@@ -57,6 +63,7 @@ class _Search:
         assert request.device_wrong is not None
         self._problem, self._request, self._limit = problem, request, request.device_wrong
         self._device, self._abilities = device, abilities
+        self._make = maker_for(device)
         self._found: list[Contender] = []
         # For each decoder tried, its success and its wrong answers at each of its thresholds.
         self._curves: list[tuple[Array, Array]] = []
@@ -75,7 +82,7 @@ class _Search:
         for first in firsts[-_FINALISTS:]:
             # The calibrated decoder can take back what a looser criterion allows.
             looser = Criterion("max-wrong", min(1, 2 * self._limit))
-            for criterion in UNAMBIGUOUS, MIN_ERROR, looser:
+            for criterion in [looser] if _retrains(first) else [UNAMBIGUOUS, MIN_ERROR, looser]:
                 self._tried_with(first.kind, criterion)
             self._fit_budget(first)
         winner = self._best()
@@ -91,9 +98,11 @@ class _Search:
         budgeted = self._with(Criterion("max-wrong", self._limit))
         if kind != "auto":
             request = budgeted if "max-wrong" in KINDS[kind].criteria else never_wrong
-            return [build(self._problem, kind, request, self._abilities)]
+            return [build(self._problem, kind, request, self._abilities, self._make)]
         passed_over: dict[str, str] = {}
-        testers = list(fitting(self._problem, KINDS, budgeted, self._abilities, passed_over))
+        testers = list(
+            fitting(self._problem, KINDS, budgeted, self._abilities, passed_over, make=self._make)
+        )
         testers += fitting(self._problem, passed_over, never_wrong, self._abilities, {})
         # If none fits, building with "auto" says why.
         practical = list(filter(is_practical, testers))
@@ -104,7 +113,7 @@ class _Search:
 
         The device adds about the same wrong answers to any budget.
         """
-        for _ in range(_BUDGET_TRIALS):
+        for _ in range(1 if _retrains(trial) else _BUDGET_TRIALS):
             budget = (trial.tester.max_wrong or 0) + _AIM * self._limit - trial.wrong
             settled = abs(trial.wrong - _AIM * self._limit) <= (1 - _AIM) * self._limit
             if settled or not 0 < budget < 1:
@@ -140,7 +149,8 @@ class _Search:
         """Likewise for a kind under a criterion, or None if it cannot be built or placed so."""
         with suppress(InputError):
             return self._tried(
-                build(self._problem, kind, self._with(criterion), self._abilities), qubits
+                build(self._problem, kind, self._with(criterion), self._abilities, self._make),
+                qubits,
             )
         return None
 

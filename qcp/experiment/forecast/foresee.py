@@ -41,21 +41,29 @@ class _Trial(NamedTuple):
 
 def with_forecast(plan: Plan, compiled: CompiledTester) -> Plan:
     """The plan with its forecast, for circuits that are about to leave. A poor one warns."""
-    if (found := plan.forecast) is None:
-        found = _of_plan(plan, compiled) or _predicted(compiled, plan.device_confidence)
-        found = replace(found, warning=_warning(found, compiled, plan.device_confidence))
-    if found.warning is not None:
-        note(found.warning)
-    return replace(plan, forecast=found)
+    confidence = plan.device_confidence
+    found = _of_plan(plan, compiled.tester.problem) or _predicted(compiled, confidence)
+    if (warning := _warning(found, compiled, confidence)) is not None:
+        note(warning)
+    return replace(plan, forecast=replace(found, warning=warning))
+
+
+def recalled_forecast(plan: Plan, problem: Problem) -> Plan:
+    """Likewise for a stored plan. One of an earlier release gets what its predictions tell."""
+    if plan.forecast is None:
+        return replace(plan, forecast=_of_plan(plan, problem))
+    if plan.forecast.warning is not None:
+        note(plan.forecast.warning)
+    return plan
 
 
 def forecast_lines(plan: Plan, *, template: bool = False) -> list[str]:
-    """What to tell of a plan from `with_forecast`: its gates, how it is played, and its rates."""
-    found = plan.forecast
-    assert found is not None
+    """What to tell before a plan is carried out: its gates, how it is played, and its forecast."""
     lines = [f"Gates: {_gates(plan, template=template)}"]
     if plan.play is not None and not template:
         lines.append(PLAYED[plan.play])
+    if (found := plan.forecast) is None:
+        return lines
     if plan.play == "gate" and not template and found.backend is not None:
         # The calibration may know less of the gate's noise than the user does.
         lines.append(f"With the stated noise alone, the success would be {percent(plan.overall)}.")
@@ -73,7 +81,7 @@ def _gates(plan: Plan, *, template: bool) -> str:
     return f"up to {counted(total, 'two-qubit gate')} a circuit, {inside:,} of them in the slots"
 
 
-def _of_plan(plan: Plan, compiled: CompiledTester) -> Forecast | None:
+def _of_plan(plan: Plan, problem: Problem) -> Forecast | None:
     """The forecast from a plan's prediction on the device, if that covers the whole prior."""
     if plan.predicted_device is None or plan.device_method is None:
         return None
@@ -83,7 +91,7 @@ def _of_plan(plan: Plan, compiled: CompiledTester) -> Forecast | None:
         success, wrong, _ = (plan.weights @ plan.predicted_device).tolist()
     else:
         return None
-    guess = best_guess(compiled.tester.problem, plan.within)
+    guess = best_guess(problem, plan.within)
     return Forecast(success, wrong, guess, plan.backend, plan.device_method)
 
 
