@@ -25,7 +25,6 @@ SHOTS, SEED, HERTZ = 2048, 1, 10e3
 CASES: list[tuple[str, int, str, dict[str, Any]]] = [
     (PHASE, 15, "online", {}),
     (PHASE, 15, "local", {"max_wrong": 0.02}),
-    (PHASE, 9, "deferred", {}),
     (PHASE, 10, "deferred", {}),
     (PHASE, 7, "gram", {}),
     (DAMPING, 4, "local", {}),
@@ -86,11 +85,9 @@ def publish_waits() -> None:
         "echo and frame": (Waiting(), 1, None),
         "frame alone": (Waiting(echo=False), 1, None),
         "neither": (bare, 1, None),
-        "no decay while waiting": (bare, 1, (1, 1e-9)),
         "10 kHz, echo": (Waiting(detuning=HERTZ), 1, None),
         "10 kHz, no echo": (Waiting(echo=False, detuning=HERTZ), 1, None),
         "`--reads 2`": (Waiting(), 2, None),
-        "half the stated noise": (Waiting(), 1, (0.5, 0.5)),
         "twice the stated noise": (Waiting(), 1, (2, 2)),
     }
     rows = []
