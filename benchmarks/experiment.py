@@ -25,7 +25,12 @@ def problem(noise: str, steps: int = 100, turn: float = 0.1) -> qcp.Problem:
 
 
 def tester_for(noise: str, play: str, kind: str = "auto") -> qcp.Tester:
-    asked: dict[str, Any] = {"criterion": "min-error", "within": 15, "backend": device("boston"), "play": play}
+    asked: dict[str, Any] = {
+        "criterion": "min-error",
+        "within": 15,
+        "backend": device("boston"),
+        "play": play,
+    }
     return qcp.design(problem(noise), kind, **asked)
 
 
@@ -75,7 +80,9 @@ def publish_waiting() -> None:
 
 
 def draw_run() -> None:
-    report = qcp.run(tester_for(WEAK, "auto", "online"), device("boston"), SHOTS, SEED, progress=False)
+    report = qcp.run(
+        tester_for(WEAK, "auto", "online"), device("boston"), SHOTS, SEED, progress=False
+    )
     figure = Figure((10.4, 4.5), layout="constrained")
     left, right = figure.subplots(1, 2)
     qcp.plots.success(report, ax=left)

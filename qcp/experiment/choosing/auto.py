@@ -51,7 +51,9 @@ def on_noisy_device(
         first = contender(placed(ideal, device))
     except NoCalibrationError:
         return ideal
-    rivals = _rivals(first, fitting(problem, others, request, abilities, {}, make=maker_for(device)))
+    rivals = _rivals(
+        first, fitting(problem, others, request, abilities, {}, make=maker_for(device))
+    )
     chosen = first if is_kept else _best_replacement(first, rivals)
     _name_a_safer_one(chosen, [first, *rivals])
     return chosen.tester

@@ -34,7 +34,7 @@ _WIDEST_GUESS, _MOST_WINDOWS = 2 / 3, 5
 _QUICK_KINDS = ("online", "deferred", "local")
 
 
-class _Trial(NamedTuple):
+class _Setting(NamedTuple):
     request: Request
     forecast: Forecast
 
@@ -128,7 +128,7 @@ def _warning(found: Forecast, compiled: CompiledTester, confidence: float | None
 
 
 @activity("Looking for a setting that works")
-def _working_setting(compiled: CompiledTester) -> _Trial | None:
+def _working_setting(compiled: CompiledTester) -> _Setting | None:
     """The narrowest window that does well, under the user's criterion or else minimum error.
 
     If none does well, it is the best of those that would give no warning.
@@ -160,7 +160,7 @@ def _windows(problem: Problem, given: int) -> Iterator[int]:
         within //= 2
 
 
-def _tried(compiled: CompiledTester, criterion: Criterion) -> _Trial | None:
+def _tried(compiled: CompiledTester, criterion: Criterion) -> _Setting | None:
     """A quick tester under this criterion on the same device, or None if there is none."""
     problem, device = compiled.tester.problem, compiled.device
     given, play = compiled.given_qubits, compiled.play or "auto"
@@ -173,7 +173,7 @@ def _tried(compiled: CompiledTester, criterion: Criterion) -> _Trial | None:
             other = CompiledTester(tester, device, waiting=compiled.waiting, play=play)
             found = _predicted(other, None)
             named = replace(request, kind=tester.kind)
-            return None if found.method == ROUGH else _Trial(named, found)
+            return None if found.method == ROUGH else _Setting(named, found)
     return None
 
 
