@@ -159,6 +159,7 @@ def _(**options):
     **CRITERIA,
     exact=True,
     tight=True,
+    certificate=(effect("proof.npz"), refused("proof.txt")),
     solver=(effect("SCS", exact=True), warns("SCS")),
     solver_options=(
         refused({"bogus": 1}, exact=True, solver="SCS"),
@@ -170,7 +171,7 @@ def _(problem=NOISY, **options):
     return qcp.bounds(problem, **options)
 
 
-@trials_of("asymptotic_bounds", **CRITERIA)
+@trials_of("asymptotic_bounds", **CRITERIA, certificate="proof.npz")
 def _(**options):
     return qcp.asymptotic_bounds("id", "rz(1)", **options)
 

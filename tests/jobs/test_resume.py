@@ -75,8 +75,12 @@ def test_a_record_resumes_with_the_kind_that_auto_chose_then(server, path):
     shutil.copy(STORED / "jobs_local.json", path)
     tester = qcp.design(DAMPING)
     assert tester.kind == "relay"
-    qcp.submit(tester, DEVICE, path, 50, change_points=range(4))
-    assert listing(sent(server)) == listing(qasm3.load(STORED / "jobs_local_point_2.qasm"))
+    with pytest.warns(qcp.QcpWarning, match="began with 127 .* probabilities are the same"):
+        qcp.submit(tester, DEVICE, path, 50, change_points=range(4))
+    # It is `local` with fewer gates, which takes the same readings.
+    released = qasm3.load(STORED / "jobs_local_point_2.qasm")
+    assert sent(server).num_clbits == released.num_clbits
+    assert sent(server).count_ops()["measure"] == released.count_ops()["measure"]
 
 
 def test_only_an_automatic_choice_gives_way_to_the_record(server, path):
@@ -185,3 +189,13 @@ def test_a_record_of_version_4_goes_on_with_its_channels(server, path):
     assert probabilities(sent(server)) == pytest.approx(probabilities(released), abs=1e-8)
     server.finish()
     assert qcp.collect(path).report.to_dict()["play"] == "channel"
+
+
+def test_a_record_goes_on_with_its_circuits_whatever_is_built_now(server, path, monkeypatch):
+    interrupted(server, path, qcp.design(GATES))
+    first = listing(sent(server))
+    other = qcp.design(GATES)
+    # Nothing of this tester's gates is needed, as if a later release had built others.
+    monkeypatch.setattr(other, "core", qcp.design(GATES, "gram").core)
+    qcp.submit(other, DEVICE, path, 50)
+    assert listing(sent(server, "job-2")) == first
