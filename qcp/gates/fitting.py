@@ -92,11 +92,8 @@ def _search(
     def with_gates(gates: int) -> CzCircuit | None:
         nonlocal spent
         eagerness = patience ** min(max(gates - needed + 1, 0), 2)
-        limit, arrangements = (
-            min(spent + eagerness * _WORK_A_COUNT, work),
-            _arranged(couplers, gates, rng),
-        )
-        found = None
+        limit = min(spent + eagerness * _WORK_A_COUNT, work)
+        found, arrangements = None, _arranged(couplers, gates, rng)
         while found is None and spent < limit:
             start = CzCircuit.random(goal.width, next(arrangements), rng)
             found, cost = _fitted(goal, start, may_leap=eagerness > 1)

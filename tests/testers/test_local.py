@@ -80,3 +80,10 @@ def test_too_wide_a_device_is_refused():
 def test_a_tester_that_can_name_nothing_still_runs(pair):
     report = run(design(Problem(*pair, 3), "local"), shots=50, seed=1)
     assert (report.observed.success, report.observed.wrong, report.consistent) == (0, 0, True)
+
+
+def test_a_measurement_of_three_qubits_is_fitted_on_a_line():
+    tester, _ = check(Problem(random_kraus(0, 2, 2, 2), random_kraus(1, 2, 2, 2), 4))
+    pairs = [sorted(op.qubits) for op in tester.skeleton.blocks[2] if len(op.qubits) > 1]
+    assert len(pairs) <= 10
+    assert all(second == first + 1 for first, second in pairs)
