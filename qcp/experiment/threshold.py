@@ -47,7 +47,7 @@ def threshold_on(
     if tester.choice is not None and request.backend == device.name:
         # Here a confidence by itself asks for the calibrated decoder.
         earlier = tester.choice.confidence if confidence is None else confidence
-    elif tester.choice is not None and (device.noisy or device is PORTABLE):
+    elif tester.choice is not None and (device.noisy or device.name == PORTABLE.name):
         note(
             f"this tester was chosen for {request.backend}, so its device_wrong says nothing about"
             f" {device.name}"

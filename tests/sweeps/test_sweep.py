@@ -175,7 +175,7 @@ def test_a_fingerprint_ignores_the_choice_of_kraus_operators(seed):
     [
         (lambda _: b"value,steps\n1,2\n", "is not a sweep"),
         (lambda _: b"\x89PNG\xff\x00", "is not a sweep"),
-        (lambda ours: ours.replace(b"sweep-3", b"sweep-4"), "update qcp"),
+        (lambda ours: ours.replace(b"sweep-4", b"sweep-5"), "update qcp"),
         (lambda ours: ours.replace(b"0.4,3,", b"0.4,three,"), "line 3 is damaged"),
         (lambda ours: ours.replace(b"0.4,3,", b"0.4,"), "line 3 is damaged"),
     ],
@@ -284,7 +284,7 @@ def test_a_file_of_the_first_format_resumes(name, settings, path, computed):
     new = list(csv.DictReader(path.read_text().splitlines()))[::2]
     added = {"lower_method": "", "upper_method": "", "format": "qcp-sweep-4"}
     if name == "run":
-        added |= dict.fromkeys(AVERAGES, "") | {"averaged_over": "prior"}
+        added |= dict.fromkeys(AVERAGES, "") | {"averaged_over": "prior", "play": "channel"}
     assert new == [row | added for row in old]
 
 
