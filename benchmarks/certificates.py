@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 import qcp
@@ -13,21 +14,26 @@ from qcp.testers.methods.method import Question, Tier
 from qcp.theory.bounds import theory_of
 from qcp.theory.certificate.prover import Prover
 from qcp.theory.criteria import Criterion
+from qcp.theory.marginal.chains import along_trend
 
 CHECKER = DOCS.parent / "examples" / "check_certificate.py"
-NAMES = ("random 0", "random 1", "random 2", "id → AD(0.9)", "AD(0.6) → id")
+NAMES = ("random 0", "random 1", "random 2", "id → AD(0.9)")
 
 
 def trial(name: str, criterion: Criterion, path: Path) -> tuple[float, float, float]:
     """The tight upper bound, the one that is proved, and the seconds of the check."""
     theory = theory_of(qcp.Problem(*PAIRS[name], STEPS))
-    # No tester is trained, since that takes most of the time and leaves the upper bound alone.
-    tight = upper_alone(Question(theory, criterion), Tier.SEARCH)
-    Prover(path, theory, criterion).saved_beside(tight)
+    others = upper_alone(Question(theory, criterion), Tier.SECONDS)
+    Prover(path, theory, criterion).saved_beside(others)
+    # Training a tester takes most of the time of `tight`, and can only end these rounds early.
+    marginals, prior = theory.marginals(criterion), theory.problem.prior
+    chains = [along_trend(shape, overlap, prior) for overlap, shape in pairwise(marginals.shapes())]
+    rounds = marginals.rounds(chains, minimax=False)
+    tight = min(others.upper, *(solved.ceiling for _, solved in rounds))
     seconds, output = timed(lambda: subprocess.check_output([sys.executable, CHECKER, path]))
     proved = float(output.split()[-1])
-    print(f"{name}, {criterion}: {proved:.7f} against {tight.upper:.7f}", flush=True)
-    return tight.upper, proved, seconds
+    print(f"{name}, {criterion}: {proved:.7f} against {tight:.7f}, in {seconds:.1f} s", flush=True)
+    return tight, proved, seconds
 
 
 def measure() -> None:
