@@ -70,8 +70,8 @@ class PlainPaths:
         points, self._places = np.array([k for k, _ in paths]), [place for _, place in paths]
         self._mix = np.zeros((len(paths), len(paths)), dtype=complex)
         for k in range(uses + 1):
-            factors = [mixes[0]] * k + [mixes[1]] * (uses - k)
-            self._mix[np.ix_(points == k, points == k)] = reduce(np.kron, factors, np.eye(1))
+            factors: list[Array] = [np.eye(1)] + [mixes[0]] * k + [mixes[1]] * (uses - k)
+            self._mix[np.ix_(points == k, points == k)] = reduce(np.kron, factors)
 
         numbers: dict[tuple[object, ...], int] = {}
         histories = np.array([numbers.setdefault(p.history, len(numbers)) for p in self._places])

@@ -17,6 +17,7 @@ large and magnify that, so the bound is also raised in proportion to their large
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -81,7 +82,7 @@ class Chain(NamedTuple):
 
 
 class Certificate(NamedTuple):
-    """No tester has Σ reward × success above `ceiling`.
+    """No tester has Σ reward × success above `ceiling`. Only `certify` gives the duals too.
 
     Attributes:
         rewards: One for each weight of the chain that is not 0, marginal by marginal. It
@@ -93,9 +94,9 @@ class Certificate(NamedTuple):
 
     ceiling: float
     rewards: Array
-    penalty: float
-    multipliers: dict[tuple[Hashable, Element], Array]
-    limits: dict[Marginal, dict[Sector, Array]]
+    penalty: float = 0.0
+    multipliers: Mapping[tuple[Hashable, Element], Array] = MappingProxyType({})
+    limits: Mapping[Marginal, dict[Sector, Array]] = MappingProxyType({})
 
 
 class Cost(NamedTuple):
