@@ -122,20 +122,6 @@ class Theory:
     def marginals(self, criterion: Criterion) -> MarginalBound:
         return MarginalBound(self.kraus, criterion)
 
-    def bounds(self, criterion: Criterion, *, tight: bool) -> Any:
-        """Until its callers have moved to `quick_bounds`."""
-        from importlib import import_module
-
-        return import_module("qcp.testers.methods.loop").quick_bounds(self.problem, criterion)
-
-    def quick_bounds(self, criterion: Criterion) -> Any:
-        """Until its callers have moved to `quick_upper`."""
-        from importlib import import_module
-        from types import SimpleNamespace
-
-        loop = import_module("qcp.testers.methods.loop")
-        return SimpleNamespace(upper=loop.quick_upper(self.problem, criterion))
-
     def exact(self, criterion: Criterion, solver: Solver) -> Optimum:
         if (key := _exact_key(criterion, solver)) not in self.parts:
             self.parts[key] = solve_exactly(self.problem, self.kraus, criterion, solver)

@@ -8,6 +8,7 @@ from qcp.testers.variational import VariationalTester
 from qcp.theory import asymptotic
 from qcp.theory.result import Bounds
 from qcp.theory.unambiguous.relay.pure_states import StatePair, are_pure_states
+from qcp.theory.variational.search import CLOSED_GAP
 
 
 def renewed(finite: Method) -> Method:
@@ -69,6 +70,8 @@ def guarded_blocks(question: Question, found: Bounds) -> Claim:
 
 
 @method("variational tester", Side.LOWER, _may_be_wrong, Tier.SEARCH, Length.ENDLESS)
-def variational(question: Question, found: Bounds) -> Claim:
-    counted = VariationalTester.counted_when_endless(found, question.problem, question.criterion)
-    return Claim(lower=counted.lower if counted is not found else 0.0)
+def variational(question: Question, found: Bounds) -> Claim | None:
+    if found.lower >= found.upper * (1 - CLOSED_GAP):
+        return None
+    problem, criterion = question.problem, question.criterion
+    return Claim(lower=VariationalTester.attainable_when_endless(problem, criterion, found.upper))

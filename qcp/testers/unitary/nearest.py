@@ -33,6 +33,3 @@ def polar_factor(channel: Channel) -> Array:
     rank, *shape = channel.kraus.shape
     dominant = np.linalg.svd(channel.kraus.reshape(rank, -1), full_matrices=False)[2][0]
     return nearest_isometry(dominant.reshape(shape))
-
-
-_polar_factor = polar_factor
