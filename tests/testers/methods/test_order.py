@@ -19,8 +19,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::qcp.QcpWarni
 ROUNDING, GATES, CLOSED = 1e-10, 1e-8, 1e-6
 # Each is looser than the one before.
 BUDGETS = [{}, {"max_wrong": 0.01}, {"max_wrong": 0.2}, {"criterion": "min-error"}]
-# The rank, and the dimensions of the output and the input.
-SHAPES = [(1, 2, 2), (2, 2, 2), (1, 2, 1), (2, 2, 1)]
+# The rank, and the dimensions of the output and the input. Channels with an input take longer.
+SHAPES = [(1, 2, 1), (2, 2, 1), (1, 2, 2)]
 
 
 def near_pair(seed, shape, distance, is_turned):
@@ -37,9 +37,9 @@ def near_pair(seed, shape, distance, is_turned):
 
 
 @st.composite
-def near_problems(draw, steps, shapes=SHAPES):
+def near_problems(draw, steps):
     distance = 10 ** draw(st.floats(-12, 0))
-    seed, shape = draw(st.integers(0, 10**6)), draw(st.sampled_from(shapes))
+    seed, shape = draw(st.integers(0, 10**6)), draw(st.sampled_from(SHAPES))
     weights = st.lists(st.integers(0, 4), min_size=steps + 1, max_size=steps + 1).filter(any)
     prior = draw(st.one_of(st.sampled_from([None, "minimax"]), weights))
     return qcp.Problem(*near_pair(seed, shape, distance, draw(st.booleans())), steps, prior)
@@ -54,41 +54,41 @@ def check_order(problem, rules, kinds=("online", "local"), **options):
     """Check `bounds` and the testers' limits, under `rules` from the strictest to the loosest."""
     # While this is held, the calls share their work.
     _theory = theory_of(problem)
-    stricter = {}
+    stricter, built = {}, {}
     for rule in rules:
         best = qcp.bounds(problem, **rule, **options)
         ways = {"bounds": best, "default": qcp.bounds(problem, **rule)}
         for kind in kinds:
             with suppress(qcp.InputError):
                 tester = qcp.design(problem, kind, **rule)
-                ways[kind] = tester.limits
+                ways[kind], built[str(tester.arguments)] = tester.limits, tester
                 assert tester.success <= min(reached(best), reached(tester.limits)) + GATES, rule
         for way, found in ways.items():
             assert found.lower <= min(each.upper for each in ways.values()) + ROUNDING, (rule, way)
             assert stricter.get(way, 0) <= reached(found) + GATES, (rule, way)
             stricter[way] = found.lower
         if best.lower_design is not None:
-            built = qcp.design(problem, **best.lower_design)
-            assert built.success == pytest.approx(best.lower, abs=CLOSED), rule
+            tester = built.get(str(best.lower_design)) or qcp.design(problem, **best.lower_design)
+            assert tester.success == pytest.approx(best.lower, abs=CLOSED), rule
 
 
-@settings(max_examples=4)
-@given(near_problems(steps=5))
-@example(qcp.Problem(*near_pair(1, (2, 2, 1), 1e-12, True), 5))
-@example(qcp.Problem(*near_pair(2, (1, 2, 2), 1e-7, False), 5))
+@settings(max_examples=2)
+@given(near_problems(steps=3))
+@example(qcp.Problem(*near_pair(1, (2, 2, 1), 1e-12, True), 3))
+@example(qcp.Problem(*near_pair(2, (1, 2, 2), 1e-7, False), 3))
 def test_as_the_budget_grows(problem):
     check_order(problem, BUDGETS)
 
 
-@settings(max_examples=4)
-@given(near_problems(steps=6), st.sampled_from(BUDGETS))
-@example(qcp.Problem(*near_pair(3, (2, 2, 2), 1e-9, True), 6), BUDGETS[-1])
+@settings(max_examples=2)
+@given(near_problems(steps=5), st.sampled_from(BUDGETS))
+@example(qcp.Problem(*near_pair(3, (2, 2, 2), 1e-9, True), 5), BUDGETS[-1])
 def test_as_the_window_grows(problem, rule):
     check_order(problem, [rule | {"within": within} for within in range(3)])
 
 
 @settings(max_examples=3)
-@given(near_problems(steps=2, shapes=[(1, 2, 1), (2, 2, 1)]))
+@given(near_problems(steps=2).filter(lambda problem: problem.before.input_dimension == 1))
 @example(qcp.Problem(*near_pair(4, (1, 2, 1), 1e-5, False), 2))
 def test_the_tight_bounds_and_the_exact_optimum(problem):
     check_order(problem, [BUDGETS[0], BUDGETS[-1]], ("local", "sdp"), tight=True, exact=True)

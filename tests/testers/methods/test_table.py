@@ -156,7 +156,7 @@ def test_a_report_does_not_wait_for_the_optimum_of_a_wide_window(monkeypatch):
         (("id", "rz(2)"), 9, {"within": 1}, "optimum for two unitaries"),
         (DAMPING, 5, {}, "local tester"),
         (DAMPING, 4, {"within": 2}, "guessing"),
-        (("bit_flip(0.2)", "phase_flip(0.4)"), 3, {"tight": True}, "sdp tester"),
+        (("ket(0)", "ket(+)"), 2, {"tight": True, "max_wrong": 0.05}, "sdp tester"),
         (("ket(0)", "ket(+)"), 12, {"tight": True}, "relay tester"),
         (("id", "rz(1) then bit_flip(1e-3)"), 6, {"criterion": "min-error"}, "online tester"),
     ],
