@@ -196,7 +196,7 @@ def _(**options):
     ),
     play=(effect("channel", problem=WEAK, backend=CHIP, **ALWAYS_ONLINE), refused("noise")),
     gates=(
-        effect(0, kind="variational", problem=NOISY, max_wrong=0.05),
+        warns(0, kind="variational", problem=NOISY, max_wrong=0.05),
         refused(2, kind="online"),
         refused(2),
         refused(-1, criterion="min-error"),
