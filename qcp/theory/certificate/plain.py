@@ -39,7 +39,7 @@ def plain_side(problem: Problem, uses: int) -> int:
     return max(paths, earlier * problem.before.input_dimension)
 
 
-class _Place(NamedTuple):
+class _SectorRow(NamedTuple):
     """Where a path lies among the sectors.
 
     Attributes:
@@ -116,10 +116,10 @@ def _mix(operators: Array, given: Array) -> Array:
     return nearest_isometry(np.linalg.lstsq(columns, targets, rcond=None)[0].T)
 
 
-def _followed(shape: Shape, own: list[Array], uses: int) -> list[tuple[int, _Place]]:
+def _followed(shape: Shape, own: list[Array], uses: int) -> list[tuple[int, _SectorRow]]:
     """The change point and the place of each plain path, given each channel's `own` operators."""
     before, after = (operators.tolist() for operators in own)
-    paths = [(0, _Place(next(iter(shape.children)), 0, ()))]
+    paths = [(0, _SectorRow(next(iter(shape.children)), 0, ()))]
     for n in range(uses):
         longer = []
         for k, place in paths:
@@ -130,9 +130,9 @@ def _followed(shape: Shape, own: list[Array], uses: int) -> list[tuple[int, _Pla
     return paths
 
 
-def _continued(shape: Shape, place: _Place, operator: int) -> _Place:
+def _continued(shape: Shape, place: _SectorRow, operator: int) -> _SectorRow:
     for child, link in shape.children[place.sector]:
         (rows,) = np.nonzero((link.prefixes == place.row) & (link.operators == operator))
         if len(rows):
-            return _Place(child, int(rows[0]), (*place.history, link))
+            return _SectorRow(child, int(rows[0]), (*place.history, link))
     return place._replace(history=(*place.history, operator))

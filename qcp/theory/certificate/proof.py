@@ -27,7 +27,7 @@ _OPERATIONS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class PlainMarginal:
     """One kind of marginal, with the matrices W_0, W_1, ... that limit what it earns.
 
     Attributes:
@@ -56,14 +56,14 @@ class Proof:
     shapes: tuple[Shape, Shape]
     penalty: float
     multipliers: dict[int | None, Array]
-    parts: list[Part]
+    parts: list[PlainMarginal]
 
     def ceiling(self) -> float:
         """The success that no tester exceeds."""
         budget = self.shapes[0].criterion.wrong_allowed
         return self.penalty * budget + sum(part.share * self._most(part) for part in self.parts)
 
-    def _most(self, part: Part) -> float:
+    def _most(self, part: PlainMarginal) -> float:
         """W_0, and for each condition its shortfall times the trace of the matrix that it meets."""
         shape = self.shapes[part.kind in ("first", "last")]
         (product,), limits = shape.kraus.products, part.limits
@@ -78,7 +78,7 @@ class Proof:
             most += n * self._shortfall([-spread, needed.reshape(spread.shape)], limits[n])
         return float(most)
 
-    def _earned(self, part: Part, shape: Shape, element: Element) -> Iterator[Array]:
+    def _earned(self, part: PlainMarginal, shape: Shape, element: Element) -> Iterator[Array]:
         """The terms of an element's R, on the paths on which it may lie."""
         support, overlap = shape.supports[element], self.shapes[1]
         if element.answer is not None:
@@ -121,7 +121,7 @@ def plain_proof(problem: Problem, chain: Chain, solved: Certificate) -> tuple[Pr
         weights = np.pad(marginal.weights, (0, shape.uses + 1 - len(marginal.weights)))
         each = np.array([next(rewards) / (count * weight) if weight else 1 for weight in weights])
         limits = [paths(shape, n).spread(solved.limits[marginal]) for n in range(shape.uses + 1)]
-        parts.append(Part(_kind(marginal), count, weights, each, limits))
+        parts.append(PlainMarginal(_kind(marginal), count, weights, each, limits))
     proof = Proof((plain(uses), plain(overlap.uses)), solved.penalty, multipliers, parts)
 
     redundant = [paths(longest, n).redundant for n in range(uses + 1)]
@@ -149,7 +149,7 @@ def _multipliers_of(answer: int | None, overlap: Shape, solved: Certificate) -> 
 def _stiffened(proof: Proof, redundant: list[Array | None]) -> tuple[Proof, float]:
     """The proof with the best multiple of the projector `redundant[n]` added to each W_n."""
 
-    def with_stiffness(part: Part, stiffness: float) -> Part:
+    def with_stiffness(part: PlainMarginal, stiffness: float) -> PlainMarginal:
         sizes = stiffness * _STIFFNESS_PER_USE ** np.arange(len(part.limits))[::-1]
         limits = [
             limit if projector is None else limit + size * projector

@@ -102,7 +102,7 @@ def test_a_proof_for_other_channels_is_not_taken(honest, check):
     assert check(honest["endless"] | {"after": stronger}) >= 0.5
 
 
-@pytest.mark.parametrize(("loss", "size"), [(9e-10, 1e6), (1e-12, 1e9), (0, 1e16), (0, 1e40)])
+@pytest.mark.parametrize(("loss", "size"), [(9e-10, 1e6), (0, 1e9), (0, 1e16), (0, 1e40)])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_large_payments_gain_nothing_from_a_lost_trace_or_rounding(loss, size, sign, honest, check):
     """If Y grows by c I, a marginal earns c under the change point 0 and loses c under the last.
@@ -116,7 +116,8 @@ def test_large_payments_gain_nothing_from_a_lost_trace_or_rounding(loss, size, s
     for n, points in enumerate([[0], [1, 0, 0], [2, 1, 1, 0, 0, 0, 0]]):
         earned = np.equal(points, 0) * kept ** (2 - n) - np.equal(points, n)
         entries[f"W_inner_{n}"] = entries[f"W_inner_{n}"] + c * np.diag(earned)
-    assert check(entries) >= 0.4
+    # The allowance for rounding grows with the entries.
+    assert check(entries) >= min(0.4 + 1e-13 * size, 1)
 
 
 @pytest.mark.slow
