@@ -23,7 +23,7 @@ class Finding:
         predicted_success: The share of shots in which an ideal device with that change point
             gives that answer.
         consistent: Whether the counts fit one change point on an ideal device. None if the
-            device is noisy, or if they fit but the order of their bits is in doubt.
+            device is noisy, or if the order of their bits or their likelihood is in doubt.
 
     Example:
         >>> import qcp, tempfile

@@ -14,10 +14,12 @@ from qcp.analysis.measured import CountsByPoint, Measured, matched_counts
 from qcp.analysis.order import from_the
 from qcp.common.arrays import Array
 from qcp.common.messages import note
+from qcp.decoding import Either
 from qcp.devices.abilities import UNLIMITED
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
+from qcp.experiment.plan import Plan
 from qcp.exports.manifest import Manifest, read_manifest
 from qcp.records.atomic import as_path
 from qcp.shots.shots import ShotOptions
@@ -29,6 +31,10 @@ from qcp.theory.result import EQUAL_CHANNELS
 _MAX_CANDIDATES, _MAX_ENTRIES = 400, 10_000_000
 # A tester that is built again has to predict what the exported one did, to a solver's accuracy.
 _SAME_PREDICTION = 1e-4
+_UNKNOWN_LIKELIHOOD = (
+    "this export's tester is not the one that qcp now builds for its problem, as after another"
+    " release, solver or backend, so the likelihood of its answers is unknown"
+)
 
 
 def locate(
@@ -130,7 +136,7 @@ def _in_doubt(found: Finding, rival: str) -> Finding:
 
 def _weighed(
     manifest: Manifest,
-    tester: Callable[[], Tester],
+    tester: Callable[[], Tester | None],
     counts: Counts,
     how: str,
     noisy: bool,
@@ -142,8 +148,23 @@ def _weighed(
     """
     # The answers do not depend on the change point that a report assumes. `tally` counts the
     # answers 0..N, and then inconclusive.
-    tally = report_on(manifest, {0: counts}, noisy, confidence).counts[0]
-    points, rows = _candidates(manifest, tester, tally)
+    report = report_on(manifest, {0: counts}, noisy, confidence)
+    tally = report.counts[0]
+    ranked = np.argsort(-tally[:-1], kind="stable")[: np.count_nonzero(tally[:-1])]
+    undetermined = Finding(
+        change_point=None,
+        window=None,
+        reason=_UNKNOWN_LIKELIHOOD,
+        answers={answer: int(tally[answer]) for answer in ranked.tolist()},
+        inconclusive=int(tally[-1]),
+        predicted_success=None,
+        consistent=None,
+        _report=report,
+        _how=how,
+    )
+    points = _candidates(manifest.plan, tally)
+    if (rows := _confusion(manifest, tester, points)) is None:
+        return undetermined
     evidence = on_ideal_device(rows, tally)
     report = report_on(manifest, {points[evidence.best]: counts}, noisy, confidence)
     consistent = report.consistent and not evidence.misfit
@@ -170,17 +191,14 @@ def _weighed(
         first, last = window = _window(evidence, points, tally, point, plan.within)
         point = point if first <= point <= last else (first + last) // 2
         predicted_success = float(plan.predicted[point, 0])
-    ranked = np.argsort(-tally[:-1], kind="stable")[: np.count_nonzero(tally[:-1])]
-    return Finding(
+    return replace(
+        undetermined,
         change_point=point,
         window=window,
         reason=reason,
-        answers={answer: int(tally[answer]) for answer in ranked.tolist()},
-        inconclusive=int(tally[-1]),
         predicted_success=predicted_success,
         consistent=consistent,
         _report=report,
-        _how=how,
     )
 
 
@@ -227,11 +245,9 @@ def _doubt(evidence: Evidence, points: list[int], within: int) -> str:
     )
 
 
-def _candidates(
-    manifest: Manifest, tester: Callable[[], Tester], tally: Array
-) -> tuple[list[int], Array]:
-    """The change points that could explain the tally, and their rows of the confusion matrix."""
-    plan, named = manifest.plan, tally[:-1]
+def _candidates(plan: Plan, tally: Array) -> list[int]:
+    """The change points that could explain the tally."""
+    named = tally[:-1]
     # The rivals of a window lie outside it, and an answer may be a window off on either side.
     # So the candidates reach three windows to either side.
     reach = 6 * plan.within
@@ -241,29 +257,38 @@ def _candidates(
             f"a window of ±{plan.within:,} among {plan.steps:,} uses has too many change points to"
             " weigh against each other; `Tester.decode` still reads each shot"
         )
-    if plan.request.criterion.never_wrong and not plan.within:
+    if _names_only_the_truth(plan):
         # The most frequent answers, and for silence the change points that are hardest to find.
-        points = np.sort(np.lexsort((plan.predicted[:, 0], -named))[:most])
-        rows = np.zeros((len(points), len(tally)))
-        rows[np.arange(len(points)), points], _, rows[:, -1] = plan.predicted[points].T
-        return points.tolist(), rows
+        return sorted(np.lexsort((plan.predicted[:, 0], -named))[:most].tolist())
     # Wrong answers fall on both sides of the change point, ever fewer further from it.
     median = np.searchsorted(np.cumsum(named), named.sum() / 2)
     distances = np.abs(np.arange(len(named)) - median)
     # The most frequent answers are candidates wherever they are.
     distances[named == named.max()] = 0
-    points = np.sort(np.argsort(distances, kind="stable")[:most])
-    return points.tolist(), tester().confusion(change_points=points.tolist())
+    return sorted(np.argsort(distances, kind="stable")[:most].tolist())
 
 
-def _built_again(manifest: Manifest) -> Tester:
-    """A manifest has no room for the N² probabilities of all answers, but it has the problem."""
+def _names_only_the_truth(plan: Plan) -> bool:
+    return plan.request.criterion.never_wrong and not plan.within
+
+
+def _confusion(
+    manifest: Manifest, tester: Callable[[], Tester | None], points: list[int]
+) -> Array | None:
+    """The rows of the confusion matrix for these change points, if they can be known."""
     plan = manifest.plan
-    tester = build(manifest.problem, checked_kind(plan.tester), plan.request, UNLIMITED)
-    if np.abs(tester.designed_rates.success - plan.predicted[:, 0]).max() > _SAME_PREDICTION:
-        raise InputError(
-            f"the {plan.tester} tester of this template is not the one that qcp builds for its"
-            " problem, as after other solver options, so the likelihood of the counts is unknown;"
-            " export it again with the default solver"
-        )
-    return tester
+    if _names_only_the_truth(plan):
+        rows = np.zeros((len(points), plan.steps + 2))
+        rows[np.arange(len(points)), points], _, rows[:, -1] = plan.predicted[points].T
+        return rows
+    built = tester()
+    return None if built is None else built.confusion(change_points=points)
+
+
+def _built_again(manifest: Manifest) -> Tester | None:
+    """The tester for the manifest's problem, unless it is another than the one exported."""
+    plan = manifest.plan
+    request = replace(plan.request, may_share_shots=isinstance(plan.decoding, Either))
+    tester = build(manifest.problem, checked_kind(plan.tester), request, UNLIMITED)
+    difference = np.abs(tester.designed_rates.success - plan.predicted[:, 0]).max()
+    return tester if difference <= _SAME_PREDICTION else None

@@ -107,7 +107,9 @@ def _change_points(results: list[CircuitResult], manifest: Manifest) -> list[int
     """The circuit of each result: by its name, or else by its place among all of them."""
     files = manifest.files
     stems = {_stem(name): point for name, point in files.items()}
-    names = [result.name or result.hint for result in results]
+    # The only result of the only circuit may be in a file of any name.
+    is_plain = len(files) == len(results) == 1
+    names = [result.name if is_plain else result.name or result.hint for result in results]
     if len(files) == 1 or all(names):
         _note_repeats(results)
         return [_change_point(name or next(iter(files)), stems, manifest) for name in names]

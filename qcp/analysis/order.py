@@ -15,8 +15,9 @@ from qcp.common.messages import note, shown
 from qcp.errors import InputError
 from qcp.shots.unordered.histogram import Histogram
 
-# For each value of `bit_order`, the side of a key on which it starts.
-SIDES = {"right": "right", "left": "left", "qiskit": "right", "pytket": "left", "ionq": "right"}
+# For each value of `bit_order`, the side of bit 0. None keeps the usual ones, which are the right
+# of a key and the left of a row of bits.
+SIDES = {"right": "right", "left": "left", "qiskit": None, "pytket": "left", "ionq": None}
 _BY_NAME = "sorted by name, with c10 before c2, as pytket's are (--bit-order pytket)"
 _BY_CIRQ_KEY = "sorted by the names of Cirq's keys, with c_10 before c_2"
 _BY_QUBIT = "by qubit and not by bit, as IonQ's are (--bit-order ionq)"
@@ -87,11 +88,18 @@ def _of_a_library(histogram: Histogram, wiring: Wiring, bit_order: str | None) -
     if bit_order == "pytket":
         stored = _as_stored(histogram, wiring)
         return Order([stored[place] for place in _ranks(wiring.bits)], "in pytket's order")
+    if bit_order == "qiskit" and histogram.side == "left":
+        raise InputError(
+            "holds rows of bits, which Qiskit writes from either side; give --bit-order right for"
+            " those of BitArray.to_bool_array(), or left if they start with bit 0"
+        )
     sizes = tuple(Counter(register for register, _ in wiring.bits).values())
     has_qiskits_spaces = len(sizes) > 1 and histogram.groups == sizes and histogram.side == "right"
     if bit_order == "qiskit" or has_qiskits_spaces:
         return Order(_as_stored(histogram, wiring), "in Qiskit's order")
     if histogram.keyed_by == "qubit" and not _may_be_by_bit(histogram, wiring):
+        if not wiring.by_qubit:
+            raise InputError(f"{labels.NOT_BY_QUBIT}; for keys by bit give --bit-order qiskit")
         return _from_ionq(histogram, wiring)
     return None
 

@@ -8,6 +8,9 @@ import pytest
 
 import qcp
 from qcp.analysis.evidence import Evidence, on_noisy_device
+from qcp.devices.device import PORTABLE
+from qcp.experiment.choosing.for_export import design_for_export
+from qcp.experiment.design import checked_request
 
 # Several of these testers are weak on purpose.
 pytestmark = pytest.mark.filterwarnings("ignore:.*hardly beats guessing")
@@ -153,10 +156,48 @@ def test_too_many_answers_of_no_change_are_no_all_clear(quiet, suggests_drift):
     )
 
 
-def test_a_tester_that_is_now_built_otherwise_is_refused(tmp_path):
+def test_a_tester_that_is_now_built_otherwise_gives_only_its_answers(tmp_path):
     tester = template(tmp_path, "rz(1)", 2, criterion="min-error")
     content = json.loads((tmp_path / "manifest.json").read_text())
     content["plan"]["predicted"][1][0] -= 0.001
     (tmp_path / "manifest.json").write_text(json.dumps(content))
-    with pytest.raises(qcp.InputError, match="not the one that qcp builds"):
-        qcp.locate(tmp_path, shots_at(tester, 1))
+    found = qcp.locate(tmp_path, shots_at(tester, 1))
+    assert (found.change_point, found.consistent, found.shots) == (None, None, 2000)
+    assert next(iter(found.answers)) == 1
+    assert "not the one that qcp now builds" in repr(found)
+
+
+@pytest.mark.slow
+def test_a_local_tester_is_built_again_without_a_coin_if_it_had_none(tmp_path):
+    """The command, a noisy backend and earlier releases all give one without."""
+    problem = qcp.Problem("ket(0)", "ket(+)", 5)
+    request = checked_request("local", max_wrong=0.01)
+    tester = design_for_export(problem, request, PORTABLE).tester
+    assert qcp.design(problem, "local", max_wrong=0.01).success > tester.success + 0.001
+    qcp.export(tester, tmp_path, template=True)
+    found = qcp.locate(tmp_path, shots_at(tester, 2), bit_order="right")
+    assert (found.change_point, found.consistent) == (2, True)
+
+
+@pytest.mark.parametrize("name", ["change_point_1.json", "change_point_2026.json", "template.json"])
+def test_the_only_result_may_be_in_a_file_of_any_name(tmp_path, name):
+    qcp.export(qcp.design(qcp.Problem("id", "rz(0.8*pi)", 3)), tmp_path / "flat", uses="id")
+    (tmp_path / name).write_text('{"0100": 70, "0000": 30}')
+    assert qcp.locate(tmp_path / "flat", tmp_path / name).change_point == 2
+
+
+def test_a_librarys_name_does_not_turn_rows_of_bits_around(tmp_path):
+    template(tmp_path, "rz(0.8*pi)", 3, kind="deferred")
+    rows = np.array([[0, 1, 0, 0]] * 9)
+    for library in ("ionq", "pytket"):
+        assert qcp.locate(tmp_path, rows, bit_order=library).change_point == 1
+    with pytest.raises(qcp.InputError, match="from either side"):
+        qcp.locate(tmp_path, rows, bit_order="qiskit")
+
+
+def test_small_decimal_keys_are_refused_with_the_way_to_read_them_by_bit(tmp_path):
+    template(tmp_path, "rz(0.8*pi)", 3)
+    keys = ["2", "0", "2"]
+    with pytest.raises(qcp.InputError, match="--bit-order qiskit"):
+        qcp.locate(tmp_path, keys)
+    assert qcp.locate(tmp_path, keys, bit_order="qiskit").change_point == 1
