@@ -26,6 +26,9 @@ from qcp.theory.with_errors.shared_shots import SharedShots
 from qcp.theory.with_errors.strategies import Attained, best_of
 from qcp.theory.with_errors.within import MAX_WINDOW_STEPS, never_wrong_window, window_strategies
 
+# Up to this N w, the tester that is never wrong is sought for every narrower window too.
+_FEW_WINDOWS = 1_000
+
 _Part = TypeVar("_Part")
 
 
@@ -51,6 +54,10 @@ class Theory:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.use = problem, SingleUse(problem)
         self.parts: dict[Hashable, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A tester is pickled without the kept parts, some of which hold functions."""
+        return vars(self) | {"parts": {}}
 
     @property
     def kraus(self) -> KrausBasis:
@@ -143,6 +150,10 @@ class Theory:
         if problem.steps > MAX_WINDOW_STEPS:
             return
         if criterion.never_wrong:
+            within = criterion.within
+            if 2 * within < problem.steps <= _FEW_WINDOWS // within:
+                # Shorter blocks can fit a short sequence better.
+                yield self.local(replace(criterion, within=within - 1))
             region = self.never_wrong.region.copy()
             yield never_wrong_window(problem, criterion, self.use.pair, region)
             return

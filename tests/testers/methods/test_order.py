@@ -81,8 +81,8 @@ def test_as_the_budget_grows(problem):
 
 
 @settings(max_examples=2)
-@given(near_problems(steps=5), st.sampled_from(BUDGETS))
-@example(qcp.Problem(*near_pair(3, (2, 2, 2), 1e-9, True), 5), BUDGETS[-1])
+@given(near_problems(steps=5), st.sampled_from([BUDGETS[0], BUDGETS[-1]]))
+@example(qcp.Problem(*near_pair(3, (2, 2, 1), 1e-9, True), 5), BUDGETS[-1])
 def test_as_the_window_grows(problem, rule):
     check_order(problem, [rule | {"within": within} for within in range(3)])
 

@@ -173,6 +173,12 @@ def test_a_tester_too_large_to_build_has_no_arguments():
     assert qcp.asymptotic_bounds("id", "rz(0.4)").lower_design is None
 
 
+def test_a_wider_window_keeps_the_blocks_of_a_narrower_one():
+    problem = qcp.Problem("ket(0)", "ket(+)", 5)
+    narrow, wide = (qcp.design(problem, "local", within=within).success for within in (1, 2))
+    assert wide >= narrow - 1e-9
+
+
 def test_bounds_can_still_be_hashed():
     assert len({qcp.bounds(qcp.Problem("id", "rz(1)", 3)) for _ in range(2)}) == 1
 
