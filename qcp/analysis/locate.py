@@ -281,6 +281,8 @@ def _confusion(
         rows = np.zeros((len(points), plan.steps + 2))
         rows[np.arange(len(points)), points], _, rows[:, -1] = plan.predicted[points].T
         return rows
+    if manifest.confusion is not None:
+        return manifest.confusion[points]
     built = tester()
     return None if built is None else built.confusion(change_points=points)
 

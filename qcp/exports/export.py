@@ -6,6 +6,7 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit
 
+from qcp.common.arrays import Array
 from qcp.common.messages import note, require, shortened
 from qcp.common.progress import with_progress
 from qcp.common.text import counted
@@ -26,9 +27,12 @@ from qcp.exports.writer import CircuitWriter, expressible
 from qcp.gates.uses import own_uses
 from qcp.records.atomic import as_path
 from qcp.testers.tester import Tester
+from qcp.testers.variational import VariationalTester
 
 # Braket's devices return one reading of each qubit, taken at the end.
 _BRAKET_DEVICES = Abilities(UNLIMITED.qubits, frozenset())
+# The confusion matrix of so many uses takes 3 MB, and some tens of seconds to work out.
+_MOST_STORED_STEPS = 400
 
 
 def export(
@@ -122,8 +126,11 @@ def export(
     plan = with_forecast(make_plan(compiled, points, confidence), compiled)
     _warn_of_uses(compiled, own)
     _warn_of_other_keys(writer.readout)
+    if single and device.backend is None:
+        _warn_of_other_qubits(plain.template.slot)
     if dialect == "braket":
         _warn_if_not_for_braket_devices(tester, plain)
+    confusion = _stored_confusion(tester) if single else None
 
     with staged(folder) as stage:
         written = []
@@ -140,6 +147,7 @@ def export(
             barriers=writer.barriers,
             slot_qubits=tuple(map(int, plain.template.slot)),
             readout=writer.readout,
+            confusion=confusion,
             files=written,
         )
         (stage / MANIFEST_NAME).write_bytes(manifest.encoded())
@@ -149,6 +157,28 @@ def export(
 def export_device(backend: object, open_slots: bool = False) -> Device:
     """What to compile for. With `open_slots` the uses are the user's, and need no environment."""
     return (PORTABLE if backend is None else as_device(backend)).for_export(template=open_slots)
+
+
+def _stored_confusion(tester: Tester) -> Array | None:
+    """`locate` builds other testers again, but training depends on the backend and the release."""
+    if not isinstance(tester, VariationalTester):
+        return None
+    if tester.problem.steps <= _MOST_STORED_STEPS:
+        return tester.confusion()
+    note(
+        f"past {_MOST_STORED_STEPS:,} uses, locate has to train this tester again, and names a "
+        "change point only with the same release, and if it was not trained for a noisy backend"
+    )
+    return None
+
+
+def _warn_of_other_qubits(slot: Sequence[int]) -> None:
+    """Whoever places qubit 0 on their device would test another qubit, and see no change."""
+    if list(slot) != list(range(len(slot))):
+        note(
+            f"the slots act on qubit {' and '.join(map(str, slot))} of this circuit, and not on "
+            "its first; put the device under test there"
+        )
 
 
 def _warn_of_uses(compiled: CompiledTester, uses: Sequence[QuantumCircuit]) -> None:

@@ -12,7 +12,7 @@ from qcp.experiment.threshold import threshold
 from qcp.exports.readout import Readout
 from qcp.records.plan_json import PlanDocument
 from qcp.records.problem_json import StoredProblem
-from qcp.records.schema import Stored, Whole, expect
+from qcp.records.schema import Probabilities, Stored, Whole, expect
 
 MANIFEST_NAME = "manifest.json"
 # An export removes the files of the one before it, so a manifest may name no others.
@@ -40,6 +40,7 @@ class Manifest(PlanDocument):
         slot_qubits: The qubits of the device under test, as the files number them.
         readout: The files' classical bits. Before version 5 it is None: a key was the record, in
             one register `c` or in `c0`, `c1`, … of one bit each, and the qubits were not stated.
+        confusion: The matrix of `Tester.confusion`, where `locate` could not work it out again.
     """
 
     FORMAT: ClassVar[str] = "qcp-manifest"
@@ -50,6 +51,7 @@ class Manifest(PlanDocument):
     barriers: bool
     slot_qubits: tuple[Whole, ...]
     readout: Readout | None = None
+    confusion: Probabilities | None = None
     entries: list[ExportedFile] = Field(alias="files")
 
     @cached_property
@@ -77,6 +79,9 @@ class Manifest(PlanDocument):
         expect(covered, "one file for each change point, or one template", "files")
         fits = self.readout is None or len(self.readout.record) == self.plan.decoding.bits
         expect(fits, "one entry for each bit that the decoding reads", "readout.record")
+        shape = (self.plan.steps + 1, self.plan.steps + 2)
+        sized = self.confusion is None or self.confusion.shape == shape
+        expect(sized, "of the right size", "confusion")
         return self
 
 

@@ -11,9 +11,10 @@ from qcp.analysis.evidence import Evidence, on_noisy_device
 from qcp.devices.device import PORTABLE
 from qcp.experiment.choosing.for_export import design_for_export
 from qcp.experiment.design import checked_request
+from qcp.testers.variational import VariationalTester
 
 # Several of these testers are weak on purpose.
-pytestmark = pytest.mark.filterwarnings("ignore:.*hardly beats guessing")
+pytestmark = pytest.mark.filterwarnings("ignore:.*hardly beats guessing", "ignore:the slots act on")
 
 
 def template(folder, after, steps, **settings):
@@ -177,6 +178,33 @@ def test_a_local_tester_is_built_again_without_a_coin_if_it_had_none(tmp_path):
     qcp.export(tester, tmp_path, template=True)
     found = qcp.locate(tmp_path, shots_at(tester, 2), bit_order="right")
     assert (found.change_point, found.consistent) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_variational_tester_need_not_be_trained_again(tmp_path):
+    """One for a noisy backend has another circuit than qcp would build. So has this one."""
+    problem = qcp.Problem("id", "amplitude_damping(0.9)", 3)
+    request = checked_request("variational", criterion="min-error")
+    skewed = qcp.Problem("id", "amplitude_damping(0.9)", 3, prior=[0.01, 0.97, 0.01, 0.01])
+    other = qcp.design(skewed, "local", criterion="min-error")
+    tester = VariationalTester(problem, request, other.core)
+    qcp.export(tester, tmp_path, template=True)
+    counts = shots_at(tester, 1)
+    found = qcp.locate(tmp_path, counts, bit_order="right")
+    assert (found.change_point, found.consistent) == (1, True)
+
+    content = json.loads((tmp_path / "manifest.json").read_text())
+    (tmp_path / "manifest.json").write_text(json.dumps(content | {"confusion": None}))
+    assert "likelihood of its answers is unknown" in qcp.locate(tmp_path, counts).reason
+    (tmp_path / "manifest.json").write_text(json.dumps(content | {"confusion": [[1.0]]}))
+    with pytest.raises(qcp.InputError, match="'confusion' is not of the right size"):
+        qcp.locate(tmp_path, counts)
+
+
+def test_an_export_warns_if_the_device_is_not_on_its_first_qubit(tmp_path):
+    with pytest.warns(qcp.QcpWarning, match="the slots act on qubit 3 "):
+        template(tmp_path, "rz(2)", 3, kind="deferred")
+    assert "use_1 q[3];" in (tmp_path / "template.qasm").read_text()
 
 
 @pytest.mark.parametrize("name", ["change_point_1.json", "change_point_2026.json", "template.json"])

@@ -216,6 +216,7 @@ def test_a_filled_template_is_the_tester(tmp_path, format, after, kind):
     assert exported_row(filled, read_manifest(tmp_path)) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:the slots act on")
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize(("after", "kind"), [("rz(2)", "deferred"), ("phase_flip(0.3)", "local")])
 def test_a_flat_circuit_holds_the_uses_in_order(tmp_path, format, after, kind):

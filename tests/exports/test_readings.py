@@ -133,7 +133,7 @@ def test_the_manifest_states_the_registers_of_the_file(tmp_path):
     ],
 )
 def test_a_damaged_readout_is_refused(tmp_path, key, value, fault):
-    qcp.export(qcp.design(qcp.Problem("id", "rz(2)", 2), "deferred"), tmp_path, template=True)
+    qcp.export(qcp.design(qcp.Problem("id", "rz(2)", 2), "deferred"), tmp_path)
     content = json.loads((path := tmp_path / "manifest.json").read_text())
     content["readout"][key] = value
     path.write_text(json.dumps(content))
