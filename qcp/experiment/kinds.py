@@ -194,9 +194,6 @@ def _cannot_be_beaten(tester: Tester, theory: Theory, share: float) -> bool:
     """Whether it is known that no other tester has a success higher by this share."""
     if tester.optimal or math.isinf(share):
         return True
-    if tester.problem.is_unitary:
-        # Their optimum within a window takes longer to find than the other kinds take to build.
-        return False
     return not _gains(quick_upper(theory.problem, tester.request.criterion), tester, share)
 
 

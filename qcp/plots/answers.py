@@ -164,7 +164,7 @@ def _draw_predictions(ax: Axes, report: Report, *, with_wrong: bool) -> None:
 
     def strokes(heights: Array, color: str, dashes: LineStyleType, label: str) -> None:
         ax.hlines(
-            heights, places - reach, places + reach, color, [dashes], label=label, linewidth=1.3
+            heights, places - reach, places + reach, color, dashes, label=label, linewidth=1.3
         )
 
     ideal = "predicted, ideal" if plan.noisy else "predicted"

@@ -82,12 +82,12 @@ class _Search:
         for first in firsts[-_FINALISTS:]:
             # The calibrated decoder can take back what a looser criterion allows.
             looser = Criterion("max-wrong", min(1, 2 * self._limit))
-            for criterion in [looser] if _retrains(first) else [UNAMBIGUOUS, MIN_ERROR, looser]:
+            for criterion in [] if _retrains(first) else [UNAMBIGUOUS, MIN_ERROR, looser]:
                 self._tried_with(first.kind, criterion)
             self._fit_budget(first)
         winner = self._best()
         tried = [self._tried(winner.tester, other) for other in winner.compiled.layouts[1:_LAYOUTS]]
-        if tried:
+        if tried and not _retrains(winner):
             safest = min(tried, key=lambda each: each.wrong)
             self._fit_budget(safest, safest.qubits)
         return self._best()
