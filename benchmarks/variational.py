@@ -1,10 +1,12 @@
-"""The variational tester: its gap to the upper bound, short sequences, and a fake device."""
+"""The variational tester with a free isometry: its gap to the upper bound, and short sequences."""
 
-import time
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import qcp
 from benchmarks.measuring import machine, publish, table
+from qcp.testers.methods.loop import upper_alone
+from qcp.testers.methods.method import Question, Tier
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import as_criterion
 from tests.theory.pairs import damping, pure_states, random_kraus
@@ -33,53 +35,38 @@ REFERENCE = {
 FRESH = {f"random {number}": random_pair(number) for number in range(500, 510)}
 
 
-class Row(NamedTuple):
-    pair: str
-    criterion: str
-    local: float
-    success: float
-    memory: int | None
-    delay: int | None
-    gates: int | None
-    seconds: float
-
-
-def trained(name: str, problem: qcp.Problem, criterion: str) -> Row:
-    """Design the tester, with its gates and its rates, and time that on the processor."""
-    start = time.process_time()
+def successes(problem: qcp.Problem, criterion: str) -> tuple[float, float]:
+    """Those of `local` and of the trained tester."""
     tester = qcp.design(problem, "variational", **CRITERIA[criterion])
-    seconds = time.process_time() - start
     if problem.prior @ tester.designed_rates.wrong > (tester.max_wrong or 1):
-        raise AssertionError(f"{name} overspends its budget")
-    local = tester.theory.local_success(tester.request.criterion)
-    shape = tester.memory, tester.delay, tester.gates_per_use
-    return Row(name, criterion, local, tester.success, *shape, seconds)
+        raise AssertionError(f"{tester} overspends its budget")
+    return tester.theory.local_success(tester.request.criterion), tester.success
 
 
 def upper_bound(problem: qcp.Problem, criterion: str) -> float:
     """The tight upper bound, without training the tester again for the lower one."""
     budget = CRITERIA[criterion].get("max_wrong")
     wanted = as_criterion("min-error" if budget is None else "max-wrong", budget)
-    return theory_of(problem).bounds(wanted, tight=True).upper
+    return upper_alone(Question(theory_of(problem), wanted), Tier.SEARCH).upper
 
 
-def gap_table(rows: list[tuple[Row, float]]) -> str:
-    lines = []
-    for row, upper in rows:
-        figures = (f"{x:.4f}" for x in (row.local, row.success, upper, upper - row.success))
-        shape = ["`local`", ""] if row.memory is None else [f"{row.memory}, {row.delay}", row.gates]
-        lines.append([row.pair, row.criterion, *figures, *shape, f"{row.seconds:.0f} s"])
-    header = ["pair", "criterion", "`local`", "`variational`", "upper bound", "gap"]
-    return table([*header, "memory, delay", "gates a use", "time"], lines)
+def span(values: Iterable[float]) -> str:
+    lowest, *_, highest = sorted(values)
+    return f"{lowest:.3f}–{highest:.3f}"
 
 
-def gaps(pairs: dict[str, tuple[Any, Any]]) -> str:
+def gaps() -> str:
     rows = []
     for criterion in CRITERIA:
-        for name, pair in pairs.items():
-            problem = qcp.Problem(*pair, STEPS)
-            rows.append((trained(name, problem, criterion), upper_bound(problem, criterion)))
-    return gap_table(rows)
+        for name, pairs in ("reference", REFERENCE), ("fresh", FRESH):
+            problems = [qcp.Problem(*pair, STEPS) for pair in pairs.values()]
+            found = [
+                (*successes(each, criterion), upper_bound(each, criterion)) for each in problems
+            ]
+            gains = span(trained - local for local, trained, _ in found)
+            left = span(upper - trained for _, trained, upper in found)
+            rows.append([f"{len(pairs)} {name}", criterion, gains, left])
+    return table(["pairs", "criterion", "gain over `local`", "gap to the upper bound"], rows)
 
 
 def short_sequences() -> str:
@@ -87,31 +74,13 @@ def short_sequences() -> str:
     for name, steps in (("random 0", 2), ("id → AD(0.9)", 5), ("states", 6)):
         for criterion, request in CRITERIA.items():
             problem = qcp.Problem(*REFERENCE[name], steps)
-            row = trained(name, problem, criterion)
             optimum = qcp.bounds(problem, exact=True, **request).optimum
-            figures = (f"{x:.4f}" for x in (row.local, row.success, optimum))
+            figures = (f"{x:.4f}" for x in (*successes(problem, criterion), optimum))
             rows.append([name, steps, criterion, *figures])
     return table(["pair", "N", "criterion", "`local`", "`variational`", "optimum"], rows)
 
 
-def on_a_device(steps: int = 10) -> str:
-    rows = []
-    for name in ("random 0", "states"):
-        for criterion, request in CRITERIA.items():
-            problem, kinds = qcp.Problem(*REFERENCE[name], steps), ["local", "variational"]
-            found = qcp.compare(problem, "fake_marrakesh", kinds=kinds, memory=1, **request)
-            for row in found.rows:
-                if row.decoder == "plain":
-                    figures = (f"{x:.3f}" for x in (row.tester.success, row.success, row.wrong))
-                    gates = round(row.two_qubit_gates / steps)
-                    rows.append([name, criterion, f"`{row.kind}`", gates, *figures, row.method])
-    header = ["pair", "criterion", "tester", "gates a use", "ideal", "success", "wrong", "method"]
-    return table(header, rows)
-
-
 def measure() -> None:
-    publish(PAGE, "reference", gaps(REFERENCE))
-    publish(PAGE, "fresh", gaps(FRESH))
+    publish(PAGE, "gaps", gaps())
     publish(PAGE, "short", short_sequences())
-    publish(PAGE, "device", on_a_device())
     publish(PAGE, "machine", machine())

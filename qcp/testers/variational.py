@@ -20,9 +20,7 @@ from qcp.testers.variational_circuits.choice import (
 from qcp.testers.variational_circuits.circuit import VariationalCircuit
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import Criterion
-from qcp.theory.result import Bounds, with_lower
 from qcp.theory.variational.cycles.stages import takes_cycles
-from qcp.theory.variational.search import CLOSED_GAP
 
 # The uses up to which `auto` tries it, and with a window, the uses over the window's width.
 _QUICK_STEPS = 2_000
@@ -125,17 +123,6 @@ class VariationalTester(Tester):
         :meta private:
         """
         return success_when_endless(problem, criterion, upper)
-
-    @classmethod
-    def counted_when_endless(cls, found: Bounds, problem: Problem, criterion: Criterion) -> Bounds:
-        """Like `counted_in`, for the problem's channels on an endless uniform sequence.
-
-        :meta private:
-        """
-        if found.lower >= found.upper * (1 - CLOSED_GAP):
-            return found
-        success = cls.attainable_when_endless(problem, criterion, found.upper)
-        return with_lower(found, success, f"{cls.kind} tester")
 
     def __init__(
         self, problem: Problem, request: Request, core: TesterCircuit | None = None

@@ -14,12 +14,16 @@ from qcp.testers.circuit import TesterCircuit
 from qcp.testers.methods.method import Question
 from qcp.testers.methods.testers import of_kind
 from qcp.testers.variational import VariationalTester
+from qcp.testers.variational_circuits.choice import gates_between_readings
 from qcp.theory.criteria import MIN_ERROR as MIN_ERROR_CRITERION
 from qcp.theory.variational import search
+from qcp.theory.variational.cycles.stages import CycleSearch
+from qcp.theory.variational.fitting import fitted_strategies, sequence_of
 from qcp.theory.variational.isometry import stages
 from tests.theory.pairs import damping, pure_states, qutrit_states, random_kraus
 
 RANDOM = random_kraus(0, 2, 2, 2), random_kraus(1, 2, 2, 2)
+DRIFT = "depolarizing(0.05)", "depolarizing(0.05) then rz(0.3)"
 MIN_ERROR, BUDGET = {"criterion": "min-error"}, {"max_wrong": 0.01}
 
 
@@ -180,6 +184,89 @@ def test_the_endless_success_is_just_below_the_published_limit(monkeypatch):
     # Sentís et al., arXiv:1605.01916: 4 (1 − c²) K(c²)² / π², for the overlap c.
     limit = 4 * 0.64 * ellipk(0.36) ** 2 / np.pi**2
     assert limit - 0.005 < found < limit
+
+
+@pytest.mark.slow
+def test_more_gates_never_give_less_and_keep_their_limit():
+    problem = qcp.Problem(random_kraus(1016, 2, 2, 2), random_kraus(1017, 2, 2, 2), 60)
+    testers = {gates: trained(problem, 0.4, gates=gates, **MIN_ERROR) for gates in (1, 2, 4)}
+    successes = [tester.success for tester in testers.values()]
+    local = qcp.design(problem, "local", **MIN_ERROR).success
+    assert successes == sorted(successes) and successes[-1] > local + 0.02
+    assert all(gates_between_readings(each.skeleton) <= gates for gates, each in testers.items())
+
+
+def test_the_limit_on_gates_holds_even_where_local_is_better():
+    problem = qcp.Problem("id", "depolarizing(0.8)", 5)
+    with pytest.warns(qcp.QcpWarning, match="as good as the local tester, which has"):
+        tester = trained(problem, 0.5, gates=0, **MIN_ERROR)
+    assert tester.two_qubit_gates == 0
+    assert tester.success < qcp.design(problem, "local", **MIN_ERROR).success
+
+
+@pytest.fixture(scope="module")
+def windowed():
+    """What `auto` takes for a weak drift, on a length that is no multiple of a block's."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "EFFORT", 0.6)
+        return qcp.design(qcp.Problem(*DRIFT, 47), within=4, **MIN_ERROR)
+
+
+@pytest.mark.slow
+def test_auto_takes_it_for_a_window_and_aer_agrees(windowed, tmp_path):
+    assert windowed.kind == "variational" and windowed.block > 1 and windowed.gates <= 2
+    points = [0, 20, 21, 22, 23, 47]
+    report = qcp.run(windowed, shots=300, seed=1, change_points=points)
+    assert report.consistent
+    save_report(report, tmp_path / "run.json")
+    assert load_report(tmp_path / "run.json").to_dict() == report.to_dict()
+
+
+@pytest.mark.slow
+def test_the_success_in_a_window_follows_from_the_matrices(windowed):
+    problem, point, wide = windowed.problem, 22, np.eye(2**windowed.memory)
+    channels = [problem.before] * point + [problem.after] * (problem.steps - point)
+    # For the deficit and the latest of the highest totals: the state, summed over those records.
+    states = {(0, 0): windowed.input_state}
+    for total in range(1, len(windowed.answers)):
+        first, following = windowed.skipped + (total - 1) * windowed.block, {}
+        for (deficit, named), state in states.items():
+            for channel in channels[first : first + windowed.block]:
+                use = np.kron(wide, channel.kraus @ windowed.between)
+                state = np.einsum("kab,bc,kdc->ad", use, state, use.conj())
+            for k, score in zip(windowed.instrument, windowed.scores, strict=True):
+                key = (
+                    (0, total)
+                    if score >= deficit
+                    else (min(deficit - score, windowed.depth), named)
+                )
+                following[key] = following.get(key, 0) + k @ state @ k.conj().T
+        states = following
+    right = abs(windowed.answers - point) <= windowed.within
+    success = sum(np.trace(state).real for (_, named), state in states.items() if right[named])
+    assert success == pytest.approx(windowed.rates().success[point], abs=1e-10)
+
+
+@pytest.mark.slow
+def test_a_window_keeps_its_budget_under_an_uneven_prior():
+    problem = qcp.Problem(*DRIFT, 19, np.arange(1, 21))
+    tester = trained(problem, 0.3, gates=0, within=3, max_wrong=0.05)
+    assert tester.block > 1 and problem.prior @ tester.rates().wrong <= 0.05
+
+
+@pytest.mark.parametrize(("steps", "within"), [(3, 2), (2, 7)])
+def test_few_gates_take_a_sequence_that_is_shorter_than_the_window(steps, within):
+    problem = qcp.Problem("id", "depolarizing(0.8)", steps, np.arange(1, steps + 2))
+    search_for = CycleSearch(sequence_of(problem, within), gates=0, memory=0)
+    *_, best = fitted_strategies(problem, search_for, None, 1.0)
+    assert 0 <= best.strategy.answers.min() <= best.strategy.answers.max() <= steps
+    assert best.success == pytest.approx(1)
+
+
+def test_few_gates_are_refused_for_a_qutrit():
+    problem = qcp.Problem(random_kraus(0, 2, 3, 3), random_kraus(1, 2, 3, 3), 5)
+    with pytest.raises(qcp.InputError, match="whose input is all of their levels"):
+        qcp.design(problem, "variational", gates=2, **MIN_ERROR)
 
 
 @pytest.mark.parametrize(

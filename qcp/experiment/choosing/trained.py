@@ -61,12 +61,10 @@ def trained_tester(problem: Problem, request: Request, device: Device) -> Variat
     try:
         rival = contender(placed(local, device))
     except NoCalibrationError:
-        few = (
-            replace(request, gates=most_gates(request))
-            if takes_cycles(problem.before.kraus)
-            else request
-        )
-        return VariationalTester(problem, request, best_circuit(theory, few))
+        # Nothing is known of its noise, but an isometry's gates are too many for any device.
+        gates = most_gates(request) if takes_cycles(problem.before.kraus) else request.gates
+        circuit = best_circuit(theory, replace(request, gates=gates))
+        return VariationalTester(problem, request, circuit)
     if takes_cycles(problem.before.kraus):
         model = replace(device_model(problem, request, device), wrong=_WRONG_SHARE * rival.wrong)
         circuit = device_circuit(theory, request, model)

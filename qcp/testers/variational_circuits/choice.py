@@ -203,7 +203,8 @@ def _local_success(theory: Theory, request: Request) -> float:
 
 
 def _upper(theory: Theory, request: Request) -> float:
-    return quick_upper(theory.problem, request.criterion)
+    """With a window the quick bounds take seconds, and are seldom close to any tester."""
+    return 1.0 if request.criterion.within else quick_upper(theory.problem, request.criterion)
 
 
 def _is_unasked(request: Request) -> bool:

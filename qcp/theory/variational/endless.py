@@ -1,5 +1,4 @@
-"""A lower bound on the success over an endless sequence. See "The endless sequence" in
-docs/theory/variational.md.
+"""A lower bound on the endless success: docs/theory/variational.md#the-endless-sequence.
 
 The tester runs on stretches of random length, whose rates `GeometricRates` gives. Between two
 stretches come *guards*: uses of a fixed test, whose outcomes tell in which stretch the change lies.
@@ -14,7 +13,7 @@ from qcp.common.arrays import Array, dagger
 from qcp.problem.problem import Problem
 from qcp.theory.variational.fitting import Judged, spending_the_budget
 from qcp.theory.variational.geometric import GeometricRates, GeometricSequence, MeanRates
-from qcp.theory.variational.instrument import AnyInstrument
+from qcp.theory.variational.instrument import Instrument
 from qcp.theory.variational.search import Search
 from qcp.theory.variational.training import Loss, Trained
 
@@ -32,13 +31,11 @@ def endless_sequence(problem: Problem, within: int) -> GeometricSequence:
     return GeometricSequence(problem.before.kraus, problem.after.kraus, _LENGTH, _LENGTH, within)
 
 
-def endless_success(
-    search: Search[AnyInstrument, Any], budget: float | None, upper_bound: float
-) -> float:
+def endless_success(search: Search[Any, Any], budget: float | None, upper_bound: float) -> float:
     """The success of the best instrument that a search on an `endless_sequence` finds."""
     *_, (trained, loss) = search.finalists(Loss(budget), upper_bound)
 
-    def judged(trained: Trained[AnyInstrument]) -> MeanRates:
+    def judged(trained: Trained[Any]) -> MeanRates:
         affordable = _MOST_UNKNOWNS // len(trained.instrument.first_state)
         depth = min(search.real_depth(trained.instrument, _LENGTH), affordable)
         return guarded_rates(search.sequence, trained.instrument.with_depth(depth))
@@ -48,7 +45,7 @@ def endless_success(
     ).success
 
 
-def guarded_rates(sequence: GeometricSequence, instrument: AnyInstrument) -> MeanRates:
+def guarded_rates(sequence: GeometricSequence, instrument: Instrument) -> MeanRates:
     """At least this success on the endless sequence, and at most these wrong answers.
 
     With the Bhattacharyya coefficient B of the guards' test, g guards name another stretch with a

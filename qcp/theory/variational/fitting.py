@@ -13,10 +13,10 @@ from typing import Any, Generic
 
 import numpy as np
 
-from qcp.common.arrays import Array
+from qcp.common.arrays import Array, pad
 from qcp.common.progress import activity
 from qcp.problem.problem import Problem
-from qcp.theory.criteria import overall_success
+from qcp.theory.criteria import MIN_ERROR, overall_success
 from qcp.theory.variational.cycles.device import DeviceModel
 from qcp.theory.variational.geometric import GeometricSequence, MeanRates
 from qcp.theory.variational.instrument import AnyInstrument
@@ -166,7 +166,9 @@ class _Fitter(Generic[AnyInstrument]):
         spent = float(problem.prior @ wrong)
         ideal = replace(strategy, instrument=strategy.instrument.without_noise())
         if self.budget and self.trained_budget and ideal.instrument is not strategy.instrument:
-            _, wrong = ideal.rates(problem.before.kraus, problem.after.kraus, sequence.within).T
+            levels = sequence.before.shape[1:]
+            before, after = (pad(each.kraus, *levels) for each in (problem.before, problem.after))
+            _, wrong = ideal.rates(before, after, sequence.within).T
             spent = max(spent, float(problem.prior @ wrong) * self.trained_budget / self.budget)
         return MeanRates(overall_success(problem, success), spent)
 
@@ -178,7 +180,8 @@ class _Fitter(Generic[AnyInstrument]):
         rule, within = instrument.rule, search.sequence.within
         skipped = (problem.steps - variant.blocks * rule.block) // 2
         totals = np.arange(variant.blocks + instrument.stand_ins + 1)
-        answers = (skipped + totals * rule.block - rule.delay).clip(within, problem.steps - within)
+        useful = replace(MIN_ERROR, within=within).answers(problem.steps)
+        answers = (skipped + totals * rule.block - rule.delay).clip(useful[0], useful[-1])
         nats = variant.offset_scale * _log_weights(problem.prior, within)[answers]
         offsets = np.round(search.scores_per_nat * nats).astype(int)
         depth = search.real_depth(instrument, variant.blocks) + int(np.ptp(offsets))
@@ -194,5 +197,6 @@ class _Fitter(Generic[AnyInstrument]):
 
 def _log_weights(prior: Array, within: int) -> Array:
     """For each answer, the logarithm of its window's prior weight, relative to the highest."""
-    weights = np.convolve(prior, np.ones(2 * within + 1), mode="same")
+    sums = np.cumsum(np.pad(prior, (within + 1, within)))
+    weights = sums[2 * within + 1 :] - sums[: len(prior)]
     return np.log(np.maximum(weights / weights.max(), math.exp(-_PRIOR_RANGE)))

@@ -29,7 +29,7 @@ _LONG_STEPS, _SHORT_EFFORT = 200, 0.4
 CLOSED_GAP, LEAST_GAIN = 2e-3, 2e-4
 # The share of the success whose loss under a deeper rule makes training go on with that rule.
 _MISLED = 3e-3
-# In nats.
+# The deepest rule that is trained, in nats.
 _MOST_DEPTH = 32
 # The *unknowns* are the depth times the coordinates of a state, and set the time of an evaluation.
 # With more than the usual there are fewer evaluations. The other two limit the depth.

@@ -28,7 +28,7 @@ from qcp.theory.variational.chain import (
     naming,
     states_along,
 )
-from qcp.theory.variational.instrument import AnyInstrument, Blocks
+from qcp.theory.variational.instrument import AnyInstrument, Blocks, unmixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,8 @@ class _Steps:
         self.unchanged = [self._step(self._rule.block, shift) for shift in self._shifts[:blocks]]
         self.changed = [self._step(0, shift) for shift in self._shifts[:blocks]]
         for shift in self._shifts[blocks:]:
-            (transfer,) = instrument.transfers(Blocks(*[strategy.stand_in] * 2, np.eye(1, 2)))
+            stand_in = Blocks(strategy.stand_in, strategy.stand_in, unmixed(1))
+            transfer, _ = instrument.transfers(stand_in)
             self.changed.append(ChainStep(self._rule, transfer, shift))
 
     def around(self, block: int, befores: int, start: int, stop: int) -> list[ChainStep]:

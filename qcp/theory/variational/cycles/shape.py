@@ -131,9 +131,10 @@ def _levels(qubits: Sequence[int]) -> Array:
 
 def _side_by_side(channels: Iterable[Array]) -> Array:
     """The transfer matrix of a channel on each qubit, from the lowest, given as Kraus operators."""
-    return channel_matrix(
-        reduce(lambda low, high: np.kron(high, low), channels, np.ones((1, 1, 1)))
-    )
+    kraus: Array = np.ones((1, 1, 1))
+    for higher in channels:
+        kraus = np.kron(higher, kraus)
+    return channel_matrix(kraus)
 
 
 def _split_coordinates(high: int, low: int) -> Array:

@@ -190,8 +190,9 @@ class CycleSearch(Search[Cycle, CycleStage]):
     def _grown(self, cycle: Cycle) -> list[Cycle]:
         pairs = cycle.shape.analysing
         ways = [(pair, place) for place in range(len(pairs) + 1) for pair in sorted(set(pairs))]
-        chosen = self._random.permutation(len(ways))[: math.ceil(_GROWTH_STARTS * self._effort(1))]
-        return [grown(cycle, *ways[way], self._random) for way in chosen]
+        order, count = self._random.permutation(len(ways)), _GROWTH_STARTS * self._effort(1)
+        chosen = [ways[way] for way in order[: math.ceil(count)].tolist()]
+        return [grown(cycle, pair, place, self._random) for pair, place in chosen]
 
     def _rounded(self, cycle: Cycle, loss: Loss) -> Cycle:
         """Whole scores that lose least. They are compared at one depth, which is ample for all."""
