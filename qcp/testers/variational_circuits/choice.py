@@ -56,7 +56,8 @@ def best_circuit(theory: Theory, request: Request) -> TesterCircuit:
         if not beats_local and keeps_the_limit(local(), request):
             return local()
         if keeps_the_limit(circuit := _circuit(fitted, theory.problem), request):
-            if fitted.success < _local_success(theory, request) * (1 - CLOSED_GAP):
+            is_near = fitted.success >= _local_success(theory, request) * (1 - CLOSED_GAP)
+            if not beats_local and not is_near:
                 note_that_local_wins(local(), request)
             return circuit
     return _required_local(theory, request)
