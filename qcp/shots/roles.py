@@ -35,8 +35,12 @@ JOB_NAME = re.compile(r"job([\W_]?(id|index|name|number))?")
 BIT = re.compile(r"(0(\.0*(e\+00)?)?|false)|(?P<one>1(\.0*(e\+00)?)?|true)", re.IGNORECASE)
 # A longer one would overflow a float.
 _PLAIN_KEY = re.compile("[01]{1,300}")
+# A digitiser's readings have signs. They are no keys, but they belong to the same shots.
+_INTEGER = re.compile(rf"-?(?:{WHOLE_NUMBER.pattern})")
+_MINUS_ONE = re.compile(r"-1(\.0*)?")
 _SHOT_VALUE = re.compile(
-    rf"{KEY.pattern}|{WHOLE_NUMBER.pattern}|-1(\.0*)?|true|false|[\[(][01., ]+[\])]", re.IGNORECASE
+    rf"{KEY.pattern}|{_INTEGER.pattern}|{_MINUS_ONE.pattern}|true|false|[\[(][01., ]+[\])]",
+    re.IGNORECASE,
 )
 # A column of shots with a few damaged entries is still named in a warning.
 _MOSTLY = 0.75
@@ -86,7 +90,7 @@ def spread_sample(values: Any) -> Any:
 
 
 def could_be_shots(cells: Sequence[str], *, is_numbering: bool = False) -> bool:
-    """Whether values are mostly bits, ±1, keys or a few words, and no counter or fixed setting.
+    """Whether values are mostly bits, keys, integers or a few words, and no counter or setting.
 
     Those that are named as an index, a job or a time have to be keys that both fall and repeat.
     """
@@ -99,9 +103,11 @@ def could_be_shots(cells: Sequence[str], *, is_numbering: bool = False) -> bool:
     valid = list(filter(_SHOT_VALUE.fullmatch, filled))
     if len(valid) <= _MOSTLY * len(filled):
         return False
-    if all(BIT.fullmatch(cell) or is_padded_key(cell) or cell.startswith("-") for cell in valid):
+    if all(
+        BIT.fullmatch(cell) or is_padded_key(cell) or _MINUS_ONE.fullmatch(cell) for cell in valid
+    ):
         return True
-    numbers = list(filter(WHOLE_NUMBER.fullmatch, valid))
+    numbers = list(filter(_INTEGER.fullmatch, valid))
     # A counter or a setting always rises, always falls, or never moves.
     return len(numbers) < 3 or len(_directions(numbers)) > 1
 

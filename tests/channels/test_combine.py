@@ -43,6 +43,7 @@ def slot_gates(circuit):
     return [stretch.split() for stretch in stretches[1::2]]
 
 
+@pytest.mark.filterwarnings("ignore:.*(hardly beats guessing|wrong more often than right)")
 @pytest.mark.parametrize("backend", [None, "fake_manila"])
 def test_a_burst_is_not_merged_when_compiled_or_exported(tmp_path, backend):
     tester = qcp.design(

@@ -78,6 +78,14 @@ def test_a_chosen_column_plays_no_other_part(name):
     assert np.array_equal(shots.keys(), STATE) and len(shots.jobs) == 1 and shots.times is None
 
 
+@pytest.mark.parametrize("form", ["arrays", "table"])
+def test_signed_readings_that_were_left_out_make_a_scan_partial(form):
+    random = np.random.default_rng(0)
+    columns = {"bits": random.integers(2, size=400), "adc": random.integers(-500, 500, size=400)}
+    with pytest.warns(QcpWarning, match="not read.*adc"):
+        assert qcp.scan(columns if form == "arrays" else pd.DataFrame(columns)).partial
+
+
 def test_shots_keyed_by_qubit():
     shots = read({"15": BITS[:, 1].tolist(), "9": STATE.tolist(), "time": list(range(600))})
     assert np.array_equal(shots.bits(), BITS)
