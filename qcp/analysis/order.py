@@ -108,7 +108,7 @@ def _may_be_by_bit(histogram: Histogram, wiring: Wiring) -> bool:
     """Whether a list of decimal keys need not be IonQ's. Older releases read one by bit."""
     if not wiring.by_qubit:
         return _longest(histogram) > (wiring.width or 0)
-    return wiring.is_older and _longest(histogram) <= len(wiring.bits)
+    return wiring.ignores_qubits and _longest(histogram) <= len(wiring.bits)
 
 
 def _from_ionq(histogram: Histogram, wiring: Wiring) -> Order:

@@ -34,7 +34,8 @@ class Wiring:
         width: The circuits' number of qubits, or None if they are laid out on a larger chip.
         dialect: The reader that the circuits were written for.
         is_for_qiskit: Whether the format or the backend leaves no other way to run them.
-        is_older: Whether the manifest is of a version that does not state its bits.
+        ignores_qubits: Whether the bits were numbered with no regard to the qubits, as in an older
+            export or one for IBM.
     """
 
     bits: list[tuple[str, int]]
@@ -44,7 +45,7 @@ class Wiring:
     width: int | None
     dialect: str
     is_for_qiskit: bool
-    is_older: bool
+    ignores_qubits: bool
 
 
 def wiring_of(manifest: Manifest, place: Path) -> Wiring:
@@ -67,7 +68,7 @@ def wiring_of(manifest: Manifest, place: Path) -> Wiring:
         width=None if plan.request.qubits else max(plan.qubits, max(read, default=0) + 1),
         dialect=manifest.dialect,
         is_for_qiskit=manifest.circuit_format == "qpy" or bool(is_for_ibm),
-        is_older=readout is None,
+        ignores_qubits=readout is None or bool(is_for_ibm),
     )
 
 

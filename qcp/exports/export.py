@@ -1,6 +1,7 @@
 """Write a tester's circuits to files, with a manifest that is enough to judge their counts."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -123,11 +124,9 @@ def export(
     plain = writer.plain
     middle = None if single else points[len(points) // 2]
     check_size(len(files), plain.operations(middle), format)
-    plan = with_forecast(make_plan(compiled, points, confidence), compiled)
+    plan = with_forecast(_plan_of_files(compiled, points, confidence, writer.added_gates), compiled)
     _warn_of_uses(compiled, own)
     _warn_of_other_keys(writer.readout)
-    if single and device.backend is None:
-        _warn_of_other_qubits(plain.template.slot)
     if dialect == "braket":
         _warn_if_not_for_braket_devices(tester, plain)
     confusion = _stored_confusion(tester) if single else None
@@ -159,6 +158,17 @@ def export_device(backend: object, open_slots: bool = False) -> Device:
     return (PORTABLE if backend is None else as_device(backend)).for_export(template=open_slots)
 
 
+def _plan_of_files(
+    compiled: CompiledTester, points: tuple[int, ...], confidence: float | None, added_gates: int
+) -> Plan:
+    """The plan, whose counts of gates include those that only the files have."""
+    return replace(
+        make_plan(compiled, points, confidence),
+        two_qubit_gates=compiled.two_qubit_gates + added_gates,
+        total_two_qubit_gates=compiled.total_two_qubit_gates + added_gates,
+    )
+
+
 def _stored_confusion(tester: Tester) -> Array | None:
     """`locate` builds other testers again, but training depends on the backend and the release."""
     if not isinstance(tester, VariationalTester):
@@ -170,15 +180,6 @@ def _stored_confusion(tester: Tester) -> Array | None:
         "change point only with the same release, and if it was not trained for a noisy backend"
     )
     return None
-
-
-def _warn_of_other_qubits(slot: Sequence[int]) -> None:
-    """Whoever places qubit 0 on their device would test another qubit, and see no change."""
-    if list(slot) != list(range(len(slot))):
-        note(
-            f"the slots act on qubit {' and '.join(map(str, slot))} of this circuit, and not on "
-            "its first; put the device under test there"
-        )
 
 
 def _warn_of_uses(compiled: CompiledTester, uses: Sequence[QuantumCircuit]) -> None:

@@ -1,7 +1,7 @@
 """Which qubit of an exported circuit is read into which bit.
 
 Some vendors key a result by bit, and others by qubit. Where a tester reads only at the end, its
-files make these the same key. Other vendors need every bit written, or each written only once.
+files can make these the same key. Other vendors need every bit written, or each written only once.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from qiskit.circuit import CircuitInstruction, IfElseOp, Measure, QuantumCircuit
+from qiskit.circuit.library import CXGate
 
 from qcp.devices.patch import READINGS
 from qcp.gates.template import Instructions, Template, as_circuit
@@ -21,13 +22,13 @@ class Readings:
     Attributes:
         homes: For each qubit in use, its number in the files.
         record: For each bit of the tester's record the bit that holds it.
-        by_qubit: Whether a key by qubit is the key by bit.
+        added_gates: The two-qubit gates that the compiled tester does not have.
     """
 
     template: Template
     homes: tuple[int, ...]
     record: tuple[int, ...]
-    by_qubit: bool = False
+    added_gates: int = 0
 
     @classmethod
     def of(cls, template: Template) -> "Readings":
@@ -61,22 +62,39 @@ class Readings:
         return replace(self, template=self.template.widened(homes, width), homes=tuple(homes))
 
     def with_qubits_in_order_of_bits(self) -> "Readings":
-        """Renumber the qubits, with those that are never read last."""
+        """Read qubit i into bit i, and leave the slot on the first qubits.
+
+        The other qubits are renumbered. Those of the slot are swapped just before the readings.
+        """
         read = [qubit for _, qubit in sorted(self._pairs())]
         order = [*read, *sorted(set(self.homes) - set(read))]
-        position = {qubit: place for place, qubit in enumerate(order)}
-        return self.moved([position[qubit] for qubit in self.homes], len(order))
+        end, slot = {qubit: place for place, qubit in enumerate(order)}, self.template.slot
+
+        def home(qubit: int) -> int:
+            """Where it ends or, if the slot is there, the place that the slot's qubit goes to."""
+            if qubit in slot:
+                return qubit
+            place = end[qubit]
+            while place in slot:
+                place = end[place]
+            return place
+
+        moved = self.moved(list(map(home, self.homes)), len(order))
+        empty, held = moved.template.empty, sorted(order, key=home)
+        swaps: Instructions = []
+        for place, qubit in enumerate(read):
+            if (other := held.index(qubit)) != place:
+                held[place], held[other] = qubit, held[place]
+                swaps += _swap(empty, place, other)
+        template = moved._ending(empty, swaps, range(len(read)))
+        return replace(moved, template=template, added_gates=len(swaps))
 
     def with_bits_in_order_of_qubits(self, also_read: int) -> "Readings":
         """Read the lowest qubit into bit 0, and so on. The first `also_read` in use all count."""
         rising = sorted({*self.homes[:also_read], *(qubit for _, qubit in self._pairs())})
-        empty = self._with_bits(len(rising))
-        *early, last = self.template.blocks
-        last = [part for part in last if part.name not in READINGS]
-        last += (_reading(empty, qubit, bit) for bit, qubit in enumerate(rising))
         record = tuple(rising.index(qubit) for _, qubit in sorted(self._pairs()))
-        template = replace(self.template, empty=empty, blocks=[*early, last])
-        return Readings(template, self.homes, record, by_qubit=True)
+        template = self._ending(self._with_bits(len(rising)), [], rising)
+        return replace(self, template=template, record=record)
 
     def with_a_bit_for_each_reading(self) -> "Readings":
         """Move a reading that is overwritten later to a new bit, with the conditions on it."""
@@ -110,6 +128,13 @@ class Readings:
         zeros: Instructions = [_reading(template.empty, template.slot[0], bit) for bit in unread]
         return replace(self, template=replace(template, blocks=[zeros + first, *later]))
 
+    def _ending(self, empty: QuantumCircuit, gates: Instructions, read: Sequence[int]) -> Template:
+        """The template on these registers, with `gates` and then these qubits' readings last."""
+        *early, last = self.template.blocks
+        last = [part for part in last if part.name not in READINGS] + gates
+        last += (_reading(empty, qubit, bit) for bit, qubit in enumerate(read))
+        return replace(self.template, empty=empty, blocks=[*early, last])
+
     def _pairs(self) -> Iterator[tuple[int, int]]:
         """The bit and the qubit of each reading, in the order of time."""
         find = self.template.empty.find_bit
@@ -123,3 +148,9 @@ class Readings:
 
 def _reading(registers: QuantumCircuit, qubit: int, bit: int) -> CircuitInstruction:
     return CircuitInstruction(Measure(), [registers.qubits[qubit]], [registers.clbits[bit]])
+
+
+def _swap(registers: QuantumCircuit, first: int, second: int) -> Instructions:
+    """As three cx, which every reader takes."""
+    pair = registers.qubits[first], registers.qubits[second]
+    return [CircuitInstruction(CXGate(), qubits) for qubits in (pair, pair[::-1], pair)]

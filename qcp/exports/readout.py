@@ -25,9 +25,8 @@ class Readout(Stored):
         qubits: For each bit the qubit that is last read into it, as the files number them, or
             None if nothing is.
         record: For each bit of the record the bit that holds it.
-        by_qubit: Whether every qubit in use is read once, after all its gates, and into the bits
-            in rising order. A key by qubit and a key by bit are then the same. Only qubits that
-            were reset are left out.
+        by_qubit: Whether each bit is the only reading of its qubit, after all its gates. A result
+            that is keyed by qubit can then be placed by `qubits`.
     """
 
     registers: tuple[Register, ...]
@@ -60,5 +59,5 @@ class Readout(Stored):
         expect(distinct, "a list of different bits of the registers", "record")
         if self.by_qubit:
             read = {qubit for qubit in self.qubits if qubit is not None}
-            expect(list(self.qubits) == sorted(read), "a rising list", "qubits")
+            expect(len(read) == self.bits, "a list of different qubits", "qubits")
         return self

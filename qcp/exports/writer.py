@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import CircuitInstruction
 
 from qcp.devices.compiled import CompiledSkeleton
+from qcp.devices.ibm import is_from_runtime
 from qcp.devices.native.rotations import CONDITIONAL_ROTATION
 from qcp.devices.timing.clock import Clock
 from qcp.devices.waiting import Waiting
@@ -35,10 +36,12 @@ def expressible(waiting: Waiting, format: str, dialect: str) -> Waiting:
 class CircuitWriter:
     """Refuses on construction what the format cannot express. See `export` for the arguments.
 
-    With `by_qubit`, a circuit that reads only at the end gets the same key by qubit as by bit.
+    With `by_qubit`, a circuit that reads only at the end gets the same key by qubit as by bit,
+    except on IBM's devices, which key only by bit.
 
     Attributes:
         barriers: Whether the slots are fenced, which takes a reader that accepts barriers.
+        added_gates: The two-qubit gates that this takes, outside the slots.
         plain: What the circuits are made of.
         readout: Their classical bits.
     """
@@ -59,6 +62,7 @@ class CircuitWriter:
         readings = _readings(compiled, by_qubit=by_qubit)
         if syntax is not None and syntax.measures_all:
             readings = readings.with_every_bit_read()
+        self.added_gates = readings.added_gates
         self.plain = PlainBlocks(
             compiled,
             readings,
@@ -84,7 +88,7 @@ class CircuitWriter:
             registers=tuple(Register(name=name, size=size) for name, size in sizes.items()),
             qubits=readings.qubits,
             record=readings.record,
-            by_qubit=readings.by_qubit,
+            by_qubit=readings.all_at_the_end,
         )
 
     def content(self, change_point: int | None, name: str, comment: str) -> bytes:
@@ -96,14 +100,16 @@ class CircuitWriter:
 
 def _readings(compiled: CompiledSkeleton, *, by_qubit: bool) -> Readings:
     """The blocks on the qubits and bits that a file declares."""
-    backend, is_plain = compiled.device.backend, compiled.patch is None
+    backend = compiled.device.backend
     readings = Readings.of(compiled.template)
     if backend is not None and compiled.device.has_physical_qubits:
         readings = readings.moved(compiled.qubits, backend.num_qubits)
-    if by_qubit and readings.all_at_the_end:
+    is_ibms = any(is_from_runtime(backend, name) for name in ("IBMBackend", "FakeBackendV2"))
+    if by_qubit and not is_ibms and readings.all_at_the_end:
         # Where the qubits have no fixed numbers, they give way, and the key stays the record.
-        free = readings.with_qubits_in_order_of_bits() if is_plain else readings
-        return free.with_bits_in_order_of_qubits(_unknown_at_the_end(compiled))
+        if compiled.patch is None:
+            return readings.with_qubits_in_order_of_bits()
+        return readings.with_bits_in_order_of_qubits(_unknown_at_the_end(compiled))
     if backend is not None and CONDITIONAL_ROTATION in backend.target:
         return readings.with_a_bit_for_each_reading()
     return readings

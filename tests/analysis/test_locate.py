@@ -14,7 +14,7 @@ from qcp.experiment.design import checked_request
 from qcp.testers.variational import VariationalTester
 
 # Several of these testers are weak on purpose.
-pytestmark = pytest.mark.filterwarnings("ignore:.*hardly beats guessing", "ignore:the slots act on")
+pytestmark = pytest.mark.filterwarnings("ignore:.*hardly beats guessing")
 
 
 def template(folder, after, steps, **settings):
@@ -199,12 +199,6 @@ def test_a_variational_tester_need_not_be_trained_again(tmp_path):
     (tmp_path / "manifest.json").write_text(json.dumps(content | {"confusion": [[1.0]]}))
     with pytest.raises(qcp.InputError, match="'confusion' is not of the right size"):
         qcp.locate(tmp_path, counts)
-
-
-def test_an_export_warns_if_the_device_is_not_on_its_first_qubit(tmp_path):
-    with pytest.warns(qcp.QcpWarning, match="the slots act on qubit 3 "):
-        template(tmp_path, "rz(2)", 3, kind="deferred")
-    assert "use_1 q[3];" in (tmp_path / "template.qasm").read_text()
 
 
 @pytest.mark.parametrize("name", ["change_point_1.json", "change_point_2026.json", "template.json"])

@@ -69,12 +69,12 @@ def test_the_uses_are_given_once_or_in_runs(qcp, tmp_path):
     def slots(*uses):
         flags = [word for use in uses for word in ("--uses", use)]
         status, out, _ = qcp("export", *PROBLEM, "--tester", "deferred", *flags, "--output", "out")
-        assert status == 0 and "device under test is on qubit 3" in out
         text = (tmp_path / "out" / "circuit.qasm").read_text()
-        return [part.strip() for part in text.split("barrier q[3];")[1::2]]
+        assert status == 0 and "Gates: 8 two-qubit gates" in out and text.count("], q[") == 8
+        return [part.strip() for part in text.split("barrier q[0];")[1::2]]
 
-    assert slots("sx") == ["sx q[3];"] * 3
-    assert slots("x", "2: rz(0.5)") == ["x q[3];", "rz(0.5) q[3];", "rz(0.5) q[3];"]
+    assert slots("sx") == ["sx q[0];"] * 3
+    assert slots("x", "2: rz(0.5)") == ["x q[0];", "rz(0.5) q[0];", "rz(0.5) q[0];"]
 
 
 def test_a_run_record_is_analyzed_alone(qcp):

@@ -216,7 +216,6 @@ def test_a_filled_template_is_the_tester(tmp_path, format, after, kind):
     assert exported_row(filled, read_manifest(tmp_path)) == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:the slots act on")
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize(("after", "kind"), [("rz(2)", "deferred"), ("phase_flip(0.3)", "local")])
 def test_a_flat_circuit_holds_the_uses_in_order(tmp_path, format, after, kind):
@@ -240,7 +239,6 @@ def test_one_use_fills_every_slot_in_native_gates(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:the bits of these circuits follow")
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize(
     ("after", "kind"),

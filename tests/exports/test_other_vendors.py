@@ -119,7 +119,7 @@ def test_braket_gets_rotations_in_the_place_of_u(tmp_path):
 def test_braket_gets_a_barrier_on_each_side_of_a_slot(tmp_path):
     tester = qcp.design(qcp.Problem("id", "rz(2)", 2), "deferred")
     text = export(tester, tmp_path, dialect="braket")[0].read_text()
-    assert text.count("barrier q[2];\nrz(2.0) q[2];\nbarrier q[2];") == 2
+    assert text.count("barrier q[0];\nrz(2.0) q[0];\nbarrier q[0];") == 2
     assert (
         "barrier" not in export(tester, tmp_path, dialect="braket", barriers=False)[0].read_text()
     )

@@ -1,9 +1,11 @@
 """The order of bits in exported files, as other libraries' parsers see it."""
 
 import json
+from itertools import permutations
 
 import pytest
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
 
 import qcp
@@ -50,7 +52,7 @@ def test_a_key_by_qubit_is_the_key_by_bit(tmp_path, save, after, kind, settings,
     place = {"backend": chip, "qubits": [3]} if backend else {}
     circuit = reloaded(qcp.export(tester, tmp_path / "out", format, change_points=[1], **place)[1])
     manifest = read_manifest(tmp_path / "out")
-    used = active_qubits(circuit) if backend else range(circuit.num_qubits)
+    used = active_qubits(circuit) if backend else range(tester.bits)
     assert readings_of(circuit) == list(enumerate(used)) and circuit.num_clbits == len(used)
     assert manifest.readout.by_qubit and manifest.readout.qubits == tuple(used)
     fence = next(part for part in circuit.data if part.name == "barrier")
@@ -58,13 +60,50 @@ def test_a_key_by_qubit_is_the_key_by_bit(tmp_path, save, after, kind, settings,
     assert exported_row(circuit, manifest) == pytest.approx(tester.confusion()[1], abs=1e-8)
     if backend is None:
         assert manifest.readout.record == tuple(range(tester.decoding.bits))
+        assert manifest.slot_qubits == tuple(range(tester.skeleton.slot_qubits))
+        slots = 2 * (after == "cp(2)")
+        assert manifest.plan.two_qubit_gates == circuit.num_nonlocal_gates() - slots
+
+
+@pytest.mark.parametrize("slot", [1, 2, 3])
+@pytest.mark.parametrize("bits", [2, 4])
+def test_any_order_of_readings_keeps_the_slot_and_the_record(slot, bits):
+    turns = tuple(Op("ry", (qubit,), (0.4 + 0.5 * qubit,)) for qubit in range(4))
+    for read in permutations(range(4), bits):
+        last = tuple(Op("measure", (qubit,), bit=bit) for bit, qubit in enumerate(read))
+        old = Template.of(Skeleton(4, bits, slot, (turns, last)))
+        new = Readings.of(old).with_qubits_in_order_of_bits()
+        circuit = new.template.fill([[]])
+        assert new.template.slot == tuple(range(slot))
+        assert readings_of(circuit) == list(enumerate(range(bits)))
+        assert circuit.count_ops().get("cx", 0) == new.added_gates <= 3 * slot
+        was, now = (
+            Statevector(c.remove_final_measurements(False)) for c in (old.fill([[]]), circuit)
+        )
+        assert now.probabilities(range(bits)) == pytest.approx(was.probabilities(read))
+
+
+@pytest.mark.filterwarnings("error:the bits of these circuits follow")
+def test_on_an_ibm_device_the_key_is_the_record(tmp_path):
+    tester = qcp.design(qcp.Problem("id", "z", 3), "deferred")
+    place = {"backend": "fake_manila", "qubits": [1]}
+    circuit = reloaded(qcp.export(tester, tmp_path, "qpy", uses=["sx", "sx", "sx"], **place)[None])
+    compiled = qcp.compile(tester, **place).circuit(1)
+    assert sorted(readings_of(circuit)) == sorted(readings_of(compiled))
+    readout = read_manifest(tmp_path).readout
+    assert readout.record == (0, 1, 2, 3) and list(readout.qubits) != sorted(readout.qubits)
+    for bit in (1, 2):
+        by_qubit = {str(1 << readout.qubits[bit]): 100}
+        found = qcp.locate(tmp_path, by_qubit, bit_order="ionq")
+        assert found.change_point == tester.decode(f"{1 << bit:04b}") == bit
+        assert qcp.locate(tmp_path, [str(1 << bit)] * 100).change_point == bit
 
 
 @pytest.mark.parametrize("steps", [1, 2])
-def test_an_environment_comes_last_and_is_read_unless_it_is_reset(tmp_path, steps):
+def test_an_environment_comes_last_and_is_not_read(tmp_path, steps):
     tester = qcp.design(qcp.Problem("id", "amplitude_damping(0.9)", steps), "sdp")
     circuit = reloaded(qcp.export(tester, tmp_path, "qasm2")[0])
-    read = range(tester.qubits + (steps == 1))
+    read = range(tester.bits)
     assert readings_of(circuit) == list(enumerate(read)) and circuit.num_qubits == tester.qubits + 1
     assert read_manifest(tmp_path).readout.record == tuple(range(tester.decoding.bits))
 
@@ -128,7 +167,7 @@ def test_the_manifest_states_the_registers_of_the_file(tmp_path):
         ("record", [0, 1, 3], "different bits"),
         ("record", [0, 1], "that the decoding reads"),
         ("qubits", [0, 1], "each bit of the registers"),
-        ("qubits", [1, 0, 2], "a rising list"),
+        ("qubits", [1, 1, 2], "different qubits"),
         ("registers", [{"name": "c2", "size": 2}, {"name": "c10", "size": 1}], "their names"),
     ],
 )
