@@ -142,14 +142,12 @@ class Tester:
         return best_bounds(Question(self.theory, self.request.criterion, built=self), Tier.SECONDS)
 
     @property
-    def arguments(self) -> DesignArguments:
-        """The keywords with which `design` builds it again.
+    def arguments(self) -> DesignArguments | None:
+        """The keywords with which `design` builds a tester of the same success, if there are any.
 
         :meta private:
         """
-        request = self.request
-        device = {} if request.backend is None else {"backend": request.backend}
-        return {"kind": self.kind, **request.criterion.arguments, **request.sizes, **device}
+        return {"kind": self.kind, **self.request.criterion.arguments, **self.request.sizes}
 
     @cached_property
     def designed_rates(self) -> Rates:

@@ -49,7 +49,8 @@ class Bounds:
         upper_method: What gave the upper bound, such as "Theorem 1". The manual's page on noisy
             channels explains every name.
         lower_design: The keywords with which `design(problem, **lower_design)` builds a tester that
-            has the success `lower`. None if qcp has no circuit for it, as for an endless sequence.
+            has the success `lower`. None if qcp has no circuit for it, as for an endless sequence,
+            and for a variational tester that was trained for a device.
 
     Example:
         >>> import qcp

@@ -11,11 +11,16 @@ from qcp.theory.unambiguous.relay.pure_states import StatePair, are_pure_states
 from qcp.theory.variational.search import CLOSED_GAP
 
 
+def _has_block(question: Question) -> bool:
+    """Whether the problem is a long block that can be repeated. Two unitaries are given none."""
+    return not question.problem.is_unitary
+
+
 def renewed(finite: Method) -> Method:
     """The row for a tester that is never wrong, when it is repeated block after block."""
 
     def takes(question: Question) -> bool:
-        return question.criterion.never_wrong and finite.takes(question)
+        return _has_block(question) and question.criterion.never_wrong and finite.takes(question)
 
     def find(question: Question, found: Bounds) -> Claim | None:
         claim = finite.find(question, found)
@@ -52,11 +57,11 @@ def square_root_measurement(question: Question, found: Bounds) -> Claim:
 
 
 def _always_answers(question: Question) -> bool:
-    return question.criterion.always_answers
+    return _has_block(question) and question.criterion.always_answers
 
 
 def _may_be_wrong(question: Question) -> bool:
-    return not question.criterion.never_wrong
+    return _has_block(question) and not question.criterion.never_wrong
 
 
 @method("local tester", Side.LOWER, _always_answers, length=Length.ENDLESS)

@@ -115,7 +115,8 @@ class Method:
             than its own, since the loop counts it for those.
         cost: Its `Tier`, or a function that estimates it.
         find: Takes the question and the bounds so far, and returns None if it cannot improve them.
-            Only a `SEARCH` may use them for more than that, since other claims are kept.
+            Below `SEARCH` a claim is kept for later callers, so what it says must depend neither
+            on those bounds nor on the tester at hand.
         length: Whether it holds for N uses, for the limit, or for both.
         kinds: The kinds of tester that belong to it. Naming one here makes it known to `design`.
     """

@@ -14,6 +14,7 @@ METHODS: tuple[Method, ...] = (
     unitaries.limit,
     unitaries.online,
     unitaries.dual_certificate,
+    unitaries.why_no_optimum,
     endless.pure_states,
     testers.guessing,
     upper_bounds.guessing,

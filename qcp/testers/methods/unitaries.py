@@ -80,20 +80,25 @@ def dual_certificate(question: Question, found: Bounds) -> Claim:
         upper = closed_upper(theta, problem.prior, criterion)
     else:
         upper = unitary_bounds(theta, problem.prior, problem.minimax, criterion)[1]
-    return Claim(upper=upper, notes=_why_no_optimum(question))
+    return _limited(question, upper)
 
 
-def _why_no_optimum(question: Question) -> tuple[str, ...]:
+def _optimum_was_left_out(question: Question) -> bool:
+    """Whether it is out of reach, or too slow for the report of a tester."""
+    if not _is_in_reach(question):
+        return _are_unitary(question)
+    return question.built is not None and _optimum_cost(question) > Tier.SECONDS
+
+
+@method("dual certificate", Side.UPPER, _optimum_was_left_out)
+def why_no_optimum(question: Question, found: Bounds) -> Claim:
+    """Only a note. It is a row of its own, since the bound above is kept for every caller."""
     if _is_in_reach(question):
-        # Beside a tester it was too slow. Anywhere else the solver stalled, and has said so.
-        is_slow = question.built is not None and _optimum_cost(question) > Tier.SECONDS
-        return (_TOO_SLOW,) if is_slow else ()
+        return Claim(notes=(_TOO_SLOW,))
     most = most_solved_steps(question.criterion.within)
     scope = " for this window" if question.criterion.within else ""
-    return (
-        f"The optimum is solved for only up to steps = {most:,}{scope}, so these bounds are in"
-        " closed form.",
-    )
+    reach = f"The optimum is solved for only up to steps = {most:,}{scope}"
+    return Claim(notes=(f"{reach}, so these bounds are in closed form.",))
 
 
 def _online_kind(question: Question) -> str | None:

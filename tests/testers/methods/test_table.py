@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit.circuit.library import RZGate
+from qiskit_aer import AerSimulator
 
 import qcp
 from qcp.testers.local import LocalTester
@@ -190,6 +191,26 @@ def test_gates_that_count_as_equal_keep_their_distance_in_the_upper_bound():
     found = qcp.bounds(qcp.Problem("id", RZGate(angle), steps, prior), "min-error")
     # Helstrom's success for |+⟩ sent through all the uses.
     assert 0.5 + 1e-8 < (1 + np.sin(steps * angle / 2)) / 2 <= found.upper < 0.5 + 1e-6
+
+
+def test_no_later_method_takes_that_distance_away():
+    steps, angle = 10_000, 1.8e-12
+    problem = qcp.Problem("id", RZGate(angle), steps)
+    # The optimal tester that always answers keeps the budget if it answers in few of the shots.
+    optimum = (steps * np.sin(angle / 2) + 1) / (steps + 1)
+    assert qcp.bounds(problem, max_wrong=1e-3).upper >= 1e-3 * optimum / (1 - optimum)
+
+
+@pytest.mark.parametrize("rule", [{"criterion": "min-error"}, {"max_wrong": 0.1, "within": 1}])
+def test_gates_that_count_as_equal_have_a_limit(rule):
+    found = qcp.asymptotic_bounds("id", RZGate(1.8e-12), **rule)
+    assert found.lower == 0 < found.upper < 1e-11
+
+
+def test_the_arguments_of_a_tester_do_not_name_its_backend():
+    problem, backend = qcp.Problem(*DAMPING, 2), AerSimulator()
+    tester = qcp.design(problem, "sdp", backend=backend)
+    assert tester.limits.lower_design == {"kind": "sdp"}
 
 
 @pytest.mark.parametrize("angle", [1e-4, 1e-7, 1e-11])
