@@ -298,6 +298,7 @@ def _(kind="online", **options):
     format="qasm2",
     backend=CHIP,
     template=True,
+    uses="x",
     dialect="cirq",
     barriers=False,
 )
