@@ -20,6 +20,7 @@ from qcp.testers.variational_circuits.choice import (
 from qcp.testers.variational_circuits.circuit import VariationalCircuit
 from qcp.theory.bounds import theory_of
 from qcp.theory.criteria import Criterion
+from qcp.theory.result import DesignArguments
 from qcp.theory.variational.cycles.stages import takes_cycles
 
 # The uses up to which `auto` tries it, and with a window, the uses over the window's width.
@@ -124,11 +125,22 @@ class VariationalTester(Tester):
         """
         return success_when_endless(problem, criterion, upper)
 
+    @property
+    def arguments(self) -> DesignArguments | None:
+        """Its training depends on the device, and is shorter if `auto` asked for it.
+
+        :meta private:
+        """
+        named = super().arguments
+        if named is None or self._is_for_a_device:
+            return None
+        return named | {"kind": self.request.kind}
+
     def __init__(
         self, problem: Problem, request: Request, core: TesterCircuit | None = None
     ) -> None:
         """Without a `core` that was chosen for a device, it takes the best for an ideal one."""
-        theory = theory_of(problem)
+        theory, self._is_for_a_device = theory_of(problem), core is not None
         super().__init__(problem, request, core := core or best_circuit(theory, request))
         if not isinstance(core, VariationalCircuit):
             return

@@ -35,6 +35,7 @@ def test_it_beats_local_on_a_good_device():
     found = contender(placed(tester, device))
     local = contender(placed(qcp.design(PROBLEM, "local", criterion="min-error"), device))
     assert found.success > local.success + 0.015
+    assert tester.arguments is None
     # The gates lie on couplers, so compiling adds none.
     assert found.two_qubit_gates == tester.two_qubit_gates > 0
 

@@ -215,6 +215,8 @@ def windowed():
 @pytest.mark.slow
 def test_auto_takes_it_for_a_window_and_aer_agrees(windowed, tmp_path):
     assert windowed.kind == "variational" and windowed.block > 1 and windowed.gates <= 2
+    # If the kind is named, up to six gates are trained, which makes another tester.
+    assert windowed.arguments == {"kind": "auto", "criterion": "min-error", "within": 4}
     points = [0, 20, 21, 22, 23, 47]
     report = qcp.run(windowed, shots=300, seed=1, change_points=points)
     assert report.consistent
