@@ -27,7 +27,7 @@ from qcp.devices.ibm import warn_of_faults
 from qcp.devices.layout import checked_qubits, ranked_layouts, uncoupled_gates
 from qcp.devices.native.slot_circuits import Filler, in_aer_gates
 from qcp.devices.native.translate import native_template
-from qcp.devices.noise import calibration_noise, cut_noise, detuned, misread_probabilities
+from qcp.devices.noise import calibration_noise, cut_noise, detuned
 from qcp.devices.noisy_ops import NoisyOps
 from qcp.devices.patch import MID_CIRCUIT_MEASURE, DescribedBackend, has_errors, patch_target
 from qcp.devices.pulses import pulses
@@ -287,7 +287,7 @@ class CompiledSkeleton:
     def _misreads(self) -> Array:
         """Readout errors, indexed [whether in mid-circuit, physical qubit, true value]."""
         readings = "measure", MID_CIRCUIT_MEASURE if self._reads_fast else "measure"
-        return np.array([misread_probabilities(self.device.backend, name) for name in readings])
+        return np.array([self.device.misreads[name] for name in readings])
 
     @cached_property
     def _wide_template(self) -> Template:

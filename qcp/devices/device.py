@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,13 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qcp.channels.channel import Channel
+from qcp.common.arrays import Array
 from qcp.common.messages import shortened, shown
 from qcp.common.numbers import whole_number
 from qcp.devices.abilities import RESET, UNLIMITED, Abilities, abilities_of
 from qcp.devices.chip_file import read_chip_file
 from qcp.devices.ibm import fake_backend, is_from_runtime, real_backend, runtime
-from qcp.devices.noise import noise_basis, source_target
+from qcp.devices.noise import misread_probabilities, noise_basis, source_target
 from qcp.devices.patch import (
     MID_CIRCUIT_MEASURE,
     DescribedBackend,
@@ -98,6 +100,12 @@ class Device:
         foreign_aer = self.simulated and (self.runner or self.simulator) is not None
         has_it = self.backend is not None and MID_CIRCUIT_MEASURE in self.backend.target
         return has_it and not foreign_aer
+
+    @cached_property
+    def misreads(self) -> dict[str, Array]:
+        """For each kind of reading that a backend has, its errors [physical qubit, true value]."""
+        readings = ["measure", MID_CIRCUIT_MEASURE] if self.reads_fast else ["measure"]
+        return {name: misread_probabilities(self.backend, name) for name in readings}
 
     def for_export(self, *, template: bool) -> "Device":
         """What an export is compiled for. A file holds no Kraus instruction, but open slots may."""

@@ -161,7 +161,7 @@ def improving(
         if not (kind := KINDS[name]).takes(request.criterion):
             continue
         gain = kind.least_gain_for(request) if kind is VariationalTester else kind.least_gain
-        if found and _cannot_be_beaten(found[-1], theory, gain):
+        if found and _cannot_be_beaten(found[-1], kind, theory, gain):
             continue
         for tester in fitting(problem, [name], request, abilities, passed_over):
             if not found or _gains(tester.success, found[-1], gain):
@@ -190,11 +190,17 @@ def _why_none(
     return f"no tester fits this backend: {'; '.join(reasons)}{others}"
 
 
-def _cannot_be_beaten(tester: Tester, theory: Theory, share: float) -> bool:
-    """Whether it is known that no other tester has a success higher by this share."""
-    if tester.optimal or math.isinf(share):
+def _cannot_be_beaten(tester: Tester, kind: type[Tester], theory: Theory, share: float) -> bool:
+    """Whether a kind is not tried, or cannot have a success that is higher by this share.
+
+    The upper bound for all testers comes last, because it can take seconds.
+    """
+    problem, request = theory.problem, tester.request
+    if tester.optimal or math.isinf(share) or not (request.sizes or kind.suits(problem, request)):
         return True
-    return not _gains(quick_upper(theory.problem, tester.request.criterion), tester, share)
+    if not _gains(kind.ceiling(problem, request.criterion), tester, share):
+        return True
+    return not _gains(quick_upper(problem, request.criterion), tester, share)
 
 
 def _gains(success: float, over: Tester, share: float) -> bool:

@@ -62,3 +62,15 @@ def test_a_minimum_error_tester_always_answers_with_the_calibrated_decoder_too(t
     qcp.export(tester, tmp_path, backend="fake_manila", decoder="calibrated")
     assert report.confidence == qcp.analyze(tmp_path, report.raw_counts).confidence == 0
     assert report.observed.inconclusive == 0
+
+
+@pytest.mark.parametrize("after", ["rz(0.3)", "rz(0.3) then amplitude_damping(0.2)"])
+def test_the_local_tester_stays_below_its_ceiling(after):
+    tester = qcp.design(qcp.Problem("id", after, 6), "local", criterion="min-error", within=1)
+    assert tester.success <= tester.ceiling(tester.problem, tester.request.criterion) < 0.9
+
+
+def test_auto_does_not_search_for_a_local_tester_that_cannot_win(monkeypatch):
+    monkeypatch.setattr("qcp.testers.local.local_circuit", lambda *_: pytest.fail("it was built"))
+    problem = qcp.Problem("sx", "rx(pi/2+0.1)", 100)
+    assert qcp.design(problem, criterion="min-error", within=15).kind == "online"

@@ -1,6 +1,5 @@
 """`auto` on a noisy device, where the best tester of an ideal one may be the worst."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 
 from qcp.common.messages import note
@@ -51,24 +50,24 @@ def on_noisy_device(
         first = contender(placed(ideal, device))
     except NoCalibrationError:
         return ideal
-    rivals = _rivals(
-        first, fitting(problem, others, request, abilities, {}, make=maker_for(device))
-    )
+    rivals = _rivals(first, others, abilities)
     chosen = first if is_kept else _best_replacement(first, rivals)
     _name_a_safer_one(chosen, [first, *rivals])
     return chosen.tester
 
 
-def _rivals(first: Contender, testers: Iterable[Tester]) -> list[Contender]:
-    """The predictions of those testers that may come near `first` on its device."""
+def _rivals(first: Contender, kinds: list[str], abilities: Abilities) -> list[Contender]:
+    """The predictions of those of these kinds that may come near `first` on its device."""
+    problem, request, device = first.tester.problem, first.tester.request, first.compiled.device
     is_sound = first.wrong <= first.success
     least = _LEAST_RIVAL * min(first.success, first.tester.success) if is_sound else 0
+    hopeful = [kind for kind in kinds if KINDS[kind].ceiling(problem, request.criterion) >= least]
     rivals = []
-    for tester in testers:
+    for tester in fitting(problem, hopeful, request, abilities, {}, make=maker_for(device)):
         if is_practical(tester) and tester.success >= least:
             # The qubits that were given may not be connected as this tester needs them.
             with suppress(InputError):
-                rivals.append(contender(placed(tester, first.compiled.device)))
+                rivals.append(contender(placed(tester, device)))
     return rivals
 
 

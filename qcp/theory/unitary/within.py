@@ -71,6 +71,16 @@ def closed_upper(theta: float, prior: Array, criterion: Criterion) -> float:
     return min(_sparse_bound(theta, prior, within, budget), 1.0)
 
 
+def separate_uses_upper(theta: float, prior: Array, criterion: Criterion) -> float:
+    """Likewise with errors allowed, for testers that measure after each use and keep no qubit.
+
+    The fidelities of separate uses multiply. So change points 2w + 1 apart keep the root fidelity
+    cos(θ)^(2w + 1), where a tester that lets the angles add up brings it down to cos((2w + 1)θ).
+    """
+    width = 2 * criterion.within + 1
+    return closed_upper(math.acos(math.cos(theta) ** width) / width, prior, criterion)
+
+
 def is_certain(theta: float, steps: int, within: int) -> bool:
     """Whether one window covers all change points, or a block of uses can turn by a right angle."""
     # Two windows that cover all change points are told apart on the uses that only one of them has.
