@@ -97,3 +97,31 @@ def test_a_refusal_advises_only_what_works(asked):
     advice = str(refusal.value).partition("; ")[2]
     assert [kind for kind in KINDS if kind in advice] == ["local"]
     assert all(f"without {name}" in advice for name in asked.keys() - {"kind"})
+
+
+def forecast_of(tester, folder, **options):
+    qcp.export(tester, folder, **options)
+    return Manifest.read(folder / "manifest.json").plan.forecast
+
+
+def test_a_forecast_for_minimax_tells_of_the_worst_change_point(tmp_path):
+    tester = qcp.design(qcp.Problem("id", "rz(2)", 2, "minimax"))
+    found = forecast_of(tester, tmp_path, backend="fake_manila", change_points=[1])
+    (row, _) = qcp.compare(tester.problem, "fake_manila", kinds=[tester.kind]).rows
+    assert found.worst == pytest.approx(row.success) and found.worst < found.success
+    assert f"at the worst change point, right in {row.success:.1%}" in str(found)
+
+
+def test_bare_gates_that_lose_the_change_are_not_forecast_to_find_it(tmp_path):
+    problem = qcp.Problem("id", "rz(0.01) then depolarizing(0.6)", 2)
+    tester = qcp.design(problem, "local", criterion="min-error")
+    with pytest.warns(qcp.QcpWarning, match="hardly beats guessing"):
+        found = forecast_of(tester, tmp_path, play="gate")
+    assert tester.success > 0.55 and found.success == pytest.approx(1 / 3, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_suggested_tester_is_not_left_with_qubits_that_it_would_refuse(tmp_path):
+    tester = qcp.design(qcp.Problem("sx", "rx(pi/2+0.2)", 12))
+    with pytest.warns(qcp.QcpWarning, match="--tester online .*--qubits 0,1, the"):
+        forecast_of(tester, tmp_path, backend="fake_manila", qubits=[0, 1, 2], change_points=[0])

@@ -24,6 +24,7 @@ class Forecast:
         backend: The device whose noise is counted, or None for an ideal one.
         method: "exact", or which kind of estimate it is.
         warning: Why the experiment is not worth running, and what would be. None if it is.
+        worst: For minimax, the success at the worst change point.
     """
 
     success: float
@@ -32,6 +33,7 @@ class Forecast:
     backend: str | None = None
     method: str = "exact"
     warning: str | None = None
+    worst: float | None = None
 
     @property
     def skill(self) -> float:
@@ -45,7 +47,10 @@ class Forecast:
 
     @property
     def rates(self) -> str:
-        return f"right in {percent(self.success)} of the shots and wrong in {percent(self.wrong)}"
+        mean = f"right in {percent(self.success)} of the shots and wrong in {percent(self.wrong)}"
+        if self.worst is None:
+            return mean
+        return f"{mean}; at the worst change point, right in {percent(self.worst)}"
 
     def fault(self, request: Request) -> str | None:
         """What is wrong with a tester that gets this, in words that follow "this tester"."""

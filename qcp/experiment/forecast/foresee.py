@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qcp.common.arrays import Array
 from qcp.common.messages import note
 from qcp.common.progress import activity
 from qcp.common.text import counted
@@ -18,8 +19,9 @@ from qcp.experiment.advice import NO_PROBABILITY
 from qcp.experiment.compile import CompiledTester
 from qcp.experiment.forecast.forecast import Forecast, best_guess, percent
 from qcp.experiment.kinds import fitting
-from qcp.experiment.on_device import EXACT, ROUGH, Predictor
+from qcp.experiment.on_device import EXACT, ROUGH, DevicePrediction, Predictor
 from qcp.experiment.plan import Plan, as_rows
+from qcp.experiment.playing.bare import differ_in_noise
 from qcp.experiment.playing.play import PLAYED
 from qcp.problem.problem import Problem
 from qcp.testers.request import Request
@@ -30,8 +32,8 @@ _GOOD_SKILL = 0.5
 # In the widest window that is tried, a guess is right this often. Each further one is half as wide,
 # and there are few, since a trial takes about a second.
 _WIDEST_GUESS, _MOST_WINDOWS = 2 / 3, 5
-# These take any window and build in a moment. The first that suits the problem is tried.
-_QUICK_KINDS = ("online", "deferred", "local")
+# Past this many uses, a trial of the local tester with errors and a wide window takes many seconds.
+_MOST_LOCAL_STEPS = 150
 
 
 class _Setting(NamedTuple):
@@ -41,8 +43,10 @@ class _Setting(NamedTuple):
 
 def with_forecast(plan: Plan, compiled: CompiledTester) -> Plan:
     """The plan with its forecast, for circuits that are about to leave. A poor one warns."""
-    confidence = plan.device_confidence
-    found = _of_plan(plan, compiled.tester.problem) or _predicted(compiled, confidence)
+    problem, confidence = compiled.tester.problem, plan.device_confidence
+    # A plan need not hold the worst change point.
+    planned = None if problem.minimax else _of_plan(plan, problem)
+    found = planned or _predicted(compiled, confidence)
     if (warning := _warning(found, compiled, confidence)) is not None:
         note(warning)
     return replace(plan, forecast=replace(found, warning=warning))
@@ -66,7 +70,8 @@ def forecast_lines(plan: Plan, *, template: bool = False) -> list[str]:
         return lines
     if plan.play == "gate" and not template and found.backend is not None:
         # The calibration may know less of the gate's noise than the user does.
-        lines.append(f"With the stated noise alone, the success would be {percent(plan.overall)}.")
+        what = "success" if found.worst is None else "worst success"
+        lines.append(f"With the stated noise alone, the {what} would be {percent(plan.overall)}.")
     fault = found.fault(plan.request)
     return [*lines, str(found) if fault is None else f"{found}. This tester {fault}."]
 
@@ -97,15 +102,27 @@ def _of_plan(plan: Plan, problem: Problem) -> Forecast | None:
 
 @activity("Predicting on the device")
 def _predicted(compiled: CompiledTester, confidence: float | None) -> Forecast:
-    """On the device if it states its noise, and else on an ideal one with the stated channels."""
-    tester, prior = compiled.tester, compiled.tester.problem.prior
+    """On the device if it states its noise, and else on an ideal one."""
+    problem, within = compiled.tester.problem, compiled.tester.within
     if compiled.noise is None:
-        average, backend, method = prior @ as_rows(tester.designed_rates), None, EXACT
+        found, backend = DevicePrediction(_ideal_rows(compiled), problem.prior, EXACT), None
     else:
-        found = Predictor(compiled, prior).predict(confidence)
-        average, backend, method = found.weights @ found.rows, compiled.device.name, found.method
-    success, wrong, _ = average.tolist()
-    return Forecast(success, wrong, best_guess(tester.problem, tester.within), backend, method)
+        found = Predictor(compiled, problem.prior).predict(confidence)
+        backend = compiled.device.name
+    success, wrong, _ = (found.weights @ found.rows).tolist()
+    worst = float(found.rows[:, 0].min()) if problem.minimax else None
+    return Forecast(success, wrong, best_guess(problem, within), backend, found.method, worst=worst)
+
+
+def _ideal_rows(compiled: CompiledTester) -> Array:
+    """With the stated channels, unless bare gates are played that lose much of the change.
+
+    A device brings noise of its own to bare gates, but none that sets in at the change point.
+    """
+    tester, (before, after) = compiled.tester, compiled.actual
+    if compiled.actual != compiled.stated_actual and differ_in_noise(*compiled.stated_actual):
+        return as_rows(tester.rates(before=before, after=after))
+    return as_rows(tester.designed_rates)
 
 
 def _warning(found: Forecast, compiled: CompiledTester, confidence: float | None) -> str | None:
@@ -120,9 +137,12 @@ def _warning(found: Forecast, compiled: CompiledTester, confidence: float | None
     else:
         return None
     if (better := _working_setting(compiled)) is None:
-        remedy = "Neither a wider window nor --criterion min-error is predicted to mend that."
+        remedy = (
+            "No setting that is quick to predict mends that; `qcp compare` predicts others, such "
+            "as --criterion min-error with a wider --within."
+        )
     else:
-        flags = _flags(better.request, tester.request, calibrated=confidence is not None)
+        flags = _flags(better.request, compiled, calibrated=confidence is not None)
         remedy = f"With {flags}, the forecast is: {better.forecast.rates}."
     return " ".join([*said, remedy])
 
@@ -166,31 +186,37 @@ def _tried(compiled: CompiledTester, criterion: Criterion) -> _Setting | None:
     given, play = compiled.given_qubits, compiled.play or "auto"
     request = Request(criterion, backend=device.name, qubits=given, may_share_shots=False)
     abilities = device.left_for_tester(compiled.designed, problem.steps)
+    kinds = ["online", "deferred"]
+    if criterion.never_wrong or problem.steps <= _MOST_LOCAL_STEPS:
+        kinds.append("local")
     # What the user did not ask for is no cause for a warning or an error.
     quietly = warnings.catch_warnings(action="ignore", category=QcpWarning)
     with quietly, suppress(InputError, NumericalError):
-        for tester in fitting(problem, _QUICK_KINDS, request, abilities, {}):
+        for tester in fitting(problem, kinds, request, abilities, {}):
             other = CompiledTester(tester, device, waiting=compiled.waiting, play=play)
             found = _predicted(other, None)
-            named = replace(request, kind=tester.kind)
+            # A kind that is named refuses more qubits than it needs.
+            named = replace(request, kind=tester.kind, qubits=given and given[: len(other.qubits)])
             return None if found.method == ROUGH else _Setting(named, found)
     return None
 
 
-def _flags(better: Request, asked: Request, *, calibrated: bool) -> str:
+def _flags(better: Request, compiled: CompiledTester, *, calibrated: bool) -> str:
     """The flags that turn the request that was made into the better one."""
-    criterion = better.criterion
+    criterion, asked = better.criterion, compiled.tester.request
+    qubits = ",".join(map(str, better.qubits or ()))
     added = {
-        f"--tester {better.kind}": better.kind != asked.kind,
+        f"--tester {better.kind}": True,
         "--criterion min-error": criterion.always_answers,
         f"--max-wrong {criterion.wrong_allowed:g}": criterion.has_budget,
         f"--within {criterion.within}": criterion.within > 0,
+        f"--qubits {qubits}": better.qubits != compiled.given_qubits,
     }
     dropped = {
         "--device-wrong": asked.device_wrong is not None,
         "--max-wrong": asked.criterion.has_budget and not criterion.has_budget,
         "--reads": asked.reads != 1,
-        "--decoder": calibrated,
+        "--decoder or --confidence": calibrated,
     } | {f"--{name}": True for name in asked.sizes}
     flags = " ".join(flag for flag, applies in added.items() if applies)
     without = ", ".join(flag for flag, applies in dropped.items() if applies)
