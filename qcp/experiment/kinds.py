@@ -10,6 +10,7 @@ from qcp.common.progress import activity
 from qcp.devices.abilities import UNLIMITED, Abilities, shortfall
 from qcp.errors import InputError
 from qcp.problem.problem import Problem
+from qcp.testers.local import LocalTester
 from qcp.testers.methods.loop import quick_upper
 from qcp.testers.methods.table import KINDS as KINDS
 from qcp.testers.request import Request
@@ -18,8 +19,10 @@ from qcp.testers.unitary.flag_tester import FlagTester
 from qcp.testers.unitary.gram import GramTester
 from qcp.testers.variational import VariationalTester
 from qcp.theory.bounds import Theory, theory_of
+from qcp.theory.criteria import Criterion
 from qcp.theory.result import resolution
 from qcp.theory.solvers.backends import SolverOptionError
+from qcp.theory.unitary.within import separate_uses_upper
 
 UNSUITED = "tried only if named"
 # Makes a tester of a kind, which is its class. `choosing/making.py` has one that knows a device.
@@ -190,6 +193,15 @@ def _why_none(
     return f"no tester fits this backend: {'; '.join(reasons)}{others}"
 
 
+def ceiling(kind: type[Tester], problem: Problem, criterion: Criterion) -> float:
+    """A success that a kind cannot exceed. It is 1 but for `local` where its search is slow."""
+    if kind is not LocalTester or criterion.never_wrong or not criterion.within:
+        return 1.0
+    theory = theory_of(problem)
+    angle = theory.half_angle if problem.is_unitary else theory.may_be_wrong.angle
+    return separate_uses_upper(angle, problem.prior, criterion)
+
+
 def _cannot_be_beaten(tester: Tester, kind: type[Tester], theory: Theory, share: float) -> bool:
     """Whether a kind is not tried, or cannot have a success that is higher by this share.
 
@@ -198,7 +210,7 @@ def _cannot_be_beaten(tester: Tester, kind: type[Tester], theory: Theory, share:
     problem, request = theory.problem, tester.request
     if tester.optimal or math.isinf(share) or not (request.sizes or kind.suits(problem, request)):
         return True
-    if not _gains(kind.ceiling(problem, request.criterion), tester, share):
+    if not _gains(ceiling(kind, problem, request.criterion), tester, share):
         return True
     return not _gains(quick_upper(problem, request.criterion), tester, share)
 

@@ -19,7 +19,6 @@ from qcp.testers.tester import Tester
 from qcp.theory.bounds import Theory, theory_of
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion
 from qcp.theory.one_use.region import check_steps
-from qcp.theory.unitary.within import separate_uses_upper
 from qcp.theory.with_errors.strategies import AlarmStrategy, LikelihoodStrategy, TableStrategy
 from qcp.theory.with_errors.within import MAX_WINDOW_STEPS
 
@@ -42,18 +41,6 @@ class LocalTester(Tester):
     kind = "local"
     criteria = ("unambiguous", "min-error", "max-wrong")
     takes_within = True
-
-    @classmethod
-    def ceiling(cls, problem: Problem, criterion: Criterion) -> float:
-        """Only the search with errors and a window is slow enough to need one.
-
-        :meta private:
-        """
-        if criterion.never_wrong or not criterion.within:
-            return 1.0
-        theory = theory_of(problem)
-        angle = theory.half_angle if problem.is_unitary else theory.may_be_wrong.angle
-        return separate_uses_upper(angle, problem.prior, criterion)
 
     def __init__(self, problem: Problem, request: Request) -> None:
         theory = theory_of(problem)

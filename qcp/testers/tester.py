@@ -128,14 +128,6 @@ class Tester:
         return True
 
     @classmethod
-    def ceiling(cls, problem: Problem, criterion: Criterion) -> float:
-        """A success that this kind cannot exceed, found far sooner than it is built.
-
-        :meta private:
-        """
-        return 1.0
-
-    @classmethod
     def attainable(cls, problem: Problem, request: Request) -> float:
         """The success of this kind. One that can tell it without building its gates overrides this.
 

@@ -67,7 +67,9 @@ def test_a_minimum_error_tester_always_answers_with_the_calibrated_decoder_too(t
 @pytest.mark.parametrize("after", ["rz(0.3)", "rz(0.3) then amplitude_damping(0.2)"])
 def test_the_local_tester_stays_below_its_ceiling(after):
     tester = qcp.design(qcp.Problem("id", after, 6), "local", criterion="min-error", within=1)
-    assert tester.success <= tester.ceiling(tester.problem, tester.request.criterion) < 0.9
+    assert (
+        tester.success <= kinds.ceiling(LocalTester, tester.problem, tester.request.criterion) < 0.9
+    )
 
 
 def test_auto_does_not_search_for_a_local_tester_that_cannot_win(monkeypatch):

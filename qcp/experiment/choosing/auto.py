@@ -15,7 +15,7 @@ from qcp.experiment.choosing.contender import (
     placed,
 )
 from qcp.experiment.choosing.making import maker_for
-from qcp.experiment.kinds import KINDS, fitting, improving
+from qcp.experiment.kinds import KINDS, ceiling, fitting, improving
 from qcp.problem.problem import Problem
 from qcp.testers.request import Request
 from qcp.testers.tester import Tester
@@ -61,7 +61,7 @@ def _rivals(first: Contender, kinds: list[str], abilities: Abilities) -> list[Co
     problem, request, device = first.tester.problem, first.tester.request, first.compiled.device
     is_sound = first.wrong <= first.success
     least = _LEAST_RIVAL * min(first.success, first.tester.success) if is_sound else 0
-    hopeful = [kind for kind in kinds if KINDS[kind].ceiling(problem, request.criterion) >= least]
+    hopeful = [kind for kind in kinds if ceiling(KINDS[kind], problem, request.criterion) >= least]
     rivals = []
     for tester in fitting(problem, hopeful, request, abilities, {}, make=maker_for(device)):
         if is_practical(tester) and tester.success >= least:

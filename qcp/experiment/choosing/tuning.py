@@ -79,7 +79,9 @@ class _Search:
         if not firsts:
             raise refusals[0]
         firsts.sort(key=lambda first: (self._most_success(first.kind), first.success - first.wrong))
-        for first in firsts[-_FINALISTS:]:
+        for first in sorted(firsts[-_FINALISTS:], key=_retrains):
+            if _retrains(first) and self._is_outdone(first):
+                continue
             # The calibrated decoder can take back what a looser criterion allows.
             looser = Criterion("max-wrong", min(1, 2 * self._limit))
             for criterion in [] if _retrains(first) else [UNAMBIGUOUS, MIN_ERROR, looser]:
@@ -160,6 +162,10 @@ class _Search:
         self._curves.append((success, wrong))
         keeping = _CONFIDENCES[wrong <= self._limit]
         return contender(predictor, float(keeping.min(initial=1.0)))
+
+    def _is_outdone(self, trial: Contender) -> bool:
+        """Whether it is over the limit, and still has less success than one that keeps it."""
+        return trial.wrong > self._limit and trial.success < max(map(self._most_success, KINDS))
 
     def _most_success(self, kind: str) -> float:
         keeping = (c.success for c in self._found if c.kind == kind and c.wrong <= self._limit)
