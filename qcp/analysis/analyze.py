@@ -6,13 +6,13 @@ from os import PathLike
 
 from qcp.analysis.measured import CountsByPoint, Measured, matched_counts
 from qcp.analysis.order import from_the
+from qcp.common.files import as_path
 from qcp.common.messages import note
 from qcp.devices.sample import Counts
 from qcp.errors import InputError
 from qcp.experiment.report import Report
 from qcp.experiment.run_options import checked_change_points
 from qcp.exports.manifest import Manifest, read_manifest
-from qcp.records.atomic import as_path
 from qcp.shots.shots import ShotOptions
 
 # On a noisy device, another order of bits is suggested if it would gain this many standard errors.

@@ -13,6 +13,7 @@ from qcp.analysis.finding import Finding
 from qcp.analysis.measured import CountsByPoint, Measured, matched_counts
 from qcp.analysis.order import from_the
 from qcp.common.arrays import Array
+from qcp.common.files import as_path
 from qcp.common.messages import note
 from qcp.decoding import Either
 from qcp.devices.abilities import UNLIMITED
@@ -21,7 +22,6 @@ from qcp.errors import InputError
 from qcp.experiment.kinds import build, checked_kind
 from qcp.experiment.plan import Plan
 from qcp.exports.manifest import Manifest, read_manifest
-from qcp.records.atomic import as_path
 from qcp.shots.shots import ShotOptions
 from qcp.testers.tester import Tester
 from qcp.theory.result import EQUAL_CHANNELS

@@ -162,7 +162,7 @@ def monitor(
       qcp monitor shots.csv --state watch.json --plot watch.png
     """
     from qcp.drift.monitor.feeds.rehearsal import Scenario
-    from qcp.records.atomic import locked
+    from qcp.records.lock import locked
 
     point = None if at is None else whole_number(at, "--at", 0)
     scenario = Scenario(point, jump, actual_before, actual_after, actual_readout_error)

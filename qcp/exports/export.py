@@ -8,6 +8,7 @@ from pathlib import Path
 from qiskit import QuantumCircuit
 
 from qcp.common.arrays import Array
+from qcp.common.files import as_path
 from qcp.common.messages import note, require, shortened
 from qcp.common.progress import with_progress
 from qcp.common.text import counted
@@ -26,7 +27,6 @@ from qcp.exports.plain_blocks import PlainBlocks
 from qcp.exports.readout import Readout
 from qcp.exports.writer import CircuitWriter, expressible
 from qcp.gates.uses import own_uses
-from qcp.records.atomic import as_path
 from qcp.testers.tester import Tester
 from qcp.testers.variational import VariationalTester
 

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from qcp.common.files import check_output
 from qcp.common.messages import note
 from qcp.errors import InputError
 from qcp.exports.manifest import MANIFEST_NAME, read_manifest
-from qcp.records.atomic import check_output
 
 _STAGE = ".qcp-"
 

@@ -6,6 +6,7 @@ from os import PathLike
 
 from qiskit.primitives import BitArray
 
+from qcp.common.files import as_path
 from qcp.common.progress import activity
 from qcp.common.text import counted
 from qcp.decoding import Decoding
@@ -15,7 +16,7 @@ from qcp.jobs.job_record import QUEUED, RUNNING, SENDING, Job, JobRecord
 from qcp.jobs.service import Service
 from qcp.jobs.submission import Submission, submission_of
 from qcp.jobs.waiting import poll
-from qcp.records.atomic import as_path, locked
+from qcp.records.lock import locked
 from qcp.records.raw_counts import tidy_counts
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
+from qcp.common.files import as_path, check_output
 from qcp.common.messages import require
 from qcp.common.progress import with_progress
 from qcp.common.text import counted
@@ -31,9 +32,9 @@ from qcp.jobs.service import (
     send,
 )
 from qcp.jobs.submission import Submission, submission_of
-from qcp.records.atomic import as_path, check_output, locked
 from qcp.records.document import timestamp
 from qcp.records.gates_json import stored_instructions
+from qcp.records.lock import locked
 from qcp.testers.tester import Tester
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from qcp.common.files import check_output, write_atomically
 from qcp.errors import InputError
 from qcp.experiment.report import Report
 from qcp.plots import style
@@ -16,7 +17,6 @@ from qcp.plots.budget import budget
 from qcp.plots.limits import bounds
 from qcp.plots.one_use import polygon, tradeoff
 from qcp.problem.problem import Problem
-from qcp.records.atomic import check_output, write_atomically
 from qcp.theory.criteria import as_criterion
 
 MARK = "qcp figure 1"

@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, ValidationError
 
+from qcp.common.files import write_atomically
 from qcp.common.messages import shown
 from qcp.errors import InputError
-from qcp.records.atomic import write_atomically
 from qcp.records.schema import Stored, fault
 from qcp.version import __version__
 

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
+from qcp.common.files import as_path, check_output, write_atomically
 from qcp.common.messages import note, require
 from qcp.experiment.report import Report
-from qcp.records.atomic import as_path, check_output, write_atomically
 from qcp.records.document import timestamp
 from qcp.records.plan_json import PlanDocument
 from qcp.records.problem_json import StoredProblem

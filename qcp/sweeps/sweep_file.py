@@ -8,10 +8,11 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from qcp.common.files import check_output, write_atomically
 from qcp.common.messages import shown
 from qcp.errors import InputError
 from qcp.experiment.sampling import ALL_CHANGE_POINTS, LISTED, PRIOR
-from qcp.records.atomic import check_output, locked, write_atomically
+from qcp.records.lock import locked
 from qcp.sweeps.grid import Value
 from qcp.sweeps.study import AVERAGES, METHODS, PLAY, Row
 

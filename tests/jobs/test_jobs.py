@@ -9,7 +9,7 @@ import qcp
 from qcp.errors import InputError
 from qcp.jobs.collect import collect
 from qcp.jobs.submit import submit
-from qcp.records import atomic
+from qcp.records import lock
 from tests.jobs import stand_in
 from tests.jobs.stand_in import DEVICE, Account
 
@@ -207,14 +207,14 @@ def test_waiting_ends_when_the_jobs_do(server, path, monkeypatch):
 
 def test_a_record_that_is_in_use_is_not_waited_for_as_the_service_is(server, path, monkeypatch):
     send(path)
-    monkeypatch.setattr(atomic, "LOCK_SECONDS", 0)
+    monkeypatch.setattr(lock, "LOCK_SECONDS", 0)
     monkeypatch.setattr("qcp.jobs.waiting.time.sleep", lambda _: pytest.fail("it waited"))
-    with atomic.locked(path), pytest.raises(InputError, match="in use by another"):
+    with lock.locked(path), pytest.raises(InputError, match="in use by another"):
         collect(path)
 
 
 def test_two_submits_at_once(server, path, monkeypatch):
-    monkeypatch.setattr(atomic, "LOCK_SECONDS", 0.01)
+    monkeypatch.setattr(lock, "LOCK_SECONDS", 0.01)
 
     def meanwhile(size):
         with pytest.raises(InputError, match="in use by another"):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit
 
+from qcp.common.files import as_path, check_output, write_atomically
 from qcp.common.messages import note, refusing, require, shown
 from qcp.common.numbers import is_real, whole_number
 from qcp.common.text import counted, printable
@@ -22,7 +23,6 @@ from qcp.drift.health.parts import DEFAULT_TOLERANCES, Site, checked_tolerances
 from qcp.drift.health.store import Store
 from qcp.errors import InputError
 from qcp.exports.writer import circuit_content
-from qcp.records.atomic import as_path, check_output, write_atomically
 
 # The name of each circuit begins so, and stands near the start of its file.
 _MARK, _HEAD_BYTES = b"qcp_health_", 256

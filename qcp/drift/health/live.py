@@ -25,7 +25,7 @@ from qcp.errors import InputError
 from qcp.jobs.job_record import Job
 from qcp.jobs.service import JOB_OVERHEAD_SECONDS, Confirm, is_rehearsal, require_consent
 from qcp.jobs.waiting import JobRunner
-from qcp.records.atomic import locked
+from qcp.records.lock import locked
 from qcp.shots.read import read_circuits
 from qcp.shots.shots import ShotOptions
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from qiskit.transpiler import Target
 
+from qcp.common.files import as_path
 from qcp.common.messages import about, shown
 from qcp.common.numbers import is_real, whole_number
 from qcp.common.progress import with_progress
@@ -46,7 +47,6 @@ from qcp.drift.health.store import LastRound, Store
 from qcp.drift.health.target import measured_target
 from qcp.errors import InputError
 from qcp.jobs.service import Confirm
-from qcp.records.atomic import as_path
 from qcp.shots.layout import ShotLayout, merged_layout
 from qcp.shots.read import read_circuits
 from qcp.shots.shots import ShotOptions

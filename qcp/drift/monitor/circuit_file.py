@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from qcp.common.files import check_output, write_atomically
 from qcp.common.messages import note, shortened
 from qcp.devices.device import Device
 from qcp.devices.waiting import PROTECTED
 from qcp.drift.monitor.specification import Specification
 from qcp.exports.export import export_device
 from qcp.exports.writer import CircuitWriter, expressible
-from qcp.records.atomic import check_output, write_atomically
 
 # Both the comment of OpenQASM and the name in QPY begin so, near the start of the file.
 _MARK = "qcp monitor"

@@ -10,6 +10,7 @@ import numpy as np
 from qiskit.circuit import Operation, QuantumCircuit
 from qiskit.quantum_info import Operator
 
+from qcp.common.files import as_path
 from qcp.common.numbers import whole_number
 from qcp.devices.compiled import CompiledSkeleton
 from qcp.devices.device import Device
@@ -25,7 +26,7 @@ from qcp.drift.monitor.wording import forecast_lines, heading_lines
 from qcp.errors import InputError
 from qcp.gates.uses import distinct_uses
 from qcp.jobs.service import Confirm, is_rehearsal
-from qcp.records.atomic import as_path, locked
+from qcp.records.lock import locked
 
 # A response is stored with six decimals.
 _SAME_TABLE = 2e-6

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from qcp.common.files import check_output
 from qcp.drift.monitor.detectors.cusums import LearningCusum, ToleranceCusum
 from qcp.drift.monitor.findings.events import Journal, WatchEvent
 from qcp.drift.monitor.findings.history import Overview, Recent
 from qcp.drift.monitor.migration import from_version_1
 from qcp.drift.monitor.specification import Specification
 from qcp.jobs.job_record import Job
-from qcp.records.atomic import check_output
 from qcp.records.document import Document
 from qcp.records.schema import Whole, expect
 from qcp.shots.copies import FilePart

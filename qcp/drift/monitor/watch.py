@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qcp.common.arrays import Array
+from qcp.common.files import as_path
 from qcp.common.messages import note, shortened
 from qcp.devices.device import Device, as_device
 from qcp.drift.monitor.detectors.response import LEARNING_SHOTS
@@ -26,7 +27,6 @@ from qcp.drift.monitor.findings.findings import Findings
 from qcp.drift.monitor.record import WatchRecord, check_watch_path
 from qcp.drift.monitor.wording import promise_lines, watch_lines
 from qcp.errors import InputError
-from qcp.records.atomic import as_path
 from qcp.records.document import library_versions
 from qcp.shots.read import read_shots
 from qcp.shots.shots import ShotOptions, Time

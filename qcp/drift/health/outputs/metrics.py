@@ -9,10 +9,10 @@ from pathlib import Path
 
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
+from qcp.common.files import check_output, write_atomically
 from qcp.drift.health.log import HealthLog
 from qcp.drift.health.outputs.overview import ChipOverview
 from qcp.drift.health.parts import PARAMETERS, STATES, UNITS, UNKNOWN, Site
-from qcp.records.atomic import check_output, write_atomically
 
 VERSION = 2
 _MARK = b"# HELP qcp_"

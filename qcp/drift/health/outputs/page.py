@@ -10,6 +10,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from qcp.common.files import check_output, write_atomically
 from qcp.common.progress import activity
 from qcp.common.text import counted, printable
 from qcp.drift.health.findings import HealthEvent, HealthReading, site_name, worded
@@ -17,7 +18,6 @@ from qcp.drift.health.log import HealthLog
 from qcp.drift.health.outputs.drawing import HEIGHT, WIDTH, chart, qubit_places
 from qcp.drift.health.outputs.overview import ChipOverview, by_parameter, how_many
 from qcp.drift.health.parts import BROKEN, OK, OUT, PARAMETERS, UNKNOWN, Part, Site
-from qcp.records.atomic import check_output, write_atomically
 
 # These keep the page of a long log at a few megabytes.
 _MOST_ROUNDS, _MOST_EVENTS = 150, 500

@@ -6,9 +6,6 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from qcp.common.files import as_path as as_path
-from qcp.common.files import check_output as check_output
-from qcp.common.files import write_atomically as write_atomically
 from qcp.errors import InputError
 
 # Long enough for a `collect` to finish its round.
