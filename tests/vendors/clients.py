@@ -2,6 +2,9 @@
 
 Each client checks a circuit and turns it into what it would send. Aer runs that, and the client
 makes a result of the shots. For each line of JSON that comes in, one with the results goes out.
+
+The first call to IonQ's or IQM's client takes about a minute. IQM's builds the noise models of its
+fake devices on import, and Qiskit's `transpile` imports it as a plugin.
 """
 
 import json

@@ -77,3 +77,37 @@ def replay_pytket(circuit, shots):
         elif op.type not in (OpType.Barrier, OpType.Phase):
             replay.gate(op.get_unitary(), command.qubits, when)
     return dict.fromkeys(circuit.bits, [0] * shots) | replay.run(shots)
+
+
+def replay_braket(source, shots):
+    """For each bit of a program for Braket, the qubit last read into it and its values."""
+    from braket.default_simulator.gate_operations import BRAKET_GATES
+    from braket.default_simulator.openqasm.interpreter import Interpreter
+    from braket.default_simulator.openqasm.program_context import ProgramContext
+
+    replay, qubits = Replay(), {}
+
+    class Context(ProgramContext):
+        when = None
+
+        def add_gate_instruction(self, gate_name, target, params, ctrl_modifiers, power):
+            assert not ctrl_modifiers and power == 1
+            replay.gate(BRAKET_GATES[gate_name](target, *params).matrix, target, self.when)
+
+        def add_measure(self, target, classical_targets=None, **_):
+            (qubit,), (bit,) = target, classical_targets
+            qubits[bit] = qubit
+            replay.measure(qubit, bit)
+
+        def add_reset(self, target):
+            replay.reset(*target)
+
+        def evaluate_condition(self, condition):
+            assert condition.op.name == "=="
+            self.when = condition.lhs.index[0].value, condition.rhs.value
+            yield True
+            self.when = None
+
+    Interpreter(Context()).run(source)
+    columns = replay.run(shots)
+    return [(qubits[bit], columns[bit]) for bit in sorted(qubits)]

@@ -11,7 +11,7 @@ import qcp
 from qcp.experiment.kinds import KINDS
 from tests.exports.exact import reloaded
 from tests.vendors.cases import CASES, CLIENTS_PYTHON, Case
-from tests.vendors.replay import Replay, replay_pytket, simulator
+from tests.vendors.replay import Replay, replay_braket, replay_pytket, simulator
 
 pytestmark = pytest.mark.slow
 # The simulators of Cirq and Braket hold every amplitude, so Aer stands in for them past this.
@@ -19,11 +19,10 @@ MOST_QUBITS = 10
 LONG = ("gram-12", "relay-70", "variational-12", "variational-70")
 
 
-def every_case(*costly, never=()):
+def every_case(*costly):
     """The `costly` ones are left to `make vendors`."""
     later = pytest.mark.skipif(not CLIENTS_PYTHON, reason="takes long; run `make vendors`")
-    cases = [case for case in CASES if str(case) not in never]
-    marked = [pytest.param(case, marks=[later] if str(case) in costly else []) for case in cases]
+    marked = [pytest.param(case, marks=[later] if str(case) in costly else []) for case in CASES]
     return pytest.mark.parametrize("case", marked, ids=str)
 
 
@@ -97,30 +96,23 @@ def test_cirq(tmp_path, case):
     assert found(tmp_path, by_name, bit_order="left") == case.hidden
 
 
-# At 70 uses, this simulator takes minutes for a tester that also resets its qubits.
-@every_case(
-    *LONG, "online-70", "relay-12", "sdp-3", never=("local-70", "relay-70", "variational-70")
-)
+@every_case(*LONG, "online-70", "local-70", "relay-12", "sdp-3")
 def test_brakets_local_simulator(tmp_path, case):
     braket = pytest.importorskip("braket.default_simulator")
-    from braket.default_simulator.openqasm.interpreter import Interpreter
     from braket.ir.openqasm import Program
     from braket.task_result import AdditionalMetadata, GateModelTaskResult, TaskMetadata
 
     program = Program(source=case.filled_template(tmp_path, "qasm3", "braket"))
-    if case.kind != "deferred" or case.steps < MOST_QUBITS:
+    # For each reading in mid-circuit, this simulator runs the circuit again from its start.
+    is_long = str(case) in ("local-70", "relay-70", "variational-12", "variational-70")
+    if not is_long and (case.kind != "deferred" or case.steps < MOST_QUBITS):
         np.random.seed(1)  # noqa: NPY002
         result = braket.StateVectorSimulator().run(program, shots=case.shots)
     else:
-        circuit, replay = Interpreter().build_circuit(program.source), Replay()
-        for gate in circuit.instructions:
-            replay.gate(gate.matrix, gate.targets)
-        for qubit in circuit.measured_qubits:
-            replay.measure(qubit, qubit)
-        columns = replay.run(case.shots)
+        qubits, columns = zip(*replay_braket(program.source, case.shots), strict=True)
         result = GateModelTaskResult(
-            measurements=np.transpose(list(columns.values())).tolist(),
-            measuredQubits=list(columns),
+            measurements=np.transpose(columns).tolist(),
+            measuredQubits=list(qubits),
             taskMetadata=TaskMetadata(id="task", shots=case.shots, deviceId="aer"),
             additionalMetadata=AdditionalMetadata(action=program),
         )
