@@ -12,7 +12,7 @@ from qcp.plots.style import BLUE, GREY, RED, finish
 from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, as_criterion
 from qcp.theory.marginal.chains import endless
 from qcp.theory.marginal.program import certify
-from qcp.theory.marginal.shape import Shape
+from qcp.theory.marginal.shape import MarginalShape
 from qcp.theory.one_use.kraus_basis import kraus_basis
 from qcp.theory.unambiguous.relay.late_alarms import chain_successes
 from qcp.theory.unambiguous.relay.strategy import best_overlap
@@ -49,7 +49,10 @@ def gap_table() -> str:
 
 def draw_marginals(ax: Axes, problem: qcp.Problem, criterion: Criterion, most: int) -> None:
     kraus, lengths = kraus_basis(problem), range(2, most + 1)
-    chains = (endless(Shape(kraus, m, criterion), Shape(kraus, m - 1, criterion)) for m in lengths)
+    chains = (
+        endless(MarginalShape(kraus, m, criterion), MarginalShape(kraus, m - 1, criterion))
+        for m in lengths
+    )
     upper = [certify(chain, 10).ceiling for chain in chains]
     ax.plot(lengths, upper, "v-", color=RED, label="marginal bound")
 

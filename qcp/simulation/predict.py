@@ -20,7 +20,7 @@ from qcp.common.arrays import Array, dagger
 from qcp.decoding import KEEP, NO_ANSWER
 from qcp.errors import NumericalError
 from qcp.simulation.branches import AMPLITUDES
-from qcp.simulation.stages import CACHED_BLOCKS, Instrument, Stage
+from qcp.simulation.stages import CACHED_BLOCKS, Stage, StageInstrument
 
 # Outcomes are summed apart from each other, so their total checks the whole evaluation.
 _TOTAL_TOLERANCE = 1e-8
@@ -128,7 +128,7 @@ class _Step:
             They are indexed [update, case, row, column].
     """
 
-    def __init__(self, block: Instrument, channel: Array | None) -> None:
+    def __init__(self, block: StageInstrument, channel: Array | None) -> None:
         self._operators, self.endings, copies = block.operators, block.endings, 1
         if channel is not None:
             use, copies = _with_identity(channel, block.operators.shape[2]), len(channel)

@@ -17,7 +17,7 @@ from qcp.gates.skeleton import Block, Op
 from qcp.simulation.branches import COORDINATES, live_counts
 from qcp.simulation.noisy import NoisyCircuit, matrix_work, most_live
 from qcp.simulation.record_model import NO_BIT, RecordModel
-from qcp.simulation.stages import Instrument, Stage, noisy_stages
+from qcp.simulation.stages import Stage, StageInstrument, noisy_stages
 from qcp.simulation.transfer import MAX_TRANSFER_QUBITS, TooWideError, trace_vector
 
 # 400 MB.
@@ -141,7 +141,7 @@ def _renumber_bits(segments: list[Block], read: list[int]) -> list[Block]:
     return [tuple(map(renumber, segment)) for segment in segments]
 
 
-def _transition_matrices(stage: Stage, instrument: Instrument, dimension: int) -> Array:
+def _transition_matrices(stage: Stage, instrument: StageInstrument, dimension: int) -> Array:
     """A segment's matrices, indexed [value of its bit, new state, old state].
 
     A state lists the coordinates of every case, with the trace of the whole in place of the first

@@ -48,7 +48,7 @@ class TooManyCasesError(InputError):
 
 
 @dataclass(frozen=True, eq=False)
-class Instrument:
+class StageInstrument:
     """What a block does to the cases, sorted by the update of the candidate.
 
     Attributes:
@@ -80,7 +80,7 @@ class Stage(NamedTuple):
         candidates: The candidate that each update sets. The first is `KEEP`.
     """
 
-    instruments: tuple[Instrument, ...]
+    instruments: tuple[StageInstrument, ...]
     candidates: tuple[int, ...]
 
 
@@ -358,7 +358,7 @@ def _follow_block(
 
 def _instruments(
     outcomes: _BlockBranches, transitions: tuple[_Transition, ...]
-) -> tuple[Instrument, ...]:
+) -> tuple[StageInstrument, ...]:
     """Each variant's instrument. Branches with one source, target and update are added up."""
     example = outcomes.branches[0][0][0]
     base, inputs = example.base, example.operators.shape[2]
@@ -382,5 +382,5 @@ def _instruments(
         maps = [sum_of_maps(group, base) for group in onward.values()]
         sources, targets, updates = np.repeat(list(onward), list(map(len, maps)), axis=0).T
         operators = np.concatenate(maps)
-        found.append(Instrument(operators, sources, targets, updates, cases, endings, base))
+        found.append(StageInstrument(operators, sources, targets, updates, cases, endings, base))
     return tuple(found)

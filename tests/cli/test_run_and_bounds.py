@@ -119,7 +119,7 @@ def test_outputs_are_written_and_spare_other_files(qcp_command, tmp_path):
         (["--prior", "1,2"], "prior"),
         (["--change-points", "1;x"], "--change-points"),
         (["--solver-option", "fast"], "KEY=VALUE"),
-        (["--criterion", "min-error", "--tester", "relay"], "sdp"),
+        (["--criterion", "min-error", "--tester", "relay"], "use the online tester"),
         (["missing.toml"], "missing.toml"),
     ],
 )

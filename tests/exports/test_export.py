@@ -86,6 +86,7 @@ def test_reloaded_circuits_are_exact_and_plain(tmp_path, format, before, after, 
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*hardly beats guessing")
 @pytest.mark.parametrize("format", FORMATS)
 def test_a_burst_keeps_the_gates_that_it_was_given(tmp_path, format):
     tester = shared("repeat(sx, 50)", "repeat(sx then rz(0.01), 50)", 3)

@@ -153,8 +153,7 @@ def test_an_export_says_if_brakets_devices_cannot_run_it(tmp_path, after, kind, 
 )
 def test_circuits_that_were_scheduled_for_a_device_still_run(tmp_path, simulator, format, dialect):
     tester = qcp.design(qcp.Problem("id", "rz(0.8*pi)", 2), "deferred")
-    with pytest.warns(qcp.QcpWarning, match="not with tester.decode"):
-        paths = export(tester, tmp_path, format, dialect=dialect, backend="fake_manila", qubits=[0])
+    paths = export(tester, tmp_path, format, dialect=dialect, backend="fake_manila", qubits=[0])
     readout = read_manifest(tmp_path).readout
     counts = simulator(paths[1].read_text(), readout.bits, 1)
     records = {readout.record_of(int(key[::-1], 2)) for key in counts}

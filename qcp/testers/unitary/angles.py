@@ -21,7 +21,7 @@ from qcp.theory.unitary.spectrum import overlap
 _SLACK_TOLERANCE = 1e-15
 
 
-class Cycle(NamedTuple):
+class CycleAngles(NamedTuple):
     """The Ry angles of a cycle with two entangling gates, in the order of the gates."""
 
     probe_in: Array
@@ -43,7 +43,7 @@ def probe_latitude(theta: float, this: Array, following: Array) -> Array:
     return np.arctan2(_sine(this + following), _excess(theta, this + following))
 
 
-def cycle_angles(theta: float, this: Array, following: Array) -> Cycle:
+def cycle_angles(theta: float, this: Array, following: Array) -> CycleAngles:
     """The angles of every cycle after the first, in the symbols of docs/theory/gates.md.
 
     `this` and `following` hold −log q and −log q′ for each cycle.
@@ -62,7 +62,7 @@ def cycle_angles(theta: float, this: Array, following: Array) -> Cycle:
     big_q = np.cos(b) * nu - np.sin(b) / nu
     difference = np.angle(np.cos(tau) * big_p - np.sin(tau) * big_q)
     total = np.angle(np.cos(tau) * big_q + np.sin(tau) * big_p)
-    return Cycle(
+    return CycleAngles(
         probe_in=midpoint(latitude, omega),
         flag_in=a,
         probe_turn=-(total + difference),

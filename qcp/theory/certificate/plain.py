@@ -15,7 +15,7 @@ import numpy as np
 from qcp.common.arrays import Array, dagger, nearest_isometry
 from qcp.problem.problem import Problem
 from qcp.theory.exact.sectors import Sector
-from qcp.theory.marginal.shape import Shape
+from qcp.theory.marginal.shape import MarginalShape
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.one_use.symmetry import products_of
 
@@ -56,7 +56,7 @@ class _SectorRow(NamedTuple):
 class PlainPaths:
     """The plain paths of `uses` uses, in lexicographic order, and where `shape` keeps each."""
 
-    def __init__(self, problem: Problem, shape: Shape, uses: int) -> None:
+    def __init__(self, problem: Problem, shape: MarginalShape, uses: int) -> None:
         kraus = shape.kraus
         # Each channel's operators in the common basis. The given ones are a unitary mix of them.
         own = [np.flatnonzero(weights) for weights in kraus.weights.T]
@@ -116,7 +116,7 @@ def _mix(operators: Array, given: Array) -> Array:
     return nearest_isometry(np.linalg.lstsq(columns, targets, rcond=None)[0].T)
 
 
-def _followed(shape: Shape, own: list[Array], uses: int) -> list[tuple[int, _SectorRow]]:
+def _followed(shape: MarginalShape, own: list[Array], uses: int) -> list[tuple[int, _SectorRow]]:
     """The change point and the place of each plain path, given each channel's `own` operators."""
     before, after = (operators.tolist() for operators in own)
     paths = [(0, _SectorRow(next(iter(shape.children)), 0, ()))]
@@ -130,7 +130,7 @@ def _followed(shape: Shape, own: list[Array], uses: int) -> list[tuple[int, _Sec
     return paths
 
 
-def _continued(shape: Shape, place: _SectorRow, operator: int) -> _SectorRow:
+def _continued(shape: MarginalShape, place: _SectorRow, operator: int) -> _SectorRow:
     for child, link in shape.children[place.sector]:
         (rows,) = np.nonzero((link.prefixes == place.row) & (link.operators == operator))
         if len(rows):

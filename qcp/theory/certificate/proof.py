@@ -15,7 +15,7 @@ from qcp.problem.problem import Problem
 from qcp.theory.certificate.plain import PlainPaths, plain_basis
 from qcp.theory.exact.sectors import Sector
 from qcp.theory.marginal.program import Certificate, Chain, Marginal
-from qcp.theory.marginal.shape import Element, Shape
+from qcp.theory.marginal.shape import Element, MarginalShape
 
 # Where plain paths are parallel, W needs a large part on their differences. Too little leaves the
 # conditions short, and too much is lost to rounding. These sizes of it are tried in turn.
@@ -53,7 +53,7 @@ class Proof:
         multipliers: The matrix Y for each answer of an overlap.
     """
 
-    shapes: tuple[Shape, Shape]
+    shapes: tuple[MarginalShape, MarginalShape]
     penalty: float
     multipliers: dict[int | None, Array]
     parts: list[PlainMarginal]
@@ -78,7 +78,9 @@ class Proof:
             most += n * self._shortfall([-spread, needed.reshape(spread.shape)], limits[n])
         return float(most)
 
-    def _earned(self, part: PlainMarginal, shape: Shape, element: Element) -> Iterator[Array]:
+    def _earned(
+        self, part: PlainMarginal, shape: MarginalShape, element: Element
+    ) -> Iterator[Array]:
         """The terms of an element's R, on the paths on which it may lie."""
         support, overlap = shape.supports[element], self.shapes[1]
         if element.answer is not None:
@@ -108,7 +110,7 @@ def plain_proof(problem: Problem, chain: Chain, solved: Certificate) -> tuple[Pr
     paths = cache(partial(PlainPaths, problem))
     longest = max((marginal.shape for marginal in chain.counts), key=lambda shape: shape.uses)
     overlap, uses = chain.overlap, longest.uses
-    plain = cache(partial(Shape, plain_basis(problem), criterion=overlap.criterion))
+    plain = cache(partial(MarginalShape, plain_basis(problem), criterion=overlap.criterion))
     multipliers = {}
     if overlap.uses < uses:
         for _, answer in plain(overlap.uses).supports:
@@ -136,7 +138,9 @@ def _kind(marginal: Marginal) -> str:
     return "last" if marginal.later is None else "inner"
 
 
-def _multipliers_of(answer: int | None, overlap: Shape, solved: Certificate) -> dict[Sector, Array]:
+def _multipliers_of(
+    answer: int | None, overlap: MarginalShape, solved: Certificate
+) -> dict[Sector, Array]:
     """An answer's Y in each sector, with zeros for the paths on which the answer may not lie."""
     found = {}
     for (_, element), matrix in solved.multipliers.items():

@@ -18,7 +18,7 @@ from qcp.problem.problem import Problem
 from qcp.theory.criteria import UNAMBIGUOUS, Criterion
 from qcp.theory.marginal.chains import along_trend, by_levels, endless, roughness, whole
 from qcp.theory.marginal.program import Certificate, Chain, Cost, certify
-from qcp.theory.marginal.shape import Shape
+from qcp.theory.marginal.shape import MarginalShape
 from qcp.theory.one_use.kraus_basis import KrausBasis
 from qcp.theory.result import Bounds, with_upper
 
@@ -51,10 +51,10 @@ class MarginalBound:
 
     def __init__(self, kraus: KrausBasis, criterion: Criterion) -> None:
         self._kraus, self._criterion, self.seconds = kraus, criterion, SECONDS
-        self._shapes: list[Shape] = []
+        self._shapes: list[MarginalShape] = []
         self._solved: dict[Hashable, Certificate] = {}
 
-    def shapes(self, most_uses: int = MAX_USES) -> Iterator[Shape]:
+    def shapes(self, most_uses: int = MAX_USES) -> Iterator[MarginalShape]:
         """The shapes of 1, 2, ... uses, for as long as one marginal can be solved in time."""
         sectors = 1
         for uses in range(1, min(most_uses, MAX_USES) + 1):
@@ -62,7 +62,7 @@ class MarginalBound:
             if sectors * len(self._kraus.groups) * answers > _MAX_ELEMENTS:
                 return
             if uses > len(self._shapes):
-                self._shapes.append(Shape(self._kraus, uses, self._criterion))
+                self._shapes.append(MarginalShape(self._kraus, uses, self._criterion))
             shape = self._shapes[uses - 1]
             if not self.fits(whole(shape, np.ones(uses + 1))):
                 return
@@ -134,7 +134,9 @@ class MarginalBound:
             solved = chosen
             yield chains[chosen], self._solved[key]
 
-    def _chains(self, shape: Shape, overlap: Shape, prior: Array) -> Iterator[Chain]:
+    def _chains(
+        self, shape: MarginalShape, overlap: MarginalShape, prior: Array
+    ) -> Iterator[Chain]:
         """The chains of this shape that may be solved in time, from the coarsest to the finest."""
         if roughness(prior) <= _ROUGH:
             yield along_trend(shape, overlap, prior)

@@ -17,25 +17,25 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from qcp.common.arrays import Array
 from qcp.theory.marginal.program import Chain, Marginal, Payment
-from qcp.theory.marginal.shape import Shape
+from qcp.theory.marginal.shape import MarginalShape
 
 # Ratios of neighbouring weights that differ by less are one ratio, as in a geometric prior.
 _SAME_RATIO = 1e-12
 _SHARED = "shared"
 
 
-def whole(shape: Shape, prior: Array) -> Chain:
+def whole(shape: MarginalShape, prior: Array) -> Chain:
     """One marginal for all the uses. Its bound is the optimum."""
     return _chain([(Marginal(shape, tuple(prior)), 1.0)], shape)
 
 
-def endless(shape: Shape, overlap: Shape) -> Chain:
+def endless(shape: MarginalShape, overlap: MarginalShape) -> Chain:
     """An endless uniform sequence: one marginal, which agrees with itself."""
     shared = Payment(_SHARED, 1.0)
     return _chain([(_inner(shape, 1.0, shared, shared), 1.0)], overlap)
 
 
-def along_trend(shape: Shape, overlap: Shape, prior: Array) -> Chain:
+def along_trend(shape: MarginalShape, overlap: MarginalShape, prior: Array) -> Chain:
     """For a smooth prior η: overlap j has the multipliers η_j Y, with one Y for all.
 
     A marginal then depends only on the ratio η_{j+1} / η_j, so one serves a uniform or geometric
@@ -55,7 +55,7 @@ def along_trend(shape: Shape, overlap: Shape, prior: Array) -> Chain:
     return _chain(parts, overlap)
 
 
-def by_levels(shape: Shape, overlap: Shape, prior: Array, count: int) -> Chain:
+def by_levels(shape: MarginalShape, overlap: MarginalShape, prior: Array, count: int) -> Chain:
     """For a rough prior: round it to `count` levels, and give each pattern its own multipliers.
 
     A weight is rounded up if its distance from the level below, as a share of the step, exceeds a
@@ -117,19 +117,19 @@ def _patterns(heights: Array, length: int) -> Iterable[tuple[Array, float]]:
     return zip(patterns, np.bincount(index.ravel(), shares[shares > 0]), strict=True)
 
 
-def _first(overlap: Shape, prior: Array, later: Payment) -> Marginal:
+def _first(overlap: MarginalShape, prior: Array, later: Payment) -> Marginal:
     return Marginal(overlap, (prior[0],), later=later)
 
 
-def _inner(shape: Shape, weight: float, earlier: Payment, later: Payment) -> Marginal:
+def _inner(shape: MarginalShape, weight: float, earlier: Payment, later: Payment) -> Marginal:
     return Marginal(shape, (0.0, weight), earlier, later)
 
 
-def _last(overlap: Shape, prior: Array, earlier: Payment) -> Marginal:
+def _last(overlap: MarginalShape, prior: Array, earlier: Payment) -> Marginal:
     return Marginal(overlap, (0.0, *prior[-overlap.uses :]), earlier)
 
 
-def _chain(parts: Iterable[tuple[Marginal, float]], overlap: Shape) -> Chain:
+def _chain(parts: Iterable[tuple[Marginal, float]], overlap: MarginalShape) -> Chain:
     """The chain of these marginals and their counts, each rescaled to numbers of the order 1."""
     counts: dict[Marginal, float] = defaultdict(float)
     for (shape, weights, *sides), count in parts:

@@ -27,7 +27,7 @@ from qcp.common.arrays import Array, dagger
 from qcp.common.subspaces import positive_part
 from qcp.errors import NumericalError
 from qcp.theory.exact.sectors import Sector
-from qcp.theory.marginal.shape import Element, Shape
+from qcp.theory.marginal.shape import Element, MarginalShape
 from qcp.theory.one_use.symmetry import ZERO
 from qcp.theory.solvers.affine import Affine, total
 from qcp.theory.solvers.backends import EIGHT_DIGITS, Solver
@@ -63,7 +63,7 @@ class Marginal(NamedTuple):
         later: For its overlap with the marginal after it, if there is one.
     """
 
-    shape: Shape
+    shape: MarginalShape
     weights: tuple[float, ...]
     earlier: Payment | None = None
     later: Payment | None = None
@@ -78,7 +78,7 @@ class Chain(NamedTuple):
     """
 
     counts: Mapping[Marginal, float]
-    overlap: Shape
+    overlap: MarginalShape
 
 
 class Certificate(NamedTuple):

@@ -29,7 +29,7 @@ class Element(NamedTuple):
     answer: int | None
 
 
-class Shape:
+class MarginalShape:
     """The sectors and answers that all marginals of `uses` uses have in common.
 
     Attributes:
@@ -86,7 +86,7 @@ class Shape:
                 self.supports[Element(sector, answer)] = np.flatnonzero(~excluded)
 
     def _reductions(
-        self, shorter: "Shape", skipped: int
+        self, shorter: "MarginalShape", skipped: int
     ) -> dict[Element, tuple[Element, sparse.csr_array]]:
         """How the marginal on `shorter.uses` uses, after `skipped` ones, follows from this one.
 

@@ -20,7 +20,7 @@ from qcp.problem.problem import Problem
 from qcp.theory.marginal.bound import MarginalBound
 from qcp.theory.marginal.chains import whole
 from qcp.theory.marginal.program import Certificate, Cost, certify
-from qcp.theory.marginal.shape import Shape
+from qcp.theory.marginal.shape import MarginalShape
 from qcp.theory.one_use.region import Region
 from qcp.theory.solvers.conic import ConicForm, box, constant, nonnegative, unknowns
 from qcp.theory.solvers.linear import by_highs
@@ -80,13 +80,13 @@ def cut_bound(problem: Problem, marginals: MarginalBound, region: Region) -> flo
     return sum(map(bound, with_progress(pieces, len(pieces), "Joining the cuts")))
 
 
-def _cut(shape: Shape, seconds: float, ray: Array | None = None) -> Certificate:
+def _cut(shape: MarginalShape, seconds: float, ray: Array | None = None) -> Certificate:
     """The cut that multiples of the successes `ray` meet first. By default those are all equal."""
     weights = np.ones(shape.uses + 1) if ray is None else ray / ray.max()
     return certify(whole(shape, weights), seconds, free_rewards=True)
 
 
-def _least_seconds(shape: Shape) -> float:
+def _least_seconds(shape: MarginalShape) -> float:
     return Cost.of(whole(shape, np.ones(shape.uses + 1))).least
 
 
@@ -108,7 +108,7 @@ def _pieces(prior: Array) -> Iterator[Array]:
 
 
 def _cutting_planes(
-    shape: Shape, seconds: float, cuts: list[Certificate], prior: Array
+    shape: MarginalShape, seconds: float, cuts: list[Certificate], prior: Array
 ) -> list[Certificate]:
     """Cuts against the successes that the others allow, where those count most."""
     found: dict[bytes, Certificate] = {}

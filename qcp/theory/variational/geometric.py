@@ -45,7 +45,7 @@ class GeometricSequence:
     within: int = 0
 
 
-class _Place(NamedTuple):
+class _Position(NamedTuple):
     """The places of the change inside its block for which the same totals are right.
 
     The rates are linear in that block's transfer, so one mixture serves all of these places.
@@ -162,7 +162,7 @@ class GeometricRates:
         )
 
 
-def _places(rule: ScoreRule, within: int) -> tuple[Array, list[_Place]]:
+def _places(rule: ScoreRule, within: int) -> tuple[Array, list[_Position]]:
     """The mixtures of `Blocks`, and the at most three places.
 
     Let r of the n uses of a block come before the change. The total e steps after that block's
@@ -181,5 +181,5 @@ def _places(rule: ScoreRule, within: int) -> tuple[Array, list[_Place]]:
             own = len(mixtures)
             mixtures.append(np.append(alike / alike.sum(), 0))
         steps = [_BEFORE] * earlier + [own, *[_AFTER] * later][:later]
-        places.append(_Place(float(alike.mean()), steps, earlier + first, earlier + last))
+        places.append(_Position(float(alike.mean()), steps, earlier + first, earlier + last))
     return np.array(mixtures), places

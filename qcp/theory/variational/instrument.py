@@ -92,7 +92,7 @@ class Instrument(ABC):
         """See the top of this file."""
 
     @abstractmethod
-    def chart(self, blocks: Blocks, steady_state: Array) -> "Chart[Self]":
+    def chart(self, blocks: Blocks, steady_state: Array) -> "LocalChart[Self]":
         """Its neighbours, given the coordinates of the kept qubits at the change."""
 
     @property
@@ -111,7 +111,7 @@ class Instrument(ABC):
 AnyInstrument = TypeVar("AnyInstrument", bound=Instrument)
 
 
-class Point(NamedTuple, Generic[AnyInstrument]):
+class ChartPoint(NamedTuple, Generic[AnyInstrument]):
     """An instrument of a chart, with its transfers.
 
     `gradient` takes the gradients in the transfers and in `first_state` to that in the move.
@@ -122,9 +122,9 @@ class Point(NamedTuple, Generic[AnyInstrument]):
     gradient: Callable[[Array, Array], Array]
 
 
-class Chart(Protocol[AnyInstrument]):
+class LocalChart(Protocol[AnyInstrument]):
     """The map from parameters to instruments. A *move* of `size` zeros gives its origin."""
 
     size: int
 
-    def at(self, move: Array) -> Point[AnyInstrument]: ...
+    def at(self, move: Array) -> ChartPoint[AnyInstrument]: ...

@@ -15,7 +15,7 @@ from qcp.theory.exact.gram_program import solve_exactly
 from qcp.theory.marginal import program
 from qcp.theory.marginal.chains import along_trend, by_levels, endless, roughness, whole
 from qcp.theory.marginal.program import certify
-from qcp.theory.marginal.shape import Shape
+from qcp.theory.marginal.shape import MarginalShape
 from qcp.theory.one_use.kraus_basis import kraus_basis
 from qcp.theory.solvers.backends import Solver
 from qcp.theory.unitary.endless import endless_optimum
@@ -41,7 +41,7 @@ AMPLE, HURRY = 20.0, 0.0
 
 def shapes(problem, criterion, uses):
     kraus = kraus_basis(problem)
-    return Shape(kraus, uses, criterion), Shape(kraus, uses - 1, criterion)
+    return MarginalShape(kraus, uses, criterion), MarginalShape(kraus, uses - 1, criterion)
 
 
 def optimum(problem, criterion):
@@ -55,7 +55,7 @@ def ceiling(chain, problem, seconds=AMPLE):
 @settings(max_examples=8)
 @given(problems(steps=(1, 2)), st.sampled_from(CRITERIA))
 def test_one_marginal_for_all_uses_is_the_optimum(problem, criterion):
-    chain = whole(Shape(kraus_basis(problem), problem.steps, criterion), problem.prior)
+    chain = whole(MarginalShape(kraus_basis(problem), problem.steps, criterion), problem.prior)
     assert ceiling(chain, problem) == pytest.approx(optimum(problem, criterion), abs=2e-6)
 
 
@@ -157,7 +157,7 @@ def test_free_rewards_are_not_negative_and_not_all_zero(monkeypatch):
 
         monkeypatch.setattr(program, "Solver", lambda options: solve)
 
-    chain = whole(Shape(kraus_basis(Problem(*DAMPING, 2)), 2, UNAMBIGUOUS), np.ones(3))
+    chain = whole(MarginalShape(kraus_basis(Problem(*DAMPING, 2)), 2, UNAMBIGUOUS), np.ones(3))
     spoil(lambda x: np.append(-1, x[1:]))
     assert certify(chain, AMPLE, free_rewards=True).rewards[0] == 0
     spoil(np.zeros_like)

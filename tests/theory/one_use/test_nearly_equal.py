@@ -12,7 +12,7 @@ from qcp.theory.exact.gram_program import solve_exactly
 from qcp.theory.marginal.chains import whole
 from qcp.theory.marginal.one_use import half_diamond_distance
 from qcp.theory.marginal.program import certify
-from qcp.theory.marginal.shape import Shape
+from qcp.theory.marginal.shape import MarginalShape
 from qcp.theory.one_use.kraus_basis import kraus_basis
 from qcp.theory.one_use.nearby import nearby
 from qcp.theory.one_use.region import region_of
@@ -87,7 +87,7 @@ def test_the_programs_of_several_uses_see_a_small_angle(angle):
     kraus, attained = kraus_basis(problem), 1 / 3 + 0.607 * angle
     exact = solve_exactly(problem, kraus, MIN_ERROR, Solver())
     assert attained - 1e-8 <= exact.value <= (2 * angle + 1) / 3 + 1e-8
-    assert certify(whole(Shape(kraus, 2, MIN_ERROR), problem.prior), 5).ceiling >= attained
+    assert certify(whole(MarginalShape(kraus, 2, MIN_ERROR), problem.prior), 5).ceiling >= attained
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from qcp.common.arrays import Array
 from qcp.gates.cz_circuit import CzCircuit, turn_gradient
 from qcp.theory.variational.coordinates import channel_matrix, kraus_gradient, transfer_matrices
 from qcp.theory.variational.cycles.shape import Shape
-from qcp.theory.variational.instrument import Blocks, Instrument, Point
+from qcp.theory.variational.instrument import Blocks, ChartPoint, Instrument
 
 # A move of 1 changes a score by this much, which then matters about as much as a turn by 1.
 _SCORE_STEP = 6.0
@@ -99,7 +99,7 @@ class _TurnChart:
         self._steps = np.repeat([*steps[: len(sizes)], _SCORE_STEP], [*sizes, scores])
         self._ends, self.size = np.cumsum(sizes).tolist(), len(self._steps)
 
-    def at(self, move: Array) -> Point[Cycle]:
+    def at(self, move: Array) -> ChartPoint[Cycle]:
         origin, scaled = self._origin, self._steps * move
         *turns, changes = np.split(scaled, self._ends)
         pairs = zip(self._names, turns, strict=True)
@@ -113,7 +113,7 @@ class _TurnChart:
             by_turns = turn_gradient(scaled[: self._ends[-1]], by_turns)
             return self._steps * np.append(by_turns, by_scores)
 
-        return Point(moved, evaluation.transfers, gradient)
+        return ChartPoint(moved, evaluation.transfers, gradient)
 
 
 class _Evaluation:

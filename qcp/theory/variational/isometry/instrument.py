@@ -12,7 +12,7 @@ from qcp.theory.variational.coordinates import (
     kraus_gradient,
     transfer_matrices,
 )
-from qcp.theory.variational.instrument import Blocks, Instrument, Point
+from qcp.theory.variational.instrument import Blocks, ChartPoint, Instrument
 
 # Directions in which the typical input has less than this share of the mean weight are not
 # stretched further.
@@ -108,7 +108,7 @@ class _PolarChart:
         weights, vectors = np.linalg.eigh(origin.typical_input(blocks, steady_state))
         self._stretch = vectors / np.sqrt(weights * len(weights) + _LEAST_WEIGHT) @ dagger(vectors)
 
-    def at(self, move: Array) -> Point[Isometry]:
+    def at(self, move: Array) -> ChartPoint[Isometry]:
         origin = self._origin
         of_kraus, of_state = np.split(move.view(complex), [origin.kraus.size])
         operators = origin.kraus + of_kraus.reshape(origin.kraus.shape) @ self._stretch
@@ -125,7 +125,7 @@ class _PolarChart:
             by_start = 2 * moved.start @ hermitian_matrix(by_first_state).T
             return np.append(by_kraus, state.matrix_gradient(by_start.reshape(-1, 1))).view(float)
 
-        return Point(moved, moved.after_uses(self._uses), gradient)
+        return ChartPoint(moved, moved.after_uses(self._uses), gradient)
 
 
 def _mixed_uses(blocks: Blocks, memory: int) -> Array:
