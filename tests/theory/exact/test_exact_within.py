@@ -91,5 +91,5 @@ def test_the_tester_for_random_pairs(seed, criterion, prior):
 
 
 def test_the_relay_names_a_tester_that_takes_a_window():
-    with pytest.raises(InputError, match=r"within: the relay tester .* sdp"):
+    with pytest.raises(InputError, match=r"within: the relay tester .* use the local tester"):
         design(Problem("id", damping(0.9), 4), "relay", within=1)

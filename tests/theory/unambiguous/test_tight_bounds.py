@@ -32,6 +32,7 @@ def check_order(problem):
     return exact, found
 
 
+@pytest.mark.filterwarnings("ignore:Kraus weights of at most")
 @pytest.mark.slow
 @settings(max_examples=6)
 @given(problems(steps=(2,)))

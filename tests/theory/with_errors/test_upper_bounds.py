@@ -84,6 +84,7 @@ def test_no_bound_passes_the_exact_optimum(problem, budget):
     assert min(uppers) >= optimum - 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:Kraus weights of at most")
 @pytest.mark.slow
 @pytest.mark.parametrize("steps", [1, 7, 10_000])
 @pytest.mark.parametrize(
