@@ -60,7 +60,7 @@ def test_the_rule_of_auto(monkeypatch, recwarn, manila, first, rival, taken, not
 
     monkeypatch.setattr(auto, "placed", lambda tester, *_: tester)
     monkeypatch.setattr(auto, "contender", predicted)
-    monkeypatch.setattr(auto, "KINDS", ["online", "local"])
+    monkeypatch.setattr(auto, "KINDS", {kind: auto.KINDS[kind] for kind in ("online", "local")})
     chosen = qcp.design(qcp.Problem("id", "rz(2)", 2), criterion="min-error", backend=manila)
     assert chosen.kind == ("local" if taken else "online")
     assert any("local tester" in str(warning.message) for warning in recwarn) == noted
