@@ -3,6 +3,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from qiskit.quantum_info import Choi, Kraus
 
+from qcp.common import progress
 from qcp.errors import InputError
 from qcp.reading.convert import as_channel
 from qcp.testers.variational_circuits import isometry
@@ -43,6 +44,14 @@ def shipped_effort(monkeypatch):
     """A test that asks for this gets the effort that users get."""
     for setting in SHIPPED_EFFORT:
         monkeypatch.setattr(*setting)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_lines_of_progress():
+    """What a command prints must not depend on the speed of the machine."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(progress, "LOG_DELAY", 3600.0)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -24,7 +24,9 @@ def qcp_command(capsys):
 def test_the_main_job_as_a_process(tmp_path):
     command = [sys.executable, "-m", "qcp", "run", *MAIN_JOB, "--seed", "1"]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=tmp_path)
-    assert (done.returncode, done.stderr) == (0, "")
+    # A slow machine also reports its progress.
+    complaints = [line for line in done.stderr.splitlines() if not line.startswith("working: ")]
+    assert (done.returncode, complaints) == (0, [])
     assert done.stdout.count("0.6910 ") >= 8
     for part in ("Optimum: 0.690983", "2 qubits, 13 two-qubit gates", "Verdict: consistent"):
         assert part in done.stdout
