@@ -34,7 +34,8 @@ class LocalTester(Tester):
     a window it names the likeliest window: given the whole record if that is short, and otherwise
     given the likeliest change point.
 
-    Under a budget a coin may share the shots between those two testers, where that does better.
+    Under a budget a coin may share the shots between the unambiguous tester and the one that always
+    answers, where that does better.
     See docs/theory/bounds.md#the-local-tester and docs/theory/local.md.
     """
 

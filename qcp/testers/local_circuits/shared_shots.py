@@ -13,11 +13,10 @@ import numpy as np
 
 from qcp.common.arrays import Array
 from qcp.decoding import Either, SingleDecoding
-from qcp.gates.matrices import apply_ops
 from qcp.gates.skeleton import Block, Op, Skeleton
 from qcp.simulation.predict import Rates
 from qcp.testers.circuit import TesterCircuit
-from qcp.testers.local_circuits.with_errors import coin_toss, probe_roles
+from qcp.testers.local_circuits.with_errors import coin_probabilities, coin_toss, probe_roles
 
 _COIN_BIT = 0
 # A side of the coin, and a condition (bit, value) of that side's own circuit.
@@ -50,8 +49,7 @@ class SharedShotsCircuit(TesterCircuit):
 
     def _averaged(self, by_side: Sequence[object]) -> Array:
         """The average over the coin, whose probabilities come from its gate."""
-        coin = np.abs(apply_ops(self._toss[:1], [0], np.eye(2, 1)).ravel()) ** 2
-        return np.tensordot(coin, np.array(by_side), axes=1)
+        return np.tensordot(coin_probabilities(self._toss), np.array(by_side), axes=1)
 
 
 class _Merger:

@@ -139,7 +139,7 @@ class LikelihoodCircuit(TesterCircuit):
         self._width = width = max(gates.width for gates in self._gates)
         self._order, self._offsets = strategy.order, strategy.offsets
         coin = strategy.coin if len(strategy.margins) > 1 else None
-        self._toss = () if coin is None else coin_toss(coin, qubit=0, bit=0)[:1]
+        self._toss = () if coin is None else coin_toss(coin, qubit=0, bit=0)
         tests = [self._gates[test] for test in strategy.order.tolist()]
         skeleton = _recording(tests, width, coin, slot_width)
         self._rule = Likelihood(
@@ -214,8 +214,7 @@ class LikelihoodCircuit(TesterCircuit):
 
     @property
     def _coin(self) -> Array:
-        """The probabilities of the coin's two sides, from its gate."""
-        return np.abs(apply_ops(self._toss, [0], np.eye(2, 1)).ravel()) ** 2
+        return coin_probabilities(self._toss)
 
     def _answering(self, coin: Array) -> list[tuple[Margins, float]]:
         """The margins with which it answers, each with its probability under the coin."""
@@ -278,3 +277,8 @@ def coin_toss(probability: float, qubit: int, bit: int) -> Block:
     """Rotate a fresh qubit, read it into `bit`, which is 1 with this probability, and reset it."""
     rotation = Op("ry", (qubit,), (2 * math.asin(math.sqrt(probability)),))
     return rotation, Op("measure", (qubit,), bit=bit), Op("reset", (qubit,))
+
+
+def coin_probabilities(toss: Block) -> Array:
+    """Those of 0 and 1, from the rotation of a `coin_toss` on qubit 0. No toss always gives 0."""
+    return np.abs(apply_ops(toss[:1], [0], np.eye(2, 1)).ravel()) ** 2
