@@ -8,16 +8,21 @@ from pathlib import Path
 
 import qcp
 from benchmarks.measuring import DOCS, duration, publish, table, timed
-from benchmarks.tight import CRITERIA, PAIRS, STEPS
+from benchmarks.tight import PAIRS, STEPS
 from qcp.testers.methods.loop import upper_alone
 from qcp.testers.methods.method import Question, Tier
 from qcp.theory.bounds import theory_of
 from qcp.theory.certificate.prover import Prover
-from qcp.theory.criteria import Criterion
+from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, as_criterion
 from qcp.theory.marginal.chains import along_trend
 
 CHECKER = DOCS.parent / "examples" / "check_certificate.py"
 NAMES = ("random 0", "random 1", "random 2", "id → AD(0.9)")
+CRITERIA = {
+    "unambiguous": UNAMBIGUOUS,
+    "minimum error": MIN_ERROR,
+    "budget": as_criterion("max-wrong", 0.01),
+}
 
 
 def trial(name: str, criterion: Criterion, path: Path) -> tuple[float, float, float]:

@@ -80,6 +80,13 @@ def publish(page: str, name: str, text: str) -> None:
     path.write_text(f"{head}{marker}\n{text}\n{marker}{tail}", encoding="utf-8")
 
 
+def published(page: str, name: str) -> list[dict[str, str]]:
+    """The rows of a table that a benchmark has published, each by its column names."""
+    lines = (DOCS / page).read_text(encoding="utf-8").split(f"<!-- {name} -->")[1].strip()
+    header, _, *rows = (line.strip("| ").split(" | ") for line in lines.splitlines())
+    return [dict(zip(header, row, strict=False)) for row in rows]
+
+
 def publish_times(name: str, rows: Iterable[tuple[str, str, str]]) -> None:
     """A table on the first performance page, each time beside its baseline, and the machine."""
     publish("performance/index.md", name, table(["work", "measured", "baseline"], rows))

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import qcp
-from benchmarks.measuring import DOCS, publish, save_picture, table
+from benchmarks.measuring import publish, save_picture, table
 from qcp.plots.style import BLUE, GREY, RED, finish
-from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion, as_criterion
+from qcp.theory.criteria import MIN_ERROR, UNAMBIGUOUS, Criterion
 from qcp.theory.marginal.chains import endless
 from qcp.theory.marginal.program import certify
 from qcp.theory.marginal.shape import MarginalShape
@@ -27,12 +27,6 @@ PAIRS: dict[str, tuple[Any, Any]] = {
         for n in range(3)
     },
 }
-CRITERIA = {
-    "unambiguous": UNAMBIGUOUS,
-    "minimum error": MIN_ERROR,
-    "budget": as_criterion("max-wrong", 0.01),
-}
-DRAWN = ("id → AD(0.9)", "random 0", "random 2")
 
 
 def gap_table() -> str:
@@ -78,55 +72,6 @@ def falling() -> Figure:
     return figure
 
 
-def published(page: str, name: str) -> list[dict[str, str]]:
-    """The rows of a table that a benchmark has published, each by its column names."""
-    lines = (DOCS / page).read_text(encoding="utf-8").split(f"<!-- {name} -->")[1].strip()
-    header, _, *rows = (line.strip("| ").split(" | ") for line in lines.splitlines())
-    return [dict(zip(header, row, strict=False)) for row in rows]
-
-
-def gaps() -> Figure:
-    """The default bounds beside the tight ones, which the published tables hold."""
-    tight = {
-        (row["pair"], "unambiguous"): (row["lower"], row["upper"])
-        for row in published(PAGE, "gaps")
-    }
-    for row in published("performance/variational.md", "reference"):
-        tight[row["pair"], row["criterion"]] = row["`variational`"], row["upper bound"]
-    figure = Figure((10, 3.1), layout="constrained")
-    titles = "never wrong", "always answers", "wrong in at most 1% of the shots"
-    panels = zip(figure.subplots(1, 3, sharey=True), CRITERIA.items(), titles, strict=True)
-    for ax, (label, criterion), title in panels:
-        for place, name in enumerate(DRAWN):
-            default = qcp.bounds(qcp.Problem(*PAIRS[name], STEPS), **criterion.arguments)
-            bars = [(default.lower, default.upper), tuple(map(float, tight[name, label]))]
-            for (lower, upper), shift, color in zip(bars, (-0.17, 0.17), (GREY, BLUE), strict=True):
-                # The edge keeps a bar visible where the bounds meet.
-                ax.barh(place + shift, upper - lower, 0.28, lower, color=color, ec=color, lw=1.5)
-                ax.annotate(
-                    f"{upper - lower:.4f}",
-                    (upper, place + shift),
-                    (4, 0),
-                    textcoords="offset points",
-                    va="center",
-                    size=9,
-                    color=color,
-                )
-        ax.use_sticky_edges = False
-        ax.autoscale_view()
-        left, right = ax.get_xlim()
-        ax.set_xlim(left, right + 0.2 * (right - left))
-        ax.set_title(title, size="medium")
-        finish(ax, "success", "")
-    names = "id → damping 0.9", "random pair 0", "random pair 2"
-    ax.set(yticks=range(len(DRAWN)), yticklabels=names, ylim=(len(DRAWN) - 0.5, -0.5))
-    keys = "default bounds (the paper's, if never wrong)", "tight bounds"
-    figure.legend(ax.containers[:2], keys, loc="outside lower center", ncols=2, frameon=False)
-    figure.suptitle("Where the best success lies for 1,000 uses, and the width of that range")
-    return figure
-
-
 def measure() -> None:
     publish(PAGE, "gaps", gap_table())
     save_picture(falling(), "tight")
-    save_picture(gaps(), "gaps")

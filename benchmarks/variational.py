@@ -1,10 +1,14 @@
 """The variational tester with a free isometry: its gap to the upper bound, and short sequences."""
 
 from collections.abc import Iterable
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
 
 import qcp
-from benchmarks.measuring import machine, publish, table
+from benchmarks.measuring import machine, publish, published, save_picture, table
+from qcp.plots.style import BLUE, GREY, finish
 from qcp.testers.methods.loop import upper_alone
 from qcp.testers.methods.method import Question, Tier
 from qcp.theory.bounds import theory_of
@@ -33,6 +37,15 @@ REFERENCE = {
     "states": pure_states(0.6),
 }
 FRESH = {f"random {number}": random_pair(number) for number in range(500, 510)}
+DRAWN = ("id → AD(0.9)", "random 0", "random 2")
+
+
+class Found(NamedTuple):
+    """The successes of `local` and of the trained tester, and the tight upper bound."""
+
+    local: float
+    trained: float
+    upper: float
 
 
 def successes(problem: qcp.Problem, criterion: str) -> tuple[float, float]:
@@ -55,18 +68,61 @@ def span(values: Iterable[float]) -> str:
     return f"{lowest:.3f}–{highest:.3f}"
 
 
-def gaps() -> str:
+def measured(name: str, criterion: str) -> Found:
+    problem = qcp.Problem(*(REFERENCE | FRESH)[name], STEPS)
+    found = Found(*successes(problem, criterion), upper_bound(problem, criterion))
+    print(f"{name}, {criterion}: {found}", flush=True)
+    return found
+
+
+def gap_table(found: dict[tuple[str, str], Found]) -> str:
     rows = []
     for criterion in CRITERIA:
-        for name, pairs in ("reference", REFERENCE), ("fresh", FRESH):
-            problems = [qcp.Problem(*pair, STEPS) for pair in pairs.values()]
-            found = [
-                (*successes(each, criterion), upper_bound(each, criterion)) for each in problems
-            ]
-            gains = span(trained - local for local, trained, _ in found)
-            left = span(upper - trained for _, trained, upper in found)
-            rows.append([f"{len(pairs)} {name}", criterion, gains, left])
+        for label, pairs in ("reference", REFERENCE), ("fresh", FRESH):
+            group = [found[name, criterion] for name in pairs]
+            gains = span(each.trained - each.local for each in group)
+            left = span(each.upper - each.trained for each in group)
+            rows.append([f"{len(pairs)} {label}", criterion, gains, left])
     return table(["pairs", "criterion", "gain over `local`", "gap to the upper bound"], rows)
+
+
+def gap_picture(found: dict[tuple[str, str], Found]) -> Figure:
+    """The default bounds beside the tight ones. The topic `tight` gives the unambiguous ones."""
+    tight = {case: (each.trained, each.upper) for case, each in found.items()}
+    for row in published("performance/bounds.md", "gaps"):
+        tight[row["pair"], "unambiguous"] = float(row["lower"]), float(row["upper"])
+    requests = {"unambiguous": {}, **CRITERIA}
+    figure = Figure((10, 3.1), layout="constrained")
+    titles = "never wrong", "always answers", "wrong in at most 1% of the shots"
+    panels = zip(figure.subplots(1, 3, sharey=True), requests.items(), titles, strict=True)
+    for ax, (criterion, request), title in panels:
+        for place, name in enumerate(DRAWN):
+            default = qcp.bounds(qcp.Problem(*REFERENCE[name], STEPS), **request)
+            bars = [(default.lower, default.upper), tight[name, criterion]]
+            for (lower, upper), shift, color in zip(bars, (-0.17, 0.17), (GREY, BLUE), strict=True):
+                # The edge keeps a bar visible where the bounds meet.
+                ax.barh(place + shift, upper - lower, 0.28, lower, color=color, ec=color, lw=1.5)
+                ax.annotate(
+                    f"{upper - lower:.4f}",
+                    (upper, place + shift),
+                    (4, 0),
+                    textcoords="offset points",
+                    va="center",
+                    size=9,
+                    color=color,
+                )
+        ax.use_sticky_edges = False
+        ax.autoscale_view()
+        left, right = ax.get_xlim()
+        ax.set_xlim(left, right + 0.2 * (right - left))
+        ax.set_title(title, size="medium")
+        finish(ax, "success", "")
+    names = "id → damping 0.9", "random pair 0", "random pair 2"
+    ax.set(yticks=range(len(DRAWN)), yticklabels=names, ylim=(len(DRAWN) - 0.5, -0.5))
+    keys = "default bounds (the paper's, if never wrong)", "tight bounds"
+    figure.legend(ax.containers[:2], keys, loc="outside lower center", ncols=2, frameon=False)
+    figure.suptitle("Where the best success lies for 1,000 uses, and the width of that range")
+    return figure
 
 
 def short_sequences() -> str:
@@ -81,6 +137,8 @@ def short_sequences() -> str:
 
 
 def measure() -> None:
-    publish(PAGE, "gaps", gaps())
+    found = {case: measured(*case) for case in product(REFERENCE | FRESH, CRITERIA)}
+    publish(PAGE, "gaps", gap_table(found))
+    save_picture(gap_picture(found), "gaps")
     publish(PAGE, "short", short_sequences())
     publish(PAGE, "machine", machine())
