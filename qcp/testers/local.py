@@ -48,6 +48,13 @@ class LocalTester(Tester):
         super().__init__(problem, request, local_circuit(theory, request))
 
 
+def local_success(theory: Theory, request: Request) -> float:
+    """The success of `local_circuit`, without building it."""
+    if request.may_share_shots:
+        return theory.best_local_success(request.criterion)
+    return theory.local_success(request.criterion)
+
+
 def local_circuit(theory: Theory, request: Request) -> TesterCircuit:
     """The circuit of the best strategy found that tests each use alone."""
     problem = theory.problem

@@ -7,13 +7,13 @@ from qcp.decoding import FirstFlag
 from qcp.gates.slots import slot_qubits
 from qcp.problem.problem import Problem
 from qcp.testers.circuit import TesterCircuit
-from qcp.testers.local import local_circuit
+from qcp.testers.local import local_circuit, local_success
 from qcp.testers.relay_circuit import relay_skeleton
 from qcp.testers.request import Request
 from qcp.testers.sdp import SdpTester
 from qcp.testers.tester import Tester
 from qcp.theory.bounds import Theory, theory_of
-from qcp.theory.criteria import Criterion, overall_success
+from qcp.theory.criteria import overall_success
 from qcp.theory.unambiguous.relay.pure_states import are_pure_states
 from qcp.theory.unambiguous.relay.strategy import RelayStrategy, seconds_per_move
 
@@ -53,11 +53,11 @@ class RelayTester(Tester):
             return False
         theory = theory_of(problem)
         quick = seconds_per_move(theory.kraus) <= _QUICK_MOVE
-        return quick and _better_than_local(theory, request.criterion) is not None
+        return quick and _better_than_local(theory, request) is not None
 
     def __init__(self, problem: Problem, request: Request) -> None:
         theory = theory_of(problem)
-        strategy = _better_than_local(theory, request.criterion)
+        strategy = _better_than_local(theory, request)
         if strategy is None:
             core = local_circuit(theory, request)
         else:
@@ -72,13 +72,13 @@ def _relay_circuit(strategy: RelayStrategy, problem: Problem) -> TesterCircuit:
     return TesterCircuit(skeleton, decoding, ["memory", *ancillas, "flag"])
 
 
-def _better_than_local(theory: Theory, criterion: Criterion) -> RelayStrategy | None:
+def _better_than_local(theory: Theory, request: Request) -> RelayStrategy | None:
     """The best relay found, unless `local` does as well."""
     known = theory.never_wrong
-    if criterion.never_wrong:
+    if request.criterion.never_wrong:
         return known.relay
     # Only `local` spends a budget of wrong answers, and it may then beat every relay.
-    rival = theory.best_local_success(criterion)
+    rival = local_success(theory, request)
     if known.theorem_1 <= rival or known.relay is None:
         return None
     return known.relay if overall_success(theory.problem, known.relay.successes) > rival else None

@@ -7,7 +7,7 @@ them, so the two can read at the same moment without disturbing each other.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby, zip_longest
+from itertools import groupby
 
 import numpy as np
 
@@ -81,7 +81,9 @@ class _Merger:
     def block(self, sides: Sequence[Block]) -> Block:
         """The two sides' gates, then the readings of both, then the resets of both, and so on."""
         merged: list[Op] = []
-        for first, second in zip_longest(*map(_phases, sides), fillvalue=()):
+        phases = [_phases(side) for side in sides]
+        readings = max(len(side) // 2 for side in phases)
+        for first, second in zip(*(_padded(side, readings) for side in phases), strict=True):
             ops = [*self._moved(0, first), *self._moved(1, second)]
             resets = dict.fromkeys(op for op in ops if op.name == "reset")
             merged += [*(op for op in ops if op not in resets), *resets]
@@ -120,6 +122,16 @@ def _phases(block: Block) -> list[Block]:
     runs = [(is_gate, tuple(ops)) for is_gate, ops in groupby(block, _is_gate)]
     no_first_gates: list[Block] = [()] if runs and not runs[0][0] else []
     return no_first_gates + [ops for _, ops in runs]
+
+
+def _padded(phases: list[Block], readings: int) -> list[Block]:
+    """The phases with empty ones added, so that they hold so many readings and end with gates.
+
+    A side's last gates prepare its next probe, so they wait until the other side has reset.
+    """
+    ends_with_gates = len(phases) % 2 == 1
+    earlier, last = (phases[:-1], phases[-1]) if ends_with_gates else (phases, ())
+    return [*earlier, *[()] * (2 * readings - len(earlier)), last]
 
 
 def _is_gate(op: Op) -> bool:

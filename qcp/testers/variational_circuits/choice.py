@@ -11,7 +11,7 @@ from qcp.gates.skeleton import Skeleton
 from qcp.gates.slots import slot_qubits
 from qcp.problem.problem import Problem
 from qcp.testers.circuit import TesterCircuit
-from qcp.testers.local import local_circuit
+from qcp.testers.local import local_circuit, local_success
 from qcp.testers.methods.loop import quick_upper
 from qcp.testers.request import Request
 from qcp.testers.variational_circuits.cycle import CycleCircuit
@@ -52,11 +52,11 @@ def best_circuit(theory: Theory, request: Request) -> TesterCircuit:
     if _local_suffices(theory, request) and keeps_the_limit(local(), request):
         return local()
     for fitted in sorted(trained_strategies(theory, request), key=lambda each: -each.success):
-        beats_local = fitted.success > _local_success(theory, request) * (1 + LEAST_GAIN)
+        beats_local = fitted.success > local_success(theory, request) * (1 + LEAST_GAIN)
         if not beats_local and keeps_the_limit(local(), request):
             return local()
         if keeps_the_limit(circuit := _circuit(fitted, theory.problem), request):
-            is_near = fitted.success >= _local_success(theory, request) * (1 - CLOSED_GAP)
+            is_near = fitted.success >= local_success(theory, request) * (1 - CLOSED_GAP)
             if not beats_local and not is_near:
                 note_that_local_wins(local(), request)
             return circuit
@@ -66,7 +66,7 @@ def best_circuit(theory: Theory, request: Request) -> TesterCircuit:
 def best_success(theory: Theory, request: Request) -> float:
     """That of `best_circuit` for a request with no limit on gates, without building it."""
     _check(theory.problem, request)
-    local = _local_success(theory, request)
+    local = local_success(theory, request)
     if _local_suffices(theory, request):
         return local
     successes = (fitted.success for fitted in trained_strategies(theory, request))
@@ -194,13 +194,7 @@ def _required_local(theory: Theory, request: Request) -> TesterCircuit:
 
 
 def _local_suffices(theory: Theory, request: Request) -> bool:
-    return _local_success(theory, request) >= _upper(theory, request) * (1 - CLOSED_GAP)
-
-
-def _local_success(theory: Theory, request: Request) -> float:
-    if request.may_share_shots:
-        return theory.best_local_success(request.criterion)
-    return theory.local_success(request.criterion)
+    return local_success(theory, request) >= _upper(theory, request) * (1 - CLOSED_GAP)
 
 
 def _upper(theory: Theory, request: Request) -> float:
