@@ -83,7 +83,7 @@ def on_noisy_device(rows: Array, counts: Array) -> Evidence:
     # The slopes lie densest near 0. For each: the logarithm of Q's norm, and Q's mean answer.
     grid = np.sinh(np.linspace(-1, 1, _SLOPES) * np.arcsinh(_STEEPEST * len(answers)))
     grid /= len(answers)
-    norms = np.array([logsumexp(slope * answers) for slope in grid])
+    norms = np.array([np.logaddexp.reduce(slope * answers) for slope in grid])
     means = np.array([np.exp(b * answers - n) @ answers for b, n in zip(grid, norms, strict=True)])
 
     # Expectation-maximisation, with the count of each answer taken as a Poisson variable. Each

@@ -1,6 +1,7 @@
 """IBM's devices, real and fake, by name. The runtime client is imported only here."""
 
 from collections.abc import Collection, Sequence
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 
@@ -23,7 +24,9 @@ def runtime(module: str = "") -> ModuleType:
         raise missing_extra("IBM's devices, real or fake, need", "qiskit-ibm-runtime") from error
 
 
+@cache
 def fake_backend(name: str) -> BackendV2:
+    """Reading a calibration takes up to a second, and that of a fake device never changes."""
     classes = vars(runtime("fake_provider")).values()
     known = {c.backend_name: c for c in classes if getattr(c, "backend_name", None)}
     if name not in known:

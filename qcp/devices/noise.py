@@ -14,11 +14,13 @@ import numpy as np
 from qiskit.circuit import Delay, Instruction
 from qiskit.circuit.library import RZGate, get_standard_gate_name_mapping
 from qiskit.providers import BackendV2
+from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import Target
 from qiskit_aer.noise import LocalNoisePass, NoiseModel, QuantumError, coherent_unitary_error
 from qiskit_aer.noise.device.parameters import readout_error_values
 
 from qcp.common.arrays import Array
+from qcp.devices.error_channels import superoperator
 from qcp.devices.patch import MID_CIRCUIT_MEASURE, DescribedBackend
 
 _ErrorOf = Callable[[Instruction, Sequence[int]], Any]
@@ -128,12 +130,14 @@ def readout_probabilities(model: NoiseModel, qubit: int) -> Array:
     return np.eye(2) if error is None else np.asarray(error.probabilities)
 
 
-def errors_after(model: NoiseModel, operation: Instruction, qubits: tuple[int, ...]) -> list[Any]:
-    """All the noise that goes with an instruction, in order, in forms that `SuperOp` takes."""
+def errors_after(
+    model: NoiseModel, operation: Instruction, qubits: tuple[int, ...]
+) -> list[SuperOp]:
+    """All the noise that goes with an instruction, in order."""
     passes = [each for each in model._custom_noise_passes if isinstance(operation, each._ops)]
     found = [each._func(operation, list(qubits)) for each in passes]
     errors = [gate_error(model, operation.name, qubits), *found]
-    return [e.to_quantumchannel() if isinstance(e, QuantumError) else e for e in errors if e]
+    return [superoperator(error) for error in errors if error]
 
 
 def _renumbered(noise: LocalNoisePass, qubits: Sequence[int]) -> LocalNoisePass:

@@ -4,7 +4,6 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 
 import numpy as np
 from qiskit.circuit import Bit, CircuitInstruction, Instruction, QuantumCircuit
-from qiskit.quantum_info import SuperOp
 from qiskit_aer.noise import NoiseModel
 
 from qcp.common.arrays import Array
@@ -80,7 +79,7 @@ class NoisyOps:
             operation: Instruction = part.operation
             matrix = np.eye(4 ** len(qubits))
             for error in errors_after(self._noise, operation, qubits) if self._noise else ():
-                matrix = superoperator_matrix(SuperOp(error).data) @ matrix
+                matrix = superoperator_matrix(error.data) @ matrix
             self._errors[key] = matrix
         return self._errors[key]
 

@@ -9,6 +9,9 @@ from scipy import sparse
 
 from qcp.common.arrays import Array
 
+# Up to this many entries a dense Kronecker product takes less time than setting up a sparse one.
+_SMALL_BASIS = 128
+
 
 @dataclass(frozen=True, eq=False)
 class Affine:
@@ -51,6 +54,8 @@ class Affine:
 
     def embedded(self, basis: Array) -> "Affine":
         """basis · self · basis†."""
+        if basis.size <= _SMALL_BASIS:
+            return self.mapped(sparse.csr_array(np.kron(basis, basis.conj())))
         left = sparse.kron(sparse.csr_array(basis), sparse.eye_array(self.size), format="csr")
         right = sparse.kron(sparse.eye_array(len(basis)), sparse.csr_array(basis.conj()), "csr")
         return Affine(len(basis), right @ (left @ self.terms))

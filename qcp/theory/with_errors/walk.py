@@ -19,7 +19,6 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
 from qcp.common.arrays import Array
 from qcp.theory.with_errors.distributions import (
@@ -183,7 +182,7 @@ class Walk:
         largest = max(1, *(int(np.abs(part.scores).max()) for part in self.increments))
         rates = _RATES / largest
         growth = [
-            logsumexp(rates[:, None] * part.scores, b=part.probabilities, axis=1)
+            np.logaddexp.reduce(rates[:, None] * part.scores + np.log(part.probabilities), axis=1)
             for part in self.increments
         ]
         # These have the axes (use, exponent).

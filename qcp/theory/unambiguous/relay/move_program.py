@@ -7,6 +7,7 @@ measures. The outcome is the alarm, or else the next overlap.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class RelayOutcome:
     seen: Array
     unknown: Affine
 
-    @property
+    @cached_property
     def effect(self) -> Affine:
         return total([self.unknown.embedded(rows) for rows in self.support if rows.any()])
 
