@@ -1,11 +1,15 @@
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from qiskit.quantum_info import Choi, Kraus
 
 from qcp.common import progress
+from qcp.drift.monitor.detectors import forecast
 from qcp.errors import InputError
 from qcp.reading.convert import as_channel
+from qcp.testers.methods import testers
 from qcp.testers.variational_circuits import isometry
 from qcp.theory.marginal import bound as marginal_bound
 from qcp.theory.variational import search
@@ -26,13 +30,20 @@ LITTLE_EFFORT = (
     (search, "EFFORT", 0.01),
     (isometry, "FIT_WORK", 400),
     (marginal_bound, "SECONDS", 1.0),
+    (testers, "_LATE_ALARM_SECONDS", 0.5),
+    (forecast, "_RUNS", 20),
 )
 SHIPPED_EFFORT = tuple((module, name, getattr(module, name)) for module, name, _ in LITTLE_EFFORT)
 
 
+def pytest_collection_finish():
+    """The libraries and the collected tests stay, so the garbage collector need not visit them."""
+    gc.freeze()
+
+
 @pytest.fixture(autouse=True, scope="session")
 def little_effort():
-    """Training, fitting and the marginal bound stop early, except in tests that are about them."""
+    """Searches and forecasts stop early, except in tests that are about them."""
     with pytest.MonkeyPatch.context() as patch:
         for setting in LITTLE_EFFORT:
             patch.setattr(*setting)

@@ -62,6 +62,12 @@ def test_every_public_name_loads_and_is_documented():
         assert f"`{name}" in manual, name
 
 
+@pytest.mark.parametrize("module", ["qcp.shots.vendors.hdf5", "qcp.reading.formats.mat"])
+def test_a_reader_in_its_own_process_starts_without_qiskit(module):
+    program = f"import sys, {module}; print('qiskit' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "False"
+
+
 def test_help_imports_nothing_heavy():
     program = "import sys, qcp.cli; print(*{name.partition('.')[0] for name in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()

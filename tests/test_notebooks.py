@@ -9,9 +9,15 @@ import pytest
 from nbclient import NotebookClient
 
 import qcp
+from tests.conftest import LITTLE_EFFORT
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 INTERNALS = {"skeleton", "plan", "template", "decoding", "tallies"}
+# The kernel is another process, which the fixtures do not reach.
+WITH_LITTLE_EFFORT = "\n".join(
+    f"import {module.__name__} as _module; _module.{name} = {value}"
+    for module, name, value in LITTLE_EFFORT
+)
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -39,6 +45,7 @@ def test_it_runs_in_an_empty_folder(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     book = nbformat.read(path, 4)
     stored = pictures(book)
+    book.cells.insert(0, nbformat.v4.new_code_cell(WITH_LITTLE_EFFORT))
     NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     assert pictures(book) == stored
     assert not any("QcpWarning" in output.get("text", "") for output in outputs(book))

@@ -28,7 +28,8 @@ from qcp.common.arrays import Array, phase_free_distance
 from qcp.common.messages import refusing, shortened, shown
 from qcp.errors import InputError
 from qcp.reading.circuits import as_circuit, circuit_channel
-from qcp.reading.formats.stored import Marks, StoredArray, stored_channel
+from qcp.reading.formats.stored import Marks, stored_channel
+from qcp.reading.formats.variables import StoredArray
 from qcp.reading.learned_noise import is_learned_noise, learned_channel
 from qcp.reading.text.cells import cell_value
 

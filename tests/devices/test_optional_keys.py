@@ -38,7 +38,7 @@ COMMANDS = [
     f"compare {PROBLEM} --tester deferred",
     f"export {PROBLEM} --output out",
     f"submit {PROBLEM} --tester deferred --shots 20 --seed 1 --output jobs.json",
-    "sweep --task run --before sx --after rx({x}) --values 2.5 --steps 2 --shots 20 --seed 1",
+    "sweep --task run --before sx --after rx({x}) --values 2.5 --steps 2 --shots 20 --workers 0",
     f"{WATCH} --shots 20 --seed 1 --export shot.qasm",
     "health --qubits 0,1 --seed 1 --rounds 1 --report page.html",
     "health --qubits 0,1 --log lab.db --export round",

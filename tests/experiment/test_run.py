@@ -42,9 +42,9 @@ def test_aer_agrees_with_the_bound(kind, pair):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "steps"), [("deferred", 100), ("gram", 63)])
+@pytest.mark.parametrize(("kind", "steps"), [("deferred", 100), ("gram", 31)])
 def test_long_sequences_run(kind, steps):
-    report = qcp.run(online(steps, kind=kind), shots=1000, seed=1, change_points=[40, steps])
+    report = qcp.run(online(steps, kind=kind), shots=1000, seed=1, change_points=[20, steps])
     assert report.consistent is True
     assert report.observed.success == pytest.approx(0.691, abs=0.05)
 

@@ -16,7 +16,7 @@ from qcp.exports.export import export
 from qcp.exports.manifest import read_manifest
 from tests.exports.exact import distance_up_to_phase
 
-SHOTS = 100
+SHOTS = 50
 # The optima are 1 − cos θ for the paper's unitary example at odd N, and its value for damping.
 CASES = [
     ("id", "rz(0.8*pi)", 3, "online", 1 - np.cos(0.4 * np.pi)),

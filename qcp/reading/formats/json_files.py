@@ -10,7 +10,7 @@ from qcp.channels.limits import check_entries
 from qcp.common.messages import shortened, shown
 from qcp.errors import InputError
 from qcp.reading.formats.disk import PLAIN_QUOTES
-from qcp.reading.formats.stored import PART_NAMES, StoredArray, choose, joined
+from qcp.reading.formats.variables import PART_NAMES, StoredArray, choose, joined
 from qcp.reading.objects import numeric_array
 
 # A string, a whole number as a key, or what JSON lacks: a comment, a trailing comma, and the names

@@ -17,7 +17,8 @@ from qcp.reading.formats.mat import read_mat
 from qcp.reading.formats.numpy_files import read_npy, read_npz
 from qcp.reading.formats.qasm import is_qasm, read_qasm
 from qcp.reading.formats.qpy import read_qpy
-from qcp.reading.formats.stored import Marks, StoredArray, stored_channel
+from qcp.reading.formats.stored import Marks, stored_channel
+from qcp.reading.formats.variables import StoredArray
 from qcp.reading.text.arrays import parse_array
 
 _JSON_OBJECT = re.compile(r"[\[\s]*\{\s*\"")

@@ -11,7 +11,7 @@ from qcp.common.arrays import Array
 from qcp.common.messages import refusing, shown
 from qcp.errors import InputError
 from qcp.reading.formats.isolated import PLACEHOLDER, run_isolated, serve
-from qcp.reading.formats.stored import StoredArray, choose
+from qcp.reading.formats.variables import StoredArray, choose
 
 _DAMAGED = "is a damaged .mat file"
 

@@ -16,7 +16,7 @@ from qcp.channels.limits import check_entries
 from qcp.common.arrays import Array
 from qcp.common.messages import refusing, shortened
 from qcp.errors import InputError
-from qcp.reading.formats.stored import StoredArray, choose
+from qcp.reading.formats.variables import StoredArray, choose
 
 _MOST_MEMBERS = 5000
 # The widest number that NumPy saves is a complex one of two long doubles.

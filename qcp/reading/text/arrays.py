@@ -9,7 +9,7 @@ from qcp.channels.limits import check_entries, check_qubits
 from qcp.common.arrays import Array
 from qcp.common.messages import refusing, shown
 from qcp.errors import InputError
-from qcp.reading.formats.stored import StoredArray
+from qcp.reading.formats.variables import StoredArray
 from qcp.reading.text.arithmetic import is_arithmetic_word, plain_signs
 from qcp.reading.text.brackets import OPENING, parse_brackets
 from qcp.reading.text.cells import MISSING

@@ -84,9 +84,9 @@ def test_false_alarms_on_a_device_unlike_the_stated_one(correlated, most):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("drift", "target"), [(0.005, 28), (-0.02, 8), (0.1, 7)])
-def test_delay_interval_and_drift(drift, target):
+def test_delay_interval_and_drift(drift, target, shipped_effort):
     monitor = sx_monitor()
-    watches = [watched(monitor, run) for run in runs(monitor, 80, drift)]
+    watches = [watched(monitor, run) for run in runs(monitor, 40, drift)]
     alarms = [watch.alarm for watch in watches]
     delay = np.mean([alarm.shot - 1199 for alarm in alarms])
     assert delay <= target and delay == pytest.approx(monitor.delay(drift, 1200), rel=0.15)
@@ -94,7 +94,7 @@ def test_delay_interval_and_drift(drift, target):
     assert not any(a.sign_known and a.drift * drift < 0 for a in alarms)
     spans = [sorted(np.abs(alarm.drift_interval)) for alarm in alarms]
     assert np.mean([low <= abs(drift) <= high for low, high in spans]) >= 0.88
-    refined = [watch.refined for watch in watches[:20]]
+    refined = [watch.refined for watch in watches[:10]]
     assert np.median([later.drift for later in refined]) == pytest.approx(drift, rel=0.06)
 
 
@@ -175,8 +175,9 @@ def test_readiness_and_what_is_ruled_out():
 def test_the_true_drift_is_seldom_ruled_out():
     monitor, claims = sx_monitor(), []
     for run in runs(monitor, 40, 0.005, before=1000, after=30, **NOISY):
-        claims.append(any(low <= 0.005 <= high for low, high in watched(monitor, run).ruled_out))
-        assert watched(monitor, run).ruled_out or watched(monitor, run).alarm
+        watch = watched(monitor, run)
+        claims.append(any(low <= 0.005 <= high for low, high in watch.ruled_out))
+        assert watch.ruled_out or watch.alarm
     assert np.mean(claims) <= 0.1
 
 

@@ -59,7 +59,7 @@ def test_no_alarm_in_a_rough_laboratory():
 
 
 @pytest.mark.parametrize(("drift", "most"), [(0.006, 200), (-0.02, 60), (0.1, 60)])
-def test_the_delay(drift, most):
+def test_the_delay(drift, most, shipped_effort):
     monitor = monitor_of(SX)
     bets, laboratory = monitor.specification.bets, Laboratory(monitor, SX, Conditions(), seed=2)
     runs = (laboratory.changed(1000, drift) @ (1 << np.arange(4)) for _ in range(60))

@@ -44,7 +44,8 @@ def test_the_five_figures_are_in_order(problem):
 @pytest.mark.parametrize(
     ("pair", "lower", "upper"), [(DAMPING, 0.2305, 0.2310), (DAMPING[::-1], 0.2094, 0.2100)]
 )
-def test_a_thousand_uses_of_damping(pair, lower, upper):
+def test_a_thousand_uses_of_damping(pair, lower, upper, monkeypatch):
+    monkeypatch.setattr(testers, "_LATE_ALARM_SECONDS", 3.0)
     found = tight(Problem(*pair, 1000))
     assert lower < found.lower < found.upper < upper
 
