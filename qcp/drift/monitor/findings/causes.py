@@ -49,6 +49,8 @@ _READOUT_MISREAD = np.append(np.linspace(-0.05, 0.2, 51), np.linspace(0.21, 0.5,
 _SAME_CAUSE = 0.01
 # The points over which the posterior of one tabulated drift is spread, for smoother quantiles.
 _POINTS_A_CELL = 9
+# The logarithm of a relative likelihood that adds nothing. Underflow is many times slower.
+_NEGLIGIBLE = -300.0
 
 
 @dataclass(frozen=True)
@@ -165,28 +167,32 @@ class _Fit:
             devices = response.fit_devices(unchanged)
             logs, weights = log_probabilities(devices.changed), devices.weights
             log_unchanged = response.log_marginal_likelihood(unchanged)
-        middle = len(changed) // 2
-        counts = bit_counts(np.array([capped_counts(row) for row in changed]))
+        # After a clear change nearly all rows are equal.
+        distinct, which = np.unique(changed, axis=0, return_inverse=True)
+        which = which.ravel()  # NumPy 2.0 gives it a second axis.
+        middle, shares = which[len(changed) // 2], np.bincount(which) / len(changed)
+        counts = bit_counts(np.array([capped_counts(row) for row in distinct]))
 
-        # The log-likelihoods [device, drift, change point], and the greatest for each change point.
-        table = logs @ counts.T
-        peaks = table.max(axis=(0, 1))
-        best_device = table[..., middle].max(axis=1).argmax()
+        # The log-likelihoods [change point, device, drift], and the greatest for each change point.
+        table = np.tensordot(counts, logs, (1, 2))
+        peaks = table.max(axis=(1, 2))
+        best_device = table[middle].max(axis=1).argmax()
         # The likelihoods over their peak. This is done in place, as there are millions of them.
-        relative = np.exp(np.subtract(table, peaks, out=table), out=table)
-        # Averaged over the devices, as [drift, change point], and then over the drifts too.
-        by_drift = np.tensordot(weights, relative, 1)
-        marginal = response.prior @ by_drift
+        table -= peaks[:, None, None]
+        relative = np.exp(np.maximum(table, _NEGLIGIBLE, out=table), out=table)
+        # Averaged over the devices, as [change point, drift], and then over the drifts too.
+        by_drift = weights @ relative
+        marginal = by_drift @ response.prior
 
-        self._response, self._likelihood = response, (by_drift / marginal).mean(axis=1)
+        self._response, self._likelihood = response, shares / marginal @ by_drift
         # The likelihood by which a drift may be rejected. Where no unchanged shots pin the device
         # down, it has to be rejected on every device.
-        self._profile = relative[..., middle].max(axis=0) if unchanged is None else self._likelihood
+        self._profile = relative[middle].max(axis=0) if unchanged is None else self._likelihood
         self.counts, self.log_best = counts[middle], float(peaks[middle])
         self.log_mean = self.log_best + math.log(marginal[middle])
         self.log_joint = self.log_mean + log_unchanged
         log_ones, _ = np.split(logs[best_device], 2, axis=1)
-        self.fits = fits_counts(np.exp(log_ones), changed[middle])
+        self.fits = fits_counts(np.exp(log_ones), distinct[middle])
 
     @property
     def has_sign(self) -> bool:
