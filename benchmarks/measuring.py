@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import re
 import subprocess
 import sys
 import time
@@ -52,12 +53,19 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
+def _processor() -> str:
+    """Its model where Linux tells it, and otherwise its architecture."""
+    path = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", path.read_text() if path.exists() else "")
+    return model[1].replace("(R)", "") if model else platform.machine()
+
+
 def machine() -> str:
     """The hardware and the libraries of this run. The load goes to the console alone."""
     print(f"Load average: {os.getloadavg()[1]:.1f}. One above the cores inflates the times.")
     libraries = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
     return (
-        f"Measured on {os.cpu_count()} {platform.machine()} cores under {platform.system()}, with "
+        f"Measured on {os.cpu_count()} cores ({_processor()}) under {platform.system()}, with "
         f"Python {platform.python_version()}, {libraries}."
     )
 
