@@ -79,3 +79,13 @@ def test_the_reference_of_commands_is_the_help_of_each():
     page = runpy.run_path(str(ROOT / "docs/conf.py"))["help_of_commands"]()
     assert re.findall(r"^### qcp (\w+)$", page, re.MULTILINE) == list(COMMANDS)
     assert "--max-wrong" in page and "--false-alarm" in page
+
+
+def test_the_benchmarks_find_the_tables_that_they_read_and_write():
+    """They would otherwise fail only at their end, many minutes in."""
+    sources = [path.read_text(encoding="utf-8") for path in (ROOT / "benchmarks").glob("*.py")]
+    calls = re.findall(r'\bpublish(?:ed)?\(\s*(?:PAGE|"(\S*)"),\s*"(.*?)"', "".join(sources))
+    assert len(calls) > 30
+    for named, marker in calls:
+        texts = (page.read_text(encoding="utf-8") for page in PAGES if page.match(named or "*"))
+        assert any(text.count(f"<!-- {marker} -->") == 2 for text in texts), (named, marker)
