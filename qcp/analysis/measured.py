@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 from operator import itemgetter
 from pathlib import Path
 
+import numpy as np
+from scipy.stats import multinomial
+
 from qcp.analysis.order import SIDES, Order, checked_bit_order, order_of
 from qcp.analysis.wiring import Places, wiring_of
 from qcp.common.messages import about, note, shown
@@ -22,6 +25,8 @@ from qcp.shots.unordered.results import CircuitResult, read_results
 # The counts for each change point that has any. None is a template's unknown change point.
 CountsByPoint = dict[int | None, Counts]
 _Run = tuple[int | None, Histogram, Order]
+# Two runs are taken for one if their counts would be equal by chance less often than this.
+_COINCIDENCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -51,14 +56,37 @@ def matched_counts(
     options = replace(options, bit_order=bit_order and SIDES[bit_order])
     wiring = wiring_of(manifest, place)
     results = read_results(source, len(wiring.bits), options, are_decimal=bit_order == "ionq")
-    runs = []
+    runs: list[_Run] = []
     for point, result in zip(_change_points(results, manifest), results, strict=True):
         if any(result.tally.counts.values()):
             with about(result.origin) if result.origin else nullcontext():
-                runs.append((point, result.tally, order_of(result.tally, wiring, bit_order)))
+                earlier = [histogram for its_point, histogram, _ in runs if its_point == point]
+                if not _is_saved_again(result.tally, earlier):
+                    runs.append((point, result.tally, order_of(result.tally, wiring, bit_order)))
     if not runs:
         raise InputError("counts: there are no shots")
     return _measured(runs, wiring.record, is_side_stated=bit_order is not None)
+
+
+def _is_saved_again(histogram: Histogram, earlier: list[Histogram]) -> bool:
+    """Whether an earlier result of the same circuit is this very run, perhaps in another form.
+
+    Shots that count twice would make the evidence seem stronger than it is.
+    """
+    counts = _sorted_counts(histogram)
+    if counts not in map(_sorted_counts, earlier):
+        return False
+    shots = sum(counts)
+    chance = len(earlier) * multinomial.pmf(counts, shots, np.divide(counts, shots))
+    if chance >= _COINCIDENCE:
+        return False
+    note("its counts are those of an earlier result, so it is taken for that run and left out")
+    return True
+
+
+def _sorted_counts(histogram: Histogram) -> list[int]:
+    """Without their keys, since two forms of one run may order the bits differently."""
+    return sorted(filter(None, histogram.counts.values()))
 
 
 def _measured(runs: list[_Run], record: Places, *, is_side_stated: bool) -> Measured:

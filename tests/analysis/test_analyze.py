@@ -77,6 +77,21 @@ def test_spellings_of_one_name_or_key_are_added(folder):
     assert analyze(folder, counts, noisy=True).raw_counts == {0: {"0001": 31, "0000": 5}}
 
 
+def test_a_run_that_is_saved_in_two_forms_counts_once(template, tmp_path):
+    counts = {"0010": 600, "0110": 250, "0000": 140, "0100": 10}
+    (tmp_path / "counts.json").write_text(json.dumps(counts))
+    (tmp_path / "shots.txt").write_text("\n".join(Counter(counts).elements()))
+    with pytest.warns(QcpWarning, match="shots.txt: .* taken for that run and left out"):
+        found = locate(template, tmp_path, noisy=True)
+    assert found.answers == locate(template, counts, noisy=True).answers
+
+
+def test_equal_counts_of_a_few_shots_are_two_runs(template, tmp_path):
+    (tmp_path / "counts.json").write_text(json.dumps({"0010": 2, "0000": 1}))
+    (tmp_path / "shots.txt").write_text("0010\n0000\n0010\n")
+    assert locate(template, tmp_path, noisy=True).answers == {1: 4}
+
+
 @pytest.mark.parametrize("noisy", [False, True])
 def test_bit_order(folder, ran, noisy):
     flipped = respelled(named(ran), lambda key: key[::-1])
