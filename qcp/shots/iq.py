@@ -14,7 +14,8 @@ from qcp.shots.roles import is_counter
 
 # What the names of two quadratures differ in.
 _PARTNERS = {"i": "q", "re": "im", "real": "imag"}
-_IQ_NAME = re.compile(r"(?<![a-z])iq")
+# IQM is a vendor.
+_IQ_NAME = re.compile(r"(?<![a-z])iq(?!m)")
 
 
 def iq_refusal(remedy: str, names: Sequence[str] = ()) -> InputError:

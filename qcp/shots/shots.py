@@ -164,6 +164,16 @@ class Shots:
         """The first shot of each job, and then the number of shots."""
         return [*(job.start for job in self.jobs), len(self)]
 
+    @property
+    def are_signs(self) -> bool:
+        """Whether they were read from the values +1 and −1."""
+        return ENCODINGS["signs"] in self.layout.encoding
+
+    @property
+    def may_be_plus_ones(self) -> bool:
+        """Whether they are all 1s, which would be all 0s if the values were signs."""
+        return not self.are_signs and bool(self.bits(0, 1).all() and self.bits().all())
+
     def bits(self, start: int = 0, stop: int | None = None) -> Array:
         """These shots as 0s and 1s, indexed [shot, bit]."""
         return np.unpackbits(self.packed[start:stop], axis=1, count=self.width, bitorder="little")
@@ -261,6 +271,8 @@ def side_by_side(parts: Iterable[Shots]) -> Shots:
         raise InputError("holds no measured bits")
     if len(kept) == 1:
         return kept[0]
+    if any(part.are_signs for part in kept):
+        kept = [replace(p, packed=0 * p.packed) if p.may_be_plus_ones else p for p in kept]
     return replace(
         kept[0],
         packed=_gathered(kept, slice(None)),
@@ -291,12 +303,19 @@ def joined(parts: Sequence[Shots], *, continued: bool = False) -> Shots:
     timed = any(part.times is not None for part in parts)
     times = [stamp for part in parts for stamp in part.stamps()] if timed else None
     layout = merged_layout(dict.fromkeys(part.layout for part in parts))
-    return replace(widest, packed=packed, times=times, jobs=tuple(jobs), layout=layout)
+    whole = replace(widest, packed=packed, times=times, jobs=tuple(jobs), layout=layout)
+    return replace(whole, counts=_joined_counts(parts))
+
+
+def _joined_counts(parts: Sequence[Shots]) -> tuple[int, ...] | None:
+    if all(part.counts is None for part in parts):
+        return None
+    return tuple(count for part in parts for count in part.counts or [1] * len(part))
 
 
 def _require_same_bits(part: Shots, widest: Shots) -> None:
     # Eigenvalues that are all +1 would otherwise be read as 1s, beside others that are read as 0s.
-    if len({ENCODINGS["signs"] in each.layout.encoding for each in (part, widest)}) > 1:
+    if part.are_signs != widest.are_signs:
         raise InputError("only some jobs hold a −1; if all hold +1 and −1, give --encoding signs")
     has_other_labels = part.labels and part.labels != widest.labels
     if has_other_labels or (part.exact_width and part.width != widest.width):

@@ -131,3 +131,61 @@ def test_decimal_keys_are_read_where_a_digit_proves_them(exports, save):
     for key, message in (("10", "decimal, or may have lost their leading"), ("16", "has 5 bits")):
         with pytest.raises(InputError, match=message):
             qcp.analyze(exports[0], {1: {key: 5, "0": 5}})
+
+
+@pytest.mark.parametrize(
+    "text", [",1,010,70\n,1,000,30", "Job 17\n1 010 70\n1 000 30", "id,state,n\n1,010,70\n1,000,30"]
+)
+def test_counts_under_a_title_that_suggests_shots(text, save):
+    assert read_counts(save("counts.txt", text)) == {"1": {"010": 70, "000": 30}}
+
+
+@pytest.mark.filterwarnings("ignore:.*IQ points are not read")
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("circuit,shot,key", "k1.qasm,{n},010"),
+        ("circuit,gain,key", "k1.qasm,{n}.5,010"),
+        ("key,time,job", "010,{n}.5,a"),
+        ("bits,I,Q", "010,0.{n},-0.{n}"),
+    ],
+)
+def test_three_columns_of_shots_are_no_counts(header, row, save):
+    text = "\n".join([header, *(row.format(n=n) for n in range(12))])
+    assert read_counts(save("shots.csv", text)) == {None: {"010": 12}}
+
+
+def test_a_key_is_never_taken_for_a_count(save):
+    with pytest.raises(InputError, match="'010' is no count"):
+        read_counts(save("shots.csv", "k1.qasm,0,010\nk1.qasm,1,010"))
+
+
+def test_pairs_of_a_key_and_a_count(save):
+    pairs = {"1": Counter({"010": 5, "000": 2}).most_common()}
+    for source in pairs, save("counts.json", json.dumps(pairs)):
+        assert read_counts(source) == {"1": {"010": 5, "000": 2}}
+
+
+def test_the_counts_of_several_runs_under_one_name_are_added():
+    def result(counts):
+        header = {"name": "mine", "memory_slots": 3, "creg_sizes": [["c", 3]]}
+        run = {"header": header, "shots": 10, "success": True, "data": {"counts": counts}}
+        return {"backend_name": "mine", "success": True, "results": [run]}
+
+    runs = [result({"0x2": 7, "0x0": 3}), result({"0x2": 6, "0x1": 4})]
+    assert read_counts({1: {"runs": runs}}) == {"1": {"010": 13, "000": 3, "001": 4}}
+
+
+def test_results_of_which_only_some_show_their_signs_are_refused():
+    results = {0: np.array([[1, -1, 1]] * 5), 1: np.ones((5, 3), int)}
+    with pytest.raises(InputError, match="--encoding signs"):
+        read_counts(results)
+
+
+def test_a_folder_that_is_named_after_a_circuit_names_its_files(tmp_path):
+    for point in 10, 2:
+        (tmp_path / f"change_point_{point}").mkdir()
+        (tmp_path / f"change_point_{point}/counts.json").write_text('{"010": 5}')
+    for pattern in "*", "*/counts.json":
+        results = read_results(sorted(tmp_path.glob(pattern)), 3, ShotOptions())
+        assert [result.hint for result in results] == ["change_point_10", "change_point_2"]

@@ -1,6 +1,7 @@
 """What a laboratory's own files hold beside their shots, or in their place."""
 
 import gzip
+import warnings
 
 import h5py
 import numpy as np
@@ -139,3 +140,44 @@ def test_hdf5_chunks_that_were_never_written_are_no_shots(written, tmp_path):
     assert np.array_equal(shots.bits(), BITS[kept]) and set(kept) <= set(written)
     # A shot of 0s at the end of a run cannot be told from what was never written.
     assert not BITS[np.setdiff1d(written, kept)].any()
+
+
+STEP = RANDOM.random(2000) < np.repeat([0.1, 0.5], 1000)
+
+
+def test_ionqs_reading_of_all_qubits_is_scanned_if_it_holds_more():
+    pairs = zip(np.resize(STATE, 2000).tolist(), STEP.astype(int).tolist(), strict=True)
+    job = {"shots": [{"registers": {"c": [a], "output_all": [a, b]}} for a, b in pairs]}
+    assert not qcp.scan(job).steady
+    assert read(job, expected_width=1).labels == ("c[0]",)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("other", ["time", "fridge/time", "job", "error_flags"])
+def test_hdf5_shots_are_not_cut_to_the_length_of_an_unfinished_dataset(other, tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["bits"] = STEP
+        file.create_dataset(other, (2000,), "i4", chunks=(100,))[:300] = np.arange(300) + 1
+    with warnings.catch_warnings(action="ignore", category=QcpWarning):
+        assert np.array_equal(read(path).keys(), STEP)
+
+
+@pytest.mark.slow
+def test_hdf5_registers_that_were_written_together_keep_the_same_shots(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        for name, last in (("c0", [1, 1]), ("c1", [1, 0])):
+            file.create_dataset(name, (2000,), "u1", chunks=(100,))[:330] = [*STATE[:328], *last]
+        file.create_dataset("analysis/results", (0,), "f8", maxshape=(None,))
+    with pytest.warns(QcpWarning, match="only 329 of 2,000"):
+        assert read(path).bits().shape == (329, 2)
+
+
+def test_a_vendors_name_is_no_sign_of_iq_points():
+    keys = BITS @ [1, 2]
+    assert np.array_equal(read({"iqm_garnet": {"keys": keys}}).keys(), keys)
+
+
+@pytest.mark.parametrize("names", [("c0", "c1"), ("0", "1")])
+def test_eigenvalues_that_are_all_plus_one_are_zeros_beside_others(names):
+    shots = read(dict(zip(names, [1 - 2 * STATE.astype(int), np.ones(600, int)], strict=True)))
+    assert np.array_equal(shots.bits(), np.c_[STATE, 0 * STATE])

@@ -8,8 +8,18 @@ from qcp.common.messages import about, shown
 from qcp.errors import InputError
 from qcp.reading.text.cells import delimiter_of, is_comment, text_cells
 from qcp.records.raw_counts import checked_count
+from qcp.shots.keys import is_padded_key
 from qcp.shots.order import ONLY_PROBABILITIES
-from qcp.shots.roles import BIT, INDEX_NAME, JOB_NAME, SAMPLE_ROWS, TIME_NAME, bit_columns, named
+from qcp.shots.roles import (
+    BIT,
+    INDEX_NAME,
+    JOB_NAME,
+    KEY_NAME,
+    SAMPLE_ROWS,
+    TIME_NAME,
+    bit_columns,
+    named,
+)
 
 # The words that can head a table's three columns: the file's name, the key and the count.
 _HEADINGS = (
@@ -28,21 +38,44 @@ CountsByName = dict[str | None, dict[str, int]]
 def is_counts_table(text: str) -> bool:
     """Whether a table has a row for each key, and not for each shot.
 
-    A header may say so. Otherwise it has three columns, of which the first is no time or index.
+    A header may say so. Otherwise it has three columns, which are not headed as those of shots.
     """
     rows = [cells for _, cells in islice(_rows(text), SAMPLE_ROWS)]
     if any(map(_heading_order, rows[: _MOST_TITLE_LINES + 1])):
         return True
     if rows and named(rows[0], _PROBABILITY):
         raise InputError(ONLY_PROBABILITIES)
-    if not rows or len(rows[-1]) != len(_HEADINGS):
+    if not rows or len(last := _from_first_filled(rows[-1])) != len(_HEADINGS):
         return False
-    if _CIRCUIT_FILE.fullmatch(rows[-1][0]):
+    has_header = len(rows[0]) == len(_HEADINGS)
+    if has_header and _has_no_counts(rows[0], last):
+        return False
+    if _CIRCUIT_FILE.fullmatch(last[0]):
         return True
-    first = rows[0][:1]
-    numbers_shots = any(named(first, name) for name in (TIME_NAME, INDEX_NAME, JOB_NAME))
-    are_bits = all(BIT.fullmatch(cell) for cells in rows[1:] or rows for cell in cells)
-    return not (numbers_shots or are_bits or bit_columns(rows[0]))
+    return not (_are_bits(rows[1:] or rows) or (has_header and _heads_shots(rows[0], rows[1:])))
+
+
+def _are_bits(rows: list[list[str]]) -> bool:
+    return all(BIT.fullmatch(cell) for cells in rows for cell in cells)
+
+
+def _has_no_counts(header: list[str], row: list[str]) -> bool:
+    """Whether the column for the keys numbers the shots, or that for the counts holds keys."""
+    numbers_shots = any(named(header[1:2], name) for name in (TIME_NAME, INDEX_NAME, JOB_NAME))
+    return numbers_shots or bool(named(header[2:], KEY_NAME) and is_padded_key(row[2]))
+
+
+def _heads_shots(header: list[str], rows: list[list[str]]) -> bool:
+    """Whether a header names bits, or its first column holds no names of circuits."""
+    first = header[:1]
+    # An index of shots never repeats, whereas a circuit's number stands beside each of its keys.
+    is_index = named(first, INDEX_NAME) and len({cells[0] for cells in rows}) == len(rows)
+    has_other_role = any(named(first, name) for name in (TIME_NAME, JOB_NAME, KEY_NAME))
+    return bool(is_index or has_other_role or bit_columns(header))
+
+
+def _from_first_filled(cells: list[str]) -> list[str]:
+    return list(dropwhile(lambda cell: not cell, cells))
 
 
 def read_counts_table(text: str) -> CountsByName:
@@ -59,7 +92,7 @@ def read_counts_table(text: str) -> CountsByName:
             titles += 1
             continue
         if columns is None:
-            fields = list(dropwhile(lambda cell: not cell, cells))
+            fields = _fields_without_header(cells)
         else:
             fields = [cells[column] for column in columns if column < len(cells) <= width]
         with about(f"line {number}"):
@@ -71,6 +104,14 @@ def read_counts_table(text: str) -> CountsByName:
             *names, key, count = fields
             add_count(counts.setdefault(names[0] if names else None, {}), key, count)
     return counts
+
+
+def _fields_without_header(cells: list[str]) -> list[str]:
+    if len(fields := _from_first_filled(cells)) == len(_HEADINGS) and is_padded_key(fields[-1]):
+        raise InputError(
+            f"{shown(fields[-1])} is no count; if the rows are shots, head their column 'key'"
+        )
+    return fields
 
 
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:

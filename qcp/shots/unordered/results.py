@@ -32,8 +32,10 @@ from qcp.shots.unordered.histogram import (
     histogram_of_shots,
 )
 from qcp.shots.unordered.shapes import (
+    are_pairs_of_counts,
     are_rows,
     circuit_named_in,
+    circuit_of_file,
     files_of_results,
     is_a_path,
     is_by_circuit,
@@ -142,6 +144,7 @@ class _ResultReader:
         self._options = options
         self._seen: set[Path | bytes] = set()
         self.has_read_shots = False
+        self._has_signs = self._has_plus_ones = False
 
     def entries(self, source: Any, place: _Place, *, follows_paths: bool = False) -> _Entries:
         """`follows_paths` is false inside a file, whose text never leads to another file."""
@@ -150,6 +153,8 @@ class _ResultReader:
             yield from self._from_path(locate(os.fsdecode(source), Path()), place)
         elif is_list_of_keys(source) and not (follows_paths and any(map(is_a_path, source[:1]))):
             yield place, _Keys(Counter(map(str.strip, source)), were_listed=True)
+        elif are_pairs_of_counts(source):
+            yield place, _keys_of(dict(source))
         elif known_format(source) is not None:
             yield from self._from_shots(source, place)
         elif isinstance(source, Mapping):
@@ -204,8 +209,7 @@ class _ResultReader:
             name = shortened(str(file), 200)
             if self._was_seen(file.resolve(), name):
                 continue
-            # Only the folders below the one that was given say which circuit this is.
-            hint = circuit_named_in(str(file.relative_to(path)) if file != path else file.name)
+            hint = circuit_of_file(file, path.parent if file == path else path)
             with about(name):
                 found = list(self._from_file(file, _Place(place.name, hint, name)))
             yield from found
@@ -234,6 +238,7 @@ class _ResultReader:
         for stored in chosen_circuits(circuits, options.array).values():
             shots = stored.with_bit_order(options.bit_order)
             _check_not_counts(shots)
+            self._check_signs(shots)
             if options.register:
                 shots = with_registers(shots, options.register)
             content = shots.packed.tobytes()
@@ -246,6 +251,14 @@ class _ResultReader:
             if known is None and _are_numbers(source):
                 _check_not_binary(histogram)
             yield place._replace(hint=job or place.hint), histogram
+
+    def _check_signs(self, shots: Shots) -> None:
+        self._has_signs |= shots.are_signs
+        self._has_plus_ones |= shots.may_be_plus_ones
+        if self._has_signs and self._has_plus_ones:
+            raise InputError(
+                "only some results hold a −1; if all hold +1 and −1, give --encoding signs"
+            )
 
     def _was_seen(self, mark: Path | bytes, name: str) -> bool:
         """Shots that count twice would make the evidence seem stronger than it is."""

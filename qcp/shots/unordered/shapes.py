@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from numbers import Number
+from numbers import Integral, Number
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,9 @@ from qcp.shots.unordered.histogram import PLAIN_NUMBER
 from qcp.shots.vendors.fields import decoded
 from qcp.shots.vendors.known import known_format
 
+_CHANGE_POINT = re.compile(r"change_point_[0-9]{1,9}", re.IGNORECASE)
 # The name of an exported circuit, wherever it stands in that of a file or a job.
-_CIRCUIT_NAME = re.compile(r"change_point_[0-9]{1,9}|template", re.IGNORECASE)
+_CIRCUIT_NAME = re.compile(rf"{_CHANGE_POINT.pattern}|template", re.IGNORECASE)
 _CIRCUIT_FILE = re.compile(r".*\.(qasm[23]?|qpy)", re.IGNORECASE)
 
 
@@ -70,6 +71,20 @@ def is_whole_result(item: Any) -> bool:
     return np.ndim(item) > 1
 
 
+def are_pairs_of_counts(source: object) -> bool:
+    """Whether a list pairs different keys with their counts, as `Counter.most_common` does."""
+    if not isinstance(source, list | tuple) or not source:
+        return False
+    return all(map(_is_key_and_count, source)) and len(dict(source)) == len(source)
+
+
+def _is_key_and_count(item: object) -> bool:
+    match item:
+        case [str() | tuple(), Integral()]:
+            return True
+    return False
+
+
 def are_rows(rows: list[Any]) -> bool:
     return bool(rows) and all(isinstance(row, list | tuple | np.ndarray) for row in rows)
 
@@ -84,6 +99,12 @@ def files_of_results(folder: Path) -> list[Path]:
         if not any(part.startswith(".") for part in path.relative_to(folder).parts)
     ]
     return sorted(files, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
+
+
+def circuit_of_file(file: Path, folder: Path) -> str | None:
+    """The circuit that a file's path names below a folder, or else that is the folder's name."""
+    own = folder.name.lower() if _CHANGE_POINT.fullmatch(folder.name) else None
+    return circuit_named_in(str(file.relative_to(folder))) or own
 
 
 def circuit_named_in(name: str) -> str | None:

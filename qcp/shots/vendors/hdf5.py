@@ -9,10 +9,11 @@ import io
 import json
 import math
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
+from posixpath import basename, dirname
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -60,11 +61,23 @@ def hdf5_arrays(source: bytes | Path, options: ShotOptions) -> dict[str, Array]:
 
 
 class _Part(NamedTuple):
-    """A dataset's values, and their places along an axis if not all were written."""
+    """A dataset's values. If not all were written, the rest says which, along one axis.
+
+    Attributes:
+        places: Those of the values.
+        runs: The stretches of whole chunks that were written.
+    """
 
     values: Array
     axis: int = 0
     places: Array | None = None
+    runs: tuple[range, ...] = ()
+
+    def at(self, wanted: Array) -> "_Part":
+        """Only the values at these places."""
+        own = np.arange(self.values.shape[self.axis]) if self.places is None else self.places
+        kept = np.isin(own, wanted)
+        return self._replace(values=self.values.compress(kept, self.axis), places=own[kept])
 
 
 def _answer(data: bytes, path: str, request: str) -> dict[str, Array]:
@@ -115,11 +128,12 @@ def _needed_arrays(
     """
     chosen = chosen if set(chosen) <= set(datasets) else []
     arrays, parts, room = {}, {}, MAX_WHOLE_SHOT_BYTES
+    stamps = _times_and_jobs(datasets.keys() - chosen, roles)
     for name in sorted(datasets, key=lambda name: (name not in chosen, datasets[name].nbytes)):
-        dataset, word = datasets[name], name.rpartition("/")[2].lower()
+        dataset = datasets[name]
         is_asked_for = name in chosen + roles
-        is_usual = not chosen and (len(datasets) == 1 or SHOTS_NAME.fullmatch(word))
-        is_needed = is_asked_for or TIME_NAME.fullmatch(word) or JOB_NAME.fullmatch(word)
+        is_usual = not chosen and (len(datasets) == 1 or _is_named_as_shots(name, dataset))
+        is_needed = is_asked_for or name in stamps
         try:
             sample = _sample(name, dataset)
             if is_needed or not (chosen or _is_a_signal(sample)):
@@ -133,8 +147,33 @@ def _needed_arrays(
                 raise
             # What was never written holds nothing that could be missed.
             arrays[name] = PLACEHOLDER if dataset.id.get_storage_size() else np.empty(0)
-    notes = np.array(list(_notes(parts, datasets)), str)
-    return arrays | _in_step(parts, datasets) | {_NOTES: notes}
+    return arrays | _lined_up(parts, stamps, datasets)
+
+
+def _lined_up(
+    parts: dict[str, _Part], stamps: set[str], datasets: dict[str, Any]
+) -> dict[str, Array]:
+    """The values, so that an entry of each is of the same shot, and notes on what is left out."""
+    lengths = {name: datasets[name].shape[part.axis] for name, part in parts.items()}
+    shots = _in_step({name: parts[name] for name in parts if name not in stamps})
+    for name in parts.keys() & stamps:
+        alike = {other: part for other, part in shots.items() if lengths[other] == lengths[name]}
+        parts[name] = _beside_shots(name, parts[name], alike)
+    arrays = {name: part.values for name, part in (parts | shots).items()}
+    return arrays | {_NOTES: np.array(list(_notes(shots, lengths)), str)}
+
+
+def _times_and_jobs(names: set[str], roles: list[str]) -> set[str]:
+    """The datasets that stamp shots, by the user's word or by their names."""
+    return {
+        name
+        for name in names
+        if name in roles or any(p.fullmatch(basename(name).lower()) for p in (TIME_NAME, JOB_NAME))
+    }
+
+
+def _is_named_as_shots(name: str, dataset: Any) -> bool:
+    return bool(dataset.size and SHOTS_NAME.fullmatch(basename(name).lower()))
 
 
 def _sample(name: str, dataset: Any) -> Array:
@@ -171,6 +210,7 @@ def _written_part(dataset: Any, room: int) -> _Part:
     blocks = [_values(dataset, (*before, slice(run.start, run.stop))) for run in runs or [range(0)]]
     if count == length:
         return _Part(blocks[0])
+    written = tuple(runs)
     # The writer may have stopped inside a chunk, whose rest then holds the fill value too.
     for number, run in enumerate(runs):
         if run.stop < length:
@@ -178,7 +218,7 @@ def _written_part(dataset: Any, room: int) -> _Part:
             runs[number] = run[: len(run) - unused]
             blocks[number] = blocks[number][(*before, slice(len(runs[number])))]
     places = np.concatenate([np.arange(run.start, run.stop) for run in runs or [range(0)]])
-    return _Part(np.concatenate(blocks, axis), axis, places)
+    return _Part(np.concatenate(blocks, axis), axis, places, written)
 
 
 def _written_runs(dataset: Any) -> tuple[int, list[range]]:
@@ -212,26 +252,34 @@ def _filled_at_end(block: Array, axis: int, dataset: Any) -> int:
     return int(np.logical_and.accumulate(is_unused[::-1]).sum())
 
 
-def _in_step(parts: dict[str, _Part], datasets: dict[str, Any]) -> dict[str, Array]:
-    """Datasets of one length are of the same shots, so each keeps what all of them have."""
-    lengths = {name: datasets[name].shape[part.axis] for name, part in parts.items()}
-    cut = {
-        n: part.places for n, part in parts.items() if part.places is not None and part.values.size
+def _in_step(parts: dict[str, _Part]) -> dict[str, _Part]:
+    """Datasets of one group with the same chunks written are registers, and keep the same shots.
+
+    No other dataset shortens one, since the shots that it would cut off may hold a change.
+    """
+    places = defaultdict(list)
+    for name, part in parts.items():
+        if part.places is not None:
+            places[dirname(name), part.runs].append(part.places)
+    shared = {key: reduce(np.intersect1d, each) for key, each in places.items()}
+    return {
+        name: part if part.places is None else part.at(shared[dirname(name), part.runs])
+        for name, part in parts.items()
     }
-    arrays = {}
-    for name, (values, axis, places) in parts.items():
-        arrays[name] = values
-        if alike := [each for other, each in cut.items() if lengths[other] == lengths[name]]:
-            own = np.arange(lengths[name]) if places is None else places
-            arrays[name] = values.compress(np.isin(own, reduce(np.intersect1d, alike)), axis)
-    return arrays
 
 
-def _notes(parts: dict[str, _Part], datasets: dict[str, Any]) -> Iterator[str]:
-    for name, (_, axis, places) in parts.items():
-        if places is not None:
+def _beside_shots(name: str, stamps: _Part, alike: dict[str, _Part]) -> _Part:
+    """The stamps of the written shots: those of the fullest dataset, if any in their own group."""
+    near = [part for other, part in alike.items() if dirname(other) == dirname(name)]
+    fullest = max(near or alike.values(), key=lambda p: p.values.shape[p.axis], default=None)
+    return stamps if fullest is None or fullest.places is None else stamps.at(fullest.places)
+
+
+def _notes(parts: dict[str, _Part], lengths: dict[str, int]) -> Iterator[str]:
+    for name, part in parts.items():
+        if part.places is not None:
             yield (
-                f"of {shown(name)}, only {len(places):,} of {datasets[name].shape[axis]:,} entries"
+                f"of {shown(name)}, only {len(part.places):,} of {lengths[name]:,} entries"
                 " were surely written; the others are left out, and are not numbered"
             )
 

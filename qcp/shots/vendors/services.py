@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qcp.channels.limits import MAX_SHOT_WIDTH, check_shots
+from qcp.common.arrays import Array
 from qcp.common.messages import shown
 from qcp.errors import InputError
 from qcp.shots.keys import from_keys
@@ -62,14 +63,23 @@ def _ionq_registers(source: object, options: ShotOptions) -> Iterator[tuple[str,
     """Each shot maps its registers' names to their bits."""
     shots = [shot["registers"] for shot in field(source, "shots")]
     stored = list(dict.fromkeys(name for shot in shots for name in shot))
-    names = [name for name in stored if name != _IONQ_ALL_QUBITS] or stored
-    if _IONQ_ALL_QUBITS in set(stored) & set(map(str.strip, (options.register or "").split(","))):
+    bits = {name: np.array([shot[name] for shot in shots], int) for name in stored}
+    names = [name for name in stored if name != _IONQ_ALL_QUBITS]
+    if not names or (names != stored and _needs_all_qubits(bits, options)):
         names = stored
-    registers = (
-        Shots.from_bits(np.array([shot[name] for shot in shots], int)).as_register(name)
-        for name in names
-    )
+    registers = (Shots.from_bits(bits[name]).as_register(name) for name in names)
     yield "0", side_by_side(registers).described(unused=[n for n in stored if n not in names])
+
+
+def _needs_all_qubits(bits: dict[str, Array], options: ShotOptions) -> bool:
+    """Whether IonQ's own register is asked for, or could show a change that no other does."""
+    if options.register:
+        return _IONQ_ALL_QUBITS in map(str.strip, options.register.split(","))
+    # These read the shots of qcp's own circuits, which record all that matters.
+    if options.any_order or options.one_job or options.expected_width:
+        return False
+    own = {column.tobytes() for name in bits.keys() - {_IONQ_ALL_QUBITS} for column in bits[name].T}
+    return any(np.ptp(each) and each.tobytes() not in own for each in bits[_IONQ_ALL_QUBITS].T)
 
 
 def _iqm_key(text: object) -> _IqmKey | None:
