@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.colors import ListedColormap, PowerNorm, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import LineStyleType
@@ -32,9 +32,11 @@ MAX_ANNOTATED_COLUMNS = 10
 _DARK = 0.52
 # A prediction's stroke reaches this share of the axis to either side, so that its dashes show.
 _STROKE_SHARE = 0.022
-# The areas, in square points, of the dot for all the shots of a circuit and of the smallest dot.
-_FULL_DOT, _LEAST_DOT = 130, 1.5
-_LEGEND_SHARES = (0.01, 0.1, 1)
+# The area, in square points, of the dot for all the shots of a circuit.
+_FULL_DOT = 130
+# A smaller share gets the dot of this one, which can just be seen. Below `FAINTEST` it is pale.
+_LEAST_SHARE, _PALE = 0.01, 0.2
+_LEGEND_SHARES = {f"≤ {_LEAST_SHARE:g}": _LEAST_SHARE, "0.1": 0.1, "1": 1}
 _TITLE_LETTERS = 52
 
 
@@ -201,7 +203,8 @@ def _answers_as_dots(ax: Axes, points: Array, rows: Array, within: int, meaning:
     silent, above = answer > steps, 1.1 * steps
     right = abs(answer - points[row]) <= within
     colors = np.select([silent, right], [style.GREY, style.BLUE], style.RED)
-    areas = np.maximum(_FULL_DOT * rows[row, answer], _LEAST_DOT)
+    areas = _FULL_DOT * np.maximum(rows[row, answer], _LEAST_SHARE)
+    inks = to_rgba_array(colors.tolist(), np.where(rows[row, answer] < FAINTEST, _PALE, 1))
 
     corners = np.unique(np.clip([0, within, steps - within, steps], 0, steps))
     low, high = np.maximum(corners - within, 0), np.minimum(corners + within, steps)
@@ -214,7 +217,7 @@ def _answers_as_dots(ax: Axes, points: Array, rows: Array, within: int, meaning:
     }
     band = ax.fill_between(corners, low, high, **shade)
     heights = np.where(silent, above, answer)
-    ax.scatter(points[row], heights, areas, colors.tolist(), linewidths=0, zorder=3, gid="answers")
+    ax.scatter(points[row], heights, areas, inks, linewidths=0, zorder=3, gid="answers")
 
     _change_point_axis(ax, steps)
     ticks = _whole_ticks(steps)
@@ -228,9 +231,9 @@ def _answers_as_dots(ax: Axes, points: Array, rows: Array, within: int, meaning:
             mew=0,
             ms=(_FULL_DOT * share) ** 0.5,
             color=style.BLACK,
-            label=f"{share:g}",
+            label=text,
         )
-        for share in _LEGEND_SHARES
+        for text, share in _LEGEND_SHARES.items()
     ]
     style.legend_below(ax, [*samples, band], columns=4, title=f"area: {meaning}")
     style.finish(ax, "change point $k$", "answer (? is inconclusive)")

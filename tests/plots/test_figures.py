@@ -174,6 +174,15 @@ def test_a_long_sequence_shows_every_answer_on_true_axes():
     assert plots.success(report, ax=fresh()).containers[0][0].get_xdata().tolist() == [0, 50]
 
 
+def test_a_rare_answer_gets_a_pale_dot_that_the_legend_does_not_overstate():
+    tester = qcp.design(qcp.Problem("id", "rz(0.5*pi)", 40), criterion="min-error")
+    ax, rows = plots.confusion(tester, ax=fresh()), tester.confusion()
+    (found,) = (each for each in ax.collections if each.get_gid() == "answers")
+    is_pale = found.get_facecolors()[:, 3] < 1
+    assert is_pale.any() and np.array_equal(is_pale, rows[*dots(ax)[0].T.astype(int)] < 1e-3)
+    assert ax.get_legend().texts[0].get_text() == "≤ 0.01"
+
+
 @pytest.mark.slow
 def test_the_window_is_a_band_and_each_prediction_has_its_own_dashes():
     tester = qcp.design(qcp.Problem("id", "rz(0.3)", 40), "online", criterion="min-error", within=5)
