@@ -59,7 +59,7 @@ def locate(
 
     Args:
         directory: The folder that `export` wrote with `template=True`.
-        counts: The result, in any form that `analyze` reads. Several runs are added.
+        counts: The result, in any form that `analyze` reads. Different runs are added.
         bit_order: As for `analyze`. No change point is named if bare counts may have another
             order, in which they would give another answer.
         noisy: Whether the counts come from a noisy device. They are also read as noisy if they

@@ -1,7 +1,7 @@
 """Results from anywhere, matched to the files and the bits of an export."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -51,42 +51,43 @@ class Measured:
 def matched_counts(
     manifest: Manifest, place: Path, source: object, bit_order: str | None, options: ShotOptions
 ) -> Measured:
-    """Read the results of the export at `place`. Several runs of one circuit are added."""
+    """Read the results of the export at `place`. Different runs of one circuit are added."""
     bit_order = checked_bit_order(bit_order)
     options = replace(options, bit_order=bit_order and SIDES[bit_order])
     wiring = wiring_of(manifest, place)
     results = read_results(source, len(wiring.bits), options, are_decimal=bit_order == "ionq")
-    runs: list[_Run] = []
+    runs, kept = [], []
+    earlier: dict[int | None, list[Counts]] = defaultdict(list)
     for point, result in zip(_change_points(results, manifest), results, strict=True):
-        if any(result.tally.counts.values()):
-            with about(result.origin) if result.origin else nullcontext():
-                earlier = [histogram for its_point, histogram, _ in runs if its_point == point]
-                if not _is_saved_again(result.tally, earlier):
-                    runs.append((point, result.tally, order_of(result.tally, wiring, bit_order)))
+        if not any(result.tally.counts.values()):
+            continue
+        with about(result.origin) if result.origin else nullcontext():
+            order = order_of(result.tally, wiring, bit_order)
+        run = point, result.tally, order
+        counts = _added([run], [order.places], wiring.record)[point]
+        if _is_saved_again(counts, earlier[point]):
+            which = result.origin or "one result"
+            note(f"{which} has an earlier one's counts, so it is taken for a copy and left out")
+            continue
+        earlier[point].append(counts)
+        runs.append(run)
+        kept.append((point, result))
+    _note_repeats(kept)
     if not runs:
         raise InputError("counts: there are no shots")
     return _measured(runs, wiring.record, is_side_stated=bit_order is not None)
 
 
-def _is_saved_again(histogram: Histogram, earlier: list[Histogram]) -> bool:
+def _is_saved_again(counts: Counts, earlier: list[Counts]) -> bool:
     """Whether an earlier result of the same circuit is this very run, perhaps in another form.
 
     Shots that count twice would make the evidence seem stronger than it is.
     """
-    counts = _sorted_counts(histogram)
-    if counts not in map(_sorted_counts, earlier):
+    if counts not in earlier:
         return False
-    shots = sum(counts)
-    chance = len(earlier) * multinomial.pmf(counts, shots, np.divide(counts, shots))
-    if chance >= _COINCIDENCE:
-        return False
-    note("its counts are those of an earlier result, so it is taken for that run and left out")
-    return True
-
-
-def _sorted_counts(histogram: Histogram) -> list[int]:
-    """Without their keys, since two forms of one run may order the bits differently."""
-    return sorted(filter(None, histogram.counts.values()))
+    numbers = np.array(list(counts.values()))
+    chance = multinomial.pmf(numbers, numbers.sum(), numbers / numbers.sum())
+    return len(earlier) * chance < _COINCIDENCE
 
 
 def _measured(runs: list[_Run], record: Places, *, is_side_stated: bool) -> Measured:
@@ -139,7 +140,6 @@ def _change_points(results: list[CircuitResult], manifest: Manifest) -> list[int
     is_plain = len(files) == len(results) == 1
     names = [result.name if is_plain else result.name or result.hint for result in results]
     if len(files) == 1 or all(names):
-        _note_repeats(results)
         return [_change_point(name or next(iter(files)), stems, manifest) for name in names]
     if any(names) or len(results) != len(files):
         raise InputError(
@@ -155,9 +155,10 @@ def _change_points(results: list[CircuitResult], manifest: Manifest) -> list[int
     return list(files.values())
 
 
-def _note_repeats(results: list[CircuitResult]) -> None:
+def _note_repeats(results: list[tuple[int | None, CircuitResult]]) -> None:
     """The circuits of one job may differ, where only separate files are surely separate runs."""
-    for (name, hint, origin), count in Counter(result[:3] for result in results).items():
+    places = Counter((point, *result[:3]) for point, result in results)
+    for (_, name, hint, origin), count in places.items():
         if count > 1:
             where = origin or name or hint or "counts"
             note(f"{where}: its {count:,} results are added up, as runs of one circuit")

@@ -81,9 +81,16 @@ def test_a_run_that_is_saved_in_two_forms_counts_once(template, tmp_path):
     counts = {"0010": 600, "0110": 250, "0000": 140, "0100": 10}
     (tmp_path / "counts.json").write_text(json.dumps(counts))
     (tmp_path / "shots.txt").write_text("\n".join(Counter(counts).elements()))
-    with pytest.warns(QcpWarning, match="shots.txt: .* taken for that run and left out"):
+    with pytest.warns(QcpWarning, match="shots.txt .* taken for a copy and left out"):
         found = locate(template, tmp_path, noisy=True)
     assert found.answers == locate(template, counts, noisy=True).answers
+
+
+def test_runs_whose_counts_stand_under_other_keys_are_added(template):
+    counts = {"0010": 650, "0000": 300, "0110": 30, "0001": 20}
+    mirrored = {key[::-1]: count for key, count in counts.items()}
+    with pytest.warns(QcpWarning, match="2 results are added up"):
+        assert locate(template, [mirrored, counts], noisy=True).change_point is None
 
 
 def test_equal_counts_of_a_few_shots_are_two_runs(template, tmp_path):
