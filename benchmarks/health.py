@@ -55,7 +55,11 @@ def age(path):
 
 
 def column(name, folder, rng):
-    designing = timed(lambda: qcp.health(name).circuits())
+    def from_its_name():
+        fake_backend.cache_clear()
+        qcp.health(name).circuits()
+
+    designing = timed(from_its_name)
     bench, path = Bench(name), folder / f"{name}.db"
     steady, faulty = Drifts.none(bench.chip.count), Drifts.none(bench.chip.count)
     faulty.amplitude[:], faulty.frequency[:], faulty.entangler[:] = 0.02, 2e4, 0.08

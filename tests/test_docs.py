@@ -83,9 +83,19 @@ def test_the_reference_of_commands_is_the_help_of_each():
 
 def test_the_benchmarks_find_the_tables_that_they_read_and_write():
     """They would otherwise fail only at their end, many minutes in."""
-    sources = [path.read_text(encoding="utf-8") for path in (ROOT / "benchmarks").glob("*.py")]
-    calls = re.findall(r'\bpublish(?:ed)?\(\s*(?:PAGE|"(\S*)"),\s*"(.*?)"', "".join(sources))
-    assert len(calls) > 30
-    for named, marker in calls:
-        texts = (page.read_text(encoding="utf-8") for page in PAGES if page.match(named or "*"))
-        assert any(text.count(f"<!-- {marker} -->") == 2 for text in texts), (named, marker)
+    sources = {p.stem: p.read_text(encoding="utf-8") for p in (ROOT / "benchmarks").glob("*.py")}
+
+    def own_page(source):
+        if imported := re.search(r"from benchmarks\.(\w+) import (\([^)]*|.*)\bPAGE\b", source):
+            return own_page(sources[imported[1]])
+        return re.search(r'^PAGE\b.*? = "(.*?)"', source, re.MULTILINE)[1]
+
+    tables = [
+        (page or own_page(source), marker)
+        for source in sources.values()
+        for page, marker in re.findall(r'publish(?:ed)?\(\s*(?:PAGE|"(\S*)"),\s*"(.*?)"', source)
+    ]
+    assert len(tables) > 30
+    for page, marker in tables:
+        text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+        assert text.count(f"<!-- {marker} -->") == 2, (page, marker)

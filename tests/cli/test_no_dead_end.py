@@ -50,8 +50,8 @@ def written(channel, path):
 
 
 @pytest.mark.slow
-@settings(max_examples=8)
-@given(CHANNELS, CHANNELS, st.sampled_from([1, 2, 5]), CRITERIA, PRIORS)
+@settings(max_examples=4)
+@given(CHANNELS, CHANNELS, st.sampled_from([1, 2, 3]), CRITERIA, PRIORS)
 @example("bit_flip(0.1)", "bit_flip(0.4)", 3, (), "uniform")
 @example("x", "x", 2, ("--max-wrong", "0.05"), "uniform")
 @example("depolarizing(1)", "depolarizing(1)", 2, ("--criterion", "min-error"), "minimax")

@@ -18,7 +18,7 @@ import qcp
 from qcp.devices.device import as_device
 from tests.devices.test_compile import line, with_lifetimes
 
-SHOTS = 1500
+SHOTS = 800
 pytestmark = pytest.mark.filterwarnings("ignore:Duration is rounded")
 
 

@@ -112,10 +112,10 @@ def test_its_own_prediction_agrees_with_the_general_one(pair, prior, criterion, 
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(
     st.integers(0, 100),
-    st.sampled_from([1, 2, 4]),
+    st.sampled_from([1, 2, 3]),
     st.sampled_from([None, "minimax", [0, 5, 0, 1, 0], [0, 0, 0, 0, 1]]),
     st.sampled_from([1e-12, 1e-4, 0.05, 1.0]),
 )

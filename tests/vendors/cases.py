@@ -43,6 +43,9 @@ class Case(NamedTuple):
     @property
     def shots(self):
         """Enough for a conclusive one, or for the tester that may be wrong a clear majority."""
+        # Braket's simulator runs this case itself, and takes no seed for readings in mid-circuit.
+        if self == ("variational", 3):
+            return 48
         return 24 if self.kind == "relay" else 8
 
     @property

@@ -7,9 +7,8 @@ import numpy as np
 import qcp
 from benchmarks.health_chip import Drifts, SimulatedChip, drawn
 from benchmarks.health_trials import OF_PAIRS, PARAMETER_OF
-from qcp.devices.ibm import fake_backend
+from qcp.devices.ibm import fake_backend as backend
 
-backend = cache(fake_backend)
 # For each entangling gate: a device, and four good qubits in a row.
 CHIPS = {
     "cz": ("fake_marrakesh", (12, 13, 14, 15)),

@@ -86,7 +86,7 @@ def test_false_alarms_on_a_device_unlike_the_stated_one(correlated, most):
 @pytest.mark.parametrize(("drift", "target"), [(0.005, 28), (-0.02, 8), (0.1, 7)])
 def test_delay_interval_and_drift(drift, target, shipped_effort):
     monitor = sx_monitor()
-    watches = [watched(monitor, run) for run in runs(monitor, 40, drift)]
+    watches = [watched(monitor, run) for run in runs(monitor, 80, drift)]
     alarms = [watch.alarm for watch in watches]
     delay = np.mean([alarm.shot - 1199 for alarm in alarms])
     assert delay <= target and delay == pytest.approx(monitor.delay(drift, 1200), rel=0.15)

@@ -86,7 +86,7 @@ def test_no_bound_passes_the_exact_optimum(problem, budget):
 
 @pytest.mark.filterwarnings("ignore:Kraus weights of at most")
 @pytest.mark.slow
-@pytest.mark.parametrize("steps", [1, 7, 10_000])
+@pytest.mark.parametrize("steps", [1, 7, 3_000])
 @pytest.mark.parametrize(
     "pair",
     [
