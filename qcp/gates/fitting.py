@@ -57,9 +57,12 @@ class Fitter:
 
     def fit(self, goal: Goal, couplers: Pairs, most: int) -> CzCircuit | None:
         """A circuit of at most `most` CZ gates on the couplers, or None if none is found."""
+        largest_step = self._work / _STEPS_A_START if self._spent < self._work else _SMALL_STEP
+        # For a wide block, even counting the equations would take gigabytes.
+        if _work_a_step(goal, gates=0) > largest_step:
+            return None
         kind = goal.shape, couplers
         step = _work_a_step(goal, min(_needed(goal), most))
-        largest_step = self._work / _STEPS_A_START if self._spent < self._work else _SMALL_STEP
         if step > largest_step or (kind, most) in self._hopeless:
             return None
         # No circuit comes nearer to the goal than the goal is to an isometry.

@@ -1,5 +1,6 @@
 """Fitted gates, checked by Qiskit and through Choi matrices, which the fit never uses."""
 
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -179,3 +180,13 @@ def test_once_the_work_is_spent_only_small_blocks_are_adapted():
 def test_the_online_tester_of_a_one_qubit_gate_waits_for_no_fit(monkeypatch):
     monkeypatch.delattr(Fitter, "fit")
     assert design(Problem("id", "rz(0.8*pi)", 7)).two_qubit_gates == 13
+
+
+def test_a_wide_block_is_turned_down_before_it_takes_memory():
+    column = np.eye(1 << 12, 1, dtype=complex)
+    goal = Goal(column, column, [np.arange(len(column))[:, None]])
+    tracemalloc.start()
+    found = Fitter().fit(goal, LINE, most=100)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found is None and peak < 10**7
