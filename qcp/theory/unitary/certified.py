@@ -31,6 +31,8 @@ _SECONDS_PER_ENTRY, _DOUBLING_WIDTH = 4e-5, 48
 _GAP, _RELATIVE_GAP = ACCURACY / 10, 1e-6
 # One for each solution. A large one swamps a tiny drift, and a small one can fail on a wide window.
 _REGULARISATIONS = 1e-9, 1e-12, 1e-10, 1e-12, 1e-8
+# Below this half angle the solver's dual point may be too rough to prove the optimum.
+_LEAST_RESOLVED = 1e-8
 # The shares of a strictly feasible tester that are tried in turn to make a solution feasible.
 _SHARES = np.geomspace(1e-13, 1, 44)
 
@@ -102,6 +104,9 @@ def certified_table(
         if is_tight(lower, upper):
             break
         units, least_units = np.maximum(rough, least_units), least_units / 10
+    if upper - lower > resolution(upper) and theta < _LEAST_RESOLVED:
+        # The optimum never falls as the angle grows.
+        upper = certified_table(_LEAST_RESOLVED, prior, minimax, budget, within, upper).upper
     if upper - lower > resolution(upper):
         note(
             f"the solver stopped {upper - lower:.1e} short of proving the optimum; both bounds hold"

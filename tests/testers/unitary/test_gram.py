@@ -182,3 +182,8 @@ def test_auto_takes_it_in_place_of_sdp_on_a_short_sequence():
     tester, general = qcp.design(problem, within=1), qcp.design(problem, "sdp", within=1)
     assert tester.kind == "gram" and tester.success == pytest.approx(general.success, abs=1e-6)
     assert tester.two_qubit_gates < general.two_qubit_gates / 10
+
+
+def test_gates_that_differ_by_less_than_the_solver_resolves():
+    problem = qcp.Problem(*pair_with_phases([0, 2**-31], 7), 3, [0, 1, 1, 0])
+    assert_optimal(qcp.design(problem, "gram", max_wrong=0.02))
