@@ -145,6 +145,8 @@ def test_equal_gates_tiny_drifts_and_certain_answers(phases, steps, within, prio
     assert_optimal(qcp.design(problem, "gram", within=within, **rule))
 
 
+# At a tiny angle the solver's own proof may fall short. The tester must meet the bound all the same.
+@pytest.mark.filterwarnings("ignore:the solver stopped .* short of proving the optimum")
 @settings(max_examples=40)
 @given(
     phases=st.lists(st.sampled_from([0, 1e-4, 1]) | st.floats(-2, 2), min_size=2, max_size=4),
