@@ -145,7 +145,7 @@ def test_equal_gates_tiny_drifts_and_certain_answers(phases, steps, within, prio
     assert_optimal(qcp.design(problem, "gram", within=within, **rule))
 
 
-# At a tiny angle the solver's own proof may fall short. The tester must meet the bound all the same.
+# At a tiny angle the solver's own proof may fall short. The tester must still meet the bound.
 @pytest.mark.filterwarnings("ignore:the solver stopped .* short of proving the optimum")
 @settings(max_examples=40)
 @given(
