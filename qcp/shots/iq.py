@@ -15,7 +15,7 @@ from qcp.shots.roles import is_counter
 # What the names of two quadratures differ in.
 _PARTNERS = {"i": "q", "re": "im", "real": "imag"}
 # IQM is a vendor.
-_IQ_NAME = re.compile(r"(?<![a-z])iq(?!m)")
+_IQ_NAME = re.compile(r"(?<![a-z])iq(?!m(?![a-z]))")
 
 
 def iq_refusal(remedy: str, names: Sequence[str] = ()) -> InputError:

@@ -271,8 +271,7 @@ def side_by_side(parts: Iterable[Shots]) -> Shots:
         raise InputError("holds no measured bits")
     if len(kept) == 1:
         return kept[0]
-    if any(part.are_signs for part in kept):
-        kept = [replace(p, packed=0 * p.packed) if p.may_be_plus_ones else p for p in kept]
+    _require_one_encoding(kept)
     return replace(
         kept[0],
         packed=_gathered(kept, slice(None)),
@@ -282,6 +281,11 @@ def side_by_side(parts: Iterable[Shots]) -> Shots:
         exact_width=all(part.exact_width for part in kept),
         layout=merged_layout(part.layout for part in kept),
     )
+
+
+def _require_one_encoding(parts: Sequence[Shots]) -> None:
+    if any(part.are_signs for part in parts) and any(part.may_be_plus_ones for part in parts):
+        raise InputError("only some arrays hold a −1; if all hold +1 and −1, give --encoding signs")
 
 
 def joined(parts: Sequence[Shots], *, continued: bool = False) -> Shots:

@@ -178,6 +178,9 @@ def test_a_vendors_name_is_no_sign_of_iq_points():
 
 
 @pytest.mark.parametrize("names", [("c0", "c1"), ("0", "1")])
-def test_eigenvalues_that_are_all_plus_one_are_zeros_beside_others(names):
-    shots = read(dict(zip(names, [1 - 2 * STATE.astype(int), np.ones(600, int)], strict=True)))
+def test_eigenvalues_that_are_all_plus_one_need_their_encoding_stated(names):
+    source = dict(zip(names, [1 - 2 * STATE.astype(int), np.ones(600, int)], strict=True))
+    with pytest.raises(InputError, match="--encoding signs"):
+        read(source)
+    shots = read(source, encoding="signs")
     assert np.array_equal(shots.bits(), np.c_[STATE, 0 * STATE])

@@ -259,11 +259,11 @@ def _in_step(parts: dict[str, _Part]) -> dict[str, _Part]:
     """
     places = defaultdict(list)
     for name, part in parts.items():
-        if part.places is not None:
+        if part.places is not None and part.values.size:
             places[dirname(name), part.runs].append(part.places)
     shared = {key: reduce(np.intersect1d, each) for key, each in places.items()}
     return {
-        name: part if part.places is None else part.at(shared[dirname(name), part.runs])
+        name: part.at(shared[key]) if (key := (dirname(name), part.runs)) in shared else part
         for name, part in parts.items()
     }
 
