@@ -189,3 +189,35 @@ def test_a_folder_that_is_named_after_a_circuit_names_its_files(tmp_path):
     for pattern in "*", "*/counts.json":
         results = read_results(sorted(tmp_path.glob(pattern)), 3, ShotOptions())
         assert [result.hint for result in results] == ["change_point_10", "change_point_2"]
+
+
+def test_a_title_of_three_cells_is_no_header_of_shots(save):
+    text = "Results,,x\nk1.qasm,010,70\nk1.qasm,000,30"
+    assert read_counts(save("counts.txt", text)) == {"k1.qasm": {"010": 70, "000": 30}}
+    # A line with a key in it is a row, and this one is damaged.
+    with pytest.raises(InputError, match="line 1"):
+        read_counts(save("counts.txt", "1000 shots each\nk1.qasm 010 70\nk1.qasm 000 30"))
+
+
+def test_counts_whose_rows_leave_out_their_name_are_refused(save):
+    with pytest.raises(InputError, match="expected name, key and count"):
+        read_counts(save("counts.csv", "circuit,result,n\nk1.qasm,010,700\n,000,300"))
+
+
+def test_a_table_of_shots_may_end_with_a_blank_first_cell(save):
+    text = "job,shot,key,duration\nA,0,010,35\n,1,010,36\n,2,000,37"
+    assert read_counts(save("shots.csv", text)) == {None: {"010": 2, "000": 1}}
+
+
+@pytest.mark.parametrize(
+    "pairs", [[("010", 7), ("000", 3), ("010", 2)], [("010", 1_700_000), ("000", 1_700_001)]]
+)
+def test_pairs_that_may_be_shots_are_refused(pairs):
+    with pytest.raises(InputError, match="may be counts or shots"):
+        read_counts({1: pairs})
+
+
+def test_a_folder_does_not_name_a_list_of_results(tmp_path):
+    (folder := tmp_path / "change_point_2").mkdir()
+    (folder / "all.json").write_text('[{"001": 5}, {"010": 5}]')
+    assert [result.hint for result in read_results(folder, 3, ShotOptions())] == [None, None]

@@ -184,3 +184,26 @@ def test_eigenvalues_that_are_all_plus_one_need_their_encoding_stated(names):
         read(source)
     shots = read(source, encoding="signs")
     assert np.array_equal(shots.bits(), np.c_[STATE, 0 * STATE])
+
+
+def test_ionqs_jobs_have_one_width_whatever_an_idle_qubit_reads():
+    def job(idle):
+        pairs = zip(STATE.tolist(), idle, strict=True)
+        return {"shots": [{"registers": {"c": [a], "output_all": [a, b]}} for a, b in pairs]}
+
+    assert read(job([0] * 600)).labels == read(job([1] + [0] * 599)).labels
+
+
+def test_a_name_that_only_begins_like_a_vendors_is_one_of_iq_points():
+    with pytest.raises(InputError, match="holds IQ points"):
+        read({"IQmeas": DIGITISED[0]})
+
+
+@pytest.mark.slow
+def test_hdf5_shots_keep_their_times_beside_an_index_and_an_empty_dataset(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file.create_dataset("bits", (2000,), "u1", chunks=(500,))[:500] = [*STATE[:499], 1]
+        file.create_dataset("overflow", (2000,), "u1", chunks=(500,))[:500] = 0
+        file["index"], file["time"] = np.arange(2000), np.arange(2000.0) + 1
+    with pytest.warns(QcpWarning, match="surely written"):
+        assert read(path).times == list(range(1, 501))

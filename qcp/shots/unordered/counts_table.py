@@ -45,24 +45,36 @@ def is_counts_table(text: str) -> bool:
         return True
     if rows and named(rows[0], _PROBABILITY):
         raise InputError(ONLY_PROBABILITIES)
-    if not rows or len(last := _from_first_filled(rows[-1])) != len(_HEADINGS):
+    if not rows or len(last := _last_row(rows)) != len(_HEADINGS):
         return False
     has_header = len(rows[0]) == len(_HEADINGS)
-    if has_header and _has_no_counts(rows[0], last):
+    if has_header and _has_no_counts(rows[0], rows[1:]):
         return False
     if _CIRCUIT_FILE.fullmatch(last[0]):
         return True
     return not (_are_bits(rows[1:] or rows) or (has_header and _heads_shots(rows[0], rows[1:])))
 
 
+def _last_row(rows: list[list[str]]) -> list[str]:
+    """Its cells, less any blank ones at its start if the whole first column is blank."""
+    is_indented = not any(cells[0] for cells in rows[1:] or rows)
+    return _from_first_filled(rows[-1]) if is_indented else rows[-1]
+
+
 def _are_bits(rows: list[list[str]]) -> bool:
     return all(BIT.fullmatch(cell) for cells in rows for cell in cells)
 
 
-def _has_no_counts(header: list[str], row: list[str]) -> bool:
+def _has_no_counts(header: list[str], rows: list[list[str]]) -> bool:
     """Whether the column for the keys numbers the shots, or that for the counts holds keys."""
+
+    def holds_keys(column: int) -> bool:
+        return any(is_padded_key(cells[column]) for cells in rows if len(cells) == len(header))
+
     numbers_shots = any(named(header[1:2], name) for name in (TIME_NAME, INDEX_NAME, JOB_NAME))
-    return numbers_shots or bool(named(header[2:], KEY_NAME) and is_padded_key(row[2]))
+    if numbers_shots and not holds_keys(1):
+        return True
+    return bool(named(header[2:], KEY_NAME)) and holds_keys(2)
 
 
 def _heads_shots(header: list[str], rows: list[list[str]]) -> bool:

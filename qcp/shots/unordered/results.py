@@ -35,7 +35,7 @@ from qcp.shots.unordered.shapes import (
     are_pairs_of_counts,
     are_rows,
     circuit_named_in,
-    circuit_of_file,
+    circuit_of_folder,
     files_of_results,
     is_a_path,
     is_by_circuit,
@@ -154,7 +154,7 @@ class _ResultReader:
         elif is_list_of_keys(source) and not (follows_paths and any(map(is_a_path, source[:1]))):
             yield place, _Keys(Counter(map(str.strip, source)), were_listed=True)
         elif are_pairs_of_counts(source):
-            yield place, _keys_of(dict(source))
+            yield place, _keys_of(_counts_of_pairs(source))
         elif known_format(source) is not None:
             yield from self._from_shots(source, place)
         elif isinstance(source, Mapping):
@@ -209,9 +209,14 @@ class _ResultReader:
             name = shortened(str(file), 200)
             if self._was_seen(file.resolve(), name):
                 continue
-            hint = circuit_of_file(file, path.parent if file == path else path)
+            folder = path.parent if file == path else path
+            hint = circuit_named_in(str(file.relative_to(folder)))
             with about(name):
                 found = list(self._from_file(file, _Place(place.name, hint, name)))
+            # A list of several results may be a whole job, whatever its folder is called.
+            if len(found) == 1 and found[0][0].hint is None:
+                ((inner, entry),) = found
+                found = [(inner._replace(hint=circuit_of_folder(folder)), entry)]
             yield from found
 
     def _from_file(self, path: Path, place: _Place) -> _Entries:
@@ -266,6 +271,17 @@ class _ResultReader:
             note(f"{name} was given twice, and counts only once")
         self._seen.add(mark)
         return was_seen
+
+
+def _counts_of_pairs(pairs: Any) -> dict[Any, Any]:
+    """Only the order of `Counter.most_common` shows that the numbers are counts, and no times."""
+    counts, numbers = dict(pairs), [number for _, number in pairs]
+    if len(counts) < len(pairs) or numbers != sorted(numbers, reverse=True):
+        raise InputError(
+            "its pairs of a key and a number may be counts or shots; give counts as a dictionary,"
+            " or shots as a list of keys"
+        )
+    return counts
 
 
 def _keys_of(counts: Mapping[Any, Any]) -> _Keys:

@@ -72,10 +72,8 @@ def is_whole_result(item: Any) -> bool:
 
 
 def are_pairs_of_counts(source: object) -> bool:
-    """Whether a list pairs different keys with their counts, as `Counter.most_common` does."""
-    if not isinstance(source, list | tuple) or not source:
-        return False
-    return all(map(_is_key_and_count, source)) and len(dict(source)) == len(source)
+    """Whether each item of a list is a key and a whole number."""
+    return isinstance(source, list | tuple) and bool(source) and all(map(_is_key_and_count, source))
 
 
 def _is_key_and_count(item: object) -> bool:
@@ -101,10 +99,8 @@ def files_of_results(folder: Path) -> list[Path]:
     return sorted(files, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
 
 
-def circuit_of_file(file: Path, folder: Path) -> str | None:
-    """The circuit that a file's path names below a folder, or else that is the folder's name."""
-    own = folder.name.lower() if _CHANGE_POINT.fullmatch(folder.name) else None
-    return circuit_named_in(str(file.relative_to(folder))) or own
+def circuit_of_folder(folder: Path) -> str | None:
+    return folder.name.lower() if _CHANGE_POINT.fullmatch(folder.name) else None
 
 
 def circuit_named_in(name: str) -> str | None:

@@ -24,7 +24,7 @@ from qcp.common.messages import note, refusing, shown
 from qcp.errors import InputError
 from qcp.reading.formats.isolated import PLACEHOLDER, run_isolated, serve
 from qcp.reading.formats.numpy_files import too_large
-from qcp.shots.roles import JOB_NAME, SAMPLE_ROWS, SHOTS_NAME, TIME_NAME
+from qcp.shots.roles import INDEX_NAME, JOB_NAME, SAMPLE_ROWS, SHOTS_NAME, TIME_NAME
 from qcp.shots.shots import ShotOptions
 
 _SIGNATURE, _MATLAB = b"\x89HDF\r\n", b"MATLAB 7.3"
@@ -157,7 +157,11 @@ def _lined_up(
     lengths = {name: datasets[name].shape[part.axis] for name, part in parts.items()}
     shots = _in_step({name: parts[name] for name in parts if name not in stamps})
     for name in parts.keys() & stamps:
-        alike = {other: part for other, part in shots.items() if lengths[other] == lengths[name]}
+        alike = {
+            other: part
+            for other, part in shots.items()
+            if lengths[other] == lengths[name] and not _is_an_index(other)
+        }
         parts[name] = _beside_shots(name, parts[name], alike)
     arrays = {name: part.values for name, part in (parts | shots).items()}
     return arrays | {_NOTES: np.array(list(_notes(shots, lengths)), str)}
@@ -170,6 +174,11 @@ def _times_and_jobs(names: set[str], roles: list[str]) -> set[str]:
         for name in names
         if name in roles or any(p.fullmatch(basename(name).lower()) for p in (TIME_NAME, JOB_NAME))
     }
+
+
+def _is_an_index(name: str) -> bool:
+    word = basename(name).lower()
+    return bool(INDEX_NAME.fullmatch(word)) and not SHOTS_NAME.fullmatch(word)
 
 
 def _is_named_as_shots(name: str, dataset: Any) -> bool:

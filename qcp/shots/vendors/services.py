@@ -78,7 +78,11 @@ def _needs_all_qubits(bits: dict[str, Array], options: ShotOptions) -> bool:
     # These read the shots of qcp's own circuits, which record all that matters.
     if options.any_order or options.one_job or options.expected_width:
         return False
-    own = {column.tobytes() for name in bits.keys() - {_IONQ_ALL_QUBITS} for column in bits[name].T}
+    columns = [column for name in bits.keys() - {_IONQ_ALL_QUBITS} for column in bits[name].T]
+    # The widths decide where they can, since they are the same in every job of a circuit.
+    if len(bits[_IONQ_ALL_QUBITS].T) > len(columns):
+        return True
+    own = {column.tobytes() for column in columns}
     return any(np.ptp(each) and each.tobytes() not in own for each in bits[_IONQ_ALL_QUBITS].T)
 
 

@@ -184,7 +184,7 @@ class _Fit:
         by_drift = weights @ relative
         marginal = by_drift @ response.prior
 
-        self._response, self._likelihood = response, shares / marginal @ by_drift
+        self._response, self._likelihood = response, (shares / marginal) @ by_drift
         # The likelihood by which a drift may be rejected. Where no unchanged shots pin the device
         # down, it has to be rejected on every device.
         self._profile = relative[middle].max(axis=0) if unchanged is None else self._likelihood
